@@ -1,0 +1,94 @@
+"""The function that `filters.python` calls."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections.abc import Callable, MutableMapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from cloudsift.errors import CloudsiftError, ParameterError
+from cloudsift.operations.catalog import of_verb
+from cloudsift.operations.declaration import Operation
+from cloudsift_pdal.arguments import select
+from cloudsift_pdal.pipelines import dimension, needs_marking
+
+if TYPE_CHECKING:
+    from cloudsift.arrays import Array
+    from cloudsift.result import Result
+
+    Dimensions = dict[str, Array]
+
+AXES = ("X", "Y", "Z")
+
+
+def stage(verb: str, scope: MutableMapping[str, Any]) -> Callable[[Dimensions, Dimensions], bool]:
+    """The stage's function. `scope` is the `globals()` of its source, where PDAL puts `pdalargs`."""
+    of_verb(verb)
+
+    def run(ins: Dimensions, outs: Dimensions) -> bool:
+        try:
+            result = _run(verb, scope, ins, outs)
+        except CloudsiftError as error:  # PDAL prints the traceback, so keep it short
+            raise type(error)(f"cloudsift: {error}") from None
+        for note in result.notes:
+            sys.stderr.write(f"cloudsift: warning: {note}\n")
+        scope["out_metadata"] = _metadata("cloudsift", result.summary())
+        return True
+
+    return run
+
+
+def _run(verb: str, scope: MutableMapping[str, Any], ins: Dimensions, outs: Dimensions) -> Result:
+    operation, given = select(verb, scope.get("pdalargs"))
+    _check_layout(operation, given, ins)
+
+    import numpy as np
+
+    from cloudsift.cloud import Cloud
+    from cloudsift.operations.runner import run
+
+    xyz = np.stack([ins[axis] for axis in AXES], axis=1, dtype=np.float64)
+    # Attributes are copied, since PDAL frees its arrays after the call.
+    loaders = {name: partial(np.array, ins[name]) for name in ins if name not in AXES}
+    result = run(operation, Cloud(xyz, loaders), given)
+    if result.drops_points:
+        outs["Mask"] = np.zeros(len(xyz), np.bool_)
+        outs["Mask"][result.indices] = True
+        return result
+    changed = dict(result.fields)
+    if result.positions is not None:
+        xyz[result.indices] = result.positions
+        changed.update(zip(AXES, xyz.T, strict=True))
+    for name, values in changed.items():  # PDAL checks neither strides nor length
+        outs[name] = np.ascontiguousarray(values, ins[name].dtype)
+    return result
+
+
+def _check_layout(operation: Operation, given: dict[str, Any], ins: Dimensions) -> None:
+    if needs_marking(operation, given):
+        raise ParameterError(
+            'PDAL cannot drop and change points in one stage: add "mark": true, and follow with '
+            "filters.range on Keep[1:1], as `cloudsift pipeline` shows"
+        )
+    fields = operation.fields(given)
+    if any(field.name not in ins for field in fields):
+        wanted = json.dumps([dimension(field) for field in fields])
+        raise ParameterError(f'the stage needs "add_dimension": {wanted}')
+    for field in fields:
+        if field.dtype.startswith("float") and ins[field.name].dtype.kind != "f":
+            raise ParameterError(f'{field.name} holds fractions: add it as "{dimension(field)}"')
+
+
+def _metadata(name: str, value: Any) -> dict[str, Any]:
+    """A PDAL metadata node. Every value travels as text, with its type beside it."""
+    if isinstance(value, dict) and value:
+        children = [_metadata(key, each) for key, each in value.items()]
+        return {"name": name, "value": "", "type": "string", "children": children}
+    kind = {bool: "boolean", int: "integer", float: "double"}.get(type(value), "string")
+    return {
+        "name": name,
+        "value": value if isinstance(value, str) else json.dumps(value),
+        "type": kind,
+    }

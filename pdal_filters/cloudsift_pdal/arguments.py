@@ -1,0 +1,30 @@
+"""Reading `pdalargs`."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from cloudsift.errors import ParameterError
+from cloudsift.naming import offer
+from cloudsift.operations.catalog import SELECTORS, find, of_verb
+from cloudsift.operations.declaration import Operation
+
+
+def select(verb: str, pdalargs: Any) -> tuple[Operation, dict[str, Any]]:
+    """The operation that `pdalargs` names, and its checked options."""
+    if isinstance(pdalargs, str):
+        try:
+            pdalargs = json.loads(pdalargs)
+        except ValueError as error:
+            raise ParameterError(f"pdalargs is not JSON: {error}") from None
+    if not isinstance(pdalargs, Mapping | None):
+        raise ParameterError("pdalargs must be a JSON object")
+    options = dict(pdalargs or {})
+    selector = SELECTORS.get(verb)
+    operation = find(verb, options.pop(selector, None))
+    known = {each.name for other in of_verb(verb) for each in other.parameters}
+    for name in options:
+        if name not in known:  # the slip may be in the selector, which no operation declares
+            valid = [*filter(None, [selector]), *(each.name for each in operation.parameters)]
+            raise ParameterError(f"{operation.name} has no option '{name}': {offer(name, valid)}")
+    return operation, operation.check(options)

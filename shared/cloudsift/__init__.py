@@ -1,0 +1,24 @@
+"""Thin point clouds by content, and say how much was lost."""
+
+from cloudsift.api import score, thin
+from cloudsift.errors import (
+    CancelledError,
+    CloudError,
+    CloudsiftError,
+    FileError,
+    MissingDependencyError,
+    ParameterError,
+)
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CancelledError",
+    "CloudError",
+    "CloudsiftError",
+    "FileError",
+    "MissingDependencyError",
+    "ParameterError",
+    "score",
+    "thin",
+]

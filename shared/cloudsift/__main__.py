@@ -1,0 +1,3 @@
+from cloudsift.cli.main import run
+
+run()

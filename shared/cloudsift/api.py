@@ -1,0 +1,43 @@
+"""The Python functions. They import the engine only when called."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from cloudsift.operations.catalog import find
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from cloudsift.operations.declaration import Operation
+    from cloudsift.result import Result, Scores
+
+
+def thin(xyz: ArrayLike, method: str | None = None, **options: Any) -> Result:
+    """Choose the points to keep from an (n, 3) array; they are `xyz[result.indices]`.
+
+    Besides the method's own options, every function takes:
+
+    - `colors`, `normals` (n, 3); `intensity`, `classification` (n,); `attributes`, a mapping of
+      names to (n,) arrays;
+    - `progress(stage, share_done)`, called on the calling thread;
+    - `cancel`, a `threading.Event`: setting it raises `CancelledError` within a second.
+    """
+    return _run(find("thin", method), xyz, **options)
+
+
+def score(xyz: ArrayLike, field: str | None = None, **options: Any) -> Scores:
+    """One value for each point, as an array that also carries `parameters` and `notes`."""
+    from cloudsift.result import Scores
+
+    operation = find("score", field)
+    return Scores.of(_run(operation, xyz, **options), operation.writes[0].name)
+
+
+def _run(operation: Operation, xyz: ArrayLike, **options: Any) -> Result:
+    from cloudsift.cloud import CLOUD_KEYWORDS, Cloud
+    from cloudsift.operations.runner import run
+
+    about_cloud = {name: options.pop(name) for name in CLOUD_KEYWORDS if name in options}
+    progress, cancel = options.pop("progress", None), options.pop("cancel", None)
+    return run(operation, Cloud.from_arrays(xyz, **about_cloud), options, progress, cancel)

@@ -1,0 +1,34 @@
+"""`cloudsift info`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cloudsift.cli import options, terminal
+from cloudsift.tables import facts_table
+
+
+def _info(source: Path, as_json: bool, **values: Any) -> None:
+    operation, given = options.chosen("info", values)
+    from cloudsift.formats import files
+    from cloudsift.job import Job
+    from cloudsift.operations.runner import run
+
+    with terminal.progress_bar() as progress:
+        opened = files.read(source, Job(given.get("threads"), progress))
+        result = run(operation, opened.cloud, given, progress)
+    terminal.warn([*opened.notes, *result.notes])
+    facts = opened.describe() | result.statistics
+    if as_json:
+        terminal.print_json(facts)
+    else:
+        click.echo("\n".join(facts_table(facts)))
+
+
+info = click.Command(
+    "info",
+    callback=_info,
+    params=[options.file_argument("source", "FILE"), *options.options_of("info"), options.JSON],
+    help="Describe a cloud: counts, bounds, spacing, attributes.",
+)

@@ -1,0 +1,63 @@
+"""The `cloudsift` command: its subcommands, and how it ends."""
+
+import gc
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+import click
+
+import cloudsift
+from cloudsift.cli.demo import demo
+from cloudsift.cli.doctor import doctor
+from cloudsift.cli.info import info
+from cloudsift.cli.pipeline import pipeline
+from cloudsift.cli.process import process_command
+from cloudsift.errors import CloudsiftError, ParameterError
+
+INTERRUPTED = 130
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(cloudsift.__version__, message="cloudsift %(version)s")
+def commands() -> None:
+    """Thin point clouds by content, and say how much was lost."""
+
+
+for _command in (process_command("thin"), process_command("score"), info, pipeline, doctor, demo):
+    commands.add_command(_command)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status; a fault in the input ends in one line."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    try:
+        return int(commands.main(arguments, "cloudsift", standalone_mode=False) or 0)
+    except click.ClickException as error:
+        return _fail(error.format_message(), error.exit_code)
+    except CloudsiftError as error:
+        return _fail(str(error), 2 if isinstance(error, ParameterError) else 1)
+    except MemoryError:
+        return _fail("there is not enough memory for this cloud", 1)
+    except (click.Abort, KeyboardInterrupt):
+        return _fail("interrupted", INTERRUPTED)
+
+
+def _fail(message: str, status: int) -> int:
+    click.echo(f"cloudsift: error: {' '.join(message.splitlines())}", err=True)
+    return status
+
+
+def run() -> NoReturn:
+    """The program's entry point."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that partial files are removed
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and none is needed
+    gc.set_threshold(200_000)  # collecting while numba is imported takes a sixth of a short run
+    status = main()
+    if status == INTERRUPTED:  # do not wait for a thread that is still compiling
+        sys.stderr.flush()
+        os._exit(status)
+    gc.freeze()
+    sys.exit(status)

@@ -1,0 +1,60 @@
+"""Command options, made from the declarations."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cloudsift.operations.catalog import SELECTORS, find, of_verb
+from cloudsift.operations.declaration import Operation
+from cloudsift.operations.parameters import Kind, Parameter
+
+JSON = click.Option(
+    ["--json", "as_json"], is_flag=True, help="Print the result as one JSON object."
+)
+OVERWRITE = click.Option(["--overwrite"], is_flag=True, help="Replace output that exists.")
+
+
+def file_argument(name: str, shown: str) -> click.Argument:
+    return click.Argument([name], type=click.Path(path_type=Path, readable=False), metavar=shown)
+
+
+def options_of(verb: str) -> list[click.Parameter]:
+    """One option for each name that any of the verb's operations takes."""
+    operations = of_verb(verb)
+    options: list[click.Parameter] = []
+    if verb in SELECTORS:
+        text = f"One of those listed below.  [default: {operations[0].name}]"
+        options.append(click.Option([f"--{SELECTORS[verb]}"], metavar="NAME", help=text))
+    uses: dict[str, dict[str, Parameter]] = {}
+    for operation in operations:
+        for parameter in operation.parameters:
+            uses.setdefault(parameter.name, {})[operation.name] = parameter
+    for name, by_operation in uses.items():
+        first = next(iter(by_operation.values()))
+        defaults = {parameter.default_text for parameter in by_operation.values()}
+        text = first.help
+        if len(by_operation) < len(operations):
+            text += f"  [{', '.join(by_operation)}]"
+        if len(defaults) == 1 and first.default_text:
+            text += f"  [default: {first.default_text}]"
+        shape: dict[str, Any] = {"metavar": "|".join(first.choices) or first.kind.value.upper()}
+        if first.kind is Kind.FLAG:
+            shape = {"is_flag": True}
+        options.append(click.Option([first.flag, name], help=text, **shape))
+    return options
+
+
+def listing(verb: str) -> str | None:
+    if verb not in SELECTORS:
+        return None
+    rows = "\n".join(f"  {each.name:12} {each.help}" for each in of_verb(verb))
+    return f"\b\n{SELECTORS[verb].capitalize()}s:\n{rows}"
+
+
+def chosen(verb: str, values: Mapping[str, Any]) -> tuple[Operation, dict[str, Any]]:
+    """The operation that the options select, and its checked options."""
+    given = {name: value for name, value in values.items() if value not in (None, False)}
+    operation = find(verb, given.pop(SELECTORS.get(verb, ""), None))
+    return operation, operation.check(given)

@@ -1,0 +1,37 @@
+"""`cloudsift pipeline`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cloudsift.cli import options, terminal
+from cloudsift.cli.process import HELP
+from cloudsift.operations.catalog import SELECTORS
+
+
+@click.group()
+def pipeline() -> None:
+    """Print the PDAL pipeline that does what a command would do."""
+
+
+def _command(verb: str) -> click.Command:
+    def callback(source: Path, target: Path, **values: Any) -> None:
+        import cloudsift_pdal
+
+        operation, given = options.chosen(verb, values)
+        selector = {SELECTORS[verb]: operation.name} if verb in SELECTORS else {}
+        terminal.print_json(cloudsift_pdal.pipeline(verb, source, target, **selector, **given))
+
+    files = [options.file_argument("source", "IN"), options.file_argument("target", "OUT")]
+    return click.Command(
+        verb,
+        callback=callback,
+        params=[*files, *options.options_of(verb)],
+        help=HELP[verb],
+        epilog=options.listing(verb),
+    )
+
+
+for _verb in HELP:
+    pipeline.add_command(_command(_verb))

@@ -1,0 +1,36 @@
+"""The commands that read a cloud and write a cloud."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cloudsift.cli import options, terminal
+
+HELP = {
+    "thin": "Keep the points that matter.",
+    "score": "Add a score to every point, as a new attribute.",
+}
+
+
+def process_command(verb: str) -> click.Command:
+    def callback(source: Path, target: Path, as_json: bool, overwrite: bool, **values: Any) -> None:
+        operation, given = options.chosen(verb, values)
+        from cloudsift.workflow import process_file
+
+        with terminal.progress_bar() as progress:
+            result = process_file(operation, source, target, given, overwrite, progress)
+        terminal.warn(result.notes)
+        if as_json:
+            terminal.print_json(result.summary())
+        else:
+            click.echo(result.describe())
+
+    files = [options.file_argument("source", "IN"), options.file_argument("target", "OUT")]
+    return click.Command(
+        verb,
+        callback=callback,
+        params=[*files, *options.options_of(verb), options.OVERWRITE, options.JSON],
+        help=HELP[verb],
+        epilog=options.listing(verb),
+    )

@@ -1,0 +1,40 @@
+"""Progress, warnings and results on the terminal. Only results go to standard output."""
+
+import json
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from cloudsift.job import Progress
+
+
+def warn(notes: Iterable[str]) -> None:
+    for note in notes:
+        click.echo(f"cloudsift: warning: {note}", err=True)
+
+
+def print_json(value: Any) -> None:
+    click.echo(json.dumps(value, indent=2))
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress | None]:
+    """A bar on a terminal, and nothing in a pipe."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = (
+        bars.TextColumn("{task.description:32}", markup=False),
+        bars.BarColumn(),
+        bars.TaskProgressColumn(),
+        bars.TimeElapsedColumn(),
+    )
+    with bars.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("starting", total=1.0001)  # never finished, so the clock runs on
+        yield lambda stage, done: bar.update(task, description=stage, completed=done)

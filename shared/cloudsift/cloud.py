@@ -1,0 +1,108 @@
+"""Coordinates and attributes, as every host hands them over."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cloudsift.arrays import Array
+from cloudsift.errors import CloudError
+from cloudsift.naming import offer, plain
+
+Loader: TypeAlias = Callable[[], Array]
+
+COLOUR = ("Red", "Green", "Blue")
+NORMAL = ("NormalX", "NormalY", "NormalZ")
+CLOUD_KEYWORDS = ("attributes", "colors", "normals", "intensity", "classification")
+MOST_POINTS = 2**31 - 2
+
+
+@dataclass(frozen=True)
+class Cloud:
+    """Attributes go by PDAL's names, and are loaded only when an operation asks for them."""
+
+    xyz: Array
+    loaders: Mapping[str, Loader] = field(default_factory=dict)
+
+    @classmethod
+    def from_arrays(
+        cls,
+        xyz: ArrayLike,
+        attributes: Mapping[str, ArrayLike] | None = None,
+        colors: ArrayLike | None = None,
+        normals: ArrayLike | None = None,
+        intensity: ArrayLike | None = None,
+        classification: ArrayLike | None = None,
+    ) -> "Cloud":
+        points = as_points(xyz, "xyz")
+        named = dict(attributes or {})
+        for names, label, values in ((COLOUR, "colors", colors), (NORMAL, "normals", normals)):
+            if values is not None:
+                named.update(zip(names, as_points(values, label).T, strict=True))
+        for name, values in (("Intensity", intensity), ("Classification", classification)):
+            if values is not None:
+                named[name] = values
+        for name, values in named.items():
+            if np.shape(values) != (len(points),):
+                raise CloudError(
+                    f"attribute {name} has shape {np.shape(values)}, "
+                    f"but there are {len(points)} points"
+                )
+        return cls(points, {name: partial(np.asarray, values) for name, values in named.items()})
+
+    def __len__(self) -> int:
+        return len(self.xyz)
+
+    def spelling(self, name: str) -> str | None:
+        """The cloud's own name for an attribute, if it has it."""
+        if name in self.loaders:
+            return name
+        return next((own for own in self.loaders if plain(own) == plain(name)), None)
+
+    def get(self, name: str) -> Array | None:
+        own = self.spelling(name)
+        if own is not None:
+            return self.loaders[own]()
+        axis = {"x": 0, "y": 1, "z": 2}.get(plain(name))
+        return None if axis is None else self.xyz[:, axis]
+
+    def numbers(self, name: str) -> Array:
+        """An attribute that must be there and be numeric."""
+        values = self.get(name)
+        if values is None:
+            raise CloudError(f"the cloud has no attribute '{name}': {offer(name, self.loaders)}")
+        if values.dtype.kind not in "biuf":
+            raise CloudError(f"attribute '{name}' does not hold numbers")
+        return values
+
+    def columns(self, names: tuple[str, ...]) -> Array | None:
+        """Several attributes side by side as float32, if all are there."""
+        if not all(map(self.spelling, names)):
+            return None
+        return np.stack([self.numbers(name) for name in names], axis=1, dtype=np.float32)
+
+    def subset(self, indices: Array) -> "Cloud":
+        def pick(load: Loader) -> Array:
+            return load()[indices]
+
+        loaders = {name: partial(pick, load) for name, load in self.loaders.items()}
+        return replace(self, xyz=self.xyz.take(indices, axis=0), loaders=loaders)
+
+
+def as_points(values: ArrayLike, label: str) -> Array:
+    """An (n, 3) float64 array that kernels accept. It may be the caller's own: never write to it."""
+    try:
+        points = np.asarray(values, np.float64)
+    except (TypeError, ValueError) as error:
+        raise CloudError(f"{label} must be an array of numbers with shape (n, 3)") from error
+    if points.shape == (0,):
+        points = points.reshape(0, 3)
+    if points.ndim != 2 or points.shape[1] != 3:
+        raise CloudError(f"{label} must have shape (n, 3), not {points.shape}")
+    if len(points) > MOST_POINTS:
+        raise CloudError(f"{label} has more than {MOST_POINTS:,} points")
+    # A read-only or unaligned array would make every kernel compile a second time.
+    return np.require(points, requirements="CAW")

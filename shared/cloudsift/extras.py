@@ -1,0 +1,25 @@
+"""Packages that only some operations need."""
+
+import importlib
+from typing import Any
+
+from cloudsift.errors import MissingDependencyError
+
+REQUIRED = ("numpy", "scipy", "numba", "sklearn", "laspy", "lazrs", "pyproj", "click", "rich")
+EXTRAS: dict[str, str] = {}
+
+# The name under which pip knows each module, where it differs.
+DISTRIBUTIONS = {"sklearn": "scikit-learn"}
+
+
+def install_line(*modules: str) -> str:
+    return "pip install " + " ".join(DISTRIBUTIONS.get(module, module) for module in modules)
+
+
+def require(module: str) -> Any:
+    """Import a module, or say in one line what to install."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise MissingDependencyError(f"this needs {package}: {install_line(package)}") from error

@@ -1,0 +1,119 @@
+"""Attributes beyond the point format, as the Extra Bytes record describes them."""
+
+import struct
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cloudsift.arrays import Array
+from cloudsift.errors import FileError
+from cloudsift.formats.las.header import EXTRA_BYTES, RECORD_SIZES, LasHeader, Vlr
+from cloudsift.formats.las.records import column
+
+TYPES = ("u1", "i1", "<u2", "<i2", "<u4", "<i4", "<u8", "<i8", "<f4", "<f8")
+DESCRIPTOR_SIZE = 192
+MOST_DESCRIPTORS = 0xFFFF // DESCRIPTOR_SIZE
+HAS_SCALE, HAS_OFFSET = 8, 16
+
+
+@dataclass(frozen=True)
+class Extra:
+    descriptor: bytes
+    at: int
+
+    @classmethod
+    def new(cls, name: str, code: int, options: int, at: int) -> "Extra":
+        label = name.encode()[:32].decode(errors="ignore").encode()
+        descriptor = struct.pack("<2xBB32s", code, options, label)
+        return cls(descriptor.ljust(DESCRIPTOR_SIZE, b"\0"), at)
+
+    @property
+    def name(self) -> str:
+        return self.descriptor[4:36].split(b"\0")[0].decode(errors="replace")
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        code = self.descriptor[2]
+        return np.dtype(TYPES[(code - 1) % 10] if code else "u1")
+
+    @property
+    def length(self) -> int:
+        """How many values a point has. Type 0 is opaque, with its size among the options."""
+        code = self.descriptor[2]
+        return (code + 9) // 10 if code else self.descriptor[3]
+
+    @property
+    def end(self) -> int:
+        return self.at + self.length * self.dtype.itemsize
+
+    def values(self, records: Array, element: int) -> Array:
+        values = column(records, self.at + element * self.dtype.itemsize, self.dtype)
+        options = self.descriptor[3] if self.descriptor[2] else 0
+        if options & HAS_SCALE:
+            values = values * np.float64(
+                *struct.unpack_from("<d", self.descriptor, 112 + 8 * element)
+            )
+        if options & HAS_OFFSET:
+            values = values + np.float64(
+                *struct.unpack_from("<d", self.descriptor, 136 + 8 * element)
+            )
+        return values
+
+
+def extras_of(header: LasHeader) -> list[Extra]:
+    """All bytes beyond the point format; those that nothing describes come as opaque extras."""
+    extras: list[Extra] = []
+    at, size = RECORD_SIZES[header.point_format], header["record_size"]
+    for record in header.find(EXTRA_BYTES):
+        for start in range(0, len(record.data) - DESCRIPTOR_SIZE + 1, DESCRIPTOR_SIZE):
+            extra = Extra(record.data[start : start + DESCRIPTOR_SIZE], at)
+            if extra.descriptor[2] > 30 or extra.end > size:
+                break
+            extras.append(extra)
+            at = extra.end
+    while at < size:  # as plain bytes, since laspy misreads an opaque size of 8 or more as options
+        extras.append(Extra.new(f"Undescribed{at}", 0, min(size - at, 7), at))
+        at = extras[-1].end
+    return extras
+
+
+class Widening:
+    """A layout with new fields at the end of each record. They replace extras of the same name."""
+
+    def __init__(self, header: LasHeader, dtypes: Mapping[str, np.dtype[Any]]) -> None:
+        self.header = header.copy()
+        names = {name.casefold() for name in dtypes}
+        staying = [extra for extra in extras_of(header) if extra.name.casefold() not in names]
+        self._spans = [(0, RECORD_SIZES[header.point_format]), *((e.at, e.end) for e in staying)]
+        self._added: dict[str, Extra] = {}
+        at = sum(end - start for start, end in self._spans)
+        for name, dtype in dtypes.items():
+            code = [np.dtype(each) for each in TYPES].index(dtype.newbyteorder("<")) + 1
+            self._added[name] = Extra.new(name, code, 0, at)
+            at = self._added[name].end
+        if dtypes:
+            self._describe([*staying, *self._added.values()], at)
+
+    def _describe(self, extras: list[Extra], record_size: int) -> None:
+        if len(extras) > MOST_DESCRIPTORS or record_size > 0xFFFF:
+            raise FileError(f"LAS has no room for more than {MOST_DESCRIPTORS} extra attributes")
+        header = self.header
+        header["record_size"] = record_size
+        header.evlrs = [record for record in header.evlrs if record.kind != EXTRA_BYTES]
+        header.vlrs = [record for record in header.vlrs if record.kind != EXTRA_BYTES]
+        descriptors = b"".join(extra.descriptor for extra in extras)
+        header.vlrs.append(Vlr(*EXTRA_BYTES, descriptors, b"Extra Bytes"))
+
+    def apply(self, records: Array, fields: Mapping[str, Array]) -> Array:
+        if not self._added:
+            return records
+        widened = np.empty((len(records), self.header["record_size"]), np.uint8)
+        at = 0
+        for start, end in self._spans:
+            widened[:, at : at + end - start] = records[:, start:end]
+            at += end - start
+        for name, extra in self._added.items():
+            column(widened, extra.at, extra.dtype)[:] = fields[name]
+        return widened

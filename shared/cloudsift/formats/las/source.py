@@ -1,0 +1,61 @@
+"""A LAS or LAZ file held in memory."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cloudsift.cloud import MOST_POINTS, Cloud
+from cloudsift.errors import FileError
+from cloudsift.formats.las import dimensions
+from cloudsift.formats.las.extra_bytes import Widening
+from cloudsift.formats.las.header import LasHeader
+from cloudsift.formats.las.records import (
+    BATCH,
+    RecordReader,
+    RecordWriter,
+    coordinates,
+    set_coordinates,
+)
+from cloudsift.formats.source import Edit, Source
+from cloudsift.job import Job
+
+
+class LasSource(Source):
+    def __init__(self, path: Path, job: Job) -> None:
+        super().__init__()
+        with path.open("rb") as stream:
+            self.header = header = LasHeader.read(stream)
+            reader = RecordReader(stream, header, job.threads)
+            if header.point_count > MOST_POINTS:
+                raise FileError(f"it has more than {MOST_POINTS:,} points")
+            self.records = records = np.empty((header.point_count, header["record_size"]), np.uint8)
+            for start in range(0, len(records), BATCH):
+                job.report("reading", start / len(records))
+                reader.read_into(records[start : start + BATCH])
+        xyz = np.empty((len(records), 3))
+        job.ranges("reading", len(xyz), lambda a, b: coordinates(records[a:b], header, xyz[a:b]))
+        self.cloud = Cloud(xyz, dimensions.loaders(records, header))
+
+    def describe(self) -> dict[str, Any]:
+        header = self.header
+        return {
+            "format": f"{'LAZ' if header.compressed else 'LAS'} 1.{header.minor}",
+            "point_format": header.point_format,
+            "scale": list(header["scale"]),
+            "offset": list(header["offset"]),
+        }
+
+    def save(self, path: Path, suffix: str, edit: Edit, job: Job) -> None:
+        widening = Widening(self.header, {name: each.dtype for name, each in edit.fields.items()})
+        with path.open("wb") as stream:
+            writer = RecordWriter(stream, widening.header, suffix == ".laz", job.threads)
+            for start in range(0, len(edit.indices), BATCH):
+                job.report("writing", start / len(edit.indices))
+                part = slice(start, start + BATCH)
+                records = self.records.take(edit.indices[part], axis=0)
+                if edit.positions is not None:
+                    set_coordinates(records, self.header, edit.positions[part])
+                fields = {name: values[part] for name, values in edit.fields.items()}
+                writer.write(widening.apply(records, fields))
+            writer.finish()

@@ -1,0 +1,53 @@
+"""Writing a file so that it appears whole or not at all."""
+
+import os
+import secrets
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from cloudsift.errors import FileError
+
+
+def check_output(path: Path, inputs: Iterable[Path], overwrite: bool) -> None:
+    """Refuse, before any work is done, an output that cannot or must not be written."""
+    with explained(path, "write"):
+        if path.exists():
+            if any(each.exists() and path.samefile(each) for each in inputs):
+                raise FileError(f"{path} is the input: give the output another name")
+            if not path.is_file():
+                raise FileError(f"{path} is not a file")
+            if not overwrite:
+                raise FileError(f"{path} exists: pass --overwrite to replace it")
+        if not path.parent.is_dir():
+            raise FileError(f"cannot write {path}: the folder {path.parent} does not exist")
+        probe = _partial_name(path)
+        probe.touch(exist_ok=False)
+        probe.unlink()
+
+
+@contextmanager
+def whole_file(path: Path) -> Iterator[Path]:
+    """A name to write to, beside `path`; the file takes the final name once it is on disk."""
+    partial = _partial_name(path)
+    try:
+        with explained(path, "write"):
+            yield partial
+            with partial.open("rb+") as written:
+                os.fsync(written.fileno())
+            partial.replace(path)
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+@contextmanager
+def explained(path: Path, action: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise FileError(f"cannot {action} {path}: {error.strerror or error}") from error
+
+
+def _partial_name(path: Path) -> Path:
+    return path.with_name(f".{path.name[:40]}.{secrets.token_hex(4)}.partial")

@@ -1,0 +1,40 @@
+"""Every operation, by verb and name."""
+
+from cloudsift.errors import ParameterError
+from cloudsift.naming import offer
+from cloudsift.operations.common import THREADS
+from cloudsift.operations.declaration import Operation
+from cloudsift.operations.scorers import SCORERS
+from cloudsift.operations.thinners import THINNERS
+
+INFO = Operation(
+    "info",
+    "info",
+    "Cloud information",
+    "Counts, bounds, spacing and the distances to the five nearest neighbours.",
+    "cloudsift.quality.survey:describe",
+    (THREADS,),
+)
+
+OPERATIONS = (*THINNERS, *SCORERS, INFO)
+
+# The option that picks among a verb's operations; the first declared is the default.
+SELECTORS = {"thin": "method", "score": "field"}
+
+
+def of_verb(verb: str) -> list[Operation]:
+    found = [operation for operation in OPERATIONS if operation.verb == verb]
+    if not found:
+        verbs = (operation.verb for operation in OPERATIONS)
+        raise ParameterError(f"there is no operation '{verb}': {offer(str(verb), verbs)}")
+    return found
+
+
+def find(verb: str, name: str | None = None) -> Operation:
+    by_name = {operation.name: operation for operation in of_verb(verb)}
+    if name is None:
+        return next(iter(by_name.values()))
+    if str(name).lower() not in by_name:
+        kind = SELECTORS.get(verb, "operation")
+        raise ParameterError(f"there is no {kind} '{name}': {offer(str(name), by_name)}")
+    return by_name[name.lower()]

@@ -1,0 +1,103 @@
+"""Options and fields that several operations share."""
+
+from cloudsift.operations.declaration import Field
+from cloudsift.operations.parameters import Kind, Parameter, Times
+
+THREADS = Parameter(
+    "threads",
+    Kind.INTEGER,
+    "Threads to use.",
+    automatic="all cores",
+    minimum=1,
+    maximum=1024,
+    advanced=True,
+)
+SEED = Parameter(
+    "seed", Kind.INTEGER, "Seed for random choices.", 0, minimum=0, maximum=2**32 - 1, advanced=True
+)
+KEEP = Parameter("keep", Kind.BUDGET, "How many points to keep: a count, or a share such as 10%.")
+PROTECT = Parameter("protect", Kind.CLASSES, "Classes to keep whole, such as 2,6.", advanced=True)
+MARK = Parameter("mark", Kind.FLAG, "Write the field Keep and drop nothing.", False, advanced=True)
+THINNING = (PROTECT, MARK, THREADS)
+KEEP_FIELD = Field("Keep", "uint8", "1 for a kept point, else 0", option="mark")
+
+RADIUS = Parameter(
+    "radius", Kind.LENGTH, "Radius within which a plane is fitted.", estimate=(Times(4),)
+)
+
+SALIENCY = (
+    Parameter(
+        "object_size",
+        Kind.LENGTH,
+        "Size of the smallest feature that matters.",
+        estimate=(Times(4, "radius"),),
+    ),
+    Parameter(
+        "radius",
+        Kind.LENGTH,
+        RADIUS.help,
+        automatic="object_size / 4, and at least 3 × point spacing",
+        advanced=True,
+    ),
+    Parameter(
+        "ring_width",
+        Kind.LENGTH,
+        "Standard deviation of the ring that a point is compared with.",
+        estimate=(Times(1 / 3, "object_size"),),
+        advanced=True,
+    ),
+    Parameter(
+        "noise",
+        Kind.LENGTH,
+        "Measurement noise; what it can explain is not salient.",
+        automatic="the median relief",
+        minimum=0,
+        advanced=True,
+    ),
+    Parameter(
+        "viewpoint",
+        Kind.POINT,
+        "Where the scanner stood; normals are turned towards it.",
+        advanced=True,
+    ),
+)
+
+INFORMATION_READS = ("Red", "Green", "Blue", "Intensity", "NormalX", "NormalY", "NormalZ")
+
+
+def _weight(name: str, of: str, default: float) -> Parameter:
+    text = f"Weight of {of}; 0 leaves it out."
+    return Parameter(f"{name}_weight", Kind.NUMBER, text, default, minimum=0, advanced=True)
+
+
+INFORMATION = (
+    Parameter("properties", Kind.ATTRIBUTES, "Further attributes whose changes are worth keeping."),
+    _weight("distance", "the distance between neighbours", 0.1),
+    _weight("normal", "the angle between normals", 0.7),
+    _weight("color", "the difference in colour", 0.2),
+    _weight("intensity", "the difference in intensity", 0.2),
+    _weight("property", "each further attribute", 0.2),
+    Parameter(
+        "base_weight",
+        Kind.NUMBER,
+        "What a point is worth for its distance alone; more gives a more even result.",
+        0.002,
+        minimum=0,
+        advanced=True,
+    ),
+    Parameter(
+        "duplicate_distance",
+        Kind.LENGTH,
+        "Points this close count as duplicates.",
+        estimate=(Times(0.05),),
+        minimum=0,
+        advanced=True,
+    ),
+    Parameter(
+        "max_distance",
+        Kind.LENGTH,
+        "Distance at which the weight of distance stops growing.",
+        automatic="6 × the spacing of the result",
+        advanced=True,
+    ),
+)

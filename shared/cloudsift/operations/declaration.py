@@ -1,0 +1,65 @@
+"""The one description of an operation, from which every host builds its face."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from cloudsift.errors import ParameterError
+from cloudsift.naming import offer
+from cloudsift.operations.parameters import Parameter
+
+
+@dataclass(frozen=True)
+class Field:
+    """An attribute that an operation writes."""
+
+    name: str
+    dtype: str
+    help: str
+    option: str = ""
+    """If set, the field is written only when this flag is on."""
+
+
+@dataclass(frozen=True)
+class Operation:
+    verb: str
+    name: str
+    title: str
+    help: str
+    entry: str
+    """`module:function`, imported only when the operation runs."""
+    parameters: tuple[Parameter, ...]
+    reads: tuple[str, ...] = ()
+    writes: tuple[Field, ...] = ()
+    conflicts: tuple[tuple[str, ...], ...] = ()
+    """Sets of options that cannot all be given."""
+    ascending: tuple[tuple[str, str], ...] = ()
+    """Pairs of options of which the first may not exceed the second."""
+    moves_points: str = ""
+    """The flag, if any, under which kept points get new coordinates."""
+
+    def parameter(self, name: str) -> Parameter:
+        for parameter in self.parameters:
+            if parameter.name == name:
+                return parameter
+        names = [parameter.name for parameter in self.parameters]
+        raise ParameterError(f"{self.name} has no option '{name}': {offer(name, names)}")
+
+    def check(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        """The options that were given, parsed. None stands for not given."""
+        given = {}
+        for name, value in options.items():
+            parameter = self.parameter(name)
+            if value is not None:
+                given[name] = parameter.parse(value)
+        for names in self.conflicts:
+            if all(given.get(name, False) is not False for name in names):
+                listed = f"{', '.join(names[:-1])} and {names[-1]}"
+                raise ParameterError(f"{listed} cannot be given together: leave one out")
+        for low, high in self.ascending:
+            if low in given and high in given and given[low] > given[high]:
+                raise ParameterError(f"{low} ({given[low]}) is above {high} ({given[high]})")
+        return given
+
+    def fields(self, given: Mapping[str, Any]) -> list[Field]:
+        return [field for field in self.writes if not field.option or given.get(field.option)]

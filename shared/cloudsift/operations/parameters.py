@@ -1,0 +1,204 @@
+"""Kinds of option, and how a typed or passed value is checked."""
+
+import math
+import numbers
+import os
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any
+
+from cloudsift.errors import ParameterError
+from cloudsift.naming import offer
+
+POINT_SPACING = "point_spacing"
+
+
+class Kind(Enum):
+    """The value is what help and dialogs show in place of a value."""
+
+    LENGTH = "length"
+    NUMBER = "number"
+    INTEGER = "integer"
+    FLAG = "flag"
+    CHOICE = "choice"
+    BUDGET = "n|n%"
+    CLASSES = "classes"
+    ATTRIBUTE = "attribute"
+    ATTRIBUTES = "attributes"
+    POINT = "x,y,z"
+    PATH = "file"
+
+
+@dataclass(frozen=True)
+class Times:
+    """A default length, as a multiple of the cloud's point spacing or of another parameter."""
+
+    factor: float
+    of: str = POINT_SPACING
+
+    def __str__(self) -> str:
+        base = self.of.replace(POINT_SPACING, "point spacing")
+        return base if self.factor == 1 else f"{self.factor:.3g} × {base}"
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    kind: Kind
+    help: str
+    default: Any = None
+    estimate: tuple[Times, ...] = ()
+    """The first rule whose base the user gave applies, or else the last."""
+    automatic: str = ""
+    """In words, how the method itself finds a default."""
+    minimum: float | None = None
+    """The least value allowed. A length without one must be above zero."""
+    maximum: float | None = None
+    choices: tuple[str, ...] = ()
+    advanced: bool = False
+
+    @property
+    def flag(self) -> str:
+        return "--" + self.name.replace("_", "-")
+
+    @property
+    def default_text(self) -> str:
+        if self.estimate:
+            return str(self.estimate[-1])
+        if self.default is None or self.kind is Kind.FLAG:
+            return self.automatic
+        return str(self.default)
+
+    @property
+    def range_text(self) -> str:
+        if self.minimum is None:
+            return "above 0" if self.kind is Kind.LENGTH else ""
+        if self.maximum is None:
+            return f"at least {self.minimum:g}"
+        return f"from {self.minimum:g} to {self.maximum:g}"
+
+    def parse(self, value: Any) -> Any:
+        """The value in its one plain form, which is fit for JSON and parses to itself."""
+        try:
+            return _PARSERS[self.kind](self, value)
+        except (TypeError, ValueError, OverflowError) as error:
+            raise ParameterError(f"{self.name} {error}") from None
+
+
+def budget_count(budget: int | str, points: int) -> int:
+    """A parsed budget as a count. A share of a cloud that is not empty is at least one point."""
+    if isinstance(budget, int):
+        return budget
+    return min(points, max(1, math.floor(float(budget[:-1]) * points / 100 + 0.5)))
+
+
+def _finite(value: Any, expected: str = "a number") -> float:
+    try:
+        number = math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise ValueError(f"must be {expected}, not {value!r}")
+    return number
+
+
+def _number(parameter: Parameter, value: Any) -> float:
+    number = _finite(value)
+    low, high = parameter.minimum, parameter.maximum
+    too_low = number < low if low is not None else parameter.kind is Kind.LENGTH and number <= 0
+    if too_low or (high is not None and number > high):
+        raise ValueError(f"must be {parameter.range_text}, not {value}")
+    return number
+
+
+def _length(parameter: Parameter, value: Any) -> float:
+    length = _number(parameter, value)
+    if length and not 1e-30 <= length <= 1e30:  # its square must fit the kernels' arithmetic
+        raise ValueError(f"must be from 1e-30 to 1e30, not {value}")
+    return length
+
+
+def _integer(parameter: Parameter, value: Any) -> int:
+    number = _number(parameter, value)
+    if number != int(number):
+        raise ValueError(f"must be a whole number, not {value}")
+    return int(number)
+
+
+def _flag(_: Parameter, value: Any) -> bool:
+    word = str(value).lower()
+    if word not in ("true", "false", "yes", "no", "1", "0"):
+        raise ValueError(f"must be true or false, not {value!r}")
+    return word in ("true", "yes", "1")
+
+
+def _choice(parameter: Parameter, value: Any) -> str:
+    if str(value).lower() not in parameter.choices:
+        raise ValueError(f"cannot be '{value}': {offer(str(value), parameter.choices)}")
+    return str(value).lower()
+
+
+def _budget(_: Parameter, value: Any) -> int | str:
+    expected = "a count such as 250000 or a share such as 10%"
+    text = str(value).strip()
+    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", text):
+        text = text.replace(",", "")
+    number = _finite(text.removesuffix("%"), expected)
+    if number <= 0:
+        raise ValueError(f"must be above 0, not {value}")
+    if text.endswith("%") and number > 100:
+        raise ValueError(f"cannot be above 100%, as {value} is")
+    if text.endswith("%") or number < 1:
+        return f"{number if text.endswith('%') else number * 100:.12g}%"
+    if number != int(number) or "." in text and number == 1:  # 1.0 could mean one point, or all
+        raise ValueError(f"must be {expected}, not {value}")
+    return int(number)
+
+
+def _items(value: Any) -> list[Any]:
+    if isinstance(value, str):
+        return [item.strip() for item in value.split(",") if item.strip()]
+    return list(value) if isinstance(value, Iterable) else [value]
+
+
+def _classes(_: Parameter, value: Any) -> list[int]:
+    codes: set[int] = set()
+    for item in _items(value):
+        text = f"{item:g}" if isinstance(item, numbers.Real) else str(item)
+        match = re.fullmatch(r"(\d+)(?:-(\d+))?", text)
+        if not match or not int(match[1]) <= int(match[2] or match[1]) <= 255:
+            raise ValueError(
+                f"must be class codes from 0 to 255, such as 2,6 or 3-5, not {value!r}"
+            )
+        codes.update(range(int(match[1]), int(match[2] or match[1]) + 1))
+    return sorted(codes)
+
+
+def _name(_: Parameter, value: Any) -> str:
+    if not isinstance(value, str | os.PathLike) or not str(value).strip():
+        raise ValueError(f"must be a name, not {value!r}")
+    return str(value)
+
+
+def _point(_: Parameter, value: Any) -> list[float]:
+    items = _items(value)
+    if len(items) != 3:
+        raise ValueError(f"must be three numbers x,y,z, not {value!r}")
+    return [_finite(item) for item in items]
+
+
+_PARSERS: dict[Kind, Callable[[Parameter, Any], Any]] = {
+    Kind.LENGTH: _length,
+    Kind.NUMBER: _number,
+    Kind.INTEGER: _integer,
+    Kind.FLAG: _flag,
+    Kind.CHOICE: _choice,
+    Kind.BUDGET: _budget,
+    Kind.CLASSES: _classes,
+    Kind.ATTRIBUTE: _name,
+    Kind.ATTRIBUTES: lambda parameter, value: [_name(parameter, item) for item in _items(value)],
+    Kind.POINT: _point,
+    Kind.PATH: _name,
+}

@@ -1,0 +1,1 @@
+"""Measures of a cloud, and of what thinning did to it."""

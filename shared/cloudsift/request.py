@@ -1,0 +1,108 @@
+"""What a method is given, and what it hands back."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cloudsift.arrays import Array
+from cloudsift.cloud import Cloud
+from cloudsift.errors import CloudError
+from cloudsift.job import Job
+from cloudsift.operations.declaration import Operation
+from cloudsift.operations.parameters import POINT_SPACING, budget_count
+from cloudsift.spatial import scale
+from cloudsift.spatial.hashing import hash_rows
+
+
+@dataclass
+class Outcome:
+    """Every array has a row for each point of the request."""
+
+    kept: Array | None = None
+    fields: dict[str, Array] = field(default_factory=dict)
+    positions: Array | None = None
+
+
+def rounded(value: float, digits: int = 3) -> float:
+    """Values that cloudsift picks are short, so that typing them back repeats the run."""
+    return float(f"{value:.{digits}g}")
+
+
+class Request:
+    """A cloud of finite points, and the options. `request[name]` fills in and records defaults."""
+
+    def __init__(self, operation: Operation, cloud: Cloud, given: dict[str, Any], job: Job) -> None:
+        self.operation, self.cloud, self.given, self.job = operation, cloud, given, job
+        self.xyz = cloud.xyz
+        self.statistics: dict[str, Any] = {}
+        self.notes: list[str] = []
+        self._values = dict(given)
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._values:
+            parameter = self.operation.parameter(name)
+            value = parameter.default
+            if parameter.estimate:
+                rules = [rule for rule in parameter.estimate if rule.of in self.given]
+                rule = rules[0] if rules else parameter.estimate[-1]
+                base = self.point_spacing if rule.of == POINT_SPACING else self[rule.of]
+                value = rounded(rule.factor * base)
+            self._values[name] = value
+        return self._values[name]
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        """Record a value that the method found for itself."""
+        self._values[name] = value
+
+    def values_used(self) -> dict[str, Any]:
+        names = (parameter.name for parameter in self.operation.parameters)
+        return {name: self._values[name] for name in names if self._values.get(name) is not None}
+
+    def note(self, message: str) -> None:
+        self.notes.append(message)
+
+    @cached_property
+    def hashes(self) -> Array:
+        return hash_rows(self.xyz, self.job)
+
+    @cached_property
+    def point_spacing(self) -> float:
+        spacing = rounded(scale.point_spacing(self.xyz, self.hashes, self.job), 4)
+        self.statistics[POINT_SPACING] = spacing
+        return spacing
+
+    @cached_property
+    def resolution(self) -> float:
+        return rounded(scale.resolution(self.xyz, self.hashes, self.point_spacing))
+
+    @cached_property
+    def protected(self) -> Array:
+        """A mask of the points that must stay."""
+        if not self.given.get("protect"):
+            return np.zeros(len(self.xyz), np.bool_)
+        if self.cloud.get("Classification") is None:
+            raise CloudError("protect needs a Classification attribute, and the cloud has none")
+        protected = np.isin(self.cloud.numbers("Classification"), self.given["protect"])
+        self.statistics["protected_points"] = int(protected.sum())
+        if not protected.any():
+            self.note("no point has a class that protect names")
+        return protected
+
+    @cached_property
+    def budget(self) -> int | None:
+        """The count to keep, within what the cloud and its protected points allow."""
+        if self["keep"] is None:
+            return None
+        asked = budget_count(self["keep"], len(self.xyz))
+        least = int(self.protected.sum())
+        if asked > len(self.xyz):
+            self.note(f"keep is {asked:,}, but the cloud has only {len(self.xyz):,} points")
+        if asked < least:
+            self.note(f"keep {asked:,} cannot be reached: {least:,} points are protected")
+        return min(max(asked, least), len(self.xyz))
+
+    def check_budget(self) -> None:
+        """Raise or note what is wrong with `keep` and `protect`, before any long work."""
+        _ = self.protected, self.budget

@@ -1,0 +1,82 @@
+"""What an operation gives back."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from cloudsift.arrays import Array
+
+
+@dataclass
+class Result:
+    operation: str
+    input_points: int
+    indices: Array
+    """The kept points: ascending, unique, into the input."""
+    parameters: dict[str, Any]
+    """The values used, defaults included."""
+    fields: dict[str, Array] = field(default_factory=dict)
+    """New attributes, with a value for every input point."""
+    positions: Array | None = None
+    """New coordinates for `indices`, where an option asked for new points."""
+    statistics: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    """What the user should be told: a budget not reached, points left out."""
+    drops_points: bool = False
+
+    @property
+    def kept_points(self) -> int:
+        return len(self.indices)
+
+    def summary(self) -> dict[str, Any]:
+        """Everything but the arrays, ready for JSON."""
+        return {
+            "operation": self.operation,
+            "input_points": self.input_points,
+            "kept_points": self.kept_points,
+            "parameters": self.parameters,
+            "fields": list(self.fields),
+            "statistics": self.statistics,
+            "notes": self.notes,
+        }
+
+    def describe(self) -> str:
+        """One line: what was done, and with which values."""
+        if self.drops_points or "Keep" in self.fields:
+            verb = "kept" if self.drops_points else "marked"
+            share = self.kept_points / max(self.input_points, 1)
+            done = f"{verb} {self.kept_points:,} of {self.input_points:,} points ({share:.1%})"
+        elif self.fields:
+            done = f"wrote {', '.join(self.fields)} for {self.input_points:,} points"
+        else:
+            done = f"{self.input_points:,} points"
+        used = ", ".join(
+            f"{name}={value:g}" if isinstance(value, float) else f"{name}={value}"
+            for name, value in self.parameters.items()
+            if value is not False and value not in (None, [], self.operation)
+        )
+        return f"{self.operation}: {done}" + (f"; {used}" if used else "")
+
+
+class Scores(np.ndarray[Any, Any]):
+    """An array of scores that remembers how it was made. Arithmetic on it gives plain arrays."""
+
+    parameters: dict[str, Any]
+    statistics: dict[str, Any]
+    notes: list[str]
+
+    @classmethod
+    def of(cls, result: Result, name: str) -> "Scores":
+        scores = result.fields[name].view(cls)
+        scores.parameters, scores.statistics = result.parameters, result.statistics
+        scores.notes = result.notes
+        return scores
+
+    @property
+    def values(self) -> Array:
+        return self.view(np.ndarray)
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        plain = array.view(np.ndarray)
+        return plain[()] if plain.ndim == 0 else plain

@@ -1,0 +1,191 @@
+"""Information: what a point adds to its neighbours (Eickeler and Borrmann 2019)."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cloudsift.arrays import Array
+from cloudsift.cloud import COLOUR, NORMAL
+from cloudsift.job import Job
+from cloudsift.request import Outcome, Request, rounded
+from cloudsift.spatial.compiled import inline, kernel
+from cloudsift.spatial.hashing import hash_rows
+from cloudsift.spatial.neighbours import over_neighbours
+from cloudsift.spatial.normals import estimate_normals
+from cloudsift.spatial.sorting import put_back, take
+from cloudsift.spatial.tree import Tree
+
+NEIGHBOURS = 5
+REACH_IN_SPACINGS = 6
+
+
+class Weights(NamedTuple):
+    """The σ of equations 2 to 4, already divided by |P|, with the constants beside them."""
+
+    base: float
+    distance: float
+    normal: float
+    colour: float
+    duplicate_distance: float
+    max_distance: float
+    signed_normals: bool
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A cloud ready to be scored, all in tree order."""
+
+    tree: Tree
+    traits: Array
+    """Normal, colour (3 columns each, if weighted), then scalars times their weight over range."""
+    weights: Weights
+
+
+def score(request: Request) -> Outcome:
+    subject = prepare(request, share=1.0)
+    values, _ = information(subject.tree, subject.traits, subject.weights, request.job)
+    return Outcome(fields={"Information": put_back(values, subject.tree.order, request.job)})
+
+
+def prepare(request: Request, share: float) -> Subject:
+    """`share` is how much of the cloud will be left, which sets the default d_max."""
+    job = request.job
+    if request["max_distance"] is None:
+        request["max_distance"] = rounded(REACH_IN_SPACINGS * request.point_spacing / share**0.5)
+    colours = _colours(request) if request["color_weight"] else None
+    normals = _given_normals(request) if request["normal_weight"] else None
+    scalars = _scalars(request)
+    sigmas = [request["distance_weight"], request["normal_weight"]]
+    sigmas += [0.0 if colours is None else request["color_weight"], *(s for s, _ in scalars)]
+    scale = 1 / (sum(sigmas) * np.count_nonzero(sigmas)) if any(sigmas) else 0.0
+    columns = [each for each in (normals, colours) if each is not None]
+    columns += [values[:, None] * np.float32(sigma * scale) for sigma, values in scalars]
+    known = np.hstack([np.empty((len(request.xyz), 0), np.float32), *columns])
+    del columns, colours, scalars
+
+    tree = Tree.build(request.xyz, job)
+    _order_duplicates(tree, known, request.protected, job)
+    traits = take(known, tree.order, job)
+    if normals is None and request["normal_weight"]:
+        traits = np.hstack([estimate_normals(tree, job), traits])
+    limits = (request["duplicate_distance"], request["max_distance"], normals is not None)
+    weights = (request["base_weight"], *(float(sigma * scale) for sigma in sigmas[:3]))
+    return Subject(tree, traits, Weights(*weights, *limits))
+
+
+def information(tree: Tree, traits: Array, weights: Weights, job: Job) -> tuple[Array, Array]:
+    """I(p) of equation 1, and each point's neighbours, among which it is itself."""
+    values = np.empty(len(tree.points), np.float32)
+    neighbours = np.empty((len(values), min(NEIGHBOURS + 1, len(values))), np.int32)
+
+    def work(part: slice, found: Array) -> None:
+        neighbours[part] = found
+        _sum_information(tree.points, traits, weights, part.start, found, values)
+
+    over_neighbours(tree, tree.points, NEIGHBOURS + 1, "weighing information", work, job)
+    return values, neighbours
+
+
+def _colours(request: Request) -> Array | None:
+    """Scaled by the depth that the values show, since LAS often holds 8 bits in 16."""
+    colours = request.cloud.columns(COLOUR)
+    if colours is None:
+        return None
+    np.nan_to_num(colours, copy=False, posinf=0, neginf=0)
+    if (colours == colours[0]).all():
+        return None
+    top = float(colours.max())
+    colours /= 1 if top <= 1 else 2 ** max(8, int(top).bit_length())
+    return colours
+
+
+def _given_normals(request: Request) -> Array | None:
+    """Of unit length, or zero where unknown. None if most are unknown."""
+    normals = request.cloud.columns(NORMAL)
+    if normals is None:
+        return None
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        normals /= np.sqrt(np.einsum("ij,ij->i", normals, normals))[:, None]
+    unknown = ~np.isfinite(normals).all(axis=1)
+    normals[unknown] = 0
+    return None if unknown.mean() > 0.5 else normals
+
+
+def _scalars(request: Request) -> list[tuple[float, Array]]:
+    """The σ of each attribute that varies, and its values scaled to 0..1; NaN where unknown."""
+    named = [(request["property_weight"], name) for name in request["properties"] or ()]
+    if request.cloud.spelling("Intensity"):
+        named.append((request["intensity_weight"], "Intensity"))
+    scalars = []
+    for sigma, name in named:
+        values = request.cloud.numbers(name).astype(np.float64)
+        known = np.isfinite(values)
+        low, high = (
+            values.min(where=known, initial=np.inf),
+            values.max(where=known, initial=-np.inf),
+        )
+        if sigma and low < high:
+            scaled = np.where(known, (values - low) / (high - low), np.nan)
+            scalars.append((sigma, scaled.astype(np.float32)))
+    return scalars
+
+
+def _order_duplicates(tree: Tree, traits: Array, protected: Array, job: Job) -> None:
+    """Order identical points by their attributes, protected ones first, and not by the input."""
+    first = tree.first_of_equals()
+    repeated = np.flatnonzero(~(first & np.append(first[1:], True)))
+    members = tree.order[repeated]
+    keys = (hash_rows(traits[members], job), ~protected[members], np.cumsum(first[repeated]))
+    tree.order[repeated] = members[job.call("ordering points", lambda: np.lexsort(keys))]
+
+
+@inline
+def _distance_weight(distance: float, weights: Weights) -> float:
+    """Equation 2."""
+    if distance <= weights.duplicate_distance:
+        return 0.0
+    x = min(distance / weights.max_distance, 1.0)
+    return weights.distance * (((8.76 * x - 9.82) * x + 3.09) * x + 0.02)
+
+
+@inline
+def _squared_gap(table: Array, i: int, j: int, column: int) -> float:
+    a, b = table[i, column] - table[j, column], table[i, column + 1] - table[j, column + 1]
+    c = table[i, column + 2] - table[j, column + 2]
+    return a * a + b * b + c * c
+
+
+@inline
+def property_weight(traits: Array, i: int, j: int, weights: Weights) -> float:
+    """Equations 3 to 5, summed."""
+    total, column = 0.0, 0
+    if weights.normal:
+        cosine = traits[i, 0] * traits[j, 0] + traits[i, 1] * traits[j, 1]
+        cosine += traits[i, 2] * traits[j, 2]
+        if cosine != 0 or _squared_gap(traits, i, j, 0) > 1.5:  # else one normal is unknown
+            cosine = max(cosine, np.float32(-1)) if weights.signed_normals else abs(cosine)
+            total += weights.normal * (math.acos(min(cosine, np.float32(1))) / math.pi) ** 2
+        column += 3
+    if weights.colour:
+        total += weights.colour * math.sqrt(_squared_gap(traits, i, j, column))
+        column += 3
+    for scalar in range(column, traits.shape[1]):
+        difference = abs(traits[i, scalar] - traits[j, scalar])
+        total += difference if difference > 0 else 0.0
+    return total
+
+
+@kernel
+def _sum_information(
+    points: Array, traits: Array, weights: Weights, start: int, found: Array, values: Array
+) -> None:
+    for row in range(len(found)):
+        i, total = start + row, 0.0
+        for rank in range(1, found.shape[1]):  # the first is at distance 0
+            j = np.int64(found[row, rank])
+            distance = math.sqrt(_squared_gap(points, i, j, 0))
+            weight = _distance_weight(distance, weights) + property_weight(traits, i, j, weights)
+            total += distance * (weights.base + weight)
+        values[i] = total

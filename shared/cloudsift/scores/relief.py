@@ -1,0 +1,35 @@
+"""Relief: how far the surroundings of a point depart from a plane (Štroner et al. 2022)."""
+
+import numpy as np
+
+from cloudsift.arrays import Array
+from cloudsift.job import Job
+from cloudsift.request import Outcome, Request
+from cloudsift.spatial.frames import FEWEST_FOR_PLANE, FLATNESS_COLUMNS, Frames, radius_frames
+from cloudsift.spatial.grid import Grid
+from cloudsift.spatial.sorting import put_back
+
+FLATTEST = 1 / 200  # of the point spacing: relief below this is the kernels' rounding, or no news
+
+
+def score(request: Request) -> Outcome:
+    return Outcome(
+        fields={"Relief": relief(request.xyz, request["radius"], request.hashes, request.job)}
+    )
+
+
+def relief(xyz: Array, radius: float, hashes: Array, job: Job) -> Array:
+    """√E3 of equation 1, a length; NaN where too few points lie within `radius` to fit a plane."""
+    grid = Grid.build(xyz, radius, hashes, job)
+    return put_back(relief_of(radius_frames(grid, job, FLATNESS_COLUMNS), radius), grid.order, job)
+
+
+def relief_of(frames: Frames, radius: float) -> Array:
+    values = np.sqrt(frames.least_variance) * np.float32(radius)
+    values[frames.count < FEWEST_FOR_PLANE] = np.nan
+    return values
+
+
+def relief_floor(request: Request) -> float:
+    """The least relief that the coordinates can show."""
+    return max(request.resolution, FLATTEST * request.point_spacing)

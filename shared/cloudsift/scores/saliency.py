@@ -1,0 +1,94 @@
+"""Saliency: how much a point differs from its surroundings (Arav, Filin and Pfeifer 2022)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cloudsift.arrays import Array
+from cloudsift.request import Outcome, Request, rounded
+from cloudsift.scores.curvature import curvature_of
+from cloudsift.scores.relief import relief_floor, relief_of
+from cloudsift.scores.ring import ring_differences
+from cloudsift.spatial.frames import FEWEST_FOR_PLANE, Frames, radius_frames
+from cloudsift.spatial.grid import Grid
+from cloudsift.spatial.histogram import Histogram
+from cloudsift.spatial.sorting import put_back, take
+
+Z_BOUND = 1.96  # 95%
+CHI2_BOUND_NORMAL, CHI2_BOUND_CURVATURE = 13.82, 10.83  # 99.9%, with 2 and 1 degrees of freedom
+FEWEST_SALIENT = 5
+
+
+@dataclass(frozen=True)
+class Saliency:
+    values: Array
+    beyond_noise: bool
+    """Whether the cloud as a whole has responses that its noise cannot explain."""
+
+
+def score(request: Request) -> Outcome:
+    return Outcome(fields={"Saliency": saliency(request).values})
+
+
+def saliency(request: Request) -> Saliency:
+    job, radius = request.job, feature_radius(request)
+    grid = Grid.build(request.xyz, radius, request.hashes, job)
+    frames = radius_frames(grid, job)
+    if request["noise"] is None:
+        median = Histogram.of(relief_of(frames, radius)).percentile(50)
+        request["noise"] = rounded(max(median, relief_floor(request) / 2))
+    noise = request["noise"] / radius
+    traits, tilt_variance = _traits(frames, noise), _tilt_variance(frames, noise)
+    del frames
+    if request["viewpoint"] is not None:  # equation 5
+        towards = np.einsum("ij,ij->i", traits[:, :3], np.array(request["viewpoint"]) - grid.points)
+        traits[towards < 0] *= -1
+    differences = ring_differences(
+        grid.points,
+        take(request.hashes, grid.order, job),
+        traits,
+        request["object_size"],
+        request["ring_width"],
+        request["viewpoint"] is not None,
+        job,
+    )
+    found = _combine(differences[:, 0], differences[:, 1], tilt_variance, noise)
+    return Saliency(put_back(found.values, grid.order, job), found.beyond_noise)
+
+
+def feature_radius(request: Request) -> float:
+    if request["radius"] is None:
+        wanted = request.given.get("object_size", 0) / 4
+        request["radius"] = rounded(max(wanted, 3 * request.point_spacing))
+    return float(request["radius"])
+
+
+def _traits(frames: Frames, noise: float) -> Array:
+    """Normals, and κ where the Z-test finds it significant; zeros where there is no plane."""
+    curvature = curvature_of(frames)
+    curvature[np.abs(curvature) <= Z_BOUND * noise] = 0
+    traits = np.column_stack([frames.normal, curvature])
+    traits[frames.count < FEWEST_FOR_PLANE] = 0
+    return traits
+
+
+def _tilt_variance(frames: Frames, noise: float) -> Array:
+    """The variance that noise gives a normal's slope, along its weaker axis."""
+    support = frames.count * frames.middle_variance
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return np.where(frames.count >= FEWEST_FOR_PLANE, np.float32(noise) ** 2 / support, np.inf)
+
+
+def _combine(turning: Array, bending: Array, tilt_variance: Array, noise: float) -> Saliency:
+    """The χ² tests and equation 3."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        # Noise alone gives 2 dn = the centre's squared tilt + the ring's mean, which is 2 variances.
+        chi2_normal = 2 * turning / tilt_variance - 2
+        chi2_curvature = np.where(np.isinf(tilt_variance), 0, (bending / np.float32(noise)) ** 2)
+    turning = np.where(chi2_normal > CHI2_BOUND_NORMAL, turning, 0)
+    bending = np.where(chi2_curvature > CHI2_BOUND_CURVATURE, bending, 0)
+    # One point in a thousand passes by chance. Hardly a cloud in a thousand passes this bound.
+    whole_cloud = 2 * math.log(1000 * len(turning))
+    certain = np.count_nonzero((chi2_normal > whole_cloud) | (chi2_curvature > whole_cloud))
+    return Saliency(-np.expm1(-turning) - np.expm1(-bending) + 0.0, certain >= FEWEST_SALIENT)

@@ -1,0 +1,1 @@
+"""The compiled engine: grids, trees, neighbours, local frames and sampling."""

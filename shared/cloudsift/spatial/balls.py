@@ -1,0 +1,71 @@
+"""The leaves of a ball tree that splits at two far points (Arav et al. 2022, section II-B)."""
+
+import numpy as np
+
+from cloudsift.arrays import Array
+from cloudsift.job import Job
+from cloudsift.spatial.compiled import inline, kernel, scratch
+from cloudsift.spatial.lanes import lane, load_four
+from cloudsift.spatial.subdivision import STACK, TASK_POINTS, push, push_halves, subdivide, swap
+
+Point = tuple[float, float, float]
+
+
+def ball_cells(xyz: Array, diameter: float, job: Job) -> tuple[Array, Array, Array]:
+    """Points sorted into cells, their input indices, and where each cell starts and the last ends.
+
+    Sums and ties follow the order of `xyz`, so pass points in an order that the coordinates fix.
+    """
+    points, order, cuts = subdivide(
+        xyz, lambda *part: _split(*part, diameter), "building the ball tree", job
+    )
+    return points, order, np.concatenate([[0], np.flatnonzero(cuts), [len(xyz)]]).astype(np.int32)
+
+
+@inline
+def _centroid(records: Array, start: int, stop: int) -> Point:
+    origin = load_four(records, 4 * start)
+    total = origin - origin
+    for i in range(start, stop):
+        total += load_four(records, 4 * i) - origin
+    centroid = origin + total / (stop - start)
+    return lane(centroid, 0), lane(centroid, 1), lane(centroid, 2)
+
+
+@inline
+def _squared_distance(records: Array, i: int, point: Point) -> float:
+    x, y, z = records[i, 0] - point[0], records[i, 1] - point[1], records[i, 2] - point[2]
+    return x * x + y * y + z * z
+
+
+@inline
+def _farthest(records: Array, start: int, stop: int, origin: Point) -> tuple[Point, float]:
+    farthest, greatest = np.uint64(start), 0.0
+    for i in range(np.uint64(start), np.uint64(stop)):
+        squared = _squared_distance(records, i, origin)
+        if squared > greatest:
+            farthest, greatest = i, squared
+    return (records[farthest, 0], records[farthest, 1], records[farthest, 2]), greatest
+
+
+@kernel
+def _split(records: Array, cuts: Array, start: int, stop: int, depth: int, diameter: float) -> int:
+    stack = scratch(STACK, np.int64)
+    top = push(stack, np.int64(0), start, stop, depth)
+    while top:
+        top -= 3
+        start, stop = stack[top], stack[top + 1]
+        first, _ = _farthest(records, start, stop, _centroid(records, start, stop))
+        second, squared = _farthest(records, start, stop, first)
+        if squared <= diameter * diameter:
+            continue
+        middle = start
+        for i in range(np.uint64(start), np.uint64(stop)):
+            nearer = _squared_distance(records, i, first) < _squared_distance(records, i, second)
+            swap(records, np.int64(i), middle)
+            middle += nearer
+        cuts[middle] = 1
+        if stop - start > TASK_POINTS:
+            return middle
+        top = push_halves(stack, top, start, middle, stop, depth)
+    return 0

@@ -1,0 +1,191 @@
+"""Local frames: the principal components of the points around each point."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cloudsift.arrays import Array
+from cloudsift.job import Job
+from cloudsift.spatial.compiled import inline, kernel, scratch
+from cloudsift.spatial.eigen import Matrix, Vector, dot, eigenvalues, eigenvector
+from cloudsift.spatial.grid import Grid
+from cloudsift.spatial.lanes import WIDTH, Lanes, double, lane, load, single, where
+
+# A cell lends at most this many points to its neighbours, weighted to stand for the rest, so a
+# dense spot costs linear time. On a surface, results are exact up to about 800 neighbours.
+CELL_SAMPLE = 256
+FEWEST_FOR_PLANE = 5
+
+FLATNESS_COLUMNS, FRAME_COLUMNS = 2, 9
+Moments = tuple[Lanes, Vector, Matrix]  # weight, first and second moments about the point
+
+
+@dataclass(frozen=True)
+class Frames:
+    """One float32 row for each point. Lengths are in units of the search radius."""
+
+    table: Array
+
+    @property
+    def count(self) -> Array:
+        return self.table[:, 0]
+
+    @property
+    def least_variance(self) -> Array:
+        """The smallest eigenvalue: the variance about the fitted plane."""
+        return self.table[:, 1]
+
+    @property
+    def middle_variance(self) -> Array:
+        return self.table[:, 2]
+
+    @property
+    def greatest_variance(self) -> Array:
+        return self.table[:, 3]
+
+    @property
+    def normal(self) -> Array:
+        return self.table[:, 4:7]
+
+    @property
+    def height(self) -> Array:
+        """How far the centroid lies from the point along the normal."""
+        return self.table[:, 7]
+
+    @property
+    def sideways(self) -> Array:
+        """The squared distance from the point to the centroid within the plane."""
+        return self.table[:, 8]
+
+
+def radius_frames(grid: Grid, job: Job, columns: int = FRAME_COLUMNS) -> Frames:
+    """Frames of the balls of radius `grid.size`, in grid order.
+
+    The grid's priority must be random, as the first points of a crowded cell are its sample.
+    """
+    table = np.empty((len(grid.points), columns), np.float32)
+
+    def work(runs: Array, around: Array) -> None:
+        near = np.empty((27 * CELL_SAMPLE, 4), np.float32)
+        _fit_balls(grid.points, grid.starts, runs, around, 1 / grid.size, near, table)
+
+    grid.over_points("fitting planes", work, job)
+    return Frames(table)
+
+
+@inline
+def gather(
+    points: Array,
+    starts: Array,
+    around: Array,
+    origin: int,
+    scale: float,
+    most: int,
+    near: Array,
+    sources: Array,
+) -> int:
+    """Fill `near` with scaled offsets from point `origin` and weights, for the cells `around`.
+
+    `sources`, unless empty, gets the index of each point. Returns how many there are.
+    """
+    x, y, z = points[origin, 0], points[origin, 1], points[origin, 2]
+    found = np.uint64(0)
+    for column in range(9):
+        for cell in range(around[column, 0], around[column, 1]):
+            count = starts[cell + 1] - starts[cell]
+            weight = count / most if count > most else 1.0
+            for j in range(np.uint64(starts[cell]), np.uint64(starts[cell] + min(count, most))):
+                near[found, 0] = (points[j, 0] - x) * scale
+                near[found, 1] = (points[j, 1] - y) * scale
+                near[found, 2] = (points[j, 2] - z) * scale
+                near[found, 3] = weight
+                if len(sources):
+                    sources[found] = j
+                found += np.uint64(1)
+    return np.int64(found)
+
+
+@inline
+def offsets(points: Array, start: int, stop: int, origin: int, scale: float) -> Vector:
+    """Float32 lanes of scaled offsets from point `origin`; spare lanes repeat the last point."""
+    packet = scratch(24, np.float32)
+    for slot in range(WIDTH):
+        i = min(start + slot, stop - 1)
+        for axis in range(3):
+            packet[axis * WIDTH + slot] = (points[i, axis] - points[origin, axis]) * scale
+    return load(packet, 0), load(packet, WIDTH), load(packet, 2 * WIDTH)
+
+
+@inline
+def write_column(table: Array, start: int, stop: int, column: int, values: Lanes) -> None:
+    for slot in range(min(WIDTH, stop - start)):
+        table[start + slot, column] = lane(values, slot)
+
+
+@inline
+def no_moments(zero: Lanes) -> Moments:
+    return zero, (zero, zero, zero), (zero, zero, zero, zero, zero, zero)
+
+
+@inline
+def add_moments(moments: Moments, offset: Vector, weight: Lanes) -> Moments:
+    total, (sx, sy, sz), (xx, xy, xz, yy, yz, zz) = moments
+    x, y, z = offset
+    wx, wy, wz = weight * x, weight * y, weight * z
+    second = (xx + wx * x, xy + wx * y, xz + wx * z, yy + wy * y, yz + wy * z, zz + wz * z)
+    return total + weight, (sx + wx, sy + wy, sz + wz), second
+
+
+@inline
+def covariance(moments: Moments) -> tuple[Vector, Matrix]:
+    """The centroid, and the covariance about it, in float64."""
+    total, (sx, sy, sz), (xx, xy, xz, yy, yz, zz) = moments
+    share = 1.0 / double(total)
+    x, y, z = double(sx) * share, double(sy) * share, double(sz) * share
+    return (x, y, z), (
+        double(xx) * share - x * x,
+        double(xy) * share - x * y,
+        double(xz) * share - x * z,
+        double(yy) * share - y * y,
+        double(yz) * share - y * z,
+        double(zz) * share - z * z,
+    )
+
+
+@inline
+def _write_frames(table: Array, start: int, stop: int, moments: Moments) -> None:
+    centroid, matrix = covariance(moments)
+    low, middle, high = eigenvalues(matrix)
+    write_column(table, start, stop, 0, double(moments[0]))
+    write_column(table, start, stop, 1, low)
+    if table.shape[1] == FRAME_COLUMNS:
+        normal = eigenvector(matrix, low)
+        height = dot(normal, centroid)
+        sideways = dot(centroid, centroid) - height * height
+        rest = (middle, high, normal[0], normal[1], normal[2], height, sideways)
+        for column in range(len(rest)):
+            write_column(table, start, stop, 2 + column, rest[column])
+
+
+@kernel
+def _fit_balls(
+    points: Array,
+    starts: Array,
+    runs: Array,
+    around: Array,
+    scale: float,
+    near: Array,
+    table: Array,
+) -> None:
+    for cell in range(len(around)):
+        origin = np.int64(starts[around[cell, 4, 0]])  # the same whichever task has the cell
+        found = gather(points, starts, around[cell], origin, scale, CELL_SAMPLE, near, runs[:0])
+        stop = np.int64(runs[cell + 1])
+        for start in range(runs[cell], stop, WIDTH):
+            x, y, z = offsets(points, start, stop, origin, scale)
+            moments = no_moments(single(0.0))
+            for j in range(found):
+                offset = (near[j, 0] - x, near[j, 1] - y, near[j, 2] - z)
+                weight = where(dot(offset, offset) <= 1.0, single(near[j, 3]), 0.0)
+                moments = add_moments(moments, offset, weight)
+            _write_frames(table, start, stop, moments)

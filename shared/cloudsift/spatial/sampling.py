@@ -1,0 +1,196 @@
+"""Minimum-distance sampling with a spacing of its own for each point.
+
+A point is kept unless a point kept before it lies within its spacing. So every dropped point has
+a kept one within its own spacing, and two kept points are at least the smaller spacing apart.
+
+Space is cut into blocks in eight colours. Blocks of one colour never touch, so they run in
+parallel, and a point's fate depends on a bounded halo.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from cloudsift.arrays import Array
+from cloudsift.job import Job
+from cloudsift.spatial.compiled import inline, kernel
+from cloudsift.spatial.eigen import dot
+from cloudsift.spatial.grid import Grid
+from cloudsift.spatial.lanes import WIDTH, any_lane, load
+from cloudsift.spatial.neighbours import neighbour_distances
+from cloudsift.spatial.sorting import take
+from cloudsift.spatial.tree import Tree
+
+STAGE = "sampling"
+BAND_RATIO = 5.001  # spacings further apart than this are sampled band by band, finest first
+LEVELS = 32  # steps of spacing in a band; within a step the order is random
+BLOCK_SPACINGS = 8.0
+# Filling one colour completely before the next leaves a chequered pattern. So blocks fill in
+# rounds, each ending when the squared spacings of the points tried reach this share of a face.
+ROUNDS = (0.2, 0.5, 1.2, np.inf)
+COLOURS = (0, 1, 3, 2, 6, 7, 5, 4)  # a Gray code in x, y, z: influence creeps least in x and y
+# Kept points are a tenth of a block apart or more, so fewer than this fit in and around one.
+MOST_NEAR = 1 << 14
+FAR = 1e6
+SLACK = 1e-5  # pairs this close to the limit in float32 are measured again in float64
+
+
+def sample(xyz: Array, spacing: Array | float, hashes: Array, job: Job) -> Array:
+    """A mask of the points to keep. Points of smaller spacing go first; spacing 0 always stays."""
+    spacings = np.broadcast_to(np.asarray(spacing, np.float64), len(xyz))
+    kept = spacings <= 0
+    waiting = ~kept
+    while waiting.any():
+        finest = spacings.min(where=waiting, initial=np.inf)
+        in_band = waiting & (spacings <= finest * BAND_RATIO)
+        waiting &= ~in_band
+        if in_band.all():
+            return _sample_band(xyz, np.ascontiguousarray(spacings), hashes, job)
+        band = _uncovered(xyz, np.flatnonzero(in_band), spacings, xyz[kept], job)
+        if len(band):
+            kept[band] = _sample_band(take(xyz, band, job), spacings[band], hashes[band], job)
+    return kept
+
+
+def _uncovered(xyz: Array, band: Array, spacings: Array, kept: Array, job: Job) -> Array:
+    """Those of `band` that have no point of a finer band within their spacing."""
+    if not len(kept):
+        return band
+    queries = Tree.build(take(xyz, band, job), job)
+    band = band[queries.order]
+    return band[
+        neighbour_distances(Tree.build(kept, job), queries.points, 1, job) >= spacings[band]
+    ]
+
+
+def _sample_band(xyz: Array, spacings: Array, hashes: Array, job: Job) -> Array:
+    finest, widest = float(spacings.min()), float(spacings.max())
+    priority = np.empty(len(xyz), np.uint64)
+    job.ranges(
+        STAGE, len(xyz), lambda a, b: _prioritise(spacings[a:b], hashes[a:b], finest, priority[a:b])
+    )
+    grid = Grid.build(xyz, max(BLOCK_SPACINGS * finest, 2 * widest), priority, job)
+    del priority
+    spacings = take(spacings, grid.order, job)
+    around = np.concatenate(job.ranges(STAGE, len(grid.cells), grid.adjacent))
+    # Each block lists its kept points at the start of its own range of `chosen`.
+    chosen = np.full(len(xyz), -1, np.int32)
+    ends = np.repeat(grid.starts[:-1, None], 2, axis=1)  # of the points kept, and of those tried
+    filled = np.zeros(len(grid.cells))
+
+    def fill(limit: float, blocks: Array) -> None:
+        near, sources = np.empty((3, MOST_NEAR), np.float32), np.empty(MOST_NEAR, np.int32)
+        state = (chosen, ends, filled)
+        layout = (grid.points, spacings, grid.starts, grid.cells, around)
+        _fill_blocks(layout, blocks, grid.size, widest, limit, state, near, sources)
+
+    colours = (grid.cells & 1) @ np.array([4, 2, 1])
+    tasks = [_share_out(grid, np.flatnonzero(colours == colour)) for colour in COLOURS]
+    for limit in ROUNDS:
+        for blocks in tasks:
+            job.each(STAGE, blocks, partial(fill, limit))
+    kept = np.zeros(len(xyz), np.bool_)
+    kept[grid.order[chosen[chosen >= 0]]] = True
+    return kept
+
+
+def _share_out(grid: Grid, blocks: Array, points: int = 1 << 16) -> list[Array]:
+    load = np.cumsum(grid.starts[blocks + 1] - grid.starts[blocks]) // points
+    return np.split(blocks, np.flatnonzero(np.diff(load)) + 1) if len(blocks) else []
+
+
+@kernel
+def _prioritise(spacings: Array, hashes: Array, finest: float, priority: Array) -> None:
+    for i in range(len(spacings)):
+        steps = (spacings[i] / finest - 1) / (BAND_RATIO - 1) * LEVELS
+        rest = np.uint64(steps * 2.0**16) & np.uint64(0xFFFF)  # orders duplicates of one level
+        random = hashes[i] >> np.uint64(22) << np.uint64(16)
+        priority[i] = np.uint64(steps) << np.uint64(58) | random | rest
+
+
+@inline
+def _append(near: Array, count: int, x: float, y: float, z: float) -> None:
+    """Write a point, and keep the unused lanes of the last vector far away."""
+    if count % WIDTH == 0:
+        for slot in range(count, count + WIDTH):
+            near[0, slot] = near[1, slot] = near[2, slot] = FAR
+    near[0, count], near[1, count], near[2, count] = x, y, z
+
+
+@inline
+def _is_covered(
+    points: Array,
+    i: int,
+    spacing: float,
+    at: tuple[float, float, float],
+    size: float,
+    near: Array,
+    sources: Array,
+    count: int,
+) -> bool:
+    reach = (spacing / size + SLACK) ** 2
+    for first in range((count - 1) // WIDTH * WIDTH, -1, -WIDTH):
+        gap = (
+            load(near, first) - at[0],
+            load(near, MOST_NEAR + first) - at[1],
+            load(near, 2 * MOST_NEAR + first) - at[2],
+        )
+        squared = dot(gap, gap)
+        if any_lane(squared < reach):
+            if any_lane(squared < (spacing / size - SLACK) ** 2):
+                return True
+            for j in sources[first : min(first + WIDTH, count)]:
+                dx, dy = points[j, 0] - points[i, 0], points[j, 1] - points[i, 1]
+                if dx * dx + dy * dy + (points[j, 2] - points[i, 2]) ** 2 < spacing * spacing:
+                    return True
+    return False
+
+
+@inline
+def _from_centre(
+    points: Array, i: int, cells: Array, block: int, scale: float
+) -> tuple[float, float, float]:
+    return (
+        points[i, 0] * scale - cells[block, 0] - 0.5,
+        points[i, 1] * scale - cells[block, 1] - 0.5,
+        points[i, 2] * scale - cells[block, 2] - 0.5,
+    )
+
+
+@kernel
+def _fill_blocks(
+    layout: tuple[Array, Array, Array, Array, Array],
+    blocks: Array,
+    size: float,
+    widest: float,
+    limit: float,
+    state: tuple[Array, Array, Array],
+    near: Array,
+    sources: Array,
+) -> None:
+    points, spacings, starts, cells, around = layout
+    chosen, ends, filled = state
+    scale, margin, room = 1 / size, 0.5 + widest / size + SLACK, MOST_NEAR - WIDTH
+    for block in blocks:
+        i = np.int64(ends[block, 1])
+        if i == starts[block + 1]:
+            continue
+        count = np.int64(0)
+        for column in range(9):
+            for other in range(around[block, column, 0], around[block, column, 1]):
+                for slot in range(starts[other], ends[other, 0]):
+                    x, y, z = _from_centre(points, np.int64(chosen[slot]), cells, block, scale)
+                    if (abs(x) < margin) & (abs(y) < margin) & (abs(z) < margin) & (count < room):
+                        _append(near, count, x, y, z)
+                        sources[count] = chosen[slot]
+                        count += 1
+        while i < starts[block + 1] and filled[block] < limit:
+            at = _from_centre(points, i, cells, block, scale)
+            if not _is_covered(points, i, spacings[i], at, size, near, sources, count):
+                _append(near, count, at[0], at[1], at[2])
+                sources[count] = chosen[ends[block, 0]] = i
+                ends[block, 0] += 1
+                count += count < room
+            filled[block] += (spacings[i] * scale) ** 2
+            i += 1
+        ends[block, 1] = i

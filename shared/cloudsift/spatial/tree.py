@@ -1,0 +1,171 @@
+"""A k-d tree whose shape and point order follow from the coordinates alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cloudsift.arrays import Array
+from cloudsift.job import Job
+from cloudsift.spatial.compiled import inline, kernel, scratch
+from cloudsift.spatial.lanes import Lanes, lane, load_four, maximum, minimum
+from cloudsift.spatial.subdivision import STACK, TASK_POINTS, push, push_halves, subdivide, swap
+
+LEAF_POINTS = 16
+STAGE = "indexing points"
+START, STOP, LEFT, RIGHT = range(4)  # columns of `Tree.nodes`
+
+
+@dataclass(frozen=True)
+class Tree:
+    """Neighbours in `points` are neighbours in space, and identical points are consecutive."""
+
+    points: Array
+    order: Array  # input index of each point
+    cuts: Array
+    nodes: Array  # the root is last; a leaf has LEFT = -1
+    boxes: Array  # least and greatest x, y, z of each node
+    depth: int
+
+    @classmethod
+    def build(cls, xyz: Array, job: Job) -> "Tree":
+        return cls._link(*subdivide(xyz, _split, STAGE, job), job)
+
+    def subset(self, chosen: Array, job: Job) -> "Tree":
+        """The tree of some points, given by ascending position, without sorting again."""
+        cuts = np.zeros(len(chosen), np.uint16)
+        points = np.empty((len(chosen), 3))
+        job.ranges(
+            STAGE,
+            len(chosen),
+            lambda a, b: _select(self.points, self.cuts, chosen, a, b, points, cuts),
+        )
+        return self._link(points, self.order[chosen], cuts, job)
+
+    @classmethod
+    def _link(cls, points: Array, order: Array, cuts: Array, job: Job) -> "Tree":
+        depth = int(cuts.max(initial=0))
+        most = 2 * np.count_nonzero(cuts) + 1
+        nodes, boxes = np.empty((most, 4), np.int32), np.empty((most, 6))
+        stack = np.empty((depth + 2, 2), np.int64)
+        used = job.call(STAGE, lambda: _link_nodes(points, cuts, nodes, boxes, stack))
+        return cls(points, order, cuts, nodes[:used], boxes[:used], depth)
+
+    def first_of_equals(self) -> Array:
+        """False for each point that repeats the one before it."""
+        first = np.ones(len(self.points), np.bool_)
+        x, y, z = self.points.T
+        first[1:] = (x[1:] != x[:-1]) | (y[1:] != y[:-1]) | (z[1:] != z[:-1])
+        return first
+
+
+@inline
+def _longest_side(low: Lanes, high: Lanes) -> int:
+    sides = high - low
+    axis = 0 if lane(sides, 0) >= lane(sides, 1) else 1
+    return axis if lane(sides, axis) >= lane(sides, 2) else 2
+
+
+@inline
+def _halve(records: Array, start: int, stop: int) -> int:
+    """Split at the middle of the longest side; identical points are split by count."""
+    low = high = load_four(records, 4 * start)
+    for i in range(start, stop):
+        record = load_four(records, 4 * i)
+        low, high = minimum(low, record), maximum(high, record)
+    axis = _longest_side(low, high)
+    least, greatest = lane(low, axis), lane(high, axis)
+    if least == greatest:
+        return (start + stop) // 2
+    plane = least / 2 + greatest / 2
+    plane = plane if plane > least else greatest
+    middle = start
+    for i in range(start, stop):
+        below = records[np.uint64(i), np.uint64(axis)] < plane
+        swap(records, i, middle)
+        middle += below
+    return middle
+
+
+@inline
+def _sort_leaf(records: Array, start: int, stop: int) -> None:
+    for i in range(start + 1, stop):
+        point = (records[i, 0], records[i, 1], records[i, 2])
+        j = i
+        while j > start and point < (records[j - 1, 0], records[j - 1, 1], records[j - 1, 2]):
+            swap(records, j, j - 1)
+            j -= 1
+
+
+@kernel
+def _split(records: Array, cuts: Array, start: int, stop: int, depth: int) -> int:
+    stack = scratch(STACK, np.int64)
+    top = push(stack, np.int64(0), start, stop, depth)
+    while top:
+        top -= 3
+        start, stop, depth = stack[top], stack[top + 1], stack[top + 2]
+        if stop - start <= LEAF_POINTS:
+            _sort_leaf(records, start, stop)
+            continue
+        middle = _halve(records, start, stop)
+        cuts[middle] = depth
+        if stop - start > TASK_POINTS:
+            return middle
+        top = push_halves(stack, top, start, middle, stop, depth + 1)
+    return 0
+
+
+@kernel
+def _select(
+    points: Array, cuts: Array, chosen: Array, start: int, stop: int, kept: Array, kept_cuts: Array
+) -> None:
+    for i in range(start, stop):
+        for axis in range(3):
+            kept[i, axis] = points[chosen[i], axis]
+        if i:
+            shallowest = 0xFFFF  # depth - 1, in which "no cut" wraps round to the largest
+            for j in range(chosen[i - 1] + 1, chosen[i] + 1):
+                shallowest = min(shallowest, (np.int64(cuts[j]) - 1) & 0xFFFF)
+            kept_cuts[i] = (shallowest + 1) & 0xFFFF
+
+
+@inline
+def _join(nodes: Array, boxes: Array, left: int, right: int, used: int) -> int:
+    """Add the parent of two nodes, or melt two small leaves into one. Returns the node count."""
+    start, stop = nodes[left, START], nodes[right, STOP]
+    melt = stop - start <= LEAF_POINTS
+    parent = left if melt else used
+    for axis in range(3):
+        boxes[parent, axis] = min(boxes[left, axis], boxes[right, axis])
+        boxes[parent, 3 + axis] = max(boxes[left, 3 + axis], boxes[right, 3 + axis])
+    nodes[parent, START], nodes[parent, STOP] = start, stop
+    nodes[parent, LEFT], nodes[parent, RIGHT] = -1 if melt else left, right
+    return parent + 1
+
+
+@kernel
+def _link_nodes(points: Array, cuts: Array, nodes: Array, boxes: Array, stack: Array) -> int:
+    """Build nodes from the leaves up: deeper cuts are closed before shallower ones."""
+    used = top = start = 0
+    for stop in range(1, len(points) + 1):
+        depth = np.int64(cuts[stop]) if stop < len(points) else -1
+        if depth == 0:
+            continue
+        _bound(points, start, stop, boxes[used])
+        nodes[used, START], nodes[used, STOP], nodes[used, LEFT] = start, stop, -1
+        used, start = used + 1, stop
+        while top and stack[top - 1, 1] >= depth:
+            top -= 1
+            used = _join(nodes, boxes, stack[top, 0], used - 1, used)
+        stack[top, 0], stack[top, 1] = used - 1, depth
+        top += 1
+    return used
+
+
+@inline
+def _bound(points: Array, start: int, stop: int, box: Array) -> None:
+    for axis in range(3):
+        low = high = points[start, axis]
+        for i in range(start + 1, stop):
+            value = points[i, axis]
+            low, high = value if value < low else low, value if value > high else high
+        box[axis], box[3 + axis] = low, high

@@ -1,0 +1,1 @@
+"""One module for each thinning method, and what they share."""

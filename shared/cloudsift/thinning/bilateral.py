@@ -1,0 +1,97 @@
+"""Bilateral culling (Eickeler and Borrmann 2019)."""
+
+import numpy as np
+
+from cloudsift.arrays import Array
+from cloudsift.job import Job
+from cloudsift.request import Outcome, Request
+from cloudsift.scores.information import Subject, information, prepare
+from cloudsift.spatial.compiled import kernel
+from cloudsift.spatial.lanes import bits_of
+from cloudsift.spatial.sorting import take
+from cloudsift.thinning.random import lowest
+from cloudsift.thinning.representatives import squared_distance
+
+NEVER = np.uint64(2**64 - 1)
+# Scores within about 4% count as equal, and go in random order. Strict order would advance along
+# a smooth gradient one row of points a round.
+SCORE_BITS = np.uint64(0xFFFF << 48)
+
+
+def thin(request: Request) -> Outcome:
+    count = request.budget or 0
+    kept = np.full(len(request.xyz), count == len(request.xyz))
+    if count < len(request.xyz):
+        subject = prepare(request, share=count / len(request.xyz))
+        kept[cull(subject, count, request.protected, request.hashes, request.job)] = True
+    return Outcome(kept)
+
+
+def cull(subject: Subject, count: int, protected: Array, hashes: Array, job: Job) -> Array:
+    """Input indices of the `count` points left after removing the least informative, in rounds.
+
+    A round removes each point that is among the lowest still to go and lower than its
+    neighbours: the one-by-one procedure would reach it with its score unchanged.
+    """
+    tree, traits, weights = subject.tree, subject.traits, subject.weights
+    doomed = _repeats(tree.first_of_equals(), protected[tree.order], hashes[tree.order], count)
+    to_remove = len(tree.points) - count
+    while True:
+        left = np.flatnonzero(~doomed)
+        if len(left) == count:
+            return tree.order[left]
+        with job.stage("culling", 1 - (len(left) - count) / to_remove):
+            if doomed.any():
+                tree, traits = tree.subset(left, job), take(traits, left, job)
+            doomed = _least_informative(
+                Subject(tree, traits, weights), count, protected, hashes, job
+            )
+
+
+def _least_informative(
+    subject: Subject, count: int, protected: Array, hashes: Array, job: Job
+) -> Array:
+    tree, limit = subject.tree, subject.weights.duplicate_distance
+    values, neighbours = information(tree, subject.traits, subject.weights, job)
+    keys = np.empty(len(values), np.uint64)
+    scored = (tree.points, tree.order, values, neighbours, hashes, protected)
+    job.ranges("ranking", len(keys), lambda a, b: _rank(*scored, limit, a, b, keys))
+    doomed = lowest(keys, len(keys) - count)
+    job.ranges("ranking", len(keys), lambda a, b: _spare(keys, neighbours, a, b, doomed))
+    return doomed
+
+
+def _repeats(first: Array, protected: Array, hashes: Array, count: int) -> Array:
+    """Exact duplicates, as far as the budget needs them gone. They add nothing, so they go first."""
+    repeats = ~first & ~protected
+    surplus = min(np.count_nonzero(repeats), len(first) - count)
+    return lowest(np.where(repeats, hashes >> np.uint64(1), NEVER), surplus)
+
+
+@kernel
+def _rank(
+    points: Array,
+    order: Array,
+    values: Array,
+    neighbours: Array,
+    hashes: Array,
+    protected: Array,
+    duplicate_distance: float,
+    start: int,
+    stop: int,
+    keys: Array,
+) -> None:
+    for i in range(start, stop):
+        j = np.int64(neighbours[i, 1])
+        squared = squared_distance(points, j, points[i, 0], points[i, 1], points[i, 2])
+        value = values[i] * (1e-100 if squared <= duplicate_distance**2 else 1.0)
+        key = bits_of(value) & SCORE_BITS | hashes[order[i]] & ~SCORE_BITS
+        keys[i] = NEVER if protected[order[i]] else key
+
+
+@kernel
+def _spare(keys: Array, neighbours: Array, start: int, stop: int, doomed: Array) -> None:
+    """Spare for now the points with a lower neighbour."""
+    for i in range(start, stop):
+        for rank in range(neighbours.shape[1]):
+            doomed[i] &= keys[neighbours[i, rank]] >= keys[i]

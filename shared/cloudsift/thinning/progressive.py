@@ -1,0 +1,30 @@
+"""Progressive dilution (Štroner, Křemen and Urban 2022)."""
+
+import numpy as np
+
+from cloudsift.arrays import Array
+from cloudsift.request import Outcome, Request
+from cloudsift.scores.relief import relief, relief_floor
+from cloudsift.spatial.histogram import Histogram
+from cloudsift.thinning.graded import WINSORISED, thin_graded
+
+
+def thin(request: Request) -> Outcome:
+    def measure() -> Array:
+        values = relief(request.xyz, request["radius"], request.hashes, request.job)
+        histogram, floor = Histogram.of(values), relief_floor(request)
+        flattest, roughest = (max(histogram.percentile(each), floor) for each in WINSORISED)
+        request.statistics["relief_range"] = [flattest, roughest]
+        return flatness(values, flattest, roughest)
+
+    return Outcome(thin_graded(request, measure))
+
+
+def flatness(relief: Array, flattest: float, roughest: float) -> Array:
+    """T of equation 2, winsorised and scaled to 0..1. A point with no relief counts as rugged."""
+    if flattest >= roughest:
+        return (relief <= roughest * 1.01).astype(np.float32)  # a percentile is a bin's lower edge
+    scaled = np.float32(flattest) / np.maximum(relief, np.float32(flattest))
+    scaled -= np.float32(flattest / roughest)
+    scaled /= np.float32(1 - flattest / roughest)
+    return np.minimum(np.fmax(scaled, 0), 1)

@@ -1,0 +1,101 @@
+"""Saliency simplification (Arav, Filin and Pfeifer 2022)."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from cloudsift.arrays import Array
+from cloudsift.errors import ParameterError
+from cloudsift.request import Outcome, Request, rounded
+from cloudsift.scores.saliency import Saliency, saliency
+from cloudsift.spatial.balls import ball_cells
+from cloudsift.spatial.grid import Grid
+from cloudsift.spatial.histogram import Histogram
+from cloudsift.thinning.budget import even_spacing, search
+from cloudsift.thinning.graded import SPACING_RATIO, sample_between
+from cloudsift.thinning.representatives import representatives
+from cloudsift.thinning.salient_class import mixture_threshold, otsu_threshold
+
+WHOLE_CELL_SHARE = 0.6
+CELL_DIAMETER = 1.9  # in spacings: a cell then covers about one spacing squared
+MOST_OF_BUDGET = 0.7  # that salient points may take, so that the rest is still covered
+
+
+def thin(request: Request) -> Outcome:
+    if "min_spacing" in request.given and not request["graded"]:
+        raise ParameterError("min_spacing applies to saliency only together with graded")
+    if request.budget == len(request.xyz):
+        return Outcome(np.ones(len(request.xyz), np.bool_))
+    scores = saliency(request)
+    threshold = _threshold(request, scores)
+    salient = scores.values > threshold
+    request.statistics["salient_points"] = int(np.count_nonzero(salient))
+    if request["graded"]:
+        select = _graded(request, scores.values, threshold)
+    else:
+        select = _by_cells(request, salient)
+    if request.budget is None:
+        kept = select(request["spacing"])
+    else:
+        too_many = not request["graded"] and np.count_nonzero(salient) >= request.budget
+        obstacle = "the salient points alone are more: raise threshold" if too_many else ""
+        guess = 2 * even_spacing(request, request.budget)
+        request["spacing"], kept = search(request, select, guess, obstacle=obstacle)
+    if request["graded"]:
+        request["min_spacing"] = _finest(request, request["spacing"])
+    return Outcome(kept)
+
+
+def _threshold(request: Request, scores: Saliency) -> float:
+    if request["threshold"] is not None:
+        return float(request["threshold"])
+    histogram = Histogram.of(scores.values)
+    split = otsu_threshold if request["split"] == "otsu" else mixture_threshold
+    threshold = split(histogram) if scores.beyond_noise else math.inf
+    if threshold == math.inf:
+        request.note("nothing stands out from the noise, so the cloud was thinned evenly")
+        return threshold
+    if request.budget is not None and not request["graded"]:
+        room = MOST_OF_BUDGET * (request.budget - np.count_nonzero(request.protected))
+        affordable = 1.003 * histogram.percentile(100 * (1 - room / len(scores.values)))
+        if affordable > threshold:
+            request.note("the salient points would not fit in keep, so threshold was raised")
+            threshold = affordable
+    request["threshold"] = rounded(threshold, 4)
+    return float(request["threshold"])
+
+
+def _by_cells(request: Request, salient: Array) -> Callable[[float], Array]:
+    job = request.job
+    fixed = Grid.build(request.xyz, 8 * request.point_spacing, request.hashes, job)
+
+    def select(spacing: float) -> Array:
+        points, order, starts = ball_cells(fixed.points, CELL_DIAMETER * spacing, job)
+        order = fixed.order[order]
+        stays = salient[order]
+        _, nearest = representatives(points, starts, ~stays, job)
+        sizes = np.diff(starts)
+        share = np.add.reduceat(stays, starts[:-1], dtype=np.int32) / sizes
+        stays |= np.repeat(share >= WHOLE_CELL_SHARE, sizes)
+        stays[nearest[nearest >= 0]] = True
+        kept = np.empty_like(stays)
+        kept[order] = stays
+        return kept
+
+    return select
+
+
+def _graded(request: Request, values: Array, threshold: float) -> Callable[[float], Array]:
+    """Spacing is halfway down at the threshold, and at its finest from twice that."""
+    blandness = 1 - np.minimum(values / np.float32(max(2 * threshold, 1e-30)), 1)
+
+    def select(spacing: float) -> Array:
+        finest = _finest(request, spacing)
+        return sample_between(request, blandness, finest, max(finest, spacing))
+
+    return select
+
+
+def _finest(request: Request, spacing: float) -> float:
+    return float(request.given.get("min_spacing", rounded(spacing / SPACING_RATIO, 8)))

@@ -1,0 +1,10 @@
+"""Minimum-distance sampling: the uniform baseline."""
+
+from cloudsift.request import Outcome, Request
+from cloudsift.spatial.sampling import sample
+from cloudsift.thinning.budget import spaced
+
+
+def thin(request: Request) -> Outcome:
+    xyz, hashes, job = request.xyz, request.hashes, request.job
+    return Outcome(spaced(request, "spacing", lambda spacing: sample(xyz, spacing, hashes, job)))
