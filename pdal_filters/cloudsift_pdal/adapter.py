@@ -24,7 +24,7 @@ AXES = ("X", "Y", "Z")
 
 
 def stage(verb: str, scope: MutableMapping[str, Any]) -> Callable[[Dimensions, Dimensions], bool]:
-    """The stage's function. `scope` is the `globals()` of its source, where PDAL puts `pdalargs`."""
+    """The stage's function. `scope` is its source's `globals()`, where PDAL puts `pdalargs`."""
     of_verb(verb)
 
     def run(ins: Dimensions, outs: Dimensions) -> bool:
@@ -34,7 +34,11 @@ def stage(verb: str, scope: MutableMapping[str, Any]) -> Callable[[Dimensions, D
             raise type(error)(f"cloudsift: {error}") from None
         for note in result.notes:
             sys.stderr.write(f"cloudsift: warning: {note}\n")
-        scope["out_metadata"] = _metadata("cloudsift", result.summary())
+        scope["out_metadata"] = {
+            "name": "cloudsift",
+            "type": "json",
+            "value": json.dumps(result.summary()),
+        }
         return True
 
     return run
@@ -79,16 +83,3 @@ def _check_layout(operation: Operation, given: dict[str, Any], ins: Dimensions) 
     for field in fields:
         if field.dtype.startswith("float") and ins[field.name].dtype.kind != "f":
             raise ParameterError(f'{field.name} holds fractions: add it as "{dimension(field)}"')
-
-
-def _metadata(name: str, value: Any) -> dict[str, Any]:
-    """A PDAL metadata node. Every value travels as text, with its type beside it."""
-    if isinstance(value, dict) and value:
-        children = [_metadata(key, each) for key, each in value.items()]
-        return {"name": name, "value": "", "type": "string", "children": children}
-    kind = {bool: "boolean", int: "integer", float: "double"}.get(type(value), "string")
-    return {
-        "name": name,
-        "value": value if isinstance(value, str) else json.dumps(value),
-        "type": kind,
-    }

@@ -52,7 +52,7 @@ def pipeline(
 
 
 def filters(verb: str, **options: Any) -> Any:
-    """The same for PDAL's Python bindings: `pdal.Reader("in.laz") | filters("thin", keep="10%")`."""
+    """The same for PDAL's bindings: `pdal.Reader("in.laz") | filters("thin", keep="10%")`."""
     try:
         import pdal
     except ImportError as error:

@@ -93,7 +93,7 @@ class Cloud:
 
 
 def as_points(values: ArrayLike, label: str) -> Array:
-    """An (n, 3) float64 array that kernels accept. It may be the caller's own: never write to it."""
+    """An (n, 3) float64 array that kernels accept. It may be the caller's: never write to it."""
     try:
         points = np.asarray(values, np.float64)
     except (TypeError, ValueError) as error:
@@ -105,4 +105,4 @@ def as_points(values: ArrayLike, label: str) -> Array:
     if len(points) > MOST_POINTS:
         raise CloudError(f"{label} has more than {MOST_POINTS:,} points")
     # A read-only or unaligned array would make every kernel compile a second time.
-    return np.require(points, requirements="CAW")
+    return np.require(points, requirements=["C", "A", "W"])

@@ -25,7 +25,7 @@ def plain_with_pits(
     x, y = random.random((2, points)) * side
     plots = max(2, round(side / (140 * spacing)))
     column, row = (np.minimum(each / side * plots, plots - 1).astype(np.int32) for each in (x, y))
-    centres = np.stack(np.mgrid[:plots, :plots], axis=-1) + random.uniform(
+    centres = np.indices((plots, plots)).transpose(1, 2, 0) + random.uniform(
         0.3, 0.7, (plots, plots, 2)
     )
     centre = centres[column, row] * side / plots

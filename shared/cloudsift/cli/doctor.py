@@ -1,6 +1,7 @@
 """`cloudsift doctor`: what is installed, what each host still needs, and the line that fixes it."""
 
 import json
+import os
 import platform
 import shutil
 import subprocess
@@ -79,5 +80,5 @@ def _pdal() -> Finding:
         return Finding("PDAL", f"{program} has no filters.python", fix)
     reason = (trial.stderr.strip().splitlines() or ["no message"])[-1]
     folders = [each for each in sys.path if each.endswith(("site-packages", "dist-packages"))]
-    fix = f"install cloudsift into PDAL's Python, or set PYTHONPATH={folders[0] if folders else '...'}"
+    fix = f"install cloudsift into PDAL's Python, or set PYTHONPATH={os.pathsep.join(folders)}"
     return Finding("PDAL", f"{program} cannot run a cloudsift stage: {reason}", fix)

@@ -152,7 +152,7 @@ def _budget(_: Parameter, value: Any) -> int | str:
         raise ValueError(f"cannot be above 100%, as {value} is")
     if text.endswith("%") or number < 1:
         return f"{number if text.endswith('%') else number * 100:.12g}%"
-    if number != int(number) or "." in text and number == 1:  # 1.0 could mean one point, or all
+    if number != int(number) or ("." in text and number == 1):  # 1.0 could mean one point, or all
         raise ValueError(f"must be {expected}, not {value}")
     return int(number)
 

@@ -10,7 +10,7 @@ from cloudsift.arrays import Array
 from cloudsift.cloud import COLOUR, NORMAL
 from cloudsift.job import Job
 from cloudsift.request import Outcome, Request, rounded
-from cloudsift.spatial.compiled import inline, kernel
+from cloudsift.spatial.compiled import as_int, inline, kernel
 from cloudsift.spatial.hashing import hash_rows
 from cloudsift.spatial.neighbours import over_neighbours
 from cloudsift.spatial.normals import estimate_normals
@@ -70,9 +70,9 @@ def prepare(request: Request, share: float) -> Subject:
     traits = take(known, tree.order, job)
     if normals is None and request["normal_weight"]:
         traits = np.hstack([estimate_normals(tree, job), traits])
+    distance, normal, colour = (float(sigma * scale) for sigma in sigmas[:3])
     limits = (request["duplicate_distance"], request["max_distance"], normals is not None)
-    weights = (request["base_weight"], *(float(sigma * scale) for sigma in sigmas[:3]))
-    return Subject(tree, traits, Weights(*weights, *limits))
+    return Subject(tree, traits, Weights(request["base_weight"], distance, normal, colour, *limits))
 
 
 def information(tree: Tree, traits: Array, weights: Weights, job: Job) -> tuple[Array, Array]:
@@ -184,7 +184,7 @@ def _sum_information(
     for row in range(len(found)):
         i, total = start + row, 0.0
         for rank in range(1, found.shape[1]):  # the first is at distance 0
-            j = np.int64(found[row, rank])
+            j = as_int(found[row, rank])
             distance = math.sqrt(_squared_gap(points, i, j, 0))
             weight = _distance_weight(distance, weights) + property_weight(traits, i, j, weights)
             total += distance * (weights.base + weight)

@@ -4,7 +4,7 @@ import numpy as np
 
 from cloudsift.arrays import Array
 from cloudsift.job import Job
-from cloudsift.spatial.compiled import inline, kernel, scratch
+from cloudsift.spatial.compiled import as_int, inline, kernel, scratch
 from cloudsift.spatial.eigen import dot
 from cloudsift.spatial.frames import gather, offsets, write_column
 from cloudsift.spatial.grid import Grid
@@ -74,14 +74,14 @@ def _compare(
 ) -> None:
     scale, peak, sharpness, turn_below = shape
     for cell in range(len(around)):
-        origin = np.int64(starts[around[cell, 4, 0]])
+        origin = as_int(starts[around[cell, 4, 0]])
         found = gather(points, starts, around[cell], origin, scale, len(near) // 27, near, sources)
         for j in range(found):
             for column in range(4):
                 near[j, 4 + column] = traits[sources[j], column]
             if near[j, 4] == 0 and near[j, 5] == 0 and near[j, 6] == 0:
                 near[j, 3] = 0
-        stop = np.int64(runs[cell + 1])
+        stop = as_int(runs[cell + 1])
         for start in range(runs[cell], stop, WIDTH):
             x, y, z = offsets(points, start, stop, origin, scale)
             nx, ny, nz, curvature = _load_traits(traits, start, stop)

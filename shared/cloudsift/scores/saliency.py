@@ -83,12 +83,12 @@ def _tilt_variance(frames: Frames, noise: float) -> Array:
 def _combine(turning: Array, bending: Array, tilt_variance: Array, noise: float) -> Saliency:
     """The χ² tests and equation 3."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        # Noise alone gives 2 dn = the centre's squared tilt + the ring's mean, which is 2 variances.
+        # Noise alone gives 2 dn = the centre's squared tilt + the ring's mean of 2 variances.
         chi2_normal = 2 * turning / tilt_variance - 2
         chi2_curvature = np.where(np.isinf(tilt_variance), 0, (bending / np.float32(noise)) ** 2)
     turning = np.where(chi2_normal > CHI2_BOUND_NORMAL, turning, 0)
     bending = np.where(chi2_curvature > CHI2_BOUND_CURVATURE, bending, 0)
     # One point in a thousand passes by chance. Hardly a cloud in a thousand passes this bound.
     whole_cloud = 2 * math.log(1000 * len(turning))
-    certain = np.count_nonzero((chi2_normal > whole_cloud) | (chi2_curvature > whole_cloud))
+    certain = int(((chi2_normal > whole_cloud) | (chi2_curvature > whole_cloud)).sum())
     return Saliency(-np.expm1(-turning) - np.expm1(-bending) + 0.0, certain >= FEWEST_SALIENT)

@@ -1,10 +1,12 @@
 """The leaves of a ball tree that splits at two far points (Arav et al. 2022, section II-B)."""
 
+from functools import partial
+
 import numpy as np
 
 from cloudsift.arrays import Array
 from cloudsift.job import Job
-from cloudsift.spatial.compiled import inline, kernel, scratch
+from cloudsift.spatial.compiled import as_int, as_unsigned, inline, kernel, scratch
 from cloudsift.spatial.lanes import lane, load_four
 from cloudsift.spatial.subdivision import STACK, TASK_POINTS, push, push_halves, subdivide, swap
 
@@ -16,9 +18,7 @@ def ball_cells(xyz: Array, diameter: float, job: Job) -> tuple[Array, Array, Arr
 
     Sums and ties follow the order of `xyz`, so pass points in an order that the coordinates fix.
     """
-    points, order, cuts = subdivide(
-        xyz, lambda *part: _split(*part, diameter), "building the ball tree", job
-    )
+    points, order, cuts = subdivide(xyz, partial(_split, diameter), "building the ball tree", job)
     return points, order, np.concatenate([[0], np.flatnonzero(cuts), [len(xyz)]]).astype(np.int32)
 
 
@@ -40,8 +40,8 @@ def _squared_distance(records: Array, i: int, point: Point) -> float:
 
 @inline
 def _farthest(records: Array, start: int, stop: int, origin: Point) -> tuple[Point, float]:
-    farthest, greatest = np.uint64(start), 0.0
-    for i in range(np.uint64(start), np.uint64(stop)):
+    farthest, greatest = as_unsigned(start), 0.0
+    for i in range(as_unsigned(start), as_unsigned(stop)):
         squared = _squared_distance(records, i, origin)
         if squared > greatest:
             farthest, greatest = i, squared
@@ -49,9 +49,9 @@ def _farthest(records: Array, start: int, stop: int, origin: Point) -> tuple[Poi
 
 
 @kernel
-def _split(records: Array, cuts: Array, start: int, stop: int, depth: int, diameter: float) -> int:
+def _split(diameter: float, records: Array, cuts: Array, start: int, stop: int, depth: int) -> int:
     stack = scratch(STACK, np.int64)
-    top = push(stack, np.int64(0), start, stop, depth)
+    top = push(stack, as_int(0), start, stop, depth)
     while top:
         top -= 3
         start, stop = stack[top], stack[top + 1]
@@ -60,9 +60,9 @@ def _split(records: Array, cuts: Array, start: int, stop: int, depth: int, diame
         if squared <= diameter * diameter:
             continue
         middle = start
-        for i in range(np.uint64(start), np.uint64(stop)):
+        for i in range(as_unsigned(start), as_unsigned(stop)):
             nearer = _squared_distance(records, i, first) < _squared_distance(records, i, second)
-            swap(records, np.int64(i), middle)
+            swap(records, as_int(i), middle)
             middle += nearer
         cuts[middle] = 1
         if stop - start > TASK_POINTS:

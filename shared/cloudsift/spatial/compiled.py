@@ -11,11 +11,17 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Inside a kernel, `int` keeps a narrow type, and each mix of types is compiled separately.
+as_int = cast(Callable[[Any], int], np.int64)
+
+as_unsigned = cast(Callable[[Any], int], np.uint64)  # as an index, it skips the test for < 0
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
@@ -53,7 +59,7 @@ def _use_temporary_cache() -> bool:
         return False
     if hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022):
         return False
-    numba.config.CACHE_DIR = folder  # type: ignore[attr-defined]
+    numba.config.CACHE_DIR = folder
     return True
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from cloudsift.arrays import Array
 from cloudsift.job import Job
-from cloudsift.spatial.compiled import inline, kernel, scratch
+from cloudsift.spatial.compiled import as_int, inline, kernel, scratch
 from cloudsift.spatial.eigen import Matrix, Vector, dot, eigenvalues, eigenvector
 from cloudsift.spatial.grid import Grid
 from cloudsift.spatial.lanes import WIDTH, Lanes, double, lane, load, single, where
@@ -102,7 +102,7 @@ def gather(
                 if len(sources):
                     sources[found] = j
                 found += np.uint64(1)
-    return np.int64(found)
+    return as_int(found)
 
 
 @inline
@@ -178,9 +178,9 @@ def _fit_balls(
     table: Array,
 ) -> None:
     for cell in range(len(around)):
-        origin = np.int64(starts[around[cell, 4, 0]])  # the same whichever task has the cell
+        origin = as_int(starts[around[cell, 4, 0]])  # the same whichever task has the cell
         found = gather(points, starts, around[cell], origin, scale, CELL_SAMPLE, near, runs[:0])
-        stop = np.int64(runs[cell + 1])
+        stop = as_int(runs[cell + 1])
         for start in range(runs[cell], stop, WIDTH):
             x, y, z = offsets(points, start, stop, origin, scale)
             moments = no_moments(single(0.0))

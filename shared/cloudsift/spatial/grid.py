@@ -8,8 +8,9 @@ from itertools import pairwise
 import numpy as np
 
 from cloudsift.arrays import Array
+from cloudsift.errors import ParameterError
 from cloudsift.job import Job
-from cloudsift.spatial.compiled import inline, kernel
+from cloudsift.spatial.compiled import as_int, inline, kernel
 from cloudsift.spatial.sorting import index_bits, sort_in_place, sort_run, stable_order
 
 FARTHEST_CELL = 2.0**61
@@ -105,6 +106,8 @@ def _group_by_cell(xyz: Array, size: float, job: Job) -> tuple[Array, Array]:
         sort_in_place(keys, job)
         job.ranges(STAGE, len(xyz), lambda a, b: _unpack(keys, a, b, bits, order, begins))
     else:  # the box has too many cells to number, so sort by one axis after another
+        if np.median(np.abs(xyz).max(axis=1)) > size * FARTHEST_CELL / 2:
+            raise ParameterError(f"a length near {size:.0e} is too small for these coordinates")
         for axis in (2, 1, 0):
             order = order[stable_order(_cell_indices(xyz[order, axis], size) - low[axis], job)]
         begins[1:-1] = False
@@ -145,7 +148,7 @@ def _unpack(keys: Array, start: int, stop: int, bits: int, order: Array, begins:
 @kernel
 def _sort_cells(keys: Array, order: Array, runs: Array, spare: Array) -> None:
     for cell in range(len(runs) - 1):
-        sort_run(keys, order, np.int64(runs[cell]), np.int64(runs[cell + 1]), spare)
+        sort_run(keys, order, as_int(runs[cell]), as_int(runs[cell + 1]), spare)
 
 
 @inline

@@ -201,7 +201,7 @@ def _loader(width: int) -> Callable[..., Any]:
         lanes = _LanesType(array.dtype, width)
 
         def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-            return builder.load(_address(context, builder, array, *args, lanes=lanes), align=4)
+            return builder.load(_address(context, builder, array, args[0], args[1], lanes), align=4)
 
         return (lanes(array, types.intp), generate) if array.layout == "C" else None
 

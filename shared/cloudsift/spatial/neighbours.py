@@ -9,7 +9,7 @@ import numpy as np
 
 from cloudsift.arrays import Array
 from cloudsift.job import Job
-from cloudsift.spatial.compiled import inline, kernel, scratch
+from cloudsift.spatial.compiled import as_int, inline, kernel, scratch
 from cloudsift.spatial.eigen import Vector, dot
 from cloudsift.spatial.lanes import (
     TAG_MASK,
@@ -131,10 +131,10 @@ def _descend(
     stack[0], top = len(nodes) - 1, 1
     while top:
         top -= 1
-        node = np.int64(stack[top])
+        node = as_int(stack[top])
         wanted = any_lane(_box_key(query, nodes, boxes, node) < worst)
         while wanted and nodes[node, LEFT] >= 0:
-            near, far = np.int64(nodes[node, LEFT]), np.int64(nodes[node, RIGHT])
+            near, far = as_int(nodes[node, LEFT]), as_int(nodes[node, RIGHT])
             near_key, far_key = (
                 _box_key(query, nodes, boxes, near),
                 _box_key(query, nodes, boxes, far),

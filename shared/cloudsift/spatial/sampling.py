@@ -13,7 +13,7 @@ import numpy as np
 
 from cloudsift.arrays import Array
 from cloudsift.job import Job
-from cloudsift.spatial.compiled import inline, kernel
+from cloudsift.spatial.compiled import as_int, inline, kernel
 from cloudsift.spatial.eigen import dot
 from cloudsift.spatial.grid import Grid
 from cloudsift.spatial.lanes import WIDTH, any_lane, load
@@ -65,12 +65,8 @@ def _uncovered(xyz: Array, band: Array, spacings: Array, kept: Array, job: Job) 
 
 def _sample_band(xyz: Array, spacings: Array, hashes: Array, job: Job) -> Array:
     finest, widest = float(spacings.min()), float(spacings.max())
-    priority = np.empty(len(xyz), np.uint64)
-    job.ranges(
-        STAGE, len(xyz), lambda a, b: _prioritise(spacings[a:b], hashes[a:b], finest, priority[a:b])
-    )
-    grid = Grid.build(xyz, max(BLOCK_SPACINGS * finest, 2 * widest), priority, job)
-    del priority
+    size = max(BLOCK_SPACINGS * finest, 2 * widest)
+    grid = Grid.build(xyz, size, _priorities(spacings, hashes, finest, job), job)
     spacings = take(spacings, grid.order, job)
     around = np.concatenate(job.ranges(STAGE, len(grid.cells), grid.adjacent))
     # Each block lists its kept points at the start of its own range of `chosen`.
@@ -89,9 +85,18 @@ def _sample_band(xyz: Array, spacings: Array, hashes: Array, job: Job) -> Array:
     for limit in ROUNDS:
         for blocks in tasks:
             job.each(STAGE, blocks, partial(fill, limit))
+        tasks.reverse()  # so that no colour is always first
     kept = np.zeros(len(xyz), np.bool_)
     kept[grid.order[chosen[chosen >= 0]]] = True
     return kept
+
+
+def _priorities(spacings: Array, hashes: Array, finest: float, job: Job) -> Array:
+    keys = np.empty(len(spacings), np.uint64)
+    job.ranges(
+        STAGE, len(keys), lambda a, b: _prioritise(spacings[a:b], hashes[a:b], finest, keys[a:b])
+    )
+    return keys
 
 
 def _share_out(grid: Grid, blocks: Array, points: int = 1 << 16) -> list[Array]:
@@ -148,12 +153,12 @@ def _is_covered(
 
 @inline
 def _from_centre(
-    points: Array, i: int, cells: Array, block: int, scale: float
+    points: Array, i: int, centre: tuple[float, float, float], scale: float
 ) -> tuple[float, float, float]:
     return (
-        points[i, 0] * scale - cells[block, 0] - 0.5,
-        points[i, 1] * scale - cells[block, 1] - 0.5,
-        points[i, 2] * scale - cells[block, 2] - 0.5,
+        (points[i, 0] - centre[0]) * scale,
+        (points[i, 1] - centre[1]) * scale,
+        (points[i, 2] - centre[2]) * scale,
     )
 
 
@@ -172,20 +177,21 @@ def _fill_blocks(
     chosen, ends, filled = state
     scale, margin, room = 1 / size, 0.5 + widest / size + SLACK, MOST_NEAR - WIDTH
     for block in blocks:
-        i = np.int64(ends[block, 1])
+        i = as_int(ends[block, 1])
         if i == starts[block + 1]:
             continue
-        count = np.int64(0)
+        count, cell = as_int(0), cells[block]
+        centre = (cell[0] + 0.5) * size, (cell[1] + 0.5) * size, (cell[2] + 0.5) * size
         for column in range(9):
             for other in range(around[block, column, 0], around[block, column, 1]):
                 for slot in range(starts[other], ends[other, 0]):
-                    x, y, z = _from_centre(points, np.int64(chosen[slot]), cells, block, scale)
+                    x, y, z = _from_centre(points, as_int(chosen[slot]), centre, scale)
                     if (abs(x) < margin) & (abs(y) < margin) & (abs(z) < margin) & (count < room):
                         _append(near, count, x, y, z)
                         sources[count] = chosen[slot]
                         count += 1
         while i < starts[block + 1] and filled[block] < limit:
-            at = _from_centre(points, i, cells, block, scale)
+            at = _from_centre(points, i, centre, scale)
             if not _is_covered(points, i, spacings[i], at, size, near, sources, count):
                 _append(near, count, at[0], at[1], at[2])
                 sources[count] = chosen[ends[block, 0]] = i

@@ -4,7 +4,7 @@ import numpy as np
 
 from cloudsift.arrays import Array
 from cloudsift.job import Job
-from cloudsift.spatial.compiled import inline, scratch
+from cloudsift.spatial.compiled import as_int, inline, scratch
 
 PIECE = 1 << 20
 SHORT_RUN = 24
@@ -102,7 +102,7 @@ def _distribute(keys: Array, items: Array, start: int, stop: int, spare: Array, 
     for half in (32, 16, 8, 4, 2, 1):
         if (step - np.uint64(1)) >> (shift + np.uint64(half - 1)):
             shift += np.uint64(half)
-    buckets = np.int64((high - low) >> shift) + 1
+    buckets = as_int((high - low) >> shift) + 1
     for bucket in range(buckets):
         ends[bucket] = 0
     for i in range(start, stop):
@@ -112,7 +112,7 @@ def _distribute(keys: Array, items: Array, start: int, stop: int, spare: Array, 
     for bucket in range(buckets):
         total, ends[bucket] = total + ends[bucket], total
     for i in range(stop - start):
-        bucket = np.int64((spare[i, 0] - low) >> shift)
+        bucket = as_int((spare[i, 0] - low) >> shift)
         keys[start + ends[bucket]], items[start + ends[bucket]] = spare[i, 0], spare[i, 1]
         ends[bucket] += 1
     return buckets

@@ -6,7 +6,7 @@ import numpy as np
 
 from cloudsift.arrays import Array
 from cloudsift.job import Job
-from cloudsift.spatial.compiled import inline, kernel, scratch
+from cloudsift.spatial.compiled import as_int, inline, kernel, scratch
 from cloudsift.spatial.lanes import Lanes, lane, load_four, maximum, minimum
 from cloudsift.spatial.subdivision import STACK, TASK_POINTS, push, push_halves, subdivide, swap
 
@@ -99,7 +99,7 @@ def _sort_leaf(records: Array, start: int, stop: int) -> None:
 @kernel
 def _split(records: Array, cuts: Array, start: int, stop: int, depth: int) -> int:
     stack = scratch(STACK, np.int64)
-    top = push(stack, np.int64(0), start, stop, depth)
+    top = push(stack, as_int(0), start, stop, depth)
     while top:
         top -= 3
         start, stop, depth = stack[top], stack[top + 1], stack[top + 2]
@@ -124,7 +124,7 @@ def _select(
         if i:
             shallowest = 0xFFFF  # depth - 1, in which "no cut" wraps round to the largest
             for j in range(chosen[i - 1] + 1, chosen[i] + 1):
-                shallowest = min(shallowest, (np.int64(cuts[j]) - 1) & 0xFFFF)
+                shallowest = min(shallowest, (as_int(cuts[j]) - 1) & 0xFFFF)
             kept_cuts[i] = (shallowest + 1) & 0xFFFF
 
 
@@ -147,7 +147,7 @@ def _link_nodes(points: Array, cuts: Array, nodes: Array, boxes: Array, stack: A
     """Build nodes from the leaves up: deeper cuts are closed before shallower ones."""
     used = top = start = 0
     for stop in range(1, len(points) + 1):
-        depth = np.int64(cuts[stop]) if stop < len(points) else -1
+        depth = as_int(cuts[stop]) if stop < len(points) else -1
         if depth == 0:
             continue
         _bound(points, start, stop, boxes[used])

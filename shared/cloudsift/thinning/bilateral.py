@@ -6,7 +6,7 @@ from cloudsift.arrays import Array
 from cloudsift.job import Job
 from cloudsift.request import Outcome, Request
 from cloudsift.scores.information import Subject, information, prepare
-from cloudsift.spatial.compiled import kernel
+from cloudsift.spatial.compiled import as_int, kernel
 from cloudsift.spatial.lanes import bits_of
 from cloudsift.spatial.sorting import take
 from cloudsift.thinning.random import lowest
@@ -62,9 +62,9 @@ def _least_informative(
 
 
 def _repeats(first: Array, protected: Array, hashes: Array, count: int) -> Array:
-    """Exact duplicates, as far as the budget needs them gone. They add nothing, so they go first."""
+    """Exact duplicates, as far as the budget needs them gone. Adding nothing, they go first."""
     repeats = ~first & ~protected
-    surplus = min(np.count_nonzero(repeats), len(first) - count)
+    surplus = min(int(repeats.sum()), len(first) - count)
     return lowest(np.where(repeats, hashes >> np.uint64(1), NEVER), surplus)
 
 
@@ -82,7 +82,7 @@ def _rank(
     keys: Array,
 ) -> None:
     for i in range(start, stop):
-        j = np.int64(neighbours[i, 1])
+        j = as_int(neighbours[i, 1])
         squared = squared_distance(points, j, points[i, 0], points[i, 1], points[i, 2])
         value = values[i] * (1e-100 if squared <= duplicate_distance**2 else 1.0)
         key = bits_of(value) & SCORE_BITS | hashes[order[i]] & ~SCORE_BITS

@@ -8,11 +8,16 @@ from cloudsift.scores.relief import relief, relief_floor
 from cloudsift.spatial.histogram import Histogram
 from cloudsift.thinning.graded import WINSORISED, thin_graded
 
+# Relief is floored here too, or in unrounded coordinates a few exact planes would take the whole
+# range of T and push all other points to the finest spacing.
+OF_FIRST_DECILE = 0.7
+
 
 def thin(request: Request) -> Outcome:
     def measure() -> Array:
         values = relief(request.xyz, request["radius"], request.hashes, request.job)
-        histogram, floor = Histogram.of(values), relief_floor(request)
+        histogram = Histogram.of(values)
+        floor = max(relief_floor(request), OF_FIRST_DECILE * histogram.percentile(10))
         flattest, roughest = (max(histogram.percentile(each), floor) for each in WINSORISED)
         request.statistics["relief_range"] = [flattest, roughest]
         return flatness(values, flattest, roughest)

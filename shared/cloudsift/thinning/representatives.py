@@ -4,7 +4,7 @@ import numpy as np
 
 from cloudsift.arrays import Array
 from cloudsift.job import Job
-from cloudsift.spatial.compiled import inline, kernel
+from cloudsift.spatial.compiled import as_int, inline, kernel
 
 
 def representatives(points: Array, starts: Array, eligible: Array, job: Job) -> tuple[Array, Array]:
@@ -28,7 +28,7 @@ def squared_distance(points: Array, i: int, x: float, y: float, z: float) -> flo
 @kernel
 def _represent(points: Array, starts: Array, eligible: Array, means: Array, nearest: Array) -> None:
     for run in range(len(nearest)):
-        start, stop = np.int64(starts[run]), np.int64(starts[run + 1])
+        start, stop = as_int(starts[run]), as_int(starts[run + 1])
         for axis in range(3):
             total, count = 0.0, 0
             for i in range(start, stop):

@@ -19,6 +19,9 @@ from cloudsift.thinning.salient_class import mixture_threshold, otsu_threshold
 
 WHOLE_CELL_SHARE = 0.6
 CELL_DIAMETER = 1.9  # in spacings: a cell then covers about one spacing squared
+MOST_OF_CLOUD = (
+    0.4  # that can be salient: in a forest all is rough, and only the roughest stands out
+)
 MOST_OF_BUDGET = 0.7  # that salient points may take, so that the rest is still covered
 
 
@@ -56,14 +59,15 @@ def _threshold(request: Request, scores: Saliency) -> float:
     if threshold == math.inf:
         request.note("nothing stands out from the noise, so the cloud was thinned evenly")
         return threshold
+    threshold = max(threshold, histogram.percentile(100 * (1 - MOST_OF_CLOUD)))
     if request.budget is not None and not request["graded"]:
         room = MOST_OF_BUDGET * (request.budget - np.count_nonzero(request.protected))
         affordable = 1.003 * histogram.percentile(100 * (1 - room / len(scores.values)))
         if affordable > threshold:
             request.note("the salient points would not fit in keep, so threshold was raised")
             threshold = affordable
-    request["threshold"] = rounded(threshold, 4)
-    return float(request["threshold"])
+    request["threshold"] = threshold = rounded(threshold, 4)
+    return threshold
 
 
 def _by_cells(request: Request, salient: Array) -> Callable[[float], Array]:

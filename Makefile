@@ -1,0 +1,36 @@
+# Every target sets up what it needs, inside this folder.
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install -q --disable-pip-version-check
+
+.PHONY: demo test lint bench pdal
+
+demo: $(VENV)/.base
+	$(BIN)/cloudsift demo
+
+test: lint pdal
+	$(BIN)/pytest -q -n 2
+
+lint: $(VENV)/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/.bench
+	$(BIN)/python benchmarks/speed.py
+
+# Where PDAL cannot be set up, its tests skip; in CI they fail.
+pdal: $(VENV)/.test
+	@pdal --drivers 2>/dev/null | grep -q filters.python || test -x .hosts/pdal/bin/pdal \
+		|| tests/hosts/setup-pdal.sh .hosts/pdal $(abspath $(BIN)/python) \
+		|| echo "PDAL could not be set up"
+
+$(VENV)/.base: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(INSTALL) -e .
+	touch $@
+
+$(VENV)/.%: $(VENV)/.base
+	$(INSTALL) -e '.[$*]'
+	touch $@

@@ -1,0 +1,36 @@
+"""The programs that cloudsift is measured against."""
+
+import json
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+
+from cloudsift.arrays import Array
+from timing import Timed, process
+
+CLOUDCOMPARE = shutil.which("CloudCompare")
+PDAL = shutil.which("pdal") or shutil.which(Path(__file__).parent.parent / ".hosts/pdal/bin/pdal")
+
+
+def write_ply(path: Path, xyz: Array) -> Path:
+    """Debian's CloudCompare reads no LAS."""
+    lines = ["ply", "format binary_little_endian 1.0", f"element vertex {len(xyz)}"]
+    lines += [f"property float {axis}" for axis in "xyz"] + ["end_header\n"]
+    path.write_bytes("\n".join(lines).encode() + xyz.astype(np.float32).tobytes())
+    return path
+
+
+def cloudcompare(ply: Path, *steps: object) -> Timed:
+    """The value is the number of points that subsampling left, if it ran."""
+    command = [CLOUDCOMPARE, "-SILENT", "-AUTO_SAVE", "OFF", "-O", ply, *steps]
+    seconds, printed = process(command, QT_QPA_PLATFORM="offscreen")
+    left = re.search(r"Result: (\d+) points", printed)
+    return Timed(seconds, int(left[1]) if left else None)
+
+
+def pdal(las: Path, *stages: dict[str, object]) -> Timed:
+    path = las.with_suffix(".json")
+    path.write_text(json.dumps([str(las), *stages, {"type": "writers.null"}]))
+    return process([PDAL, "pipeline", "--nostream", path])

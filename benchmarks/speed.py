@@ -1,0 +1,194 @@
+"""cloudsift beside its peers, as ratios from one run. Name sections to run only those."""
+
+import sys
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path
+
+import jakteristics
+import numpy as np
+import pgeof
+from scipy.spatial import cKDTree
+
+import cloudsift
+import peers
+from cloudsift.arrays import Array
+from cloudsift.job import Job, available_cores
+from cloudsift.scenes import plain_with_pits
+from cloudsift.spatial.neighbours import k_nearest
+from cloudsift.spatial.tree import Tree
+from timing import (
+    COMMAND,
+    Timed,
+    agree,
+    at_most,
+    faster,
+    measured_process,
+    process,
+    timed,
+    within,
+    write_las,
+)
+
+POINTS = 2_000_000
+RADIUS, SPACING = 1.25, 0.5  # about 78 neighbours; about a seventh of the points
+
+
+@dataclass
+class Bench:
+    folder: Path
+    xyz: Array
+
+    @cached_property
+    def las(self) -> Path:
+        return write_las(self.folder / "cloud.las", self.xyz)
+
+    @cached_property
+    def ply(self) -> Path:
+        return peers.write_ply(self.folder / "cloud.ply", self.xyz)
+
+    @cached_property
+    def recipe(self) -> float:
+        steps = ("-FEATURE", "EIGENVALUE3", RADIUS, "-SS", "SPATIAL", SPACING, "-SAVE_CLOUDS")
+        return peers.cloudcompare(self.ply, *steps).seconds
+
+    @cached_property
+    def scipy_neighbours(self) -> Timed:
+        return timed(lambda: cKDTree(self.xyz).query(self.xyz, 6, workers=-1)[0])
+
+    def thin(self, source: Path, *options: object) -> list[object]:
+        return [*COMMAND, "thin", source, self.folder / "out.las", "--overwrite", *options]
+
+    def warm(self, work: Callable[[Array], object], repeats: int = 3) -> Timed:
+        work(self.xyz[:20_000])
+        return timed(lambda: work(self.xyz), repeats)
+
+
+def relief(bench: Bench) -> None:
+    ours = bench.warm(partial(cloudsift.score, field="relief", radius=RADIUS), 5)
+    single = bench.xyz.astype(np.float32)
+    wanted = [pgeof.EFeatureID.Scattering]
+    theirs = timed(lambda: pgeof.compute_features_selected(single, RADIUS, 200, wanted))
+    faster("`relief`", ours.seconds, "pgeof", theirs.seconds, 15)
+    names = ["eigenvalue3", "number_of_neighbors"]
+    theirs = timed(lambda: jakteristics.compute_features(bench.xyz, RADIUS, feature_names=names))
+    variance, count = theirs.value.T  # it divides by one less than the count
+    agree(
+        "relief", np.nanmedian(np.abs(ours.value / np.sqrt(variance * (1 - 1 / count)) - 1)) < 1e-3
+    )
+    faster("`relief`", ours.seconds, "jakteristics", theirs.seconds)
+    if peers.CLOUDCOMPARE:
+        whole = peers.cloudcompare(bench.ply, "-FEATURE", "EIGENVALUE3", RADIUS).seconds
+        faster("`relief`", ours.seconds, "CloudCompare", whole - peers.cloudcompare(bench.ply)[0])
+    if peers.PDAL:
+        stage = {"type": "filters.covariancefeatures", "radius": RADIUS}
+        whole = peers.pdal(bench.las, stage | {"threads": available_cores()}).seconds
+        faster("`relief`", ours.seconds, "PDAL", whole - peers.pdal(bench.las).seconds)
+
+
+def progressive(bench: Bench) -> None:
+    if peers.CLOUDCOMPARE:
+        options = ("--method", "progressive", "--radius", RADIUS, "--min-spacing", SPACING)
+        ours = process(bench.thin(bench.las, *options), 4).seconds
+        faster("`progressive`, whole process", ours, "CloudCompare's recipe", bench.recipe, 10)
+
+
+def sampling(bench: Bench) -> None:
+    ours = bench.warm(partial(cloudsift.thin, method="spacing", spacing=SPACING))
+    times = {}
+    if peers.CLOUDCOMPARE:
+        theirs = peers.cloudcompare(bench.ply, "-SS", "SPATIAL", SPACING)
+        agree("points sampled", abs(ours.value.kept_points / theirs.value - 1) < 0.03)
+        times["CloudCompare"] = theirs.seconds - peers.cloudcompare(bench.ply).seconds
+    if peers.PDAL:
+        whole = peers.pdal(bench.las, {"type": "filters.sample", "radius": SPACING}).seconds
+        times["PDAL"] = whole - peers.pdal(bench.las).seconds
+    for peer, seconds in times.items():
+        faster("`spacing`", ours.seconds, peer, seconds, 3)
+
+
+def neighbours(bench: Bench) -> None:
+    def search(xyz: Array) -> tuple[Tree, Array]:
+        tree = Tree.build(xyz, job := Job())
+        return tree, k_nearest(tree, tree.points, 6, job)
+
+    seconds, (tree, found) = bench.warm(search)
+    farthest = np.linalg.norm(tree.points[found[:, -1]] - tree.points, axis=1)
+    agree("neighbours", np.allclose(farthest, bench.scipy_neighbours.value[tree.order, -1]))
+    faster("6 nearest neighbours", seconds, "cKDTree", bench.scipy_neighbours.seconds, 2)
+    single = bench.xyz.astype(np.float32)
+    theirs = timed(lambda: pgeof.knn_search(single, single, 6)).seconds
+    faster("6 nearest neighbours", seconds, "pgeof", theirs, 2)
+
+
+def methods(bench: Bench) -> None:
+    for method in ("saliency", "bilateral"):
+        ours = bench.warm(partial(cloudsift.thin, method=method, keep="20%"), 1).seconds
+        within(f"`{method}`, keeping 20%", ours, "cKDTree", bench.scipy_neighbours.seconds, 4)
+
+
+def threads(bench: Bench) -> None:
+    one, two = (
+        bench.warm(partial(cloudsift.thin, method="progressive", threads=count)) for count in (1, 2)
+    )
+    agree("threads", np.array_equal(one.value.indices, two.value.indices))
+    faster("`progressive`, two threads", two.seconds, "one thread", one.seconds, 1.7)
+
+
+def uneven(bench: Bench) -> None:
+    random = np.random.default_rng(0)
+    reach, angle = 2 * 1000 ** (random.random(POINTS) / 2), random.random(POINTS) * 2 * np.pi
+    x, y = reach * np.cos(angle), reach * np.sin(angle)
+    scan = np.column_stack([x, y, 0.3 * np.sin(x) * np.cos(y) + random.normal(0, 0.002, POINTS)])
+    thin = partial(cloudsift.thin, method="progressive")
+    ours = timed(lambda: thin(scan), 2).seconds
+    within("`progressive`, density 1000:1", ours, "even density", bench.warm(thin).seconds, 2)
+
+
+def scaling(bench: Bench) -> None:
+    large = write_las(bench.folder / "large.las", plain_with_pits(10 * POINTS).xyz)
+    for method in ("progressive", "saliency", "bilateral"):
+        small = bench.warm(partial(cloudsift.thin, method=method), 2).seconds
+        seconds, peak = measured_process(bench.thin(large, "--method", method))
+        within(
+            f"`{method}`, a tenth of the process on 20 million",
+            seconds / 10,
+            "2 million",
+            small,
+            1.3,
+        )
+        at_most(
+            f"`{method}`, peak memory on 20 million", peak / (10 * POINTS), "bytes a point", 200
+        )
+
+
+def starting(bench: Bench) -> None:
+    ours, theirs = (
+        process([*COMMAND, "--help"], 5),
+        process([sys.executable, "-c", "import numpy"], 5),
+    )
+    within("`--help`", ours.seconds, "importing numpy", theirs.seconds, 3)
+    small = write_las(bench.folder / "small.las", plain_with_pits(50_000).xyz)
+    first = process(bench.thin(small), NUMBA_CACHE_DIR=str(bench.folder / "cold"))
+    at_most("first run, compiling", first.seconds, "s", 30)
+
+
+SECTIONS = (relief, progressive, sampling, neighbours, methods, threads, uneven, scaling, starting)
+
+
+def main(names: list[str]) -> None:
+    for program, name in ((peers.CLOUDCOMPARE, "CloudCompare"), (peers.PDAL, "PDAL")):
+        if not program:
+            print(f"{name} is not installed, so its rows are left out.")
+    print("| Work | Times | Result | Target |\n|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as folder:
+        bench = Bench(Path(folder), np.round(plain_with_pits(POINTS).xyz, 3))
+        for section in SECTIONS:
+            if not names or section.__name__ in names:
+                section(bench)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,53 @@
+import hashlib
+import os
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+
+
+def _kernel_cache():
+    """numba does not notice a change in a function that a kernel calls in another file."""
+    digest = hashlib.sha1()
+    for path in sorted((ROOT / "shared").rglob("*.py")):
+        if b"@inline" in (source := path.read_bytes()) or b"@primitive" in source:
+            digest.update(source)
+    return ROOT / ".kernel_cache" / digest.hexdigest()[:12]
+
+
+os.environ.setdefault("NUMBA_CACHE_DIR", str(_kernel_cache()))
+
+
+@pytest.fixture
+def job():
+    from cloudsift.job import Job
+
+    return Job()
+
+
+@pytest.fixture(scope="session")
+def pits():
+    from cloudsift.scenes import plain_with_pits
+
+    return plain_with_pits(40_000, seed=1)
+
+
+@pytest.fixture(scope="session")
+def scan(tmp_path_factory, pits):
+    """A LAZ file at map coordinates, with colour, intensity and classes."""
+    from clouds import write_las
+
+    return write_las(tmp_path_factory.mktemp("scan") / "scan.laz", pits.xyz + [5e5, 5e6, 100])
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs a command in this process; gives its status, standard output and standard error."""
+    from cloudsift.cli.main import main
+
+    def run(*arguments):
+        status = main([str(each) for each in arguments])
+        return (status, *capsys.readouterr())
+
+    return run

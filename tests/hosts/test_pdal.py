@@ -1,0 +1,92 @@
+"""In real PDAL."""
+
+import json
+import os
+import subprocess
+
+import laspy
+import numpy as np
+import pytest
+
+import cloudsift_pdal
+from clouds import METHODS, ROOT, SCORES
+
+
+@pytest.fixture
+def pdal(pdal_program, tmp_path):
+    def run(pipeline):
+        command = [pdal_program, "pipeline", "--stdin", "--metadata", "metadata.json"]
+        return subprocess.run(
+            command, input=json.dumps(pipeline), capture_output=True, text=True, cwd=tmp_path
+        )
+
+    return run
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("pipelines/*.json")), ids=lambda path: path.stem)
+def test_ready_pipelines_run(path, pdal, scan, tmp_path):
+    las = laspy.read(scan)
+    las.write(tmp_path / "input.laz")
+    las[:20_000].write(tmp_path / "tile-1.laz")
+    las[20_000:].write(tmp_path / "tile-2.laz")
+    las[np.arange(0, len(las), 9)].write(tmp_path / "thinned.laz")
+    done = pdal(json.loads(path.read_text()))
+    assert done.returncode == 0, done.stderr
+    output = laspy.read(tmp_path / "output.laz")
+    assert np.array_equal(output.header.scales, las.header.scales)
+    assert 0 < len(output) < len(las) or list(output.point_format.extra_dimension_names)
+
+
+def test_every_method_has_a_ready_pipeline():
+    ready = {path.stem for path in ROOT.glob("pipelines/*.json")}
+    assert {f"thin-{method}" for method in METHODS} <= ready
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        *(f"thin --method {method}" for method in METHODS),
+        "thin --method progressive --keep 7% --protect 6 --mark",
+        "thin --method voxel --centroid",
+        *(f"score --field {field}" for field in SCORES),
+    ],
+)
+def test_pdal_and_the_command_agree(options, pdal, cli, scan, tmp_path):
+    verb, *flags = options.split()
+    summary = json.loads(cli(verb, scan, tmp_path / "command.laz", *flags, "--json")[1])
+    done = pdal(json.loads(cli("pipeline", verb, scan, "pdal.laz", *flags)[1]))
+    assert done.returncode == 0, done.stderr
+    ours, theirs = laspy.read(tmp_path / "command.laz"), laspy.read(tmp_path / "pdal.laz")
+    assert np.allclose(ours.xyz, theirs.xyz, rtol=0, atol=0.0011 * ("--centroid" in flags))
+    for name in ("gps_time", *summary["fields"]):
+        assert np.array_equal(ours[name], theirs[name], equal_nan=True)
+    stage = json.loads((tmp_path / "metadata.json").read_text())["stages"]["filters.python"]
+    assert summary["parameters"].items() <= stage["cloudsift"]["parameters"].items()
+
+
+@pytest.mark.parametrize(
+    ("verb", "pdalargs", "message"),
+    [
+        ("thin", {"min_spacng": 1}, "did you mean 'min_spacing'?"),
+        ("thin", {"methd": "voxel"}, "did you mean 'method'?"),
+        ("thin", {"method": "voxel", "centroid": True}, "filters.range"),
+        ("score", {"field": "relief"}, '"add_dimension": ["Relief=float"]'),
+    ],
+)
+def test_a_bad_stage_fails_and_says_why(verb, pdalargs, message, pdal, scan, tmp_path):
+    stage = cloudsift_pdal.stages(verb)[0] | {"pdalargs": pdalargs}
+    stage.pop("add_dimension", None)
+    done = pdal([str(scan), stage, {"type": "writers.null"}])
+    assert done.returncode != 0 and message in done.stderr
+
+
+def test_a_stage_needs_no_arguments_and_takes_an_empty_view(pdal, scan):
+    stage = cloudsift_pdal.stages("thin")[0]
+    del stage["pdalargs"]
+    nothing = {"type": "filters.range", "limits": "Z[-9:-8]"}
+    assert pdal([str(scan), stage, nothing, stage, {"type": "writers.null"}]).returncode == 0
+
+
+def test_doctor_finds_a_working_pdal(pdal_program, cli, monkeypatch):
+    monkeypatch.setenv("PATH", os.path.dirname(pdal_program), prepend=os.pathsep)
+    assert "runs cloudsift stages" in cli("doctor")[1]
