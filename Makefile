@@ -4,7 +4,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install -q --disable-pip-version-check
 
-.PHONY: demo test lint bench pdal
+.PHONY: demo test lint bench pdal test-cloudcompare
 
 demo: $(VENV)/.base
 	$(BIN)/cloudsift demo
@@ -16,6 +16,10 @@ lint: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+test-cloudcompare: $(VENV)/.test
+	@test -n "$(CLOUDCOMPARE)" || { echo "set CLOUDCOMPARE to a CloudCompare that has Python"; exit 2; }
+	CLOUDCOMPARE="$(CLOUDCOMPARE)" $(BIN)/pytest -q tests/hosts/test_cloudcompare.py
 
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/speed.py

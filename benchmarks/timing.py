@@ -41,7 +41,7 @@ def process(command: Sequence[Any], repeats: int = 1, **environment: str) -> Tim
 
 
 def measured_process(command: Sequence[Any]) -> Timed:
-    """The value is the peak resident memory in bytes. A small parent keeps ours out of the count."""
+    """The value is the peak memory in bytes. A small parent keeps ours out of the count."""
     launcher = (
         "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
         "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"

@@ -11,7 +11,7 @@ from cloudsift.cloud import Cloud
 from cloudsift.errors import CloudError
 from cloudsift.job import Job
 from cloudsift.operations.declaration import Operation
-from cloudsift.operations.parameters import POINT_SPACING, budget_count
+from cloudsift.operations.parameters import POINT_SPACING, budget_count, rounded
 from cloudsift.spatial import scale
 from cloudsift.spatial.hashing import hash_rows
 
@@ -23,11 +23,6 @@ class Outcome:
     kept: Array | None = None
     fields: dict[str, Array] = field(default_factory=dict)
     positions: Array | None = None
-
-
-def rounded(value: float, digits: int = 3) -> float:
-    """Values that cloudsift picks are short, so that typing them back repeats the run."""
-    return float(f"{value:.{digits}g}")
 
 
 class Request:
@@ -42,14 +37,9 @@ class Request:
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._values:
-            parameter = self.operation.parameter(name)
-            value = parameter.default
-            if parameter.estimate:
-                rules = [rule for rule in parameter.estimate if rule.of in self.given]
-                rule = rules[0] if rules else parameter.estimate[-1]
-                base = self.point_spacing if rule.of == POINT_SPACING else self[rule.of]
-                value = rounded(rule.factor * base)
-            self._values[name] = value
+            self._values[name] = self.operation.default(
+                name, self.given, lambda: self.point_spacing
+            )
         return self._values[name]
 
     def __setitem__(self, name: str, value: Any) -> None:

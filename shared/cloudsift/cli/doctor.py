@@ -32,7 +32,8 @@ class Finding:
 def doctor(as_json: bool) -> int:
     """Check the installation and the hosts."""
     python = Finding("Python", f"{platform.python_version()} at {sys.executable}")
-    findings = [Finding("cloudsift", cloudsift.__version__), python, *_packages(), _pdal()]
+    findings = [Finding("cloudsift", cloudsift.__version__), python, *_packages()]
+    findings += [_pdal(), _cloudcompare()]
     if as_json:
         terminal.print_json({"findings": [asdict(finding) for finding in findings]})
     else:
@@ -51,6 +52,14 @@ def _packages() -> Iterator[Finding]:
         except metadata.PackageNotFoundError:
             purpose = f"; needed for {EXTRAS[module]}" if module in EXTRAS else ""
             yield Finding(name, f"missing{purpose}", install_line(module), module in REQUIRED)
+
+
+def _cloudcompare() -> Finding:
+    """Its Python cannot be seen from outside, so this can only say what to do."""
+    program = shutil.which("CloudCompare") or shutil.which("cloudcompare")
+    found = f"{program}; the plugin needs its Python runtime" if program else "not on PATH"
+    fix = "cloudsift install-plugin FOLDER, or pip install cloudsift into CloudCompare's Python"
+    return Finding("CloudCompare", found, f"if the menu has no cloudsift: {fix}")
 
 
 def _pdal() -> Finding:

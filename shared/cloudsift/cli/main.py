@@ -13,6 +13,7 @@ import cloudsift
 from cloudsift.cli.demo import demo
 from cloudsift.cli.doctor import doctor
 from cloudsift.cli.info import info
+from cloudsift.cli.install_plugin import install_plugin
 from cloudsift.cli.pipeline import pipeline
 from cloudsift.cli.process import process_command
 from cloudsift.errors import CloudsiftError, ParameterError
@@ -26,7 +27,15 @@ def commands() -> None:
     """Thin point clouds by content, and say how much was lost."""
 
 
-for _command in (process_command("thin"), process_command("score"), info, pipeline, doctor, demo):
+for _command in (
+    process_command("thin"),
+    process_command("score"),
+    info,
+    pipeline,
+    doctor,
+    demo,
+    install_plugin,
+):
     commands.add_command(_command)
 
 

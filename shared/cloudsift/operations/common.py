@@ -36,7 +36,7 @@ SALIENCY = (
         "radius",
         Kind.LENGTH,
         RADIUS.help,
-        automatic="object_size / 4, and at least 3 × point spacing",
+        estimate=(Times(1 / 4, "object_size", least_spacings=3), Times(3)),
         advanced=True,
     ),
     Parameter(

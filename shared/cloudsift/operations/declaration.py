@@ -1,12 +1,12 @@
 """The one description of an operation, from which every host builds its face."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from cloudsift.errors import ParameterError
 from cloudsift.naming import offer
-from cloudsift.operations.parameters import Parameter
+from cloudsift.operations.parameters import POINT_SPACING, Parameter, rounded
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,19 @@ class Operation:
             if low in given and high in given and given[low] > given[high]:
                 raise ParameterError(f"{low} ({given[low]}) is above {high} ({given[high]})")
         return given
+
+    def default(
+        self, name: str, given: Mapping[str, Any], point_spacing: Callable[[], float]
+    ) -> Any:
+        """The value of an option: as given, as estimated from the cloud, or as declared."""
+        parameter = self.parameter(name)
+        if name in given or not parameter.estimate:
+            return given.get(name, parameter.default)
+        rules = [rule for rule in parameter.estimate if rule.of in given]
+        rule = rules[0] if rules else parameter.estimate[-1]
+        base = 0 if rule.of == POINT_SPACING else self.default(rule.of, given, point_spacing)
+        least = rule.least_spacings and rule.least_spacings * point_spacing()
+        return rounded(max(rule.factor * (base or point_spacing()), least))
 
     def fields(self, given: Mapping[str, Any]) -> list[Field]:
         return [field for field in self.writes if not field.option or given.get(field.option)]

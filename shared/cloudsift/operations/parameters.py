@@ -37,6 +37,7 @@ class Times:
 
     factor: float
     of: str = POINT_SPACING
+    least_spacings: float = 0
 
     def __str__(self) -> str:
         base = self.of.replace(POINT_SPACING, "point spacing")
@@ -85,6 +86,11 @@ class Parameter:
             return _PARSERS[self.kind](self, value)
         except (TypeError, ValueError, OverflowError) as error:
             raise ParameterError(f"{self.name} {error}") from None
+
+
+def rounded(value: float, digits: int = 3) -> float:
+    """Values that cloudsift picks are short, so that typing them back repeats the run."""
+    return float(f"{value:.{digits}g}")
 
 
 def budget_count(budget: int | str, points: int) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 from cloudsift.arrays import Array
 from cloudsift.cloud import Cloud
 from cloudsift.job import Flag, Job, Progress
-from cloudsift.operations.catalog import SELECTORS
+from cloudsift.operations.catalog import INFO, SELECTORS
 from cloudsift.operations.declaration import Operation
 from cloudsift.request import Outcome, Request
 from cloudsift.result import Result
@@ -37,6 +37,12 @@ def run(
             f"{len(cloud) - len(usable):,} points without finite coordinates were left out"
         )
     return _result(request, _carry_out(request), usable, len(cloud))
+
+
+def measure_spacing(cloud: Cloud, job: Job) -> float:
+    """The point spacing from which `run` would take its defaults."""
+    usable = _usable(cloud)
+    return Request(INFO, cloud if usable is None else cloud.subset(usable), {}, job).point_spacing
 
 
 def _usable(cloud: Cloud) -> Array | None:

@@ -7,18 +7,20 @@ from cloudsift.operations.common import KEEP, KEEP_FIELD, RADIUS, SEED, THINNING
 from cloudsift.operations.declaration import Field, Operation
 from cloudsift.operations.parameters import Kind, Parameter, Times
 
+SPACING_RATIO = 5
+
 MIN_SPACING = Parameter(
     "min_spacing",
     Kind.LENGTH,
     "Spacing where there is most detail.",
-    estimate=(Times(1 / 5, "max_spacing"), Times(1.2)),
+    estimate=(Times(1 / SPACING_RATIO, "max_spacing"), Times(1.2)),
     minimum=0,
 )
 MAX_SPACING = Parameter(
     "max_spacing",
     Kind.LENGTH,
     "Spacing where there is least detail.",
-    automatic="5 × min_spacing",
+    estimate=(Times(SPACING_RATIO, "min_spacing"),),
 )
 SPACING = Parameter("spacing", Kind.LENGTH, "Distance between kept points.", estimate=(Times(3),))
 SPACING_RANGE = (("min_spacing", "max_spacing"),)
@@ -73,7 +75,7 @@ THINNERS = (
         replace(
             MIN_SPACING,
             help="With graded: spacing where saliency is highest.",
-            estimate=(Times(1 / 5, "spacing"),),
+            estimate=(Times(1 / SPACING_RATIO, "spacing"),),
             advanced=True,
         ),
         Parameter(

@@ -9,7 +9,8 @@ import numpy as np
 from cloudsift.arrays import Array
 from cloudsift.cloud import COLOUR, NORMAL
 from cloudsift.job import Job
-from cloudsift.request import Outcome, Request, rounded
+from cloudsift.operations.parameters import rounded
+from cloudsift.request import Outcome, Request
 from cloudsift.spatial.compiled import as_int, inline, kernel
 from cloudsift.spatial.hashing import hash_rows
 from cloudsift.spatial.neighbours import over_neighbours

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cloudsift.arrays import Array
-from cloudsift.request import Outcome, Request, rounded
+from cloudsift.operations.parameters import rounded
+from cloudsift.request import Outcome, Request
 from cloudsift.scores.curvature import curvature_of
 from cloudsift.scores.relief import relief_floor, relief_of
 from cloudsift.scores.ring import ring_differences
@@ -32,7 +33,7 @@ def score(request: Request) -> Outcome:
 
 
 def saliency(request: Request) -> Saliency:
-    job, radius = request.job, feature_radius(request)
+    job, radius = request.job, request["radius"]
     grid = Grid.build(request.xyz, radius, request.hashes, job)
     frames = radius_frames(grid, job)
     if request["noise"] is None:
@@ -55,13 +56,6 @@ def saliency(request: Request) -> Saliency:
     )
     found = _combine(differences[:, 0], differences[:, 1], tilt_variance, noise)
     return Saliency(put_back(found.values, grid.order, job), found.beyond_noise)
-
-
-def feature_radius(request: Request) -> float:
-    if request["radius"] is None:
-        wanted = request.given.get("object_size", 0) / 4
-        request["radius"] = rounded(max(wanted, 3 * request.point_spacing))
-    return float(request["radius"])
 
 
 def _traits(frames: Frames, noise: float) -> Array:

@@ -6,7 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from cloudsift.arrays import Array
-from cloudsift.request import Request, rounded
+from cloudsift.operations.parameters import rounded
+from cloudsift.request import Request
 
 TOLERANCE = 0.01
 MOST_TRIES = 40

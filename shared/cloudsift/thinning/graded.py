@@ -6,11 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from cloudsift.arrays import Array
-from cloudsift.request import Request, rounded
+from cloudsift.operations.parameters import rounded
+from cloudsift.operations.thinners import SPACING_RATIO
+from cloudsift.request import Request
 from cloudsift.spatial.sampling import sample
 from cloudsift.thinning.budget import even_spacing, search
 
-SPACING_RATIO = 5
 WINSORISED = (0.1, 99.9)
 
 
@@ -22,20 +23,13 @@ def sample_between(request: Request, blandness: Array, finest: float, widest: fl
     return sample(request.xyz, spacing, request.hashes, request.job)
 
 
-def settle_range(request: Request) -> tuple[float, float]:
-    finest = request["min_spacing"]
-    if request["max_spacing"] is None:
-        request["max_spacing"] = rounded(SPACING_RATIO * (finest or request.point_spacing))
-    return finest, request["max_spacing"]
-
-
 def thin_graded(request: Request, measure: Callable[[], Array]) -> Array:
     """Sample by the blandness that `measure` gives. A budget moves the spacings not given."""
     if request.budget == len(request.xyz):
         return np.ones(len(request.xyz), np.bool_)
     blandness = measure()
     if request.budget is None:
-        return sample_between(request, blandness, *settle_range(request))
+        return sample_between(request, blandness, request["min_spacing"], request["max_spacing"])
 
     finest, widest = request.given.get("min_spacing"), request.given.get("max_spacing")
     guess = even_spacing(request, request.budget)

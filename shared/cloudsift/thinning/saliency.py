@@ -7,13 +7,15 @@ import numpy as np
 
 from cloudsift.arrays import Array
 from cloudsift.errors import ParameterError
-from cloudsift.request import Outcome, Request, rounded
+from cloudsift.operations.parameters import rounded
+from cloudsift.operations.thinners import SPACING_RATIO
+from cloudsift.request import Outcome, Request
 from cloudsift.scores.saliency import Saliency, saliency
 from cloudsift.spatial.balls import ball_cells
 from cloudsift.spatial.grid import Grid
 from cloudsift.spatial.histogram import Histogram
 from cloudsift.thinning.budget import even_spacing, search
-from cloudsift.thinning.graded import SPACING_RATIO, sample_between
+from cloudsift.thinning.graded import sample_between
 from cloudsift.thinning.representatives import representatives
 from cloudsift.thinning.salient_class import mixture_threshold, otsu_threshold
 

@@ -1,0 +1,95 @@
+"""What happens when an action is picked from the menu."""
+
+from functools import partial
+from typing import Any
+
+import pycc
+
+from cloudsift.errors import CancelledError, CloudError, CloudsiftError
+from cloudsift.job import Flag, Job, Progress
+from cloudsift.operations.declaration import Operation
+from cloudsift_cc import console
+from cloudsift_cc.dialog import OptionsDialog
+from cloudsift_cc.install import check_dependencies
+from cloudsift_cc.qt import Qt, host_binding
+from cloudsift_cc.waiting import while_waiting
+
+
+def perform(operation: Operation) -> None:
+    try:
+        check_dependencies()
+        clouds, qt = _selected_clouds(), host_binding()
+        options = _ask(qt, operation, clouds[0])
+        if options is not None:
+            _run(qt, operation, clouds, options)
+    except CancelledError:
+        console.say(f"{operation.title} was cancelled; nothing was changed")
+    except CloudsiftError as error:
+        console.refuse(str(error))
+    except MemoryError:
+        console.refuse("there is not enough memory for this cloud")
+
+
+def _selected_clouds() -> list[Any]:
+    selected = list(pycc.GetInstance().getSelectedEntities())
+    if not selected:
+        raise CloudError("select one or more point clouds first")
+    for entity in selected:
+        if not isinstance(entity, pycc.ccPointCloud):
+            is_mesh = isinstance(entity, pycc.ccGenericMesh)
+            advice = "a mesh: select its vertices, or sample it" if is_mesh else "no point cloud"
+            raise CloudError(f"'{entity.getName()}' is {advice}")
+        if not entity.size():
+            raise CloudError(f"'{entity.getName()}' has no points")
+    return selected
+
+
+def _ask(qt: Qt | None, operation: Operation, cloud: Any) -> dict[str, Any] | None:
+    if all(parameter.name == "threads" for parameter in operation.parameters):
+        return {}
+    if qt is None:
+        console.warn("CloudCompare's Python has no PyQt5 or PySide6: running with default values")
+        return {}
+
+    def measure(progress: Progress, cancel: Flag) -> tuple[float, list[str]]:
+        job = Job(None, progress, cancel)
+        job.call("loading", _load_engine)
+        from cloudsift.operations.runner import measure_spacing
+        from cloudsift_cc.entities import read
+
+        points = read(cloud)
+        return measure_spacing(points, job), list(points.loaders)
+
+    return OptionsDialog(qt, operation, *while_waiting(qt, "cloudsift", measure)).ask()
+
+
+def _load_engine() -> None:
+    import cloudsift.operations.runner  # noqa: F401  (a second's work, to be done off the window)
+
+
+def _run(qt: Qt | None, operation: Operation, clouds: list[Any], options: dict[str, Any]) -> None:
+    """Nothing is added until every cloud is done, so that Cancel leaves the project as it was."""
+    from cloudsift_cc import entities
+
+    def compute(cloud: Any, progress: Progress, cancel: Flag) -> Any:
+        from cloudsift.operations.runner import run
+
+        return run(operation, entities.read(cloud), options, progress, cancel)
+
+    results = [
+        while_waiting(qt, f"{operation.title}: {cloud.getName()}", partial(compute, cloud))
+        for cloud in clouds
+    ]
+    host = pycc.GetInstance()
+    for cloud, result in zip(clouds, results, strict=True):
+        for made in entities.apply(cloud, result).clouds:
+            if cloud.getParent() is not None:
+                cloud.getParent().addChild(made)
+            made.setEnabled(True)
+            made.setVisible(True)
+            host.addToDB(made)
+            if operation.verb == "thin":
+                cloud.setVisible(False)
+        entities.log(cloud, result)
+    host.updateUI()
+    host.redrawAll()

@@ -1,0 +1,115 @@
+"""Between CloudCompare's clouds and cloudsift's."""
+
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any
+
+import cccorelib
+import numpy as np
+import pycc
+
+from cloudsift.arrays import Array
+from cloudsift.cloud import COLOUR, NORMAL, Cloud, Loader
+from cloudsift.errors import CloudError
+from cloudsift.result import Result
+from cloudsift.tables import facts_table
+from cloudsift_cc import console
+from cloudsift_cc.fields import read_field, show_field, write_field
+from cloudsift_cc.memory import host_memory
+
+
+@dataclass(frozen=True)
+class Applied:
+    result: Result
+    clouds: list[Any]
+
+
+def read(cloud: Any) -> Cloud:
+    """In original coordinates, so that lengths mean what they mean in the file."""
+    if not isinstance(cloud, pycc.ccPointCloud):
+        raise CloudError(f"expected a point cloud, not {type(cloud).__name__}")
+    xyz = np.array(host_memory(cloud.points()), np.float64).reshape(-1, 3)
+    xyz /= cloud.getGlobalScale()
+    xyz -= _shift(cloud)
+    loaders: dict[str, Loader] = {
+        cloud.getScalarFieldName(index): partial(read_field, cloud.getScalarField(index))
+        for index in range(cloud.getNumberOfScalarFields())
+    }
+    if cloud.hasColors():
+        loaders |= _columns(COLOUR, lambda: host_memory(cloud.colors()))
+    if cloud.hasNormals() and hasattr(cloud, "normals"):
+        loaders |= _columns(NORMAL, cloud.normals)
+    return Cloud(xyz, loaders)
+
+
+def apply(cloud: Any, result: Result) -> Applied:
+    """Make the thinned cloud, or add the fields to `cloud`. Its points are never changed."""
+    if not len(result.indices):
+        return Applied(result, [])
+    if not result.drops_points and result.positions is None:
+        _add_fields(cloud, result.fields)
+        return Applied(result, [])
+    chosen = result.indices if result.drops_points else np.arange(cloud.size())
+    made = _clone(cloud, chosen)
+    made.setName(f"{cloud.getName()}.{result.operation}")
+    if result.positions is not None:
+        rows = slice(None) if result.drops_points else result.indices
+        host_memory(made.points())[rows] = (
+            result.positions + _shift(cloud)
+        ) * cloud.getGlobalScale()
+        made.invalidateBoundingBox()
+    _add_fields(made, {name: values[chosen] for name, values in result.fields.items()})
+    return Applied(result, [made])
+
+
+def log(cloud: Any, result: Result) -> None:
+    console.say(f"{cloud.getName()}: {result.describe()}")
+    if not result.drops_points and not result.fields:
+        for line in facts_table(result.statistics):
+            console.say(line)
+    for note in result.notes:
+        console.warn(f"{cloud.getName()}: {note}")
+
+
+def _shift(cloud: Any) -> Array:
+    shift = cloud.getGlobalShift()
+    return np.array([shift.x, shift.y, shift.z])
+
+
+def _columns(names: tuple[str, ...], load: Loader) -> dict[str, Loader]:
+    table = cache(load)
+
+    def column(index: int) -> Array:
+        return np.array(table()[:, index])
+
+    return {name: partial(column, index) for index, name in enumerate(names)}
+
+
+def _add_fields(cloud: Any, fields: dict[str, Array]) -> None:
+    indices = [write_field(cloud, name, values) for name, values in fields.items()]
+    if indices:
+        show_field(cloud, indices[0])
+
+
+def _clone(cloud: Any, indices: Array) -> Any:
+    """The host's own copy carries fields, colours, normals, shift and scale."""
+    reference = cccorelib.ReferenceCloud(cloud)
+    reference.reserve(len(indices))
+    add = reference.addPointIndex
+    for run in np.split(indices, _long_run_edges(indices)):
+        if len(run) > 1 and run[-1] - run[0] == len(run) - 1:
+            add(int(run[0]), int(run[-1]) + 1)
+        else:
+            for index in run.tolist():  # the runtime takes no array
+                add(index)
+    made = cloud.partialClone(reference)
+    if made is None:
+        raise MemoryError
+    return made
+
+
+def _long_run_edges(indices: Array, shortest: int = 8) -> Array:
+    """Where long runs of consecutive indices start and stop: each of those takes one call."""
+    edges = np.concatenate([[0], np.flatnonzero(np.diff(indices) != 1) + 1, [len(indices)]])
+    long = np.flatnonzero(np.diff(edges) >= shortest)
+    return np.union1d(edges[long], edges[long + 1])

@@ -1,0 +1,223 @@
+"""Runs inside real CloudCompare, as a plugin that works the menu. Writes what it found as JSON."""
+
+import json
+import os
+import time
+import traceback
+
+import cccorelib
+import numpy as np
+import pycc
+
+import cloudsift
+from cloudsift.operations.catalog import OPERATIONS, find
+from cloudsift.scenes import plain_with_pits
+from cloudsift_cc import actions, console
+from cloudsift_cc.fields import read_field, write_field
+from cloudsift_cc.memory import host_memory
+from cloudsift_cc.qt import host_binding
+
+SHIFT, SCALE = np.array([-5e5, -5e6, -100.0]), 0.5
+qt, host = host_binding(), pycc.GetInstance()
+widgets = qt.widgets
+typed, boxes, lines, cancel_runs = {}, [], [], []
+
+
+def answer_windows():
+    window = widgets.QApplication.activeModalWidget()
+    if isinstance(window, widgets.QMessageBox):
+        boxes.append(window.text())
+        window.accept()
+    elif isinstance(window, widgets.QProgressDialog):
+        if cancel_runs and window.windowTitle().endswith(cancel_runs[0]):
+            cancel_runs[0] = window.windowTitle()
+            window.findChild(widgets.QPushButton).click()
+    elif window is not None and window.windowTitle().startswith("cloudsift:"):
+        buttons = window.findChild(widgets.QDialogButtonBox)
+        buttons.button(buttons.StandardButton.RestoreDefaults).click()
+        for label in window.findChildren(widgets.QLabel):
+            editor, text = label.buddy(), typed.get(label.text().split(" (")[0])
+            if text is not None:
+                editor.setChecked(True) if text is True else editor.setText(text)
+        buttons.button(buttons.StandardButton.Ok).click()
+
+
+def new_cloud(name="scan", points=20_000, step=1):
+    local = (plain_with_pits(points).xyz[::step] * SCALE).astype(np.float32)
+    cloud = pycc.ccPointCloud(name)
+    cloud.reserve(len(local))
+    cloud.resize(len(local))
+    host_memory(cloud.points())[:] = local
+    cloud.invalidateBoundingBox()
+    cloud.setGlobalShift(*SHIFT)
+    cloud.setGlobalScale(SCALE)
+    cloud.setColor(0, 0, 0, 255)
+    host_memory(cloud.colors())[:, :3] = np.random.default_rng(0).integers(99, size=local.shape)
+    write_field(cloud, "Number", np.arange(len(local)))
+    write_field(cloud, "Classification", np.arange(len(local)) % 40)
+    if points < 100_000:
+        cloud.resizeTheNormsTable()
+        cloud.setPointNormal(0, cccorelib.CCVector3(0, 0, 1))
+    group = pycc.ccHObject(f"group of {name}")
+    host.addToDB(group)
+    group.addChild(cloud)
+    host.addToDB(cloud)
+    return cloud
+
+
+def original(cloud):
+    return host_memory(cloud.points()).astype(float) / SCALE - SHIFT
+
+
+def field(cloud, name):
+    return read_field(cloud.getScalarField(cloud.getScalarFieldIndexByName(name)))
+
+
+def siblings(cloud):
+    parent = cloud.getParent()
+    return [parent.getChild(i) for i in range(1, parent.getChildrenNumber())]
+
+
+def select(entities):
+    """As with Ctrl held, which the runtime cannot do."""
+    tree = qt.main_window().findChild(widgets.QTreeView, "dbTreeView")
+    chosen = []
+    for entity in entities:
+        host.setSelectedInDB(entity, True)
+        chosen += tree.selectionModel().selectedIndexes()
+    tree.clearSelection()
+    for index in chosen:
+        tree.selectionModel().select(index, qt.core.QItemSelectionModel.SelectionFlag.Select)
+    widgets.QApplication.processEvents()
+
+
+def click(operation, *selected, **values):
+    select(selected)
+    typed.clear()
+    typed.update({name.replace("_", " ").capitalize(): text for name, text in values.items()})
+    boxes.clear()
+    lines.clear()
+    (menu,) = (
+        each
+        for each in widgets.QApplication.allWidgets()
+        if isinstance(each, widgets.QMenu) and each.title() == "cloudsift"
+    )
+    (action,) = (each for each in menu.actions() if each.text() == operation.title)
+    assert not action.icon().isNull()
+    action.trigger()
+
+
+def check_thinning(operation, **values):
+    cloud = new_cloud()
+    xyz, colors = original(cloud), host_memory(cloud.colors())[:, :3].copy()
+    click(operation, cloud, **values)
+    assert not boxes, boxes
+    (made,) = siblings(cloud)
+    classes = field(cloud, "Classification")
+    expected = cloudsift.thin(xyz, operation.name, colors=colors, classification=classes, **values)
+    assert np.array_equal(field(made, "Number"), expected.indices)
+    positions = xyz[expected.indices] if expected.positions is None else expected.positions
+    assert np.abs(original(made) - positions).max() <= (expected.positions is not None) * 1e-4
+    assert np.array_equal(host_memory(made.colors())[:, :3], colors[expected.indices])
+    assert made.hasNormals() and made.getName() == f"scan.{operation.name}"
+    assert (made.getGlobalScale(), made.getGlobalShift().y) == (SCALE, SHIFT[1])
+    assert made.isVisible() and not cloud.isVisible() and np.array_equal(original(cloud), xyz)
+    assert lines == [f"scan: {expected.describe()}"]
+
+
+def check_score(operation, **values):
+    cloud = new_cloud()
+    for _ in range(2):
+        click(operation, cloud, **values)
+    assert not boxes, boxes
+    name, colors = operation.writes[0].name, host_memory(cloud.colors())[:, :3]
+    expected = cloudsift.score(original(cloud), operation.name, colors=colors, **values)
+    assert np.allclose(field(cloud, name), expected, equal_nan=True)
+    assert cloud.getNumberOfScalarFields() == 3 and cloud.sfShown() and not siblings(cloud)
+    assert cloud.getCurrentDisplayedScalarField().getName() == name
+
+
+def check_info(operation):
+    click(operation, new_cloud())
+    assert any(line.startswith("points") and "20,000" in line for line in lines)
+
+
+def check_several_clouds():
+    clouds = [new_cloud("a"), new_cloud("b", 30_000)]
+    click(find("thin", "random"), *clouds)
+    assert [siblings(each)[0].size() for each in clouds] == [2000, 3000]
+
+
+def check_cancel():
+    clouds = [new_cloud("small"), new_cloud("large", 1_000_000)]
+    cancel_runs.append("large")
+    click(find("thin", "bilateral"), *clouds)
+    assert cancel_runs.pop() == "Bilateral culling: large" and "cancelled" in lines[0]
+    assert all(each.isVisible() and not siblings(each) for each in clouds)
+
+
+def check_refusals():
+    click(find("thin"))
+    assert "select one or more" in boxes[0]
+    mesh = pycc.ccSphere(1.0)
+    host.addToDB(mesh)
+    click(find("thin"), mesh)
+    assert "is a mesh" in boxes[0]
+    click(find("thin", "field"), new_cloud(), field="Nope")
+    assert "no attribute 'Nope'" in boxes[0]
+
+
+def check_no_binding():
+    cloud, actions.host_binding = new_cloud(), lambda: None
+    try:
+        click(find("thin", "random"), cloud)
+    finally:
+        actions.host_binding = host_binding
+    assert "default values" in lines[0] and siblings(cloud)[0].size() == 2000
+
+
+def time_an_action():
+    cloud, seconds = new_cloud(points=2_000_000), {}
+    for _ in range(2):
+        start = time.perf_counter()
+        cloudsift.thin(original(cloud), "progressive")
+        middle = time.perf_counter()
+        click(find("thin", "progressive"), cloud)
+        seconds = {"function": middle - start, "action": time.perf_counter() - middle}
+    return seconds
+
+
+CHECKS = {"thin": check_thinning, "score": check_score, "info": check_info}
+
+
+def cases():
+    for operation in OPERATIONS:
+        yield f"{operation.verb} {operation.name}", lambda op=operation: CHECKS[op.verb](op)
+    yield "typed values", lambda: check_thinning(find("thin", "spacing"), spacing="2", protect="6")
+    yield "centroids", lambda: check_thinning(find("thin", "voxel"), centroid=True)
+    yield "several clouds", check_several_clouds
+    yield "cancel", check_cancel
+    yield "refusals", check_refusals
+    yield "no binding", check_no_binding
+
+
+def main():
+    found = {}
+    for name in ("say", "warn"):
+        real = getattr(console, name)
+        setattr(console, name, lambda line, real=real: (lines.append(line), real(line)))
+    timer = qt.core.QTimer()
+    timer.timeout.connect(answer_windows)
+    timer.start(10)
+    timing = [("seconds", time_an_action)] if os.environ.get("CLOUDSIFT_TIME_ACTION") else []
+    for name, case in timing or cases():
+        try:
+            found[name] = case() or "passed"
+        except Exception:
+            found[name] = traceback.format_exc()
+    with open(os.environ["CLOUDSIFT_FINDINGS"], "w") as findings:
+        json.dump(found, findings)
+    os._exit(0)
+
+
+qt.core.QTimer.singleShot(1500, main)
