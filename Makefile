@@ -4,12 +4,12 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install -q --disable-pip-version-check
 
-.PHONY: demo test lint bench pdal test-cloudcompare
+.PHONY: demo test lint bench pdal system test-cloudcompare
 
 demo: $(VENV)/.base
 	$(BIN)/cloudsift demo
 
-test: lint pdal
+test: lint pdal system
 	$(BIN)/pytest -q -n 2
 
 lint: $(VENV)/.test
@@ -23,6 +23,13 @@ test-cloudcompare: $(VENV)/.test
 
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/speed.py
+
+# The report is opened in Chromium, and Qt needs some system libraries even offscreen.
+SYSTEM := chromium libgl1 libegl1 libxkbcommon0 libdbus-1-3 libfontconfig1 libglib2.0-0
+system:
+	@dpkg -s $(SYSTEM) >/dev/null 2>&1 \
+		|| { apt-get update -qq; DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $(SYSTEM); } \
+		|| echo "could not install $(SYSTEM): the tests that need them skip"
 
 # Where PDAL cannot be set up, its tests skip; in CI they fail.
 pdal: $(VENV)/.test

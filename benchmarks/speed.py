@@ -36,6 +36,12 @@ POINTS = 2_000_000
 RADIUS, SPACING = 1.25, 0.5  # about 78 neighbours; about a seventh of the points
 
 
+def scan_of(points: int) -> Array:
+    """In scan lines, as files are: points in random order would slow the peers far more than us."""
+    xyz = np.round(plain_with_pits(points).xyz, 3)
+    return xyz[np.argsort(xyz[:, 1] // 0.25 * 1e5 + xyz[:, 0])]
+
+
 @dataclass
 class Bench:
     folder: Path
@@ -44,6 +50,10 @@ class Bench:
     @cached_property
     def las(self) -> Path:
         return write_las(self.folder / "cloud.las", self.xyz)
+
+    @cached_property
+    def small(self) -> Path:
+        return write_las(self.folder / "small.las", plain_with_pits(10_000).xyz)
 
     @cached_property
     def ply(self) -> Path:
@@ -129,6 +139,15 @@ def methods(bench: Bench) -> None:
         within(f"`{method}`, keeping 20%", ours, "cKDTree", bench.scipy_neighbours.seconds, 4)
 
 
+def surface(bench: Bench) -> None:
+    ours = bench.warm(partial(cloudsift.thin, keep="10%"), 1).seconds
+    if peers.CLOUDCOMPARE:
+        faster("`surface`, keeping 10%", ours, "CloudCompare's recipe", bench.recipe, 2)
+    peak = measured_process(bench.thin(bench.las, "--keep", "10%")).value
+    idle = measured_process(bench.thin(bench.small, "--keep", "10%")).value
+    at_most("`surface`, memory beyond a tiny run's", (peak - idle) / POINTS, "bytes a point", 250)
+
+
 def threads(bench: Bench) -> None:
     one, two = (
         bench.warm(partial(cloudsift.thin, method="progressive", threads=count)) for count in (1, 2)
@@ -148,7 +167,7 @@ def uneven(bench: Bench) -> None:
 
 
 def scaling(bench: Bench) -> None:
-    large = write_las(bench.folder / "large.las", plain_with_pits(10 * POINTS).xyz)
+    large = write_las(bench.folder / "large.las", scan_of(10 * POINTS))
     for method in ("progressive", "saliency", "bilateral"):
         small = bench.warm(partial(cloudsift.thin, method=method), 2).seconds
         seconds, peak = measured_process(bench.thin(large, "--method", method))
@@ -170,12 +189,22 @@ def starting(bench: Bench) -> None:
         process([sys.executable, "-c", "import numpy"], 5),
     )
     within("`--help`", ours.seconds, "importing numpy", theirs.seconds, 3)
-    small = write_las(bench.folder / "small.las", plain_with_pits(50_000).xyz)
-    first = process(bench.thin(small), NUMBA_CACHE_DIR=str(bench.folder / "cold"))
+    first = process(bench.thin(bench.small), NUMBA_CACHE_DIR=str(bench.folder / "cold"))
     at_most("first run, compiling", first.seconds, "s", 30)
 
 
-SECTIONS = (relief, progressive, sampling, neighbours, methods, threads, uneven, scaling, starting)
+SECTIONS = (
+    relief,
+    progressive,
+    sampling,
+    neighbours,
+    methods,
+    surface,
+    threads,
+    uneven,
+    scaling,
+    starting,
+)
 
 
 def main(names: list[str]) -> None:
@@ -184,7 +213,7 @@ def main(names: list[str]) -> None:
             print(f"{name} is not installed, so its rows are left out.")
     print("| Work | Times | Result | Target |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
-        bench = Bench(Path(folder), np.round(plain_with_pits(POINTS).xyz, 3))
+        bench = Bench(Path(folder), scan_of(POINTS))
         for section in SECTIONS:
             if not names or section.__name__ in names:
                 section(bench)

@@ -8,6 +8,7 @@ import pycc
 from cloudsift.errors import CancelledError, CloudError, CloudsiftError
 from cloudsift.job import Flag, Job, Progress
 from cloudsift.operations.declaration import Operation
+from cloudsift.operations.parameters import Kind
 from cloudsift_cc import console
 from cloudsift_cc.dialog import OptionsDialog
 from cloudsift_cc.install import check_dependencies
@@ -19,9 +20,10 @@ def perform(operation: Operation) -> None:
     try:
         check_dependencies()
         clouds, qt = _selected_clouds(), host_binding()
+        clouds, second = _split_pair(operation, clouds)
         options = _ask(qt, operation, clouds[0])
         if options is not None:
-            _run(qt, operation, clouds, options)
+            _run(qt, operation, clouds, options | second)
     except CancelledError:
         console.say(f"{operation.title} was cancelled; nothing was changed")
     except CloudsiftError as error:
@@ -42,6 +44,17 @@ def _selected_clouds() -> list[Any]:
         if not entity.size():
             raise CloudError(f"'{entity.getName()}' has no points")
     return selected
+
+
+def _split_pair(operation: Operation, clouds: list[Any]) -> tuple[list[Any], dict[str, Any]]:
+    """For an operation on two clouds, the smaller becomes the option that names the second."""
+    names = [each.name for each in operation.parameters if each.kind is Kind.CLOUD]
+    if not names:
+        return clouds, {}
+    if len(clouds) != 2:
+        raise CloudError("select two clouds: the original and the thinned one")
+    smaller, larger = sorted(clouds, key=lambda cloud: cloud.size())
+    return [larger], {names[0]: smaller}
 
 
 def _ask(qt: Qt | None, operation: Operation, cloud: Any) -> dict[str, Any] | None:
@@ -72,9 +85,10 @@ def _run(qt: Qt | None, operation: Operation, clouds: list[Any], options: dict[s
     from cloudsift_cc import entities
 
     def compute(cloud: Any, progress: Progress, cancel: Flag) -> Any:
-        from cloudsift.operations.runner import run
+        from cloudsift.workflow import run_with_files
 
-        return run(operation, entities.read(cloud), options, progress, cancel)
+        given = entities.read_options(options)
+        return run_with_files(operation, entities.read(cloud), given, progress, cancel)
 
     results = [
         while_waiting(qt, f"{operation.title}: {cloud.getName()}", partial(compute, cloud))
@@ -90,6 +104,8 @@ def _run(qt: Qt | None, operation: Operation, clouds: list[Any], options: dict[s
             host.addToDB(made)
             if operation.verb == "thin":
                 cloud.setVisible(False)
+        if result.fields and not result.drops_points and result.positions is None:
+            cloud.setVisible(True)
         entities.log(cloud, result)
     host.updateUI()
     host.redrawAll()

@@ -12,12 +12,11 @@ if TYPE_CHECKING:
 
 def run(verb: str, cloud: Any, name: str | None = None, **options: Any) -> Applied:
     """Any operation on a `pycc.ccPointCloud`. Gives the result and the clouds that it made."""
-    from cloudsift.operations import runner
+    from cloudsift.workflow import run_with_files
     from cloudsift_cc import entities
 
     operation = find(verb, name)
-    given = operation.check(options)
-    result = runner.run(operation, entities.read(cloud), given)
+    result = run_with_files(operation, entities.read(cloud), entities.read_options(options))
     entities.log(cloud, result)
     return entities.apply(cloud, result)
 

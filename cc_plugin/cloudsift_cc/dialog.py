@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from cloudsift.errors import ParameterError
@@ -23,7 +24,9 @@ class OptionsDialog:
     def __init__(
         self, qt: Qt, operation: Operation, point_spacing: float, attributes: Sequence[str] = ()
     ) -> None:
-        self._qt, self._operation = qt, operation
+        # A second cloud comes from the selection.
+        asked = tuple(each for each in operation.parameters if each.kind is not Kind.CLOUD)
+        self._qt, self._operation = qt, replace(operation, parameters=asked)
         self._point_spacing, self._attributes = point_spacing, list(attributes)
         self._settings = qt.core.QSettings("cloudsift", "CloudCompare")
         self._key = f"{operation.verb}/{operation.name}"
@@ -104,7 +107,18 @@ class OptionsDialog:
                 completer = widgets.QCompleter(self._attributes, editor)
                 completer.setCaseSensitivity(self._qt.core.Qt.CaseSensitivity.CaseInsensitive)
                 editor.setCompleter(completer)
+            if parameter.kind in (Kind.PATH, Kind.OUTPUT):
+                self._add_browsing(editor, saving=parameter.kind is Kind.OUTPUT)
         return editor
+
+    def _add_browsing(self, editor: Any, saving: bool) -> None:
+        widgets = self._qt.widgets
+        choose = (
+            widgets.QFileDialog.getSaveFileName if saving else widgets.QFileDialog.getOpenFileName
+        )
+        icon = editor.style().standardIcon(widgets.QStyle.StandardPixmap.SP_DirOpenIcon)
+        action = editor.addAction(icon, widgets.QLineEdit.ActionPosition.TrailingPosition)
+        action.triggered.connect(lambda *_: editor.setText(choose(self.window)[0] or editor.text()))
 
     def _entered(self) -> dict[str, Any]:
         entered: dict[str, Any] = {}
@@ -161,5 +175,8 @@ class OptionsDialog:
         return {}
 
     def _accept(self) -> None:
-        self._settings.setValue(self._key, json.dumps(self._entered()))
+        # A remembered output would be overwritten by the next run.
+        outputs = {each.name for each in self._operation.parameters if each.kind is Kind.OUTPUT}
+        entered = {name: value for name, value in self._entered().items() if name not in outputs}
+        self._settings.setValue(self._key, json.dumps(entered))
         self.window.accept()

@@ -39,7 +39,15 @@ def read(cloud: Any) -> Cloud:
         loaders |= _columns(COLOUR, lambda: host_memory(cloud.colors()))
     if cloud.hasNormals() and hasattr(cloud, "normals"):
         loaders |= _columns(NORMAL, cloud.normals)
-    return Cloud(xyz, loaders)
+    return Cloud(xyz, loaders, cloud.getName())
+
+
+def read_options(options: dict[str, Any]) -> dict[str, Any]:
+    """An option may be a cloud too."""
+    return {
+        name: read(value) if isinstance(value, pycc.ccPointCloud) else value
+        for name, value in options.items()
+    }
 
 
 def apply(cloud: Any, result: Result) -> Applied:
@@ -64,7 +72,7 @@ def apply(cloud: Any, result: Result) -> Applied:
 
 def log(cloud: Any, result: Result) -> None:
     console.say(f"{cloud.getName()}: {result.describe()}")
-    if not result.drops_points and not result.fields:
+    if result.operation in ("info", "compare"):
         for line in facts_table(result.statistics):
             console.say(line)
     for note in result.notes:

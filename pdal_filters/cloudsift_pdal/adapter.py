@@ -51,17 +51,23 @@ def _run(verb: str, scope: MutableMapping[str, Any], ins: Dimensions, outs: Dime
     import numpy as np
 
     from cloudsift.cloud import Cloud
-    from cloudsift.operations.runner import run
+    from cloudsift.workflow import run_with_files
 
     xyz = np.stack([ins[axis] for axis in AXES], axis=1, dtype=np.float64)
     # Attributes are copied, since PDAL frees its arrays after the call.
     loaders = {name: partial(np.array, ins[name]) for name in ins if name not in AXES}
-    result = run(operation, Cloud(xyz, loaders), given)
+    result = run_with_files(operation, Cloud(xyz, loaders), given)
     if result.drops_points:
         outs["Mask"] = np.zeros(len(xyz), np.bool_)
         outs["Mask"][result.indices] = True
         return result
     changed = dict(result.fields)
+    if "KeyPoint" in changed and "Withheld" not in ins:  # older PDAL packs the flags, by LAS format
+        for name, bit in (("Classification", 64), ("ClassFlags", 2)):
+            if name in ins and (name == "ClassFlags" or "ClassFlags" not in ins):
+                changed[name] = ins[name] & np.uint8(255 - bit) | changed["KeyPoint"] * np.uint8(
+                    bit
+                )
     if result.positions is not None:
         xyz[result.indices] = result.positions
         changed.update(zip(AXES, xyz.T, strict=True))

@@ -18,7 +18,7 @@ def dimension(field: Field) -> str:
 def needs_marking(operation: Operation, given: dict[str, Any]) -> bool:
     """PDAL allows a stage that drops points no other output."""
     changes = operation.fields(given) or given.get(operation.moves_points)
-    return operation.verb == "thin" and not given.get("mark") and bool(changes)
+    return operation.drops_points(given) and bool(changes)
 
 
 def stages(verb: str, **options: Any) -> list[dict[str, Any]]:

@@ -1,6 +1,6 @@
 """Thin point clouds by content, and say how much was lost."""
 
-from cloudsift.api import score, thin
+from cloudsift.api import compare, score, thin
 from cloudsift.errors import (
     CancelledError,
     CloudError,
@@ -19,6 +19,7 @@ __all__ = [
     "FileError",
     "MissingDependencyError",
     "ParameterError",
+    "compare",
     "score",
     "thin",
 ]

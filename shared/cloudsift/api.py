@@ -34,10 +34,16 @@ def score(xyz: ArrayLike, field: str | None = None, **options: Any) -> Scores:
     return Scores.of(_run(operation, xyz, **options), operation.writes[0].name)
 
 
+def compare(xyz: ArrayLike, kept_xyz: ArrayLike, **options: Any) -> Result:
+    """What thinning lost: measures in `statistics`, each point's in `fields["SurfaceError"]`."""
+    return _run(find("compare"), xyz, thinned=kept_xyz, **options)
+
+
 def _run(operation: Operation, xyz: ArrayLike, **options: Any) -> Result:
     from cloudsift.cloud import CLOUD_KEYWORDS, Cloud
-    from cloudsift.operations.runner import run
+    from cloudsift.workflow import run_with_files
 
     about_cloud = {name: options.pop(name) for name in CLOUD_KEYWORDS if name in options}
     progress, cancel = options.pop("progress", None), options.pop("cancel", None)
-    return run(operation, Cloud.from_arrays(xyz, **about_cloud), options, progress, cancel)
+    cloud = Cloud.from_arrays(xyz, **about_cloud)
+    return run_with_files(operation, cloud, options, progress, cancel)

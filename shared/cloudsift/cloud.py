@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +26,9 @@ class Cloud:
 
     xyz: Array
     loaders: Mapping[str, Loader] = field(default_factory=dict)
+    name: str = ""
+    origin: Mapping[str, Any] = field(default_factory=dict)
+    """The summary of the run that made it, if one did."""
 
     @classmethod
     def from_arrays(

@@ -1,5 +1,6 @@
 """What a method is given, and what it hands back."""
 
+import importlib
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -11,18 +12,20 @@ from cloudsift.cloud import Cloud
 from cloudsift.errors import CloudError
 from cloudsift.job import Job
 from cloudsift.operations.declaration import Operation
-from cloudsift.operations.parameters import POINT_SPACING, budget_count, rounded
+from cloudsift.operations.parameters import POINT_SPACING, Kind, budget_count, rounded
 from cloudsift.spatial import scale
 from cloudsift.spatial.hashing import hash_rows
 
 
 @dataclass
 class Outcome:
-    """Every array has a row for each point of the request."""
+    """Its arrays have a row for each point of the request. See `Result` for the meanings."""
 
     kept: Array | None = None
     fields: dict[str, Array] = field(default_factory=dict)
     positions: Array | None = None
+    thinned_points: int | None = None
+    outputs: dict[str, Any] = field(default_factory=dict)
 
 
 class Request:
@@ -46,8 +49,22 @@ class Request:
         """Record a value that the method found for itself."""
         self._values[name] = value
 
+    def carry_out(self) -> Outcome:
+        module, function = self.operation.entry.split(":")
+        loaded = self.job.call("loading", lambda: importlib.import_module(module))
+        return getattr(loaded, function)(self)
+
+    def another(
+        self, operation: Operation, cloud: Cloud | None = None, **options: Any
+    ) -> "Request":
+        """A request for an operation that this one builds on, by default on the same cloud."""
+        other = Request(operation, cloud or self.cloud, operation.check(options), self.job)
+        if cloud is None:
+            other.hashes, other.point_spacing = self.hashes, self.point_spacing
+        return other
+
     def values_used(self) -> dict[str, Any]:
-        names = (parameter.name for parameter in self.operation.parameters)
+        names = (each.name for each in self.operation.parameters if each.kind is not Kind.CLOUD)
         return {name: self._values[name] for name in names if self._values.get(name) is not None}
 
     def note(self, message: str) -> None:

@@ -24,10 +24,14 @@ class Result:
     notes: list[str] = field(default_factory=list)
     """What the user should be told: a budget not reached, points left out."""
     drops_points: bool = False
+    thinned_points: int | None = None
+    """From `compare`: the size of the thinned cloud."""
+    outputs: dict[str, Any] = field(default_factory=dict)
+    """Further products, by the option that names their file: text, bytes or a cloud."""
 
     @property
     def kept_points(self) -> int:
-        return len(self.indices)
+        return len(self.indices) if self.thinned_points is None else self.thinned_points
 
     def summary(self) -> dict[str, Any]:
         """Everything but the arrays, ready for JSON."""
@@ -43,7 +47,7 @@ class Result:
 
     def describe(self) -> str:
         """One line: what was done, and with which values."""
-        if self.drops_points or "Keep" in self.fields:
+        if self.drops_points or self.fields.keys() & {"Keep", "KeyPoint"}:
             verb = "kept" if self.drops_points else "marked"
             share = self.kept_points / max(self.input_points, 1)
             done = f"{verb} {self.kept_points:,} of {self.input_points:,} points ({share:.1%})"
@@ -56,6 +60,8 @@ class Result:
             for name, value in self.parameters.items()
             if value is not False and value not in (None, [], self.operation)
         )
+        if error := self.statistics.get("error"):
+            done += f"; error RMS {error['rms']:.3g}, largest {error['max']:.3g}"
         return f"{self.operation}: {done}" + (f"; {used}" if used else "")
 
 

@@ -1,34 +1,107 @@
-"""From file to file: check, read, run, write."""
+"""Operations with files: check the names, read, run, write."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from cloudsift.cloud import Cloud, as_points
+from cloudsift.errors import FileError
 from cloudsift.formats import files
-from cloudsift.formats.output import check_output
+from cloudsift.formats.output import check_output, whole_file
 from cloudsift.formats.source import Edit
 from cloudsift.job import Flag, Job, Progress
+from cloudsift.operations.catalog import COMPARE
 from cloudsift.operations.declaration import Operation
+from cloudsift.operations.parameters import Kind
 from cloudsift.result import Result
+
+
+def run_with_files(
+    operation: Operation,
+    cloud: Cloud,
+    options: Mapping[str, Any],
+    progress: Progress | None = None,
+    cancel: Flag | None = None,
+) -> Result:
+    """Run on a cloud in memory, reading and writing the files that options name.
+
+    Those files are replaced if they exist, as is usual in a script or a pipeline.
+    """
+    from cloudsift.operations.runner import run  # loads numba, so that faults are found before
+
+    given = operation.check(options)
+    check_outputs(_named(operation, given, Kind.OUTPUT), _inputs(operation, given), overwrite=True)
+    job = Job(given.get("threads"), progress, cancel)
+    for parameter in operation.parameters:
+        if parameter.kind is Kind.CLOUD:
+            given[parameter.name] = _as_cloud(given[parameter.name], parameter.name, job)
+    result = run(operation, cloud, given, progress, cancel)
+    for name, product in result.outputs.items():
+        if name in given:
+            _write_product(product, Path(given[name]), job)
+    return result
 
 
 def process_file(
     operation: Operation,
     source: Path,
-    target: Path,
+    target: Path | None,
     options: Mapping[str, Any],
     overwrite: bool = False,
     progress: Progress | None = None,
     cancel: Flag | None = None,
+    report: Path | None = None,
 ) -> Result:
     given = operation.check(options)
-    files.check_suffix(target)
-    check_output(target, [source], overwrite)
+    if target is not None:
+        files.check_suffix(target)
+    outputs = [*filter(None, (target, report)), *_named(operation, given, Kind.OUTPUT)]
+    check_outputs(outputs, [source, *_inputs(operation, given)], overwrite)
     job = Job(given.get("threads"), progress, cancel)
     opened = files.read(source, job)
-    from cloudsift.operations.runner import run  # after reading, so that a bad file fails at once
-
-    result = run(operation, opened.cloud, given, progress, cancel)
-    files.write(opened, target, Edit.of(result, opened.cloud.xyz), job)
+    result = run_with_files(operation, opened.cloud, given, progress, cancel)
+    if target is not None:
+        files.write(opened, target, Edit.of(result, opened.cloud.xyz), job)
     result.notes[:0] = opened.notes
+    if report is not None and target is not None:
+        xyz = opened.cloud.xyz[result.indices] if result.positions is None else result.positions
+        thinned = replace(
+            opened.cloud, xyz=xyz, loaders={}, name=target.name, origin=result.summary()
+        )
+        settings = {"thinned": thinned, "html": report, "threads": given.get("threads")}
+        compared = run_with_files(COMPARE, opened.cloud, settings, progress, cancel)
+        result.statistics["comparison"] = compared.statistics
     return result
+
+
+def check_outputs(outputs: list[Path], inputs: list[Path], overwrite: bool) -> None:
+    for number, path in enumerate(outputs):
+        if path.resolve() in (other.resolve() for other in outputs[:number]):
+            raise FileError(f"{path} is named for two outputs")
+        check_output(path, inputs, overwrite)
+
+
+def _named(operation: Operation, given: Mapping[str, Any], *kinds: Kind) -> list[Path]:
+    values = (given.get(each.name) for each in operation.parameters if each.kind in kinds)
+    return [Path(value) for value in values if isinstance(value, str)]
+
+
+def _inputs(operation: Operation, given: Mapping[str, Any]) -> list[Path]:
+    return _named(operation, given, Kind.CLOUD, Kind.PATH)
+
+
+def _as_cloud(value: Any, label: str, job: Job) -> Cloud:
+    if isinstance(value, str):
+        return files.read(Path(value), job).cloud
+    return value if isinstance(value, Cloud) else Cloud(as_points(value, label))
+
+
+def _write_product(product: str | bytes | Cloud, path: Path, job: Job) -> None:
+    if isinstance(product, Cloud):
+        files.create(product, path, job)
+        return
+    with whole_file(path) as partial:
+        partial.write_bytes(
+            product if isinstance(product, bytes) else product.encode(errors="replace")
+        )

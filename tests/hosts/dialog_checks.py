@@ -22,8 +22,9 @@ for operation in OPERATIONS:
     dialog = OptionsDialog(qt, operation, 0.25)
     dialog.window.show()
     assert dialog.options() == {}
-    for parameter in operation.parameters:
-        editor = dialog.editors[parameter.name]
+    assert {each.name for each in operation.parameters} - {*dialog.editors} <= {"thinned"}
+    for name, editor in dialog.editors.items():
+        parameter = operation.parameter(name)
         assert parameter.help in editor.toolTip()
         assert editor.isVisible() != parameter.advanced
     dialog.window.close()

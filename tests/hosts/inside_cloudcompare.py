@@ -142,6 +142,14 @@ def check_info(operation):
     assert any(line.startswith("points") and "20,000" in line for line in lines)
 
 
+def check_compare(operation):
+    cloud, thinned = new_cloud(), new_cloud("thinned", step=10)
+    click(operation, thinned, cloud)
+    expected = cloudsift.compare(original(cloud), original(thinned)).fields["SurfaceError"]
+    assert np.array_equal(field(cloud, "SurfaceError"), expected)
+    assert any("cloud to plane" in line for line in lines)
+
+
 def check_several_clouds():
     clouds = [new_cloud("a"), new_cloud("b", 30_000)]
     click(find("thin", "random"), *clouds)
@@ -187,7 +195,12 @@ def time_an_action():
     return seconds
 
 
-CHECKS = {"thin": check_thinning, "score": check_score, "info": check_info}
+CHECKS = {
+    "thin": check_thinning,
+    "score": check_score,
+    "info": check_info,
+    "compare": check_compare,
+}
 
 
 def cases():

@@ -48,7 +48,8 @@ def test_every_method_has_a_ready_pipeline():
         *(f"thin --method {method}" for method in METHODS),
         "thin --method progressive --keep 7% --protect 6 --mark",
         "thin --method voxel --centroid",
-        *(f"score --field {field}" for field in SCORES),
+        "thin --tolerance 0.05",
+        *(f"score --field {field}" for field in (*SCORES, "rank")),
     ],
 )
 def test_pdal_and_the_command_agree(options, pdal, cli, scan, tmp_path):
@@ -90,3 +91,22 @@ def test_a_stage_needs_no_arguments_and_takes_an_empty_view(pdal, scan):
 def test_doctor_finds_a_working_pdal(pdal_program, cli, monkeypatch):
     monkeypatch.setenv("PATH", os.path.dirname(pdal_program), prepend=os.pathsep)
     assert "runs cloudsift stages" in cli("doctor")[1]
+
+
+def test_key_points_set_the_las_flag(pdal, cli, scan, tmp_path):
+    flags = ("--method", "terrain", "--key-points")
+    cli("thin", scan, tmp_path / "command.laz", *flags)
+    assert pdal(json.loads(cli("pipeline", "thin", scan, "pdal.laz", *flags)[1])).returncode == 0
+    ours, theirs = laspy.read(tmp_path / "command.laz"), laspy.read(tmp_path / "pdal.laz")
+    assert np.array_equal(ours.raw_classification, theirs.raw_classification)
+    assert 0 < np.sum(theirs.key_point) < len(theirs)
+
+
+def test_compare_gives_metadata_and_an_error_field(pdal, cli, scan, tmp_path):
+    cli("thin", scan, tmp_path / "thinned.laz")
+    expected = json.loads(cli("compare", scan, tmp_path / "thinned.laz", "--json")[1])
+    pdal(json.loads(cli("pipeline", "compare", scan, "thinned.laz", "errors.laz")[1]))
+    stage = json.loads((tmp_path / "metadata.json").read_text())["stages"]["filters.python"]
+    assert stage["cloudsift"]["statistics"] == expected["statistics"]
+    errors = laspy.read(tmp_path / "errors.laz").SurfaceError
+    assert errors.max() == expected["statistics"]["error"]["max"]

@@ -10,6 +10,7 @@ from typing import NoReturn
 import click
 
 import cloudsift
+from cloudsift.cli.compare import compare
 from cloudsift.cli.demo import demo
 from cloudsift.cli.doctor import doctor
 from cloudsift.cli.info import info
@@ -30,6 +31,7 @@ def commands() -> None:
 for _command in (
     process_command("thin"),
     process_command("score"),
+    compare,
     info,
     pipeline,
     doctor,

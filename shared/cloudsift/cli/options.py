@@ -30,7 +30,8 @@ def options_of(verb: str) -> list[click.Parameter]:
     uses: dict[str, dict[str, Parameter]] = {}
     for operation in operations:
         for parameter in operation.parameters:
-            uses.setdefault(parameter.name, {})[operation.name] = parameter
+            if not parameter.required:  # those are arguments
+                uses.setdefault(parameter.name, {})[operation.name] = parameter
     for name, by_operation in uses.items():
         first = next(iter(by_operation.values()))
         defaults = {parameter.default_text for parameter in by_operation.values()}
@@ -39,7 +40,9 @@ def options_of(verb: str) -> list[click.Parameter]:
             text += f"  [{', '.join(by_operation)}]"
         if len(defaults) == 1 and first.default_text:
             text += f"  [default: {first.default_text}]"
-        shape: dict[str, Any] = {"metavar": "|".join(first.choices) or first.kind.value.upper()}
+        shape: dict[str, Any] = {
+            "metavar": "|".join(first.choices) or first.kind.value.split()[-1].upper()
+        }
         if first.kind is Kind.FLAG:
             shape = {"is_flag": True}
         options.append(click.Option([first.flag, name], help=text, **shape))

@@ -7,7 +7,7 @@ import click
 
 from cloudsift.cli import options, terminal
 from cloudsift.cli.process import HELP
-from cloudsift.operations.catalog import SELECTORS
+from cloudsift.operations.catalog import SELECTORS, find
 
 
 @click.group()
@@ -24,14 +24,16 @@ def _command(verb: str) -> click.Command:
         terminal.print_json(cloudsift_pdal.pipeline(verb, source, target, **selector, **given))
 
     files = [options.file_argument("source", "IN"), options.file_argument("target", "OUT")]
+    if verb == "compare":
+        files.insert(1, options.file_argument("thinned", "THINNED"))
     return click.Command(
         verb,
         callback=callback,
         params=[*files, *options.options_of(verb)],
-        help=HELP[verb],
+        help=HELP.get(verb) or find(verb).help,
         epilog=options.listing(verb),
     )
 
 
-for _verb in HELP:
+for _verb in (*HELP, "compare"):
     pipeline.add_command(_command(_verb))

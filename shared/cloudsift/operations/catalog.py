@@ -2,8 +2,9 @@
 
 from cloudsift.errors import ParameterError
 from cloudsift.naming import offer
-from cloudsift.operations.common import THREADS
-from cloudsift.operations.declaration import Operation
+from cloudsift.operations.common import BOTH_REGIONS, REGIONS, THREADS
+from cloudsift.operations.declaration import Field, Operation
+from cloudsift.operations.parameters import Kind, Parameter
 from cloudsift.operations.scorers import SCORERS
 from cloudsift.operations.thinners import THINNERS
 
@@ -16,7 +17,24 @@ INFO = Operation(
     (THREADS,),
 )
 
-OPERATIONS = (*THINNERS, *SCORERS, INFO)
+COMPARE = Operation(
+    "compare",
+    "compare",
+    "Compare with the original",
+    "Measures what thinning lost, whichever tool did it.",
+    "cloudsift.quality.comparison:compare",
+    (
+        Parameter("thinned", Kind.CLOUD, "The thinned cloud.", required=True),
+        Parameter("html", Kind.OUTPUT, "Write a report as one self-contained page."),
+        Parameter("uniform", Kind.FLAG, "Measure uniform sampling at the same count too.", False),
+        *REGIONS,
+        THREADS,
+    ),
+    writes=(Field("SurfaceError", "float32", "Distance to the surface of the thinned cloud."),),
+    together=BOTH_REGIONS,
+)
+
+OPERATIONS = (*THINNERS, *SCORERS, COMPARE, INFO)
 
 # The option that picks among a verb's operations; the first declared is the default.
 SELECTORS = {"thin": "method", "score": "field"}

@@ -19,7 +19,36 @@ KEEP = Parameter("keep", Kind.BUDGET, "How many points to keep: a count, or a sh
 PROTECT = Parameter("protect", Kind.CLASSES, "Classes to keep whole, such as 2,6.", advanced=True)
 MARK = Parameter("mark", Kind.FLAG, "Write the field Keep and drop nothing.", False, advanced=True)
 THINNING = (PROTECT, MARK, THREADS)
-KEEP_FIELD = Field("Keep", "uint8", "1 for a kept point, else 0", option="mark")
+KEEP_FIELD = Field("Keep", "uint8", "1 for a kept point, else 0", option="mark", marks_kept=True)
+
+REGIONS = (
+    Parameter(
+        "salient_region",
+        Kind.BOXES,
+        "Boxes that should score high, as xmin,ymin,xmax,ymax;... for the saliency ratio.",
+        advanced=True,
+    ),
+    Parameter("plain_region", Kind.BOXES, "Boxes that should score low.", advanced=True),
+)
+BOTH_REGIONS = (("salient_region", "plain_region"), ("plain_region", "salient_region"))
+
+STEERING = (
+    Parameter(
+        "steer",
+        Kind.ATTRIBUTE,
+        "An attribute or score, such as saliency, that tightens the tolerance where it is high.",
+        advanced=True,
+    ),
+    Parameter(
+        "steer_factor",
+        Kind.NUMBER,
+        "How many times tighter the tolerance is where steer is highest.",
+        4.0,
+        minimum=1,
+        maximum=1000,
+        advanced=True,
+    ),
+)
 
 RADIUS = Parameter(
     "radius", Kind.LENGTH, "Radius within which a plane is fitted.", estimate=(Times(4),)

@@ -18,6 +18,8 @@ class Field:
     help: str
     option: str = ""
     """If set, the field is written only when this flag is on."""
+    marks_kept: bool = False
+    """Whether it flags the kept points, in place of dropping the others."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class Operation:
     """Sets of options that cannot all be given."""
     ascending: tuple[tuple[str, str], ...] = ()
     """Pairs of options of which the first may not exceed the second."""
+    together: tuple[tuple[str, str], ...] = ()
+    """Pairs of options of which the first needs the second."""
     moves_points: str = ""
     """The flag, if any, under which kept points get new coordinates."""
 
@@ -52,10 +56,16 @@ class Operation:
             parameter = self.parameter(name)
             if value is not None:
                 given[name] = parameter.parse(value)
+        for parameter in self.parameters:
+            if parameter.required and parameter.name not in given:
+                raise ParameterError(f"{self.name} needs the option {parameter.name}")
         for names in self.conflicts:
             if all(given.get(name, False) is not False for name in names):
                 listed = f"{', '.join(names[:-1])} and {names[-1]}"
                 raise ParameterError(f"{listed} cannot be given together: leave one out")
+        for name, needed in self.together:
+            if given.get(name, False) is not False and given.get(needed, False) is False:
+                raise ParameterError(f"{name} needs {needed} as well")
         for low, high in self.ascending:
             if low in given and high in given and given[low] > given[high]:
                 raise ParameterError(f"{low} ({given[low]}) is above {high} ({given[high]})")
@@ -73,6 +83,9 @@ class Operation:
         base = 0 if rule.of == POINT_SPACING else self.default(rule.of, given, point_spacing)
         least = rule.least_spacings and rule.least_spacings * point_spacing()
         return rounded(max(rule.factor * (base or point_spacing()), least))
+
+    def drops_points(self, given: Mapping[str, Any]) -> bool:
+        return self.verb == "thin" and not any(each.marks_kept for each in self.fields(given))
 
     def fields(self, given: Mapping[str, Any]) -> list[Field]:
         return [field for field in self.writes if not field.option or given.get(field.option)]

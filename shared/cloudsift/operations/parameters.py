@@ -29,6 +29,9 @@ class Kind(Enum):
     ATTRIBUTES = "attributes"
     POINT = "x,y,z"
     PATH = "file"
+    OUTPUT = "new file"
+    CLOUD = "cloud"
+    BOXES = "boxes"
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,7 @@ class Parameter:
     maximum: float | None = None
     choices: tuple[str, ...] = ()
     advanced: bool = False
+    required: bool = False
 
     @property
     def flag(self) -> str:
@@ -195,6 +199,19 @@ def _point(_: Parameter, value: Any) -> list[float]:
     return [_finite(item) for item in items]
 
 
+def _boxes(_: Parameter, value: Any) -> list[list[float]]:
+    rows = value.split(";") if isinstance(value, str) else _items(value)
+    if rows and isinstance(rows[0], numbers.Real):
+        rows = [rows]
+    boxes = [[_finite(item) for item in _items(row)] for row in rows]
+    for box in boxes or [[]]:
+        half = len(box) // 2
+        if len(box) not in (4, 6) or any(box[i] >= box[half + i] for i in range(half)):
+            shapes = "xmin,ymin,xmax,ymax or xmin,ymin,zmin,xmax,ymax,zmax"
+            raise ValueError(f"must be boxes as {shapes}, with ; between them, not {value!r}")
+    return boxes
+
+
 _PARSERS: dict[Kind, Callable[[Parameter, Any], Any]] = {
     Kind.LENGTH: _length,
     Kind.NUMBER: _number,
@@ -207,4 +224,9 @@ _PARSERS: dict[Kind, Callable[[Parameter, Any], Any]] = {
     Kind.ATTRIBUTES: lambda parameter, value: [_name(parameter, item) for item in _items(value)],
     Kind.POINT: _point,
     Kind.PATH: _name,
+    Kind.OUTPUT: _name,
+    Kind.CLOUD: lambda parameter, value: (
+        _name(parameter, value) if isinstance(value, str | os.PathLike) else value
+    ),
+    Kind.BOXES: _boxes,
 }

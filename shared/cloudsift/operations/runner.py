@@ -1,6 +1,5 @@
 """Runs an operation on a cloud. All that is common to every method happens here."""
 
-import importlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,9 +7,11 @@ import numpy as np
 
 from cloudsift.arrays import Array
 from cloudsift.cloud import Cloud
+from cloudsift.errors import CloudError
 from cloudsift.job import Flag, Job, Progress
 from cloudsift.operations.catalog import INFO, SELECTORS
 from cloudsift.operations.declaration import Operation
+from cloudsift.quality.regions import saliency_ratio
 from cloudsift.request import Outcome, Request
 from cloudsift.result import Result
 
@@ -54,18 +55,21 @@ def _usable(cloud: Cloud) -> Array | None:
 
 def _carry_out(request: Request) -> Outcome:
     operation, points = request.operation, len(request.cloud)
+    if not points and operation.verb not in ("thin", "score", "info"):
+        raise CloudError("the cloud has no points")
     if not points and operation.verb != "info":
         fields = operation.fields(request.given)
         return Outcome(
             np.ones(0, np.bool_), {each.name: np.empty(0, each.dtype) for each in fields}
         )
-    module, function = operation.entry.split(":")
-    entry = request.job.call("loading", lambda: getattr(importlib.import_module(module), function))
     if operation.verb == "thin":
         request.check_budget()
-    outcome: Outcome = entry(request)
+    outcome: Outcome = request.carry_out()
     if outcome.kept is not None:
         outcome.kept |= request.protected
+    if operation.verb == "score" and "salient_region" in request.given:
+        (scores,) = outcome.fields.values()
+        request.statistics["saliency_ratio"] = saliency_ratio(request, request.xyz, scores)
     return outcome
 
 
@@ -74,7 +78,7 @@ def _result(request: Request, outcome: Outcome, usable: Array | None, points: in
     thins = operation.verb == "thin"
     kept = np.arange(points)
     if thins and outcome.kept is not None:
-        outcome.fields["Keep"] = outcome.kept
+        outcome.fields |= {each.name: outcome.kept for each in operation.writes if each.marks_kept}
         kept = np.flatnonzero(outcome.kept)
     selector = {SELECTORS[operation.verb]: operation.name} if operation.verb in SELECTORS else {}
     return Result(
@@ -89,7 +93,9 @@ def _result(request: Request, outcome: Outcome, usable: Array | None, points: in
         None if outcome.positions is None else outcome.positions[kept],
         request.statistics,
         request.notes,
-        drops_points=thins and not request.given.get("mark"),
+        drops_points=operation.drops_points(request.given),
+        thinned_points=outcome.thinned_points,
+        outputs=outcome.outputs,
     )
 
 

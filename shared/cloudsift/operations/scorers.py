@@ -19,9 +19,10 @@ def _score(
         f"Score: {name}",
         text,
         f"cloudsift.scores.{name}:score",
-        (*parameters, THREADS),
+        (*parameters, *common.REGIONS, THREADS),
         reads,
         (Field(name.capitalize(), dtype, text),),
+        together=common.BOTH_REGIONS,
     )
 
 
@@ -33,5 +34,13 @@ SCORERS = (
         "What a point adds to its five nearest neighbours.",
         *common.INFORMATION,
         reads=common.INFORMATION_READS,
+    ),
+    _score(
+        "rank",
+        "Order of importance, from 1: the points up to any rank are a thinned cloud.",
+        common.PROTECT,
+        *common.STEERING,
+        reads=("Classification",),
+        dtype="uint32",
     ),
 )

@@ -35,6 +35,7 @@ def _method(
     writes: tuple[Field, ...] = (),
     conflicts: tuple[tuple[str, ...], ...] = (),
     ascending: tuple[tuple[str, str], ...] = (),
+    together: tuple[tuple[str, str], ...] = (),
     moves_points: str = "",
 ) -> Operation:
     return Operation(
@@ -48,11 +49,56 @@ def _method(
         (*writes, KEEP_FIELD),
         conflicts,
         ascending,
+        together,
         moves_points,
     )
 
 
+BY_ERROR = (
+    Parameter(
+        "tolerance",
+        Kind.LENGTH,
+        "The greatest error allowed. With keep as well, keep is an upper limit.",
+        automatic="3 × the cloud's noise",
+    ),
+    KEEP,
+    Parameter("max_spacing", Kind.LENGTH, "No point lies farther than this from a kept one."),
+    Parameter("min_spacing", Kind.LENGTH, "Kept points are no closer than this.", minimum=0),
+    Parameter("drop_isolated", Kind.FLAG, "Leave out stray points that lie on no surface.", False),
+    *common.STEERING,
+)
+STEERED = (("steer_factor", "steer"),)
+
 THINNERS = (
+    _method(
+        "surface",
+        "Thin to a tolerance or budget",
+        "Keeps the points that hold the 3D surface best, to a tolerance or an exact count.",
+        *BY_ERROR,
+        Parameter(
+            "passes",
+            Kind.INTEGER,
+            "Passes that move kept points to better places; more are slower and a little better.",
+            2,
+            minimum=0,
+            maximum=100,
+            advanced=True,
+        ),
+        ascending=SPACING_RANGE,
+        together=STEERED,
+    ),
+    _method(
+        "terrain",
+        "Terrain key points",
+        "Keeps the points that hold the height of a TIN best, to a tolerance or an exact count.",
+        *BY_ERROR,
+        Parameter(
+            "key_points", Kind.FLAG, "Set the LAS model key-point flag and drop nothing.", False
+        ),
+        writes=(Field("KeyPoint", "uint8", "1 for a key point", "key_points", marks_kept=True),),
+        ascending=SPACING_RANGE,
+        together=STEERED,
+    ),
     _method(
         "progressive",
         "Progressive dilution",
@@ -97,6 +143,7 @@ THINNERS = (
         ),
         conflicts=(("keep", "spacing"),),
         ascending=(("min_spacing", "spacing"),),
+        together=(("min_spacing", "graded"),),
     ),
     _method(
         "bilateral",
@@ -138,7 +185,7 @@ THINNERS = (
         Parameter(
             "field",
             Kind.ATTRIBUTE,
-            "The attribute that sets the spacing; curvature is computed if it is absent.",
+            "The attribute that sets the spacing; curvature and the scores are computed if absent.",
             "curvature",
         ),
         Parameter("invert", Kind.FLAG, "Keep more where the attribute is low.", False),

@@ -12,7 +12,6 @@ from cloudsift.job import Job
 from cloudsift.operations.parameters import rounded
 from cloudsift.request import Outcome, Request
 from cloudsift.spatial.compiled import as_int, inline, kernel
-from cloudsift.spatial.hashing import hash_rows
 from cloudsift.spatial.neighbours import over_neighbours
 from cloudsift.spatial.normals import estimate_normals
 from cloudsift.spatial.sorting import put_back, take
@@ -67,7 +66,7 @@ def prepare(request: Request, share: float) -> Subject:
     del columns, colours, scalars
 
     tree = Tree.build(request.xyz, job)
-    _order_duplicates(tree, known, request.protected, job)
+    tree.order_duplicates(known, request.protected, job)
     traits = take(known, tree.order, job)
     if normals is None and request["normal_weight"]:
         traits = np.hstack([estimate_normals(tree, job), traits])
@@ -131,15 +130,6 @@ def _scalars(request: Request) -> list[tuple[float, Array]]:
             scaled = np.where(known, (values - low) / (high - low), np.nan)
             scalars.append((sigma, scaled.astype(np.float32)))
     return scalars
-
-
-def _order_duplicates(tree: Tree, traits: Array, protected: Array, job: Job) -> None:
-    """Order identical points by their attributes, protected ones first, and not by the input."""
-    first = tree.first_of_equals()
-    repeated = np.flatnonzero(~(first & np.append(first[1:], True)))
-    members = tree.order[repeated]
-    keys = (hash_rows(traits[members], job), ~protected[members], np.cumsum(first[repeated]))
-    tree.order[repeated] = members[job.call("ordering points", lambda: np.lexsort(keys))]
 
 
 @inline

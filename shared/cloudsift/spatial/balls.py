@@ -9,8 +9,7 @@ from cloudsift.job import Job
 from cloudsift.spatial.compiled import as_int, as_unsigned, inline, kernel, scratch
 from cloudsift.spatial.lanes import lane, load_four
 from cloudsift.spatial.subdivision import STACK, TASK_POINTS, push, push_halves, subdivide, swap
-
-Point = tuple[float, float, float]
+from cloudsift.spatial.zorder import Point
 
 
 def ball_cells(xyz: Array, diameter: float, job: Job) -> tuple[Array, Array, Array]:

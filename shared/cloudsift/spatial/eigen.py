@@ -44,7 +44,7 @@ def unit(a: Vector) -> Vector:
 @inline
 def perpendicular(a: Vector) -> Vector:
     """Some vector at right angles to `a`, not of unit length."""
-    zero = double(0.0)
+    zero = a[0] - a[0]
     return choose(a[0] * a[0] > a[2] * a[2], (zero - a[1], a[0], zero), (zero, zero - a[2], a[1]))
 
 

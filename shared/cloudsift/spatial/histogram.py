@@ -6,6 +6,7 @@ import numpy as np
 
 from cloudsift.arrays import Array
 
+WINSORISED = (0.1, 99.9)  # percentiles beyond which values are clipped
 DROPPED_BITS = 14  # of a float32, which leaves bins 0.2% wide
 BINS = 0x7F800000 >> DROPPED_BITS  # infinity and NaN lie beyond
 

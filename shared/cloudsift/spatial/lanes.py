@@ -4,6 +4,7 @@ Operators act lane by lane, and a plain number stands for itself in every lane. 
 code by construction, on any processor, and each lane sums in the order of the source.
 """
 
+import functools
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -167,6 +168,17 @@ def least(_: Any, value: Any) -> Any:
             folded = _pick("<")(builder, folded, builder.shuffle_vector(folded, folded, partners))
             step //= 2
         return builder.extract_element(folded, _INT32(0))
+
+    return value.dtype(value), generate
+
+
+@primitive
+def total(_: Any, value: Any) -> Any:
+    """The sum of the lanes, in their order."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        lanes = [builder.extract_element(args[0], _INT32(i)) for i in range(value.width)]
+        return functools.reduce(builder.fadd, lanes)
 
     return value.dtype(value), generate
 

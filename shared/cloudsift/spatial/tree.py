@@ -1,4 +1,4 @@
-"""A k-d tree whose shape and point order follow from the coordinates alone."""
+"""A k-d tree whose points lie in Z-order."""
 
 from dataclasses import dataclass
 
@@ -6,9 +6,11 @@ import numpy as np
 
 from cloudsift.arrays import Array
 from cloudsift.job import Job
-from cloudsift.spatial.compiled import as_int, inline, kernel, scratch
+from cloudsift.spatial.compiled import as_int, as_unsigned, inline, kernel, scratch
+from cloudsift.spatial.hashing import hash_rows
 from cloudsift.spatial.lanes import Lanes, lane, load_four, maximum, minimum
 from cloudsift.spatial.subdivision import STACK, TASK_POINTS, push, push_halves, subdivide, swap
+from cloudsift.spatial.zorder import Point, deciding_axis, dividing_plane
 
 LEAF_POINTS = 16
 STAGE = "indexing points"
@@ -57,27 +59,32 @@ class Tree:
         first[1:] = (x[1:] != x[:-1]) | (y[1:] != y[:-1]) | (z[1:] != z[:-1])
         return first
 
+    def order_duplicates(self, traits: Array, ahead: Array, job: Job) -> None:
+        """Order identical points by their traits, not by the input; those marked `ahead` first."""
+        first = self.first_of_equals()
+        repeated = np.flatnonzero(~(first & np.append(first[1:], True)))
+        members = self.order[repeated]
+        keys = (hash_rows(traits[members], job), ~ahead[members], np.cumsum(first[repeated]))
+        self.order[repeated] = members[job.call(STAGE, lambda: np.lexsort(keys))]
+
 
 @inline
-def _longest_side(low: Lanes, high: Lanes) -> int:
-    sides = high - low
-    axis = 0 if lane(sides, 0) >= lane(sides, 1) else 1
-    return axis if lane(sides, axis) >= lane(sides, 2) else 2
+def _point(record: Lanes) -> Point:
+    return lane(record, 0), lane(record, 1), lane(record, 2)
 
 
 @inline
 def _halve(records: Array, start: int, stop: int) -> int:
-    """Split at the middle of the longest side; identical points are split by count."""
+    """Split where Z-order does; identical points are split by count."""
     low = high = load_four(records, 4 * start)
     for i in range(start, stop):
         record = load_four(records, 4 * i)
         low, high = minimum(low, record), maximum(high, record)
-    axis = _longest_side(low, high)
+    axis = deciding_axis(_point(low), _point(high))
     least, greatest = lane(low, axis), lane(high, axis)
     if least == greatest:
         return (start + stop) // 2
-    plane = least / 2 + greatest / 2
-    plane = plane if plane > least else greatest
+    plane = dividing_plane(least, greatest)
     middle = start
     for i in range(start, stop):
         below = records[np.uint64(i), np.uint64(axis)] < plane
@@ -89,11 +96,12 @@ def _halve(records: Array, start: int, stop: int) -> int:
 @inline
 def _sort_leaf(records: Array, start: int, stop: int) -> None:
     for i in range(start + 1, stop):
-        point = (records[i, 0], records[i, 1], records[i, 2])
-        j = i
-        while j > start and point < (records[j - 1, 0], records[j - 1, 1], records[j - 1, 2]):
+        point = _point(load_four(records, 4 * i))
+        for j in range(i, start, -1):
+            axis = as_unsigned(deciding_axis(point, _point(load_four(records, 4 * j - 4))))
+            if records[j, axis] >= records[j - 1, axis]:
+                break
             swap(records, j, j - 1)
-            j -= 1
 
 
 @kernel

@@ -9,8 +9,8 @@ from cloudsift.scores.information import Subject, information, prepare
 from cloudsift.spatial.compiled import as_int, kernel
 from cloudsift.spatial.lanes import bits_of
 from cloudsift.spatial.sorting import take
-from cloudsift.thinning.random import lowest
 from cloudsift.thinning.representatives import squared_distance
+from cloudsift.thinning.selection import lowest
 
 NEVER = np.uint64(2**64 - 1)
 # Scores within about 4% count as equal, and go in random order. Strict order would advance along

@@ -12,8 +12,6 @@ from cloudsift.request import Request
 from cloudsift.spatial.sampling import sample
 from cloudsift.thinning.budget import even_spacing, search
 
-WINSORISED = (0.1, 99.9)
-
 
 def sample_between(request: Request, blandness: Array, finest: float, widest: float) -> Array:
     """Spacing is `finest` at blandness 0 and `widest` at 1."""

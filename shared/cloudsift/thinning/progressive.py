@@ -5,8 +5,8 @@ import numpy as np
 from cloudsift.arrays import Array
 from cloudsift.request import Outcome, Request
 from cloudsift.scores.relief import relief, relief_floor
-from cloudsift.spatial.histogram import Histogram
-from cloudsift.thinning.graded import WINSORISED, thin_graded
+from cloudsift.spatial.histogram import WINSORISED, Histogram
+from cloudsift.thinning.graded import thin_graded
 
 # Relief is floored here too, or in unrounded coordinates a few exact planes would take the whole
 # range of T and push all other points to the finest spacing.

@@ -6,7 +6,6 @@ from collections.abc import Callable
 import numpy as np
 
 from cloudsift.arrays import Array
-from cloudsift.errors import ParameterError
 from cloudsift.operations.parameters import rounded
 from cloudsift.operations.thinners import SPACING_RATIO
 from cloudsift.request import Outcome, Request
@@ -28,8 +27,6 @@ MOST_OF_BUDGET = 0.7  # that salient points may take, so that the rest is still 
 
 
 def thin(request: Request) -> Outcome:
-    if "min_spacing" in request.given and not request["graded"]:
-        raise ParameterError("min_spacing applies to saliency only together with graded")
     if request.budget == len(request.xyz):
         return Outcome(np.ones(len(request.xyz), np.bool_))
     scores = saliency(request)

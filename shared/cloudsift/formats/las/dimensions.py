@@ -1,13 +1,8 @@
-"""The attributes of LAS records, under PDAL's names."""
-
-from functools import partial
+"""The standard attributes of LAS records, under PDAL's names."""
 
 import numpy as np
 
 from cloudsift.arrays import Array
-from cloudsift.cloud import Loader
-from cloudsift.formats.las.extra_bytes import extras_of
-from cloudsift.formats.las.header import LasHeader
 from cloudsift.formats.las.records import column
 
 Place = tuple[int, str] | tuple[int, int, int]  # byte and type, or byte, first bit and bit count
@@ -77,15 +72,12 @@ def read_dimension(records: Array, place: Place) -> Array:
     return values * DEGREES_PER_STEP if place == _MODERN["ScanAngleRank"] else values
 
 
-def loaders(records: Array, header: LasHeader) -> dict[str, Loader]:
-    found: dict[str, Loader] = {
-        name: partial(read_dimension, records, place)
-        for name, place in places(header.point_format).items()
-    }
-    for extra in extras_of(header):
-        for element in range(extra.length):
-            name = f"{extra.name or 'Extra'}{f'_{element}' if extra.length > 1 else ''}"
-            while name in found:
-                name += "_extra"
-            found[name] = partial(extra.values, records, element)
-    return found
+def write_dimension(records: Array, place: Place, values: Array) -> None:
+    if len(place) == 3:
+        bits = np.uint8((1 << place[2]) - 1 << place[1])
+        records[:, place[0]] &= ~bits
+        records[:, place[0]] |= values.astype(np.uint8) << place[1] & bits
+    elif place == _MODERN["ScanAngleRank"]:
+        column(records, *place)[:] = np.rint(values / DEGREES_PER_STEP)
+    else:
+        column(records, *place)[:] = values

@@ -9,6 +9,7 @@ import numpy as np
 
 from cloudsift.arrays import Array
 from cloudsift.errors import FileError
+from cloudsift.formats.las.dimensions import places, write_dimension
 from cloudsift.formats.las.header import EXTRA_BYTES, RECORD_SIZES, LasHeader, Vlr
 from cloudsift.formats.las.records import column
 
@@ -84,6 +85,10 @@ class Widening:
 
     def __init__(self, header: LasHeader, dtypes: Mapping[str, np.dtype[Any]]) -> None:
         self.header = header.copy()
+        self._standard = {
+            name: at for name, at in places(header.point_format).items() if name in dtypes
+        }
+        dtypes = {name: dtype for name, dtype in dtypes.items() if name not in self._standard}
         names = {name.casefold() for name in dtypes}
         staying = [extra for extra in extras_of(header) if extra.name.casefold() not in names]
         self._spans = [(0, RECORD_SIZES[header.point_format]), *((e.at, e.end) for e in staying)]
@@ -107,6 +112,9 @@ class Widening:
         header.vlrs.append(Vlr(*EXTRA_BYTES, descriptors, b"Extra Bytes"))
 
     def apply(self, records: Array, fields: Mapping[str, Array]) -> Array:
+        """May write to `records`."""
+        for name, place in self._standard.items():
+            write_dimension(records, place, fields[name])
         if not self._added:
             return records
         widened = np.empty((len(records), self.header["record_size"]), np.uint8)

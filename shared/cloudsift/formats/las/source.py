@@ -7,7 +7,7 @@ import numpy as np
 
 from cloudsift.cloud import MOST_POINTS, Cloud
 from cloudsift.errors import FileError
-from cloudsift.formats.las import dimensions
+from cloudsift.formats.las.attributes import loaders
 from cloudsift.formats.las.extra_bytes import Widening
 from cloudsift.formats.las.header import LasHeader
 from cloudsift.formats.las.records import (
@@ -35,7 +35,7 @@ class LasSource(Source):
                 reader.read_into(records[start : start + BATCH])
         xyz = np.empty((len(records), 3))
         job.ranges("reading", len(xyz), lambda a, b: coordinates(records[a:b], header, xyz[a:b]))
-        self.cloud = Cloud(xyz, dimensions.loaders(records, header))
+        self.cloud = Cloud(xyz, loaders(records, header), path.name)
 
     def describe(self) -> dict[str, Any]:
         header = self.header

@@ -1,0 +1,23 @@
+"""All attributes of LAS records, standard and extra."""
+
+from functools import partial
+
+from cloudsift.arrays import Array
+from cloudsift.cloud import Loader
+from cloudsift.formats.las.dimensions import places, read_dimension
+from cloudsift.formats.las.extra_bytes import extras_of
+from cloudsift.formats.las.header import LasHeader
+
+
+def loaders(records: Array, header: LasHeader) -> dict[str, Loader]:
+    found: dict[str, Loader] = {
+        name: partial(read_dimension, records, place)
+        for name, place in places(header.point_format).items()
+    }
+    for extra in extras_of(header):
+        for element in range(extra.length):
+            name = f"{extra.name or 'Extra'}{f'_{element}' if extra.length > 1 else ''}"
+            while name in found:
+                name += "_extra"
+            found[name] = partial(extra.values, records, element)
+    return found

@@ -1,0 +1,66 @@
+"""The `compare` operation."""
+
+import numpy as np
+
+from cloudsift.cloud import Cloud
+from cloudsift.errors import CloudError
+from cloudsift.operations.catalog import find
+from cloudsift.quality.measures import measure_against
+from cloudsift.quality.regions import saliency_ratio
+from cloudsift.quality.report import Side, report_page
+from cloudsift.request import Outcome, Request
+from cloudsift.spatial.normals import estimate_normals
+from cloudsift.spatial.sorting import put_back
+from cloudsift.spatial.tree import Tree
+
+UNRELATED_SPACINGS = 10
+
+
+def compare(request: Request) -> Outcome:
+    job, cloud = request.job, request["thinned"]
+    cloud = cloud.subset(np.flatnonzero(np.isfinite(cloud.xyz).all(axis=1)))
+    if not len(cloud):
+        raise CloudError("the thinned cloud has no points")
+    original, thinned = Tree.build(request.xyz, job), Tree.build(cloud.xyz, job)
+    _check_related(request, original, thinned)
+    normals = estimate_normals(original, job)
+    sides = [Side(thinned.points, measure_against(original, normals, thinned, job))]
+    request.statistics |= sides[0].measured.figures
+    if request.statistics["thinned_to_original"] > UNRELATED_SPACINGS / 4 * request.point_spacing:
+        request.note("the thinned cloud lies off the original: are they of the same survey?")
+    if request["uniform"] or request["html"]:
+        kept = request.another(find("thin", "spacing"), keep=len(cloud)).carry_out().kept
+        assert kept is not None
+        even = Tree.build(request.xyz[kept], job)
+        sides.append(Side(even.points, measure_against(original, normals, even, job)))
+        request.statistics["uniform"] = {"points": len(even.points), **sides[1].measured.figures}
+    if request["salient_region"]:
+        request.statistics["saliency_ratio"] = _saliency_ratios(request, cloud)
+    errors = put_back(sides[0].measured.errors, original.order, job)
+    outcome = Outcome(fields={"SurfaceError": errors}, thinned_points=len(cloud))
+    if request["html"]:
+        outcome.outputs["html"] = report_page(request, cloud, original.points, normals, sides)
+    return outcome
+
+
+def _check_related(request: Request, original: Tree, thinned: Tree) -> None:
+    first, second = original.boxes[-1], thinned.boxes[-1]
+    apart = float(np.maximum(first[:3] - second[3:], second[:3] - first[3:]).max())
+    if apart > UNRELATED_SPACINGS * request.point_spacing:
+        raise CloudError(
+            f"the clouds do not overlap (they lie {apart:.4g} apart): "
+            "check that they are of the same survey, in the same coordinates"
+        )
+    if len(thinned.points) > len(original.points):
+        request.note("the thinned cloud has more points than the original: are they swapped?")
+
+
+def _saliency_ratios(request: Request, thinned: Cloud) -> dict[str, float | None]:
+    """Both clouds are scored with the original's values."""
+    before = request.another(find("score", "saliency"))
+    scores = before.carry_out().fields["Saliency"]
+    after = request.another(before.operation, thinned, **before.values_used())
+    return {
+        "original": saliency_ratio(request, request.xyz, scores),
+        "thinned": saliency_ratio(request, thinned.xyz, after.carry_out().fields["Saliency"]),
+    }

@@ -1,0 +1,45 @@
+"""A field that the user names: an attribute of the cloud, or else a score to compute."""
+
+import numpy as np
+
+from cloudsift.arrays import Array
+from cloudsift.naming import plain
+from cloudsift.operations.scorers import SCORERS
+from cloudsift.request import Request
+from cloudsift.scores.curvature import unsigned_curvature
+from cloudsift.spatial.histogram import WINSORISED
+
+
+def named_field(request: Request, name: str) -> Array:
+    """A computed score takes those of the request's options that it knows."""
+    scorers = {operation.name: operation for operation in SCORERS}
+    scorer = scorers.get("relief" if plain(name) == "curvature" else plain(name))
+    if scorer is None or request.cloud.get(name) is not None:
+        return request.cloud.numbers(name)
+    known = {each.name for each in scorer.parameters} - {"steer", "steer_factor"}
+    scoring = request.another(
+        scorer, **{key: request.given[key] for key in known & {*request.given}}
+    )
+    if plain(name) == "curvature":
+        request["radius"] = scoring["radius"]
+        return unsigned_curvature(request.xyz, scoring["radius"], request.hashes, request.job)
+    (values,) = scoring.carry_out().fields.values()
+    request.notes += scoring.notes
+    return values
+
+
+def scaled_field(request: Request, name: str, invert: bool = False) -> Array:
+    """Values winsorised and scaled to 0..1; NaN stays NaN."""
+    values = named_field(request, name).astype(np.float64)
+    known = values[np.isfinite(values)]
+    low = high = 0.0
+    if len(known):
+        low, high = request.job.call("ranking the field", lambda: np.percentile(known, WINSORISED))
+        if low == high:  # a rare flag is what the user wants to keep, not an outlier
+            low, high = known.min(), known.max()
+    request.statistics["field_range"] = [float(low), float(high)]
+    if low == high:
+        request.note(f"{name} does not vary, so it has no effect")
+        return np.zeros(len(values))
+    scaled = np.clip((values - low) / (high - low), 0, 1)
+    return 1 - scaled if invert else scaled

@@ -1,0 +1,54 @@
+"""Surface error: the distance from a point to a local triangulation of the kept points."""
+
+import numpy as np
+
+from cloudsift.arrays import Array
+from cloudsift.spatial.compiled import as_int, inline, kernel, scratch
+from cloudsift.spatial.eigen import Vector, dot
+from cloudsift.spatial.facets import (
+    NEAR_SIZE,
+    Frame,
+    facet,
+    minus,
+    narrowed,
+    set_corner,
+    turn_to_plane,
+)
+from cloudsift.spatial.frames import write_column
+from cloudsift.spatial.lanes import WIDTH, Lanes, double, sqrt
+from cloudsift.spatial.neighbours import load_neighbours, load_points
+
+ERROR, GAP, REACH = range(3)
+
+
+def measure(kept: Array, queries: Array, found: Array) -> Array:
+    """Float32 columns: the error, and the distances to the nearest and the last of `found`."""
+    table = np.empty((len(queries), 3), np.float32)
+    _measure(kept, queries, found, table)
+    return table
+
+
+@inline
+def surround(
+    kept: Array, found: Array, start: int, here: Vector, near: Array
+) -> tuple[Frame, Lanes]:
+    """Fill `near` from rows of `found`. Returns its frame and its unit of length."""
+    last = minus(load_neighbours(kept, found, start, found.shape[1] - 1), here)
+    reach = sqrt(dot(last, last)) + 1e-150
+    scale = 1.0 / reach
+    for rank in range(found.shape[1]):
+        set_corner(
+            near, rank, narrowed(minus(load_neighbours(kept, found, start, rank), here), scale)
+        )
+    return turn_to_plane(near, as_int(found.shape[1])), reach
+
+
+@kernel
+def _measure(kept: Array, queries: Array, found: Array, table: Array) -> None:
+    near = scratch(NEAR_SIZE, np.float32)
+    for start in range(0, len(queries), WIDTH):
+        _, reach = surround(kept, found, start, load_points(queries, start), near)
+        squared, nearest, _, _ = facet(near, found.shape[1])
+        write_column(table, start, len(queries), ERROR, sqrt(double(squared)) * reach)
+        write_column(table, start, len(queries), GAP, sqrt(double(nearest)) * reach)
+        write_column(table, start, len(queries), REACH, reach)

@@ -1,0 +1,118 @@
+"""Refining towards a budget, a tolerance or a complete order."""
+
+import math
+
+import numpy as np
+
+from cloudsift.arrays import Array
+from cloudsift.spatial.neighbours import neighbour_distances
+from cloudsift.spatial.surface_error import ERROR, REACH
+from cloudsift.spatial.tree import Tree
+from cloudsift.thinning.refinement.refiner import Refiner
+
+GROWTH = 0.25  # a round; with more, points go where there is room and not where they are needed
+TURNOVER = 0.1  # of the budget, added and dropped again in each pass
+RESERVE = 0.015  # of the budget, spent last: on lone faults that samples missed or moves made
+FEWEST_TO_MOVE = 20
+GROUP = 32
+
+
+def seed(refiner: Refiner) -> Array:
+    """Refining needs a point to start from."""
+    first = np.array([] if refiner.count else [len(refiner.kept) // 2], np.int32)
+    if len(first):  # of duplicates, the one that stands first
+        first[0] = np.flatnonzero(refiner.tree.first_of_equals()[: first[0] + 1])[-1]
+    refiner.kept[first] = True
+    return first
+
+
+def grow(refiner: Refiner, count: int, stage: str = "adding points") -> list[Array]:
+    """Add points until there are `count` or none may be added. Returns each round's."""
+    rounds = []
+    while (have := refiner.count) < count:
+        with refiner.job.stage(stage, have / count):
+            most = min(count - have, math.ceil(GROWTH * have))
+            added = refiner.add(refiner.rough_survey(), most)
+            if 2 * len(added) < most:  # the sample has run out of candidates
+                added = np.append(added, refiner.add(refiner.survey(), most - len(added)))
+        if not len(added):
+            break
+        rounds.append(added)
+    return rounds
+
+
+def meet_budget(refiner: Refiner, count: int, passes: int) -> None:
+    seed(refiner)
+    grow(refiner, count)
+    if not FEWEST_TO_MOVE <= refiner.count < len(refiner.kept) or refiner.pinned.sum() >= count:
+        return
+    for number in range(passes):
+        with refiner.job.stage("improving", number / passes):
+            refiner.add(refiner.rough_survey(), math.ceil(TURNOVER * count))
+            refiner.move(refiner.survey(), refiner.count - count + math.ceil(RESERVE * count))
+    while refiner.count > count:
+        refiner.move(refiner.survey(), refiner.count - count)
+    while (short := count - refiner.count) and len(refiner.add(refiner.survey(), short)):
+        pass
+
+
+def meet_tolerance(refiner: Refiner, tolerance: float, passes: int) -> Array:
+    """Returns each point's weighted error, as last measured in full."""
+    seed(refiner)
+    while True:
+        with refiner.job.stage("adding points", refiner.count / len(refiner.kept)):
+            most = math.ceil(GROWTH * refiner.count)
+            if 3 * len(refiner.add(refiner.rough_survey(), most, tolerance)) < most:
+                break
+    for number in range(passes if refiner.count >= FEWEST_TO_MOVE else 0):
+        with refiner.job.stage("improving", number / passes):
+            refiner.move(refiner.survey(), tolerance=tolerance)
+    return repair(refiner, tolerance)
+
+
+def repair(refiner: Refiner, tolerance: float) -> Array:
+    """Add points until none that may be added is beyond the tolerance.
+
+    A new point can worsen others, so all whose neighbours it joins are measured again.
+    """
+    errors, reach = np.empty((2, len(refiner.kept)), np.float32)
+    rows, groups, first_count = None, _Groups(refiner.tree.points), 0
+    while True:
+        survey = refiner.survey(rows)
+        errors[survey.rows], reach[survey.rows] = survey.table[:, ERROR], survey.table[:, REACH]
+        if len(survey.vertices) == survey.neighbours.shape[1]:  # every vertex is a neighbour
+            reach[:] = np.inf
+        beyond = errors > tolerance
+        first_count = first_count or int(beyond.sum())
+        with refiner.job.stage(
+            "closing in", 1 - math.log1p(beyond.sum()) / math.log(first_count + 2)
+        ):
+            added = refiner.add(survey, math.ceil(GROWTH * len(survey.vertices)), tolerance)
+            del survey
+            if not len(added):
+                return errors
+            beyond[
+                groups.within_reach(
+                    refiner.tree.subset(np.sort(added), refiner.job), reach, refiner
+                )
+            ] = True
+            rows = np.flatnonzero(beyond).astype(np.int32)
+
+
+class _Groups:
+    """Runs of consecutive points, by which most of a cloud is ruled out at once."""
+
+    def __init__(self, points: Array) -> None:
+        self._starts = np.arange(0, len(points), GROUP)
+        low, high = (
+            np.minimum.reduceat(points, self._starts),
+            np.maximum.reduceat(points, self._starts),
+        )
+        self._centres, self._radii = (low + high) / 2, np.linalg.norm(high - low, axis=1) / 2
+
+    def within_reach(self, added: Tree, reach: Array, refiner: Refiner) -> Array:
+        limit = (self._radii + np.maximum.reduceat(reach, self._starts)) * 1.0001
+        near = neighbour_distances(added, self._centres, 1, refiner.job) <= limit
+        rows = np.flatnonzero(np.repeat(near, GROUP)[: len(reach)])
+        points = refiner.tree.points.take(rows, axis=0)
+        return rows[neighbour_distances(added, points, 1, refiner.job) <= reach[rows] * 1.0001]
