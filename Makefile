@@ -43,5 +43,6 @@ $(VENV)/.base: pyproject.toml
 	touch $@
 
 $(VENV)/.%: $(VENV)/.base
+	$(if $(filter test,$*),$(INSTALL) torch==2.13.0)
 	$(INSTALL) -e '.[$*]'
 	touch $@

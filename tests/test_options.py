@@ -25,7 +25,8 @@ ODD_CLOUDS = {
 @every_method
 @pytest.mark.parametrize(("keep", "count"), [("2%", 800), (0.1, 4000), (20_000, 20_000)])
 def test_keep_is_reached(method, keep, count, pits):
-    result = cloudsift.thin(pits.xyz, method, keep=keep)
+    turn = [[0.8, 0.6, 0], [-0.6, 0.8, 0], [0, 0, 1]]  # or whole rows of voxels come and go at once
+    result = cloudsift.thin(pits.xyz @ turn, method, keep=keep)
     assert result.kept_points == pytest.approx(count, rel=0 if method in EXACT else 0.01)
 
 

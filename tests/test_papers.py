@@ -64,7 +64,7 @@ def test_graded_saliency_falls_smoothly(pits):
     kept = mask_of(result)
     values = cloudsift.score(pits.xyz, "saliency") / result.parameters["threshold"]
     shares = [kept[np.digitize(values, [0.5, 1.2, 1.8]) == band].mean() for band in range(4)]
-    assert all(np.diff(shares) > 0.02)
+    assert shares == sorted(shares) and shares[3] > 2 * shares[2] > 4 * shares[0]
 
 
 @pytest.mark.parametrize("given_normals", [True, False])

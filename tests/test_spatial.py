@@ -109,7 +109,8 @@ def test_sampling_shows_no_block_pattern(job, block):
     spacing[0] = 0.2 * block / 8  # the finest spacing sets the size of the blocks
     kept = xyz[sample(xyz, spacing, hash_rows(xyz, job), job)]
     for axis in (0, 1):
-        counts = np.histogram(kept[:, axis] % (2 * 0.2 * block), 8)[0]
+        inner = kept[(kept[:, axis] >= 3.2) & (kept[:, axis] < 25.6), axis]  # rims are denser
+        counts = np.histogram(inner % (2 * 0.2 * block), 8)[0]
         assert np.abs(counts / counts.mean() - 1).max() < 0.12
 
 

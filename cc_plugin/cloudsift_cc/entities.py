@@ -56,7 +56,8 @@ def apply(cloud: Any, result: Result) -> Applied:
         return Applied(result, [])
     if not result.drops_points and result.positions is None:
         _add_fields(cloud, result.fields)
-        return Applied(result, [])
+        products = {name: each for name, each in result.outputs.items() if isinstance(each, Cloud)}
+        return Applied(result, [_new(cloud, *each) for each in products.items() if len(each[1])])
     chosen = result.indices if result.drops_points else np.arange(cloud.size())
     made = _clone(cloud, chosen)
     made.setName(f"{cloud.getName()}.{result.operation}")
@@ -113,6 +114,17 @@ def _clone(cloud: Any, indices: Array) -> Any:
     made = cloud.partialClone(reference)
     if made is None:
         raise MemoryError
+    return made
+
+
+def _new(beside: Any, name: str, product: Cloud) -> Any:
+    made = pycc.ccPointCloud(f"{beside.getName()}.{name}")
+    made.resize(len(product))
+    made.copyGlobalShiftAndScale(beside)
+    host_memory(made.points())[:] = (product.xyz + _shift(beside)) * beside.getGlobalScale()
+    made.invalidateBoundingBox()
+    for field, load in product.loaders.items():
+        write_field(made, field, load())
     return made
 
 

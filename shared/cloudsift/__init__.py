@@ -1,6 +1,6 @@
 """Thin point clouds by content, and say how much was lost."""
 
-from cloudsift.api import compare, score, thin
+from cloudsift.api import compare, score, segment, thin, train
 from cloudsift.errors import (
     CancelledError,
     CloudError,
@@ -21,5 +21,7 @@ __all__ = [
     "ParameterError",
     "compare",
     "score",
+    "segment",
     "thin",
+    "train",
 ]

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 from cloudsift.operations.catalog import find
 
 if TYPE_CHECKING:
+    from os import PathLike
+
     from numpy.typing import ArrayLike
 
     from cloudsift.operations.declaration import Operation
@@ -32,6 +34,16 @@ def score(xyz: ArrayLike, field: str | None = None, **options: Any) -> Scores:
 
     operation = find("score", field)
     return Scores.of(_run(operation, xyz, **options), operation.writes[0].name)
+
+
+def segment(xyz: ArrayLike, **options: Any) -> Result:
+    """`fields` has Segment and SurfaceClass; `outputs` has the intersections and the table."""
+    return _run(find("segment"), xyz, **options)
+
+
+def train(xyz: ArrayLike, model: str | PathLike[str], **options: Any) -> Result:
+    """Train a model for the anomaly score, and write it to the file `model`."""
+    return _run(find("train"), xyz, model=model, **options)
 
 
 def compare(xyz: ArrayLike, kept_xyz: ArrayLike, **options: Any) -> Result:

@@ -6,7 +6,7 @@ from typing import Any
 from cloudsift.errors import MissingDependencyError
 
 REQUIRED = ("numpy", "scipy", "numba", "sklearn", "laspy", "lazrs", "pyproj", "click", "rich")
-EXTRAS: dict[str, str] = {}
+EXTRAS = {"torch": "the anomaly score and train"}
 
 # The name under which pip knows each module, where it differs.
 DISTRIBUTIONS = {"sklearn": "scikit-learn"}

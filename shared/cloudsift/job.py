@@ -50,6 +50,9 @@ class Job:
         """Tell the caller how far `stage` is, from 0 to 1, and stop here if asked to."""
         if self._progress is not None:
             self._progress(*(self._stage or (stage, done)))
+        self.stop_if_cancelled()
+
+    def stop_if_cancelled(self) -> None:
         if self._cancel is not None and self._cancel.is_set():
             raise CancelledError("cancelled")
 

@@ -21,7 +21,7 @@ assert [name for name in ("PyQt5", "PySide6") if name in sys.modules] == [sys.ar
 for operation in OPERATIONS:
     dialog = OptionsDialog(qt, operation, 0.25)
     dialog.window.show()
-    assert dialog.options() == {}
+    assert dialog.ok.isEnabled() == (operation.name != "train")  # which needs a file name
     assert {each.name for each in operation.parameters} - {*dialog.editors} <= {"thinned"}
     for name, editor in dialog.editors.items():
         parameter = operation.parameter(name)

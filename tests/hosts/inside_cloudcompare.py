@@ -1,5 +1,6 @@
 """Runs inside real CloudCompare, as a plugin that works the menu. Writes what it found as JSON."""
 
+import importlib.util
 import json
 import os
 import time
@@ -37,8 +38,10 @@ def answer_windows():
         buttons.button(buttons.StandardButton.RestoreDefaults).click()
         for label in window.findChildren(widgets.QLabel):
             editor, text = label.buddy(), typed.get(label.text().split(" (")[0])
-            if text is not None:
-                editor.setChecked(True) if text is True else editor.setText(text)
+            if text is True:
+                editor.setChecked(True)
+            elif text is not None:
+                (getattr(editor, "setCurrentText", None) or editor.setText)(text)
         buttons.button(buttons.StandardButton.Ok).click()
 
 
@@ -125,8 +128,8 @@ def check_thinning(operation, **values):
     assert lines == [f"scan: {expected.describe()}"]
 
 
-def check_score(operation, **values):
-    cloud = new_cloud()
+def check_score(operation):
+    cloud, values = new_cloud(), {"detector": "plane"} if operation.name == "anomaly" else {}
     for _ in range(2):
         click(operation, cloud, **values)
     assert not boxes, boxes
@@ -148,6 +151,29 @@ def check_compare(operation):
     expected = cloudsift.compare(original(cloud), original(thinned)).fields["SurfaceError"]
     assert np.array_equal(field(cloud, "SurfaceError"), expected)
     assert any("cloud to plane" in line for line in lines)
+
+
+def check_segment(operation):
+    cloud = new_cloud()
+    host_memory(cloud.points())[:] = box(20_000)
+    click(operation, cloud)
+    expected, (made,) = cloudsift.segment(original(cloud)), siblings(cloud)
+    assert np.array_equal(field(cloud, "Segment"), expected.fields["Segment"])
+    assert np.allclose(original(made), expected.outputs["intersections"].xyz, rtol=0, atol=1e-4)
+
+
+def box(points):
+    xyz = np.random.default_rng(0).random((points, 3))
+    xyz[np.arange(points), np.arange(points) % 3] = 0
+    return xyz
+
+
+def check_train(operation):
+    click(operation, new_cloud(), model="cloud.model", steps="2")
+    if importlib.util.find_spec("torch"):
+        assert os.path.getsize("cloud.model") > 0
+    else:
+        assert "pip install torch" in boxes[0]
 
 
 def check_several_clouds():
@@ -201,6 +227,7 @@ CHECKS = {
     "info": check_info,
     "compare": check_compare,
 }
+CHECKS |= {"segment": check_segment, "train": check_train}
 
 
 def cases():

@@ -10,6 +10,7 @@ import pytest
 
 import cloudsift_pdal
 from clouds import METHODS, ROOT, SCORES
+from cloudsift.formats.model import read_model
 
 
 @pytest.fixture
@@ -32,6 +33,9 @@ def test_ready_pipelines_run(path, pdal, scan, tmp_path):
     las[np.arange(0, len(las), 9)].write(tmp_path / "thinned.laz")
     done = pdal(json.loads(path.read_text()))
     assert done.returncode == 0, done.stderr
+    if path.stem == "train":
+        assert read_model(tmp_path / "saliency.model").state["step"] > 0
+        return
     output = laspy.read(tmp_path / "output.laz")
     assert np.array_equal(output.header.scales, las.header.scales)
     assert 0 < len(output) < len(las) or list(output.point_format.extra_dimension_names)
@@ -49,6 +53,7 @@ def test_every_method_has_a_ready_pipeline():
         "thin --method progressive --keep 7% --protect 6 --mark",
         "thin --method voxel --centroid",
         "thin --tolerance 0.05",
+        "segment --curvatures",
         *(f"score --field {field}" for field in (*SCORES, "rank")),
     ],
 )

@@ -16,7 +16,8 @@ from cloudsift.cli.doctor import doctor
 from cloudsift.cli.info import info
 from cloudsift.cli.install_plugin import install_plugin
 from cloudsift.cli.pipeline import pipeline
-from cloudsift.cli.process import process_command
+from cloudsift.cli.process import HELP, process_command
+from cloudsift.cli.train import train
 from cloudsift.errors import CloudsiftError, ParameterError
 
 INTERRUPTED = 130
@@ -29,8 +30,8 @@ def commands() -> None:
 
 
 for _command in (
-    process_command("thin"),
-    process_command("score"),
+    *map(process_command, HELP),
+    train,
     compare,
     info,
     pipeline,

@@ -10,6 +10,7 @@ from cloudsift.cli import options, terminal
 HELP = {
     "thin": "Keep the points that matter.",
     "score": "Add a score to every point, as a new attribute.",
+    "segment": "Classify points as surface, edge or boundary, and group them into segments.",
 }
 REPORT = click.Option(
     ["--report"],
@@ -29,11 +30,7 @@ def process_command(verb: str) -> click.Command:
             result = process_file(
                 operation, source, target, given, overwrite, progress, report=report
             )
-        terminal.warn(result.notes)
-        if as_json:
-            terminal.print_json(result.summary())
-        else:
-            click.echo(result.describe())
+        terminal.print_result(result, as_json)
 
     files = [options.file_argument("source", "IN"), options.file_argument("target", "OUT")]
     extra = [REPORT] if verb == "thin" else []

@@ -4,11 +4,14 @@ import json
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from cloudsift.job import Progress
+
+if TYPE_CHECKING:
+    from cloudsift.result import Result
 
 
 def warn(notes: Iterable[str]) -> None:
@@ -18,6 +21,14 @@ def warn(notes: Iterable[str]) -> None:
 
 def print_json(value: Any) -> None:
     click.echo(json.dumps(value, indent=2))
+
+
+def print_result(result: "Result", as_json: bool) -> None:
+    warn(result.notes)
+    if as_json:
+        print_json(result.summary())
+    else:
+        click.echo(result.describe())
 
 
 @contextmanager

@@ -4,8 +4,10 @@ from cloudsift.errors import ParameterError
 from cloudsift.naming import offer
 from cloudsift.operations.common import BOTH_REGIONS, REGIONS, THREADS
 from cloudsift.operations.declaration import Field, Operation
+from cloudsift.operations.learning import TRAIN
 from cloudsift.operations.parameters import Kind, Parameter
 from cloudsift.operations.scorers import SCORERS
+from cloudsift.operations.segmenting import SEGMENT
 from cloudsift.operations.thinners import THINNERS
 
 INFO = Operation(
@@ -34,7 +36,7 @@ COMPARE = Operation(
     together=BOTH_REGIONS,
 )
 
-OPERATIONS = (*THINNERS, *SCORERS, COMPARE, INFO)
+OPERATIONS = (*THINNERS, *SCORERS, SEGMENT, TRAIN, COMPARE, INFO)
 
 # The option that picks among a verb's operations; the first declared is the default.
 SELECTORS = {"thin": "method", "score": "field"}

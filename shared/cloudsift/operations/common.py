@@ -18,7 +18,14 @@ SEED = Parameter(
 KEEP = Parameter("keep", Kind.BUDGET, "How many points to keep: a count, or a share such as 10%.")
 PROTECT = Parameter("protect", Kind.CLASSES, "Classes to keep whole, such as 2,6.", advanced=True)
 MARK = Parameter("mark", Kind.FLAG, "Write the field Keep and drop nothing.", False, advanced=True)
-THINNING = (PROTECT, MARK, THREADS)
+KEEP_EDGES = Parameter(
+    "keep_edges",
+    Kind.FLAG,
+    "Keep whole the edges and boundaries that segment finds.",
+    False,
+    advanced=True,
+)
+THINNING = (PROTECT, KEEP_EDGES, MARK, THREADS)
 KEEP_FIELD = Field("Keep", "uint8", "1 for a kept point, else 0", option="mark", marks_kept=True)
 
 REGIONS = (

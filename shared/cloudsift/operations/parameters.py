@@ -60,6 +60,7 @@ class Parameter:
     minimum: float | None = None
     """The least value allowed. A length without one must be above zero."""
     maximum: float | None = None
+    multiple: int = 1
     choices: tuple[str, ...] = ()
     advanced: bool = False
     required: bool = False
@@ -134,6 +135,8 @@ def _integer(parameter: Parameter, value: Any) -> int:
     number = _number(parameter, value)
     if number != int(number):
         raise ValueError(f"must be a whole number, not {value}")
+    if number % parameter.multiple:
+        raise ValueError(f"must be a multiple of {parameter.multiple}, not {value}")
     return int(number)
 
 

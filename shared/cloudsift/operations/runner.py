@@ -11,6 +11,7 @@ from cloudsift.errors import CloudError
 from cloudsift.job import Flag, Job, Progress
 from cloudsift.operations.catalog import INFO, SELECTORS
 from cloudsift.operations.declaration import Operation
+from cloudsift.operations.segmenting import SEGMENT
 from cloudsift.quality.regions import saliency_ratio
 from cloudsift.request import Outcome, Request
 from cloudsift.result import Result
@@ -63,6 +64,12 @@ def _carry_out(request: Request) -> Outcome:
             np.ones(0, np.bool_), {each.name: np.empty(0, each.dtype) for each in fields}
         )
     if operation.verb == "thin":
+        if request.given.get("keep_edges"):
+            from cloudsift.segmentation.segment import edges_and_boundaries
+
+            edges = edges_and_boundaries(request.another(SEGMENT))
+            request.statistics["edge_points"] = int(edges.sum())
+            request.protected = request.protected | edges
         request.check_budget()
     outcome: Outcome = request.carry_out()
     if outcome.kept is not None:

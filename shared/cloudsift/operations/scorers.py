@@ -1,9 +1,9 @@
 """The scores."""
 
-from cloudsift.operations import common
+from cloudsift.operations import common, learning
 from cloudsift.operations.common import RADIUS, THREADS
 from cloudsift.operations.declaration import Field, Operation
-from cloudsift.operations.parameters import Parameter
+from cloudsift.operations.parameters import Kind, Parameter
 
 
 def _score(
@@ -34,6 +34,21 @@ SCORERS = (
         "What a point adds to its five nearest neighbours.",
         *common.INFORMATION,
         reads=common.INFORMATION_READS,
+    ),
+    _score(
+        "anomaly",
+        "Learned saliency: how unlike the ordinary surface the surroundings are, from 0 to 1.",
+        learning.MODEL,
+        Parameter(
+            "detector",
+            Kind.CHOICE,
+            "What guesses the surface; plane needs no torch.",
+            "network",
+            choices=("network", "plane"),
+        ),
+        *learning.LEARNING,
+        learning.SECONDS,
+        learning.STEPS,
     ),
     _score(
         "rank",

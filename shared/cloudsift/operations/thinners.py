@@ -5,6 +5,7 @@ from dataclasses import replace
 from cloudsift.operations import common
 from cloudsift.operations.common import KEEP, KEEP_FIELD, RADIUS, SEED, THINNING
 from cloudsift.operations.declaration import Field, Operation
+from cloudsift.operations.learning import MODEL
 from cloudsift.operations.parameters import Kind, Parameter, Times
 
 SPACING_RATIO = 5
@@ -138,20 +139,39 @@ THINNERS = (
             "Points that score above this are salient.",
             automatic="found by split",
             minimum=0,
-            maximum=2,
             advanced=True,
+        ),
+        Parameter(
+            "salient_from",
+            Kind.ATTRIBUTE,
+            "Take the salient class from this attribute or score, such as Anomaly.",
+            advanced=True,
+        ),
+        replace(
+            MODEL, help="With salient_from anomaly: a model from `cloudsift train`.", advanced=True
         ),
         conflicts=(("keep", "spacing"),),
         ascending=(("min_spacing", "spacing"),),
-        together=(("min_spacing", "graded"),),
+        together=(("min_spacing", "graded"), ("model", "salient_from")),
     ),
     _method(
         "bilateral",
         "Bilateral culling",
         "Drops the points that add least in shape, colour and intensity.",
         replace(KEEP, default="20%"),
+        Parameter(
+            "group",
+            Kind.FLAG,
+            "Merge each dropped point with a similar kept one, which moves to their centroid.",
+            False,
+        ),
         *common.INFORMATION,
         reads=common.INFORMATION_READS,
+        writes=(
+            Field("GroupSize", "uint32", "How many points were merged", "group"),
+            Field("Roughness", "float32", "Their RMS distance from their plane", "group"),
+        ),
+        moves_points="group",
     ),
     _method(
         "spacing",

@@ -9,6 +9,7 @@ from cloudsift.scores.information import Subject, information, prepare
 from cloudsift.spatial.compiled import as_int, kernel
 from cloudsift.spatial.lanes import bits_of
 from cloudsift.spatial.sorting import take
+from cloudsift.thinning.grouping import merge
 from cloudsift.thinning.representatives import squared_distance
 from cloudsift.thinning.selection import lowest
 
@@ -19,27 +20,35 @@ SCORE_BITS = np.uint64(0xFFFF << 48)
 
 
 def thin(request: Request) -> Outcome:
-    count = request.budget or 0
-    kept = np.full(len(request.xyz), count == len(request.xyz))
-    if count < len(request.xyz):
-        subject = prepare(request, share=count / len(request.xyz))
-        kept[cull(subject, count, request.protected, request.hashes, request.job)] = True
-    return Outcome(kept)
+    count, points = request.budget or 0, len(request.xyz)
+    if count == points and not request["group"]:
+        return Outcome(np.ones(points, np.bool_))
+    subject = prepare(request, share=count / points)
+    left = cull(subject, count, request.protected, request.hashes, request.job)
+    indices, kept = subject.tree.order[left], np.zeros(points, np.bool_)
+    kept[indices] = True
+    if not request["group"]:
+        return Outcome(kept)
+    sizes, roughness, positions = np.zeros(points, np.uint32), np.zeros(points), request.xyz.copy()
+    sizes[indices], positions[indices], roughness[indices] = merge(subject, left, request.job)
+    positions[request.protected] = request.xyz[request.protected]
+    return Outcome(kept, {"GroupSize": sizes, "Roughness": roughness}, positions)
 
 
 def cull(subject: Subject, count: int, protected: Array, hashes: Array, job: Job) -> Array:
-    """Input indices of the `count` points left after removing the least informative, in rounds.
+    """Tree positions of the `count` points left after removing the least informative, in rounds.
 
     A round removes each point that is among the lowest still to go and lower than its
     neighbours: the one-by-one procedure would reach it with its score unchanged.
     """
     tree, traits, weights = subject.tree, subject.traits, subject.weights
     doomed = _repeats(tree.first_of_equals(), protected[tree.order], hashes[tree.order], count)
-    to_remove = len(tree.points) - count
+    to_remove, positions = len(tree.points) - count, np.arange(len(tree.points), dtype=np.int32)
     while True:
         left = np.flatnonzero(~doomed)
+        positions = positions[left]
         if len(left) == count:
-            return tree.order[left]
+            return positions
         with job.stage("culling", 1 - (len(left) - count) / to_remove):
             if doomed.any():
                 tree, traits = tree.subset(left, job), take(traits, left, job)

@@ -10,7 +10,7 @@ from cloudsift.thinning.graded import thin_graded
 
 # Relief is floored here too, or in unrounded coordinates a few exact planes would take the whole
 # range of T and push all other points to the finest spacing.
-OF_FIRST_DECILE = 0.7
+OF_FIRST_DECILE = 0.6
 
 
 def thin(request: Request) -> Outcome:

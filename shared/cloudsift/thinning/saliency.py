@@ -6,9 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from cloudsift.arrays import Array
+from cloudsift.errors import CloudError
 from cloudsift.operations.parameters import rounded
 from cloudsift.operations.thinners import SPACING_RATIO
 from cloudsift.request import Outcome, Request
+from cloudsift.scores.named import named_field
 from cloudsift.scores.saliency import Saliency, saliency
 from cloudsift.spatial.balls import ball_cells
 from cloudsift.spatial.grid import Grid
@@ -29,7 +31,7 @@ MOST_OF_BUDGET = 0.7  # that salient points may take, so that the rest is still 
 def thin(request: Request) -> Outcome:
     if request.budget == len(request.xyz):
         return Outcome(np.ones(len(request.xyz), np.bool_))
-    scores = saliency(request)
+    scores = saliency(request) if request["salient_from"] is None else _named(request)
     threshold = _threshold(request, scores)
     salient = scores.values > threshold
     request.statistics["salient_points"] = int(np.count_nonzero(salient))
@@ -47,6 +49,15 @@ def thin(request: Request) -> Outcome:
     if request["graded"]:
         request["min_spacing"] = _finest(request, request["spacing"])
     return Outcome(kept)
+
+
+def _named(request: Request) -> Saliency:
+    values = np.nan_to_num(named_field(request, request["salient_from"]).astype(np.float32))
+    if values.min() < 0:
+        raise CloudError(
+            f"salient_from needs scores from 0 up, and {request['salient_from']} has less"
+        )
+    return Saliency(values, beyond_noise=True)
 
 
 def _threshold(request: Request, scores: Saliency) -> float:

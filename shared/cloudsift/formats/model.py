@@ -1,0 +1,91 @@
+"""Model files: a zip of plain arrays and one JSON text. Nothing in one is ever run."""
+
+import io
+import json
+import zipfile
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cloudsift.arrays import Array
+from cloudsift.errors import FileError
+from cloudsift.formats.output import explained, whole_file
+from cloudsift.operations.learning import TRAIN
+
+FORMAT, VERSION = "cloudsift model", 1
+ABOUT = "model.json"
+MOST_BYTES = 1 << 30
+
+
+@dataclass(frozen=True)
+class Model:
+    settings: dict[str, Any]
+    state: dict[str, Any]
+    arrays: dict[str, dict[str, Array]]
+    """The weights under "best"; a checkpoint also has "latest" and "moments"."""
+
+    def to_bytes(self) -> bytes:
+        named = {
+            f"{group}/{name}": each
+            for group, held in self.arrays.items()
+            for name, each in held.items()
+        }
+        about = {
+            "format": FORMAT,
+            "version": VERSION,
+            "settings": self.settings,
+            "state": self.state,
+        }
+        about["shapes"] = {name: each.shape for name, each in named.items()}
+        with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+            archive.writestr(zipfile.ZipInfo(ABOUT), json.dumps(about, indent=1))
+            for name, each in named.items():
+                archive.writestr(zipfile.ZipInfo(name), each.astype("<f4").tobytes())
+        return buffer.getvalue()
+
+
+def write_model(model: Model, path: Path) -> None:
+    with whole_file(path) as partial:
+        partial.write_bytes(model.to_bytes())
+
+
+def read_model(path: Path) -> Model:
+    try:
+        with explained(path, "read"), zipfile.ZipFile(path) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > MOST_BYTES:
+                raise ValueError
+            about = json.loads(archive.read(ABOUT))
+            if about["format"] != FORMAT:
+                raise ValueError
+            if about["version"] > VERSION:
+                raise FileError(
+                    f"{path} is in model format {about['version']}, which needs a newer cloudsift"
+                )
+            return _parse(about, archive)
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        LookupError,
+        ValueError,
+        TypeError,
+        AttributeError,
+        RuntimeError,
+        EOFError,
+    ):
+        raise FileError(f"{path} is damaged, or is not a cloudsift model") from None
+
+
+def _parse(about: dict[str, Any], archive: zipfile.ZipFile) -> Model:
+    for name in ("object_size", "window", "features"):
+        about["settings"][name] = TRAIN.parameter(name).parse(about["settings"][name])
+    arrays: dict[str, dict[str, Array]] = {"best": {}}
+    for entry, shape in about["shapes"].items():
+        group, name = entry.split("/")
+        values = np.frombuffer(archive.read(entry), "<f4").reshape(shape)
+        if not np.isfinite(values).all():
+            raise ValueError
+        arrays.setdefault(group, {})[name] = values
+    return Model(about["settings"], about["state"], arrays)

@@ -1,0 +1,114 @@
+"""Training, with early stopping and resuming (section 3.3)."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from cloudsift.arrays import Array
+from cloudsift.formats.model import Model, read_model, write_model
+from cloudsift.quality.regions import REGIONS, in_region
+from cloudsift.request import Outcome, Request
+from cloudsift.scores.learned.network import Network, using_threads
+from cloudsift.scores.learned.windows import Windows
+
+BATCH = 16
+CHECK_EVERY = 100  # steps; the paper, on a GPU, checks every 1000
+PATIENCE = 10  # checks
+VALIDATION_WINDOWS = 128
+SETTINGS = ("object_size", "window", "features", "seed", *REGIONS)
+
+
+def train(request: Request) -> Outcome:
+    windows = Windows(request, request["object_size"] / 2, request["window"])
+    checkpoint = Path(f"{request['model']}.checkpoint")
+    outcome = Outcome(outputs={"model": fit(request, windows, checkpoint).to_bytes()})
+    checkpoint.unlink(missing_ok=True)
+    return outcome
+
+
+def fit(request: Request, windows: Windows, checkpoint: Path | None = None) -> Model:
+    """Each step's randomness follows from the seed and its number, so a resumed run is the same."""
+    network = Network(request["features"], request["seed"], request["device"])
+    quality, training = _validation(request, windows, network)
+    settings = {name: request[name] for name in SETTINGS}
+    state = {
+        "cloud": int(request.hashes.sum()),
+        "step": 0,
+        "best_step": 0,
+        "best": -1.0,
+        "seconds": 0,
+    }
+    model = _resumed(
+        request, Model(settings, state, {"best": network.weights()}), checkpoint, network
+    )
+    state, stopped = model.state, ""
+    started = time.monotonic() - state["seconds"]
+    with using_threads(request.job.threads):
+        while not stopped:
+            step, state["seconds"] = state["step"], time.monotonic() - started
+            request.job.report(
+                "training",
+                min(1, max(step / request["steps"], state["seconds"] / request["seconds"])),
+            )
+            random = np.random.default_rng([request["seed"], step])
+            network.learn(windows.counts(random.choice(training, BATCH), random))
+            state["step"] = step = step + 1
+            stopped = "steps" if step >= request["steps"] else ""
+            stopped = stopped or ("seconds" if state["seconds"] >= request["seconds"] else "")
+            if stopped or step % CHECK_EVERY == 0:
+                if (found := quality()) > state["best"]:
+                    state["best"], state["best_step"], model.arrays["best"] = (
+                        found,
+                        step,
+                        network.weights(),
+                    )
+                elif step - state["best_step"] >= PATIENCE * CHECK_EVERY:
+                    stopped = "no improvement"
+                if checkpoint is not None:
+                    model.arrays.update(latest=network.weights(), moments=network.moments())
+                    write_model(model, checkpoint)
+    measure = "validation_ratio" if request["salient_region"] else "held_out_loss"
+    best = state["best"] if request["salient_region"] else 1 - state["best"]
+    request.statistics["training"] = {"steps": state["step"], "stopped_by": stopped, measure: best}
+    return replace(model, state={"step": state["best_step"]}, arrays={"best": model.arrays["best"]})
+
+
+def _resumed(request: Request, fresh: Model, checkpoint: Path | None, network: Network) -> Model:
+    if checkpoint is None or not checkpoint.exists():
+        return fresh
+    saved = read_model(checkpoint)
+    if saved.settings != fresh.settings or saved.state.get("cloud") != fresh.state["cloud"]:
+        request.note(
+            f"{checkpoint.name} is of another cloud or other options, so training began anew"
+        )
+        return fresh
+    network.load(saved.arrays["latest"])
+    network.restore(saved.arrays["moments"], saved.state["step"])
+    request.note(f"training resumed from step {saved.state['step']:,}")
+    return saved
+
+
+def _validation(
+    request: Request, windows: Windows, network: Network
+) -> tuple[Callable[[], float], Array]:
+    """A measure that rises as the network improves, and the centres left to train on."""
+    shuffled = np.argsort(windows.hashes, kind="stable")
+
+    def mean_error(centres: Array) -> float:
+        errors = []
+        for part in np.array_split(centres, max(1, len(centres) // BATCH)):
+            request.job.stop_if_cancelled()
+            errors.append(network.errors(windows.counts(part)))
+        return float(np.concatenate(errors).mean())
+
+    if request["salient_region"]:
+        high, low = (
+            shuffled[in_region(request, name, windows.points)[shuffled]][:VALIDATION_WINDOWS]
+            for name in REGIONS
+        )
+        return lambda: mean_error(high) / max(mean_error(low), 1e-6), shuffled
+    held_out = min(VALIDATION_WINDOWS, len(shuffled) // 2)
+    return lambda: 1 - mean_error(shuffled[: max(held_out, 1)]), shuffled[held_out:]

@@ -1,0 +1,1 @@
+"""Classification and segmentation (Belton and Lichti 2006)."""

@@ -1,0 +1,67 @@
+"""Principal curvatures and directions, from how the normals around a point vary (section 5)."""
+
+import numpy as np
+
+from cloudsift.arrays import Array
+from cloudsift.job import Job
+from cloudsift.segmentation.classes import Patches
+from cloudsift.spatial.compiled import as_int, kernel
+from cloudsift.spatial.eigen import TINY, cross, dot, perpendicular, unit
+from cloudsift.spatial.facets import minus
+from cloudsift.spatial.frames import write_column
+from cloudsift.spatial.lanes import WIDTH, double, maximum, sqrt, where
+from cloudsift.spatial.neighbours import load_neighbours
+
+
+def principal_fields(patches: Patches, job: Job) -> Array:
+    """Columns: the greater and lesser curvature, unsigned, in 1 / length; then their directions."""
+    table = np.empty((len(patches.points), 8), np.float32)
+    normals = patches.planes[:, :3].astype(np.float64)
+
+    def work(start: int, stop: int) -> None:
+        _principal(patches.points, normals, patches.neighbours[start:stop], table[start:stop])
+
+    job.ranges("finding principal directions", len(table), work, 1 << 14)
+    return table
+
+
+@kernel
+def _principal(points: Array, normals: Array, found: Array, table: Array) -> None:
+    for start in range(0, len(found), WIDTH):
+        here = load_neighbours(points, found, start, as_int(0))
+        normal = load_neighbours(normals, found, start, as_int(0))
+        first = unit(perpendicular(normal))
+        second = cross(normal, first)
+        uu = uv = vv = xx = xy = yy = double(0.0)
+        for rank in range(found.shape[1]):  # with their negatives, the normals have a mean of zero
+            other = load_neighbours(normals, found, start, rank)
+            offset = minus(load_neighbours(points, found, start, rank), here)
+            u, v, x, y = (
+                dot(other, first),
+                dot(other, second),
+                dot(offset, first),
+                dot(offset, second),
+            )
+            uu, uv, vv = uu + u * u, uv + u * v, vv + v * v
+            xx, xy, yy = xx + x * x, xy + x * y, yy + y * y
+        half = 0.5 * (uu - vv)
+        gap = sqrt(half * half + uv * uv)
+        a, b = where(half >= 0.0, half + gap + TINY, uv), where(half >= 0.0, uv, gap - half)
+        a, b, _ = unit((a, b, double(0.0)))
+        most = (
+            a * first[0] + b * second[0],
+            a * first[1] + b * second[1],
+            a * first[2] + b * second[2],
+        )
+        least = cross(normal, most)
+        along_most = a * a * xx + 2.0 * a * b * xy + b * b * yy
+        row = (
+            (
+                sqrt((0.5 * (uu + vv) + gap) / maximum(along_most, TINY)),
+                sqrt(maximum(0.5 * (uu + vv) - gap, 0.0) / maximum(xx + yy - along_most, TINY)),
+            )
+            + most
+            + least
+        )
+        for column in range(len(row)):
+            write_column(table, start, len(found), column, row[column])

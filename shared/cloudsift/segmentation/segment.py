@@ -1,0 +1,62 @@
+"""The `segment` operation."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cloudsift.arrays import Array
+from cloudsift.cloud import Cloud
+from cloudsift.operations.segmenting import CURVATURE_FIELDS
+from cloudsift.request import Outcome, Request
+from cloudsift.segmentation.classes import BOUNDARY, EDGE, SURFACE, Patches
+from cloudsift.segmentation.directions import principal_fields
+from cloudsift.segmentation.intersections import intersect
+from cloudsift.segmentation.regions import grow_regions, rejoin
+from cloudsift.segmentation.table import segment_table
+from cloudsift.spatial.sorting import put_back
+from cloudsift.spatial.tree import Tree
+
+
+def segment(request: Request) -> Outcome:
+    job = request.job
+    tree, patches, classes = _classified(request)
+    labels = grow_regions(patches, classes, request["min_points"], job)
+    anchors = rejoin(patches, labels, job)
+    xyz, about = intersect(patches, labels, anchors, request["min_angle"], job)
+    fields = {"Segment": np.where(anchors < 0, 0, labels[anchors]), "SurfaceClass": classes}
+    if request["curvatures"]:
+        names = (field.name for field in CURVATURE_FIELDS)
+        fields.update(zip(names, principal_fields(patches, job).T, strict=True))
+    del patches
+
+    counts = np.bincount(classes, minlength=3).tolist()
+    request.statistics |= {
+        "segments": int(labels.max()),
+        "surface_points": counts[SURFACE],
+        "edge_points": counts[EDGE],
+        "boundary_points": counts[BOUNDARY],
+        "points_in_no_segment": int((anchors < 0).sum()),
+        "intersection_points": len(xyz),
+        "corners": int(about["Corner"].sum()),
+    }
+    about["EdgePoint"] = tree.order[about["EdgePoint"]].astype(np.uint32)
+    made = replace(request.cloud, xyz=xyz, loaders=Cloud.from_arrays(xyz, about).loaders)
+    table = job.call("fitting segments", lambda: segment_table(tree.points, fields["Segment"]))
+    fields = {name: put_back(values, tree.order, job) for name, values in fields.items()}
+    return Outcome(fields=fields, outputs={"intersections": made, "table": table})
+
+
+def edges_and_boundaries(request: Request) -> Array:
+    """A mask, for a request of `segment`."""
+    tree, _, classes = _classified(request)
+    return put_back(classes != SURFACE, tree.order, request.job)
+
+
+def _classified(request: Request) -> tuple[Tree, Patches, Array]:
+    tree = Tree.build(request.xyz, request.job)
+    patches = Patches.of(tree, request["neighbours"], request.job)
+    return (
+        tree,
+        patches,
+        patches.classify(request["edge_variance"], request["boundary"], request.job),
+    )
