@@ -58,7 +58,7 @@ def _split_pair(operation: Operation, clouds: list[Any]) -> tuple[list[Any], dic
 
 
 def _ask(qt: Qt | None, operation: Operation, cloud: Any) -> dict[str, Any] | None:
-    if all(parameter.name == "threads" for parameter in operation.parameters):
+    if all(parameter.advanced for parameter in operation.parameters):
         return {}
     if qt is None:
         console.warn("CloudCompare's Python has no PyQt5 or PySide6: running with default values")
@@ -67,11 +67,11 @@ def _ask(qt: Qt | None, operation: Operation, cloud: Any) -> dict[str, Any] | No
     def measure(progress: Progress, cancel: Flag) -> tuple[float, list[str]]:
         job = Job(None, progress, cancel)
         job.call("loading", _load_engine)
-        from cloudsift.operations.runner import measure_spacing
+        from cloudsift.operations.runner import prepare
         from cloudsift_cc.entities import read
 
         points = read(cloud)
-        return measure_spacing(points, job), list(points.loaders)
+        return prepare(operation, points, {}, job)[0].point_spacing, list(points.loaders)
 
     return OptionsDialog(qt, operation, *while_waiting(qt, "cloudsift", measure)).ask()
 

@@ -12,7 +12,7 @@ from cloudsift.operations.parameters import Kind, Parameter
 from cloudsift_cc.qt import Qt
 
 EXAMPLES = {Kind.BUDGET: "optional: 10% or 250000", Kind.POINT: "optional: x,y,z"}
-LENGTH_UNIT = "in the cloud's original units"
+LENGTH_UNIT = "in the cloud's original units, or with a unit as in 5mm"
 
 
 class OptionsDialog:
@@ -98,7 +98,7 @@ class OptionsDialog:
             editor.toggled.connect(self._review)
         elif parameter.kind is Kind.CHOICE:
             editor = widgets.QComboBox()
-            editor.addItems(list(parameter.choices))
+            editor.addItems([*[""] * (parameter.default is None), *parameter.choices])
             editor.currentTextChanged.connect(self._review)
         else:
             editor = widgets.QLineEdit()
@@ -128,7 +128,7 @@ class OptionsDialog:
                 entered[name] = editor.isChecked() or None
             elif parameter.kind is Kind.CHOICE:
                 choice = editor.currentText()
-                entered[name] = None if choice == parameter.default else choice
+                entered[name] = None if choice in (parameter.default, "") else choice
             else:
                 entered[name] = editor.text().strip() or None
         return {name: value for name, value in entered.items() if value is not None}
@@ -139,7 +139,7 @@ class OptionsDialog:
             if parameter.kind is Kind.FLAG:
                 editor.setChecked(bool(values.get(name)))
             elif parameter.kind is Kind.CHOICE:
-                editor.setCurrentText(str(values.get(name, parameter.default)))
+                editor.setCurrentText(str(values.get(name, parameter.default or "")))
             else:
                 editor.setText(str(values.get(name, "")))
             if parameter.advanced and name in values:  # nothing in force stays out of sight

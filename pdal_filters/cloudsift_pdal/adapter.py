@@ -55,8 +55,12 @@ def _run(verb: str, scope: MutableMapping[str, Any], ins: Dimensions, outs: Dime
 
     xyz = np.stack([ins[axis] for axis in AXES], axis=1, dtype=np.float64)
     # Attributes are copied, since PDAL frees its arrays after the call.
-    loaders = {name: partial(np.array, ins[name]) for name in ins if name not in AXES}
-    result = run_with_files(operation, Cloud(xyz, loaders), given)
+    loaders: dict[str, Callable[[], Array]] = {
+        name: partial(np.array, ins[name]) for name in ins if name not in AXES
+    }
+    if "Withheld" not in ins and "Classification" in ins:
+        loaders |= _unpacked_flags(ins)
+    result = run_with_files(operation, Cloud(xyz, loaders, crs=_crs(scope)), given)
     if result.drops_points:
         outs["Mask"] = np.zeros(len(xyz), np.bool_)
         outs["Mask"][result.indices] = True
@@ -74,6 +78,20 @@ def _run(verb: str, scope: MutableMapping[str, Any], ins: Dimensions, outs: Dime
     for name, values in changed.items():  # PDAL checks neither strides nor length
         outs[name] = np.ascontiguousarray(values, ins[name].dtype)
     return result
+
+
+def _unpacked_flags(ins: Dimensions) -> dict[str, Callable[[], Array]]:
+    """Older PDAL leaves the withheld flag in ClassFlags or, for LAS formats 0 to 5, in the class."""
+    if "ClassFlags" in ins:
+        return {"Withheld": lambda: ins["ClassFlags"] >> 2 & 1}
+    classes = ins["Classification"]
+    return {"Withheld": lambda: classes >> 7, "Classification": lambda: classes & 31}
+
+
+def _crs(scope: MutableMapping[str, Any]) -> str:
+    described = scope.get("spatialreference")
+    described = described.get("srs", described) if isinstance(described, dict) else {}
+    return str(described.get("compoundwkt") or described.get("wkt") or "")
 
 
 def _check_layout(operation: Operation, given: dict[str, Any], ins: Dimensions) -> None:

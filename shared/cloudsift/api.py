@@ -22,6 +22,7 @@ def thin(xyz: ArrayLike, method: str | None = None, **options: Any) -> Result:
 
     - `colors`, `normals` (n, 3); `intensity`, `classification` (n,); `attributes`, a mapping of
       names to (n,) arrays;
+    - `crs`, anything that pyproj reads, from which the units are taken;
     - `progress(stage, share_done)`, called on the calling thread;
     - `cancel`, a `threading.Event`: setting it raises `CancelledError` within a second.
     """

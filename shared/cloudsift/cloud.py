@@ -10,13 +10,15 @@ from numpy.typing import ArrayLike
 
 from cloudsift.arrays import Array
 from cloudsift.errors import CloudError
+from cloudsift.extras import require
 from cloudsift.naming import offer, plain
+from cloudsift.units import Units
 
 Loader: TypeAlias = Callable[[], Array]
 
 COLOUR = ("Red", "Green", "Blue")
 NORMAL = ("NormalX", "NormalY", "NormalZ")
-CLOUD_KEYWORDS = ("attributes", "colors", "normals", "intensity", "classification")
+CLOUD_KEYWORDS = ("attributes", "colors", "normals", "intensity", "classification", "crs")
 MOST_POINTS = 2**31 - 2
 
 
@@ -27,6 +29,10 @@ class Cloud:
     xyz: Array
     loaders: Mapping[str, Loader] = field(default_factory=dict)
     name: str = ""
+    crs: str = ""
+    """Anything that pyproj reads."""
+    units: Units | None = None
+    """Where the file states them outright; they then override the CRS's."""
     origin: Mapping[str, Any] = field(default_factory=dict)
     """The summary of the run that made it, if one did."""
 
@@ -39,6 +45,7 @@ class Cloud:
         normals: ArrayLike | None = None,
         intensity: ArrayLike | None = None,
         classification: ArrayLike | None = None,
+        crs: object = None,
     ) -> "Cloud":
         points = as_points(xyz, "xyz")
         named = dict(attributes or {})
@@ -54,7 +61,25 @@ class Cloud:
                     f"attribute {name} has shape {np.shape(values)}, "
                     f"but there are {len(points)} points"
                 )
-        return cls(points, {name: partial(np.asarray, values) for name, values in named.items()})
+        return cls(points, crs=str(crs or "")).with_attributes(named)
+
+    def with_attributes(self, values: Mapping[str, ArrayLike]) -> "Cloud":
+        """They replace any of the same name."""
+        replaced = set(map(self.spelling, values))
+        staying = {name: load for name, load in self.loaders.items() if name not in replaced}
+        return replace(
+            self,
+            loaders=staying | {name: partial(np.asarray, each) for name, each in values.items()},
+        )
+
+    def wkt(self) -> str:
+        if not self.crs.startswith("EPSG:"):
+            return self.crs
+        pyproj = require("pyproj")
+        try:
+            return pyproj.CRS(self.crs).to_wkt("WKT1_GDAL") or ""
+        except pyproj.exceptions.CRSError:
+            return ""
 
     def __len__(self) -> int:
         return len(self.xyz)

@@ -6,10 +6,15 @@ from typing import Any
 from cloudsift.errors import MissingDependencyError
 
 REQUIRED = ("numpy", "scipy", "numba", "sklearn", "laspy", "lazrs", "pyproj", "click", "rich")
-EXTRAS = {"torch": "the anomaly score and train"}
+EXTRAS = {
+    "torch": "the anomaly score and train",
+    "plyfile": "PLY files",
+    "pye57": "E57 files",
+    "lzf": "compressed PCD files",
+}
 
 # The name under which pip knows each module, where it differs.
-DISTRIBUTIONS = {"sklearn": "scikit-learn"}
+DISTRIBUTIONS = {"sklearn": "scikit-learn", "lzf": "python-neo-lzf"}
 
 
 def install_line(*modules: str) -> str:

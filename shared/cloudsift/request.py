@@ -9,10 +9,10 @@ import numpy as np
 
 from cloudsift.arrays import Array
 from cloudsift.cloud import Cloud
-from cloudsift.errors import CloudError
 from cloudsift.job import Job
 from cloudsift.operations.declaration import Operation
-from cloudsift.operations.parameters import POINT_SPACING, Kind, budget_count, rounded
+from cloudsift.operations.parameters import POINT_SPACING, Kind, rounded
+from cloudsift.reference import Frame
 from cloudsift.spatial import scale
 from cloudsift.spatial.hashing import hash_rows
 
@@ -29,11 +29,17 @@ class Outcome:
 
 
 class Request:
-    """A cloud of finite points, and the options. `request[name]` fills in and records defaults."""
+    """Usable points in the working frame, and options. `request[name]` fills in and records defaults."""
 
-    def __init__(self, operation: Operation, cloud: Cloud, given: dict[str, Any], job: Job) -> None:
+    def __init__(
+        self, operation: Operation, cloud: Cloud, given: dict[str, Any], job: Job, frame: Frame
+    ) -> None:
         self.operation, self.cloud, self.given, self.job = operation, cloud, given, job
-        self.xyz = cloud.xyz
+        self.xyz, self.frame = cloud.xyz, frame
+        self.protected = np.zeros(len(cloud), np.bool_)
+        """A mask of the points that must stay."""
+        self.budget: int | None = None
+        """The count to keep, within what the cloud and its protected points allow."""
         self.statistics: dict[str, Any] = {}
         self.notes: list[str] = []
         self._values = dict(given)
@@ -58,7 +64,9 @@ class Request:
         self, operation: Operation, cloud: Cloud | None = None, **options: Any
     ) -> "Request":
         """A request for an operation that this one builds on, by default on the same cloud."""
-        other = Request(operation, cloud or self.cloud, operation.check(options), self.job)
+        other = Request(
+            operation, cloud or self.cloud, operation.check(options), self.job, self.frame
+        )
         if cloud is None:
             other.hashes, other.point_spacing = self.hashes, self.point_spacing
         return other
@@ -83,33 +91,3 @@ class Request:
     @cached_property
     def resolution(self) -> float:
         return rounded(scale.resolution(self.xyz, self.hashes, self.point_spacing))
-
-    @cached_property
-    def protected(self) -> Array:
-        """A mask of the points that must stay."""
-        if not self.given.get("protect"):
-            return np.zeros(len(self.xyz), np.bool_)
-        if self.cloud.get("Classification") is None:
-            raise CloudError("protect needs a Classification attribute, and the cloud has none")
-        protected = np.isin(self.cloud.numbers("Classification"), self.given["protect"])
-        self.statistics["protected_points"] = int(protected.sum())
-        if not protected.any():
-            self.note("no point has a class that protect names")
-        return protected
-
-    @cached_property
-    def budget(self) -> int | None:
-        """The count to keep, within what the cloud and its protected points allow."""
-        if self["keep"] is None:
-            return None
-        asked = budget_count(self["keep"], len(self.xyz))
-        least = int(self.protected.sum())
-        if asked > len(self.xyz):
-            self.note(f"keep is {asked:,}, but the cloud has only {len(self.xyz):,} points")
-        if asked < least:
-            self.note(f"keep {asked:,} cannot be reached: {least:,} points are protected")
-        return min(max(asked, least), len(self.xyz))
-
-    def check_budget(self) -> None:
-        """Raise or note what is wrong with `keep` and `protect`, before any long work."""
-        _ = self.protected, self.budget

@@ -33,13 +33,12 @@ def run_with_files(
     given = operation.check(options)
     check_outputs(_named(operation, given, Kind.OUTPUT), _inputs(operation, given), overwrite=True)
     job = Job(given.get("threads"), progress, cancel)
-    for parameter in operation.parameters:
-        if parameter.kind is Kind.CLOUD:
-            given[parameter.name] = _as_cloud(given[parameter.name], parameter.name, job)
-    result = run(operation, cloud, given, progress, cancel)
+    if "intersections" in given:
+        files.check_writable(Path(given["intersections"]))
+    result = run(operation, cloud, _with_clouds(operation, given, job), progress, cancel)
     for name, product in result.outputs.items():
         if name in given:
-            _write_product(product, Path(given[name]), job)
+            result.notes += _write_product(product, Path(given[name]), job)
     return result
 
 
@@ -52,14 +51,16 @@ def process_file(
     progress: Progress | None = None,
     cancel: Flag | None = None,
     report: Path | None = None,
+    columns: str | None = None,
 ) -> Result:
     given = operation.check(options)
     if target is not None:
-        files.check_suffix(target)
+        files.check_writable(target)
     outputs = [*filter(None, (target, report)), *_named(operation, given, Kind.OUTPUT)]
     check_outputs(outputs, [source, *_inputs(operation, given)], overwrite)
     job = Job(given.get("threads"), progress, cancel)
-    opened = files.read(source, job)
+    opened = files.read(source, job, columns)
+    given = _with_clouds(operation, given, job, columns)
     result = run_with_files(operation, opened.cloud, given, progress, cancel)
     if target is not None:
         files.write(opened, target, Edit.of(result, opened.cloud.xyz), job)
@@ -69,7 +70,11 @@ def process_file(
         thinned = replace(
             opened.cloud, xyz=xyz, loaders={}, name=target.name, origin=result.summary()
         )
-        settings = {"thinned": thinned, "html": report, "threads": given.get("threads")}
+        settings = {
+            "thinned": thinned,
+            "html": report,
+        }
+        settings |= {name: given.get(name) for name in ("threads", "units", "use_noise")}
         compared = run_with_files(COMPARE, opened.cloud, settings, progress, cancel)
         result.statistics["comparison"] = compared.statistics
     return result
@@ -91,17 +96,24 @@ def _inputs(operation: Operation, given: Mapping[str, Any]) -> list[Path]:
     return _named(operation, given, Kind.CLOUD, Kind.PATH)
 
 
-def _as_cloud(value: Any, label: str, job: Job) -> Cloud:
-    if isinstance(value, str):
-        return files.read(Path(value), job).cloud
-    return value if isinstance(value, Cloud) else Cloud(as_points(value, label))
+def _with_clouds(
+    operation: Operation, given: dict[str, Any], job: Job, columns: str | None = None
+) -> dict[str, Any]:
+    """A second cloud may be given as a file's name or as an array."""
+    loaded = dict(given)
+    for name in (each.name for each in operation.parameters if each.kind is Kind.CLOUD):
+        if isinstance(given[name], str):
+            loaded[name] = files.read(Path(given[name]), job, columns).cloud
+        elif not isinstance(given[name], Cloud):
+            loaded[name] = Cloud(as_points(given[name], name))
+    return loaded
 
 
-def _write_product(product: str | bytes | Cloud, path: Path, job: Job) -> None:
+def _write_product(product: str | bytes | Cloud, path: Path, job: Job) -> list[str]:
     if isinstance(product, Cloud):
-        files.create(product, path, job)
-        return
+        return files.create(product, path, job)
     with whole_file(path) as partial:
         partial.write_bytes(
             product if isinstance(product, bytes) else product.encode(errors="replace")
         )
+    return []

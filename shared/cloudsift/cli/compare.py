@@ -11,13 +11,20 @@ from cloudsift.tables import facts_table
 
 
 def _compare(
-    source: Path, errors: Path | None, as_json: bool, overwrite: bool, **values: Any
+    source: Path,
+    errors: Path | None,
+    as_json: bool,
+    overwrite: bool,
+    columns: str | None,
+    **values: Any,
 ) -> None:
     operation, given = options.chosen("compare", values)
     from cloudsift.workflow import process_file
 
     with terminal.progress_bar() as progress:
-        result = process_file(operation, source, errors, given, overwrite, progress)
+        result = process_file(
+            operation, source, errors, given, overwrite, progress, columns=columns
+        )
     terminal.warn(result.notes)
     counts = {"input_points": result.input_points, "kept_points": result.kept_points}
     if as_json:
@@ -39,6 +46,7 @@ compare = click.Command(
             help="Write the original with each point's error as the field SurfaceError.",
         ),
         *options.options_of("compare"),
+        options.COLUMNS,
         options.OVERWRITE,
         options.JSON,
     ],

@@ -9,14 +9,14 @@ from cloudsift.cli import options, terminal
 from cloudsift.tables import facts_table
 
 
-def _info(source: Path, as_json: bool, **values: Any) -> None:
+def _info(source: Path, as_json: bool, columns: str | None, **values: Any) -> None:
     operation, given = options.chosen("info", values)
     from cloudsift.formats import files
     from cloudsift.job import Job
     from cloudsift.operations.runner import run
 
     with terminal.progress_bar() as progress:
-        opened = files.read(source, Job(given.get("threads"), progress))
+        opened = files.read(source, Job(given.get("threads"), progress), columns)
         result = run(operation, opened.cloud, given, progress)
     terminal.warn([*opened.notes, *result.notes])
     facts = opened.describe() | result.statistics
@@ -29,6 +29,11 @@ def _info(source: Path, as_json: bool, **values: Any) -> None:
 info = click.Command(
     "info",
     callback=_info,
-    params=[options.file_argument("source", "FILE"), *options.options_of("info"), options.JSON],
+    params=[
+        options.file_argument("source", "FILE"),
+        *options.options_of("info"),
+        options.COLUMNS,
+        options.JSON,
+    ],
     help="Describe a cloud: counts, bounds, spacing, attributes.",
 )

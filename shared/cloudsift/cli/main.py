@@ -10,6 +10,7 @@ from typing import NoReturn
 import click
 
 import cloudsift
+from cloudsift.cli import terminal
 from cloudsift.cli.compare import compare
 from cloudsift.cli.demo import demo
 from cloudsift.cli.doctor import doctor
@@ -58,7 +59,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _fail(message: str, status: int) -> int:
-    click.echo(f"cloudsift: error: {' '.join(message.splitlines())}", err=True)
+    terminal.complain(message)
     return status
 
 

@@ -16,8 +16,14 @@ JSON = click.Option(
 OVERWRITE = click.Option(["--overwrite"], is_flag=True, help="Replace output that exists.")
 
 
-def file_argument(name: str, shown: str) -> click.Argument:
-    return click.Argument([name], type=click.Path(path_type=Path, readable=False), metavar=shown)
+COLUMNS = click.Option(
+    ["--columns"], metavar="NAMES", help="The columns of a text file, as PENZD or id,y,x,z,code."
+)
+
+
+def file_argument(name: str, shown: str, many: bool = False) -> click.Argument:
+    kind = click.Path(path_type=Path, readable=False)
+    return click.Argument([name], type=kind, metavar=shown, nargs=-1 if many else 1)
 
 
 def options_of(verb: str) -> list[click.Parameter]:

@@ -19,6 +19,24 @@ def warn(notes: Iterable[str]) -> None:
         click.echo(f"cloudsift: warning: {note}", err=True)
 
 
+def complain(message: str) -> None:
+    click.echo(f"cloudsift: error: {' '.join(message.splitlines())}", err=True)
+
+
+def print_batch(entries: list[dict[str, Any]], given: dict[str, Any], as_json: bool) -> int:
+    """The summary of many files; returns the exit status."""
+    failed = sum("error" in entry for entry in entries)
+    totals = {
+        name: sum(entry.get(name, 0) for entry in entries)
+        for name in ("input_points", "kept_points")
+    }
+    if as_json:
+        print_json(totals | {"parameters": given, "failed": failed, "files": entries})
+    else:
+        click.echo(f"{len(entries) - failed} of {len(entries)} files done, {failed} failed")
+    return int(failed > 0)
+
+
 def print_json(value: Any) -> None:
     click.echo(json.dumps(value, indent=2))
 

@@ -9,12 +9,14 @@ from cloudsift.cli import options, terminal
 from cloudsift.operations.learning import TRAIN
 
 
-def _train(source: Path, as_json: bool, overwrite: bool, **values: Any) -> None:
+def _train(
+    source: Path, as_json: bool, overwrite: bool, columns: str | None, **values: Any
+) -> None:
     operation, given = options.chosen("train", values)
     from cloudsift.workflow import process_file
 
     with terminal.progress_bar() as progress:
-        result = process_file(operation, source, None, given, overwrite, progress)
+        result = process_file(operation, source, None, given, overwrite, progress, columns=columns)
     terminal.print_result(result, as_json)
 
 
@@ -25,6 +27,7 @@ train = click.Command(
         options.file_argument("source", "IN"),
         options.file_argument("model", "MODEL"),
         *options.options_of("train"),
+        options.COLUMNS,
         options.OVERWRITE,
         options.JSON,
     ],

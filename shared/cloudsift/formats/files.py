@@ -1,33 +1,87 @@
 """Reading and writing any supported file, by its extension."""
 
+import importlib
+from dataclasses import replace
 from pathlib import Path
+from typing import Any, NamedTuple
 
+from cloudsift.cloud import Cloud
 from cloudsift.errors import FileError
 from cloudsift.formats.output import explained, whole_file
 from cloudsift.formats.source import Edit, Source
 from cloudsift.job import Job
 
-SUFFIXES = (".las", ".laz")
+
+class Format(NamedTuple):
+    """Named, not imported, so that a file loads only the libraries of its own format."""
+
+    reader: str
+    writer: str
+    holds_crs: bool = False
 
 
-def check_suffix(path: Path) -> None:
-    if path.suffix.lower() not in SUFFIXES:
-        raise FileError(f"{path}: unknown file type; cloudsift knows {', '.join(SUFFIXES)}")
+_LAS = Format("las.source:LasSource", "las.create:create", True)
+_TEXT = Format("text.source:TextSource", "text.source:create")
+FORMATS = {
+    ".las": _LAS,
+    ".laz": _LAS,
+    ".ply": Format("ply:PlySource", "ply:create"),
+    ".pcd": Format("pcd:PcdSource", "pcd:create"),
+    ".e57": Format("e57.source:E57Source", "e57.create:create", True),
+    ".ptx": Format("text.ptx:PtxSource", "text.ptx:create"),
+    **dict.fromkeys((".pts", ".xyz", ".txt", ".csv", ".asc"), _TEXT),
+}
 
 
-def read(path: Path, job: Job) -> Source:
-    from cloudsift.formats.las.source import LasSource
+def format_of(path: Path) -> Format:
+    if path.suffix.lower() not in FORMATS:
+        raise FileError(f"{path}: unknown file type; cloudsift knows {', '.join(FORMATS)}")
+    return FORMATS[path.suffix.lower()]
 
+
+def check_writable(path: Path) -> None:
+    """Fail now, and not after the work, if the type is unknown or its library is missing."""
+    if format_of(path) is not _LAS:
+        _load(format_of(path).writer)
+
+
+def read(path: Path, job: Job, columns: str | None = None) -> Source:
+    """`columns` names the columns of a text file."""
     with explained(path, "read"):
         path.stat()
-        check_suffix(path)
+        kind = format_of(path)
         try:
-            return LasSource(path, job)
+            source = _load(kind.reader)(path, job, *[columns] * (kind is _TEXT))
         except FileError as error:
             raise FileError(f"cannot read {path}: {error}") from None
+    source.suffixes = {suffix for suffix, other in FORMATS.items() if other is kind}
+    return source
 
 
 def write(source: Source, path: Path, edit: Edit, job: Job) -> None:
-    check_suffix(path)
+    """What cannot be carried is added to the source's notes."""
+    if source.can_save(path.suffix.lower(), edit):
+        with whole_file(path) as partial:
+            source.save(partial, path.suffix.lower(), edit, job)
+        return
+    cloud = source.cloud.subset(edit.indices)
+    if edit.positions is not None:
+        cloud = replace(cloud, xyz=edit.positions)
+    source.notes += create(cloud.with_attributes(edit.fields), path, job)
+    if source.only_here:
+        source.notes.append(f"not carried into {path.name}: {'; '.join(source.only_here)}")
+
+
+def create(cloud: Cloud, path: Path, job: Job) -> list[str]:
+    """Write a new file, and say what it could not hold."""
+    kind, notes = format_of(path), []
+    if cloud.crs and not kind.holds_crs:
+        notes.append("this format cannot hold the coordinate system")
     with whole_file(path) as partial:
-        source.save(partial, path.suffix.lower(), edit, job)
+        _load(kind.writer)(cloud, partial, path.suffix.lower(), job, notes)
+    return notes
+
+
+def _load(entry: str) -> Any:
+    module, name = entry.split(":")
+    return getattr(importlib.import_module(f"cloudsift.formats.{module}"), name)

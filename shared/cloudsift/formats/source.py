@@ -1,5 +1,6 @@
 """What every format gives when read, and takes when written."""
 
+import re
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,6 +12,9 @@ from cloudsift.arrays import Array
 from cloudsift.cloud import Cloud
 from cloudsift.job import Job
 from cloudsift.result import Result
+
+MOST_HEADER_BYTES = 1 << 20
+MOST_COLUMNS = 2000
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,13 @@ class Source(ABC):
 
     def __init__(self) -> None:
         self.notes: list[str] = []
+        self.only_here: list[str] = []
+        """What the file holds that no other format can take."""
+        self.suffixes: set[str] = set()
+
+    def can_save(self, suffix: str, edit: Edit) -> bool:
+        """Whether `save` applies; if not, a new file is made from the cloud."""
+        return suffix in self.suffixes
 
     @abstractmethod
     def describe(self) -> dict[str, Any]:
@@ -48,3 +59,21 @@ class Source(ABC):
     @abstractmethod
     def save(self, path: Path, suffix: str, edit: Edit, job: Job) -> None:
         """Write to `path` in the source's own format; `suffix` is that of the final name."""
+
+
+def as_records(columns: dict[str, Array]) -> Array:
+    """Columns side by side, packed and little-endian."""
+    layout = [
+        (name, each.dtype.newbyteorder("<"), each.shape[1:]) for name, each in columns.items()
+    ]
+    records = np.empty(len(next(iter(columns.values()))), layout)
+    for name, values in columns.items():
+        records[name] = values
+    return records
+
+
+def word(name: str) -> str:
+    """The name as one ASCII word, as most headers need it."""
+    return re.sub(
+        r"\W", lambda sign: "_" if sign[0].isascii() else f"u{ord(sign[0]):x}", name, flags=re.A
+    )

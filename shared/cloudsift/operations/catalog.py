@@ -2,7 +2,7 @@
 
 from cloudsift.errors import ParameterError
 from cloudsift.naming import offer
-from cloudsift.operations.common import BOTH_REGIONS, REGIONS, THREADS
+from cloudsift.operations.common import BOTH_REGIONS, GENERAL, REGIONS, THREADS, UNITS
 from cloudsift.operations.declaration import Field, Operation
 from cloudsift.operations.learning import TRAIN
 from cloudsift.operations.parameters import Kind, Parameter
@@ -16,7 +16,7 @@ INFO = Operation(
     "Cloud information",
     "Counts, bounds, spacing and the distances to the five nearest neighbours.",
     "cloudsift.quality.survey:describe",
-    (THREADS,),
+    (UNITS, THREADS),
 )
 
 COMPARE = Operation(
@@ -30,7 +30,7 @@ COMPARE = Operation(
         Parameter("html", Kind.OUTPUT, "Write a report as one self-contained page."),
         Parameter("uniform", Kind.FLAG, "Measure uniform sampling at the same count too.", False),
         *REGIONS,
-        THREADS,
+        *GENERAL,
     ),
     writes=(Field("SurfaceError", "float32", "Distance to the surface of the thinned cloud."),),
     together=BOTH_REGIONS,

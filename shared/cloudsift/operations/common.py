@@ -2,6 +2,7 @@
 
 from cloudsift.operations.declaration import Field
 from cloudsift.operations.parameters import Kind, Parameter, Times
+from cloudsift.units import DEGREES, METRES
 
 THREADS = Parameter(
     "threads",
@@ -12,6 +13,21 @@ THREADS = Parameter(
     maximum=1024,
     advanced=True,
 )
+UNITS = Parameter(
+    "units",
+    Kind.CHOICE,
+    "What the coordinates are in, where the file does not say or is wrong.",
+    choices=(*METRES, DEGREES),
+    advanced=True,
+)
+USE_NOISE = Parameter(
+    "use_noise",
+    Kind.FLAG,
+    "Treat withheld points and classes 7 and 18 like any others.",
+    False,
+    advanced=True,
+)
+GENERAL = (UNITS, USE_NOISE, THREADS)
 SEED = Parameter(
     "seed", Kind.INTEGER, "Seed for random choices.", 0, minimum=0, maximum=2**32 - 1, advanced=True
 )
@@ -25,7 +41,10 @@ KEEP_EDGES = Parameter(
     False,
     advanced=True,
 )
-THINNING = (PROTECT, KEEP_EDGES, MARK, THREADS)
+WHOLE_PULSES = Parameter(
+    "whole_pulses", Kind.FLAG, "Keep all returns of a pulse if one is kept.", False, advanced=True
+)
+THINNING = (PROTECT, KEEP_EDGES, WHOLE_PULSES, MARK, *GENERAL)
 KEEP_FIELD = Field("Keep", "uint8", "1 for a kept point, else 0", option="mark", marks_kept=True)
 
 REGIONS = (

@@ -6,7 +6,8 @@ from typing import Any
 
 from cloudsift.errors import ParameterError
 from cloudsift.naming import offer
-from cloudsift.operations.parameters import POINT_SPACING, Parameter, rounded
+from cloudsift.operations.parameters import POINT_SPACING, Kind, Parameter, rounded, split_length
+from cloudsift.units import METRES
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,8 @@ class Field:
     help: str
     option: str = ""
     """If set, the field is written only when this flag is on."""
+    missing: int = 0
+    """For points that were left out; a fractional field gets NaN."""
     marks_kept: bool = False
     """Whether it flags the kept points, in place of dropping the others."""
 
@@ -67,7 +70,8 @@ class Operation:
             if given.get(name, False) is not False and given.get(needed, False) is False:
                 raise ParameterError(f"{name} needs {needed} as well")
         for low, high in self.ascending:
-            if low in given and high in given and given[low] > given[high]:
+            both_plain = all(isinstance(given.get(name), float) for name in (low, high))
+            if both_plain and given[low] > given[high]:
                 raise ParameterError(f"{low} ({given[low]}) is above {high} ({given[high]})")
         return given
 
@@ -77,7 +81,11 @@ class Operation:
         """The value of an option: as given, as estimated from the cloud, or as declared."""
         parameter = self.parameter(name)
         if name in given or not parameter.estimate:
-            return given.get(name, parameter.default)
+            value = given.get(name, parameter.default)
+            if parameter.kind is Kind.LENGTH and isinstance(value, str):  # a preview, in metres
+                number, unit = split_length(value)
+                return number * METRES[unit]
+            return value
         rules = [rule for rule in parameter.estimate if rule.of in given]
         rule = rules[0] if rules else parameter.estimate[-1]
         base = 0 if rule.of == POINT_SPACING else self.default(rule.of, given, point_spacing)

@@ -2,15 +2,15 @@
 
 from dataclasses import replace
 
-from cloudsift.operations.common import BOTH_REGIONS, REGIONS, SEED, THREADS
+from cloudsift.operations.common import BOTH_REGIONS, GENERAL, REGIONS, SEED
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import Kind, Parameter, Times
 
 MODEL = Parameter(
     "model", Kind.PATH, "A model from `cloudsift train`.", automatic="train on the cloud"
 )
-STEPS = Parameter("steps", Kind.INTEGER, "Most steps of training.", 1500, minimum=1, advanced=True)
-SECONDS = Parameter("seconds", Kind.NUMBER, "Most time for training.", 200.0, minimum=1)
+STEPS = Parameter("steps", Kind.INTEGER, "Most steps of training.", 500, minimum=1, advanced=True)
+SECONDS = Parameter("seconds", Kind.NUMBER, "Most time for training.", 150.0, minimum=1)
 LEARNING = (
     Parameter(
         "object_size",
@@ -60,7 +60,7 @@ TRAIN = Operation(
         replace(SECONDS, default=1800.0),
         replace(STEPS, default=100_000),
         *REGIONS,
-        THREADS,
+        *GENERAL,
     ),
     together=BOTH_REGIONS,
 )

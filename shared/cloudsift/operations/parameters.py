@@ -4,6 +4,7 @@ import math
 import numbers
 import os
 import re
+import string
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import Enum
@@ -11,7 +12,9 @@ from typing import Any
 
 from cloudsift.errors import ParameterError
 from cloudsift.naming import offer
+from cloudsift.units import METRES
 
+UNIT_SPELLINGS = {"us-ft": "usft", "ftus": "usft", "feet": "ft"}
 POINT_SPACING = "point_spacing"
 
 
@@ -124,11 +127,26 @@ def _number(parameter: Parameter, value: Any) -> float:
     return number
 
 
-def _length(parameter: Parameter, value: Any) -> float:
-    length = _number(parameter, value)
+def split_length(text: str) -> tuple[float, str]:
+    """A parsed length that carries a unit, as its number and its unit."""
+    number = text.rstrip(string.ascii_lowercase)
+    return float(number), text[len(number) :]
+
+
+def _length(parameter: Parameter, value: Any) -> float | str:
+    """With a unit it stays text, since only the cloud knows what that is in its own units."""
+    match = (
+        re.fullmatch(r"(.*[\d.])\s*([a-z-]+)", value.strip().lower())
+        if isinstance(value, str)
+        else None
+    )
+    unit = UNIT_SPELLINGS.get(match[2], match[2]) if match else ""
+    if unit and unit not in METRES:
+        raise ValueError(f"has the unknown unit '{unit}': choose from {', '.join(METRES)}")
+    length = _number(parameter, match[1] if match else value)
     if length and not 1e-30 <= length <= 1e30:  # its square must fit the kernels' arithmetic
         raise ValueError(f"must be from 1e-30 to 1e30, not {value}")
-    return length
+    return f"{length:.12g}{unit}" if unit else length
 
 
 def _integer(parameter: Parameter, value: Any) -> int:

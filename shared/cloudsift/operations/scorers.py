@@ -1,7 +1,7 @@
 """The scores."""
 
 from cloudsift.operations import common, learning
-from cloudsift.operations.common import RADIUS, THREADS
+from cloudsift.operations.common import GENERAL, RADIUS
 from cloudsift.operations.declaration import Field, Operation
 from cloudsift.operations.parameters import Kind, Parameter
 
@@ -19,9 +19,9 @@ def _score(
         f"Score: {name}",
         text,
         f"cloudsift.scores.{name}:score",
-        (*parameters, *common.REGIONS, THREADS),
+        (*parameters, *common.REGIONS, *GENERAL),
         reads,
-        (Field(name.capitalize(), dtype, text),),
+        (Field(name.capitalize(), dtype, text, missing=2**32 - 1),),
         together=common.BOTH_REGIONS,
     )
 

@@ -1,6 +1,6 @@
 """Segmentation."""
 
-from cloudsift.operations.common import THREADS
+from cloudsift.operations.common import GENERAL
 from cloudsift.operations.declaration import Field, Operation
 from cloudsift.operations.parameters import Kind, Parameter
 
@@ -59,7 +59,7 @@ SEGMENT = Operation(
             maximum=90,
             advanced=True,
         ),
-        THREADS,
+        *GENERAL,
     ),
     writes=(
         Field("Segment", "uint32", "The segment, from 1 for the largest; 0 for none"),

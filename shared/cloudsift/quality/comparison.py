@@ -18,7 +18,6 @@ UNRELATED_SPACINGS = 10
 
 def compare(request: Request) -> Outcome:
     job, cloud = request.job, request["thinned"]
-    cloud = cloud.subset(np.flatnonzero(np.isfinite(cloud.xyz).all(axis=1)))
     if not len(cloud):
         raise CloudError("the thinned cloud has no points")
     original, thinned = Tree.build(request.xyz, job), Tree.build(cloud.xyz, job)
@@ -29,7 +28,9 @@ def compare(request: Request) -> Outcome:
     if request.statistics["thinned_to_original"] > UNRELATED_SPACINGS / 4 * request.point_spacing:
         request.note("the thinned cloud lies off the original: are they of the same survey?")
     if request["uniform"] or request["html"]:
-        kept = request.another(find("thin", "spacing"), keep=len(cloud)).carry_out().kept
+        uniform = request.another(find("thin", "spacing"))
+        uniform.budget = min(len(cloud), len(request.xyz))
+        kept = uniform.carry_out().kept
         assert kept is not None
         even = Tree.build(request.xyz[kept], job)
         sides.append(Side(even.points, measure_against(original, normals, even, job)))

@@ -10,7 +10,7 @@ REGIONS = ("salient_region", "plain_region")
 
 
 def in_region(request: Request, name: str, xyz: Array) -> Array:
-    inside = np.zeros(len(xyz), np.bool_)
+    inside, xyz = np.zeros(len(xyz), np.bool_), request.frame.backward(xyz)
     for box in request[name]:
         axes = len(box) // 2
         inside |= ((xyz[:, :axes] >= box[:axes]) & (xyz[:, :axes] <= box[axes:])).all(axis=1)

@@ -63,7 +63,9 @@ def report_page(
     return Template(template).substitute(
         original=escape(request.cloud.name or "(unnamed)"),
         thinned=escape(thinned.name or "(unnamed)"),
-        lead=_lead(len(xyz), sides[0]),
+        lead=_lead(
+            len(xyz), sides[0], f" {request.frame.units.name}" if request.frame.units else ""
+        ),
         notes="".join(f"<p>Note: {escape(note)}.</p>" for note in notes),
         clouds=clouds,
         view=f"Seen from {'above' if view.from_above else 'the side'}; "
@@ -73,7 +75,7 @@ def report_page(
         top=f"{top:g}",
         histogram=_histogram(sides, top),
         measures=_rows(rows),
-        unit="the units of the original",
+        unit=request.frame.units.name if request.frame.units else "the units of the original",
         parameters=f"<table>{parameters}</table>"
         if parameters
         else "<p>The thinning was done in a separate run, whose parameters are not known here.</p>",
@@ -81,12 +83,12 @@ def report_page(
     )
 
 
-def _lead(points: int, side: Side) -> str:
+def _lead(points: int, side: Side, unit: str) -> str:
     kept = len(side.points)
     return (
         f"{kept:,} of {points:,} points were kept ({kept / points:.1%}). 99% of the original "
-        f"points lie within <b>{side.figure('p99'):.3g}</b> of the thinned surface; the largest "
-        f"error is <b>{side.figure('max'):.3g}</b>."
+        f"points lie within <b>{side.figure('p99'):.3g}{unit}</b> of the thinned surface; the largest "
+        f"error is <b>{side.figure('max'):.3g}{unit}</b>."
     )
 
 

@@ -17,10 +17,13 @@ HISTOGRAM_BINS = 20
 def describe(request: Request) -> Outcome:
     found: dict[str, Any] = {"points": len(request.xyz), "min": None, "max": None}
     if len(request.xyz):
-        found["min"], found["max"] = (each.tolist() for each in bounds(request.xyz, request.job))
+        found["min"], found["max"] = (
+            [float(f"{value:.14g}") for value in each]
+            for each in bounds(request.frame.backward(request.xyz), request.job)
+        )
     found["attributes"] = list(request.cloud.loaders)
-    if request.cloud.spelling("Classification"):
-        codes, counts = np.unique(request.cloud.numbers("Classification"), return_counts=True)
+    if (classes := request.cloud.get("Classification")) is not None and classes.dtype.kind != "O":
+        codes, counts = np.unique(classes, return_counts=True)
         found["classes"] = {
             f"{code:g}": int(count) for code, count in zip(codes, counts, strict=True)
         }
@@ -29,7 +32,7 @@ def describe(request: Request) -> Outcome:
         found["point_spacing"] = request.point_spacing
         found["duplicates"] = int(np.count_nonzero(~tree.first_of_equals()))
         found["neighbour_distance"] = _neighbour_distances(request, tree)
-    request.statistics = found
+    request.statistics = found | request.statistics
     return Outcome()
 
 

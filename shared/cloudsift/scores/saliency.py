@@ -43,7 +43,11 @@ def saliency(request: Request) -> Saliency:
     traits, tilt_variance = _traits(frames, noise), _tilt_variance(frames, noise)
     del frames
     if request["viewpoint"] is not None:  # equation 5
-        towards = np.einsum("ij,ij->i", traits[:, :3], np.array(request["viewpoint"]) - grid.points)
+        towards = np.einsum(
+            "ij,ij->i",
+            traits[:, :3],
+            request.frame.forward(np.array([request["viewpoint"]])) - grid.points,
+        )
         traits[towards < 0] *= -1
     differences = ring_differences(
         grid.points,

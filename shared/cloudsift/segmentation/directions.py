@@ -16,13 +16,32 @@ from cloudsift.spatial.neighbours import load_neighbours
 def principal_fields(patches: Patches, job: Job) -> Array:
     """Columns: the greater and lesser curvature, unsigned, in 1 / length; then their directions."""
     table = np.empty((len(patches.points), 8), np.float32)
-    normals = patches.planes[:, :3].astype(np.float64)
+    rough, normals = patches.planes[:, :3].astype(np.float64), np.empty((len(table), 3))
+
+    def smooth(start: int, stop: int) -> None:
+        _smooth(rough, patches.neighbours[start:stop], normals[start:stop])
 
     def work(start: int, stop: int) -> None:
         _principal(patches.points, normals, patches.neighbours[start:stop], table[start:stop])
 
+    job.ranges("smoothing normals", len(table), smooth, 1 << 14)
     job.ranges("finding principal directions", len(table), work, 1 << 14)
     return table
+
+
+@kernel
+def _smooth(rough: Array, found: Array, normals: Array) -> None:
+    """Uneven sampling tilts each fitted normal a little, which would swing the directions."""
+    for start in range(0, len(found), WIDTH):
+        own = load_neighbours(rough, found, start, as_int(0))
+        x = y = z = double(0.0)
+        for rank in range(found.shape[1]):
+            other = load_neighbours(rough, found, start, rank)
+            agreement = dot(own, other)
+            x, y, z = x + agreement * other[0], y + agreement * other[1], z + agreement * other[2]
+        mean = unit((x, y, z))
+        for axis in range(3):
+            write_column(normals, start, len(found), axis, mean[axis])
 
 
 @kernel

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from cloudsift.arrays import Array
-from cloudsift.cloud import Cloud
 from cloudsift.operations.segmenting import CURVATURE_FIELDS
 from cloudsift.request import Outcome, Request
 from cloudsift.segmentation.classes import BOUNDARY, EDGE, SURFACE, Patches
@@ -40,8 +39,10 @@ def segment(request: Request) -> Outcome:
         "corners": int(about["Corner"].sum()),
     }
     about["EdgePoint"] = tree.order[about["EdgePoint"]].astype(np.uint32)
-    made = replace(request.cloud, xyz=xyz, loaders=Cloud.from_arrays(xyz, about).loaders)
-    table = job.call("fitting segments", lambda: segment_table(tree.points, fields["Segment"]))
+    made = replace(request.cloud, xyz=xyz, loaders={}).with_attributes(about)
+    table = job.call(
+        "fitting segments", lambda: segment_table(tree.points, fields["Segment"], request.frame)
+    )
     fields = {name: put_back(values, tree.order, job) for name, values in fields.items()}
     return Outcome(fields=fields, outputs={"intersections": made, "table": table})
 

@@ -1,14 +1,16 @@
 """A row of figures for each segment."""
 
 from cloudsift.arrays import Array
+from cloudsift.reference import Frame
 from cloudsift.spatial.moments import group_planes
 
 HEADER = "segment,points,centroid_x,centroid_y,centroid_z,normal_x,normal_y,normal_z,rms\n"
 ROW = "{},{},{:.13g},{:.13g},{:.13g},{:.6f},{:.6f},{:.6f},{:.6g}\n"
 
 
-def segment_table(xyz: Array, labels: Array) -> str:
+def segment_table(xyz: Array, labels: Array, frame: Frame) -> str:
     counts, centroids, normals, rms = group_planes(xyz, labels)
+    centroids = frame.backward(centroids)
     rows = (
         ROW.format(i, counts[i], *centroids[i], *normals[i], rms[i]) for i in range(1, len(rms))
     )

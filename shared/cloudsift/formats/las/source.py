@@ -8,8 +8,9 @@ import numpy as np
 from cloudsift.cloud import MOST_POINTS, Cloud
 from cloudsift.errors import FileError
 from cloudsift.formats.las.attributes import loaders
+from cloudsift.formats.las.crs import crs_of
 from cloudsift.formats.las.extra_bytes import Widening
-from cloudsift.formats.las.header import LasHeader
+from cloudsift.formats.las.header import EXTRA_BYTES, LasHeader
 from cloudsift.formats.las.records import (
     BATCH,
     RecordReader,
@@ -19,6 +20,8 @@ from cloudsift.formats.las.records import (
 )
 from cloudsift.formats.source import Edit, Source
 from cloudsift.job import Job
+
+EXTERNAL_WAVEFORMS = 4  # the bit of the global encoding
 
 
 class LasSource(Source):
@@ -35,7 +38,12 @@ class LasSource(Source):
                 reader.read_into(records[start : start + BATCH])
         xyz = np.empty((len(records), 3))
         job.ranges("reading", len(xyz), lambda a, b: coordinates(records[a:b], header, xyz[a:b]))
-        self.cloud = Cloud(xyz, loaders(records, header), path.name)
+        crs, units = crs_of(header)
+        self.cloud = Cloud(xyz, loaders(records, header), path.name, crs, units)
+        understood = {b"LASF_Projection", b"laszip encoded", b"liblas"}
+        others = [each for each in header.vlrs + header.evlrs if each.kind[0] not in understood]
+        if count := sum(not each.is_index and each.kind != EXTRA_BYTES for each in others):
+            self.only_here.append(f"{count} variable-length records")
 
     def describe(self) -> dict[str, Any]:
         header = self.header
@@ -48,6 +56,13 @@ class LasSource(Source):
 
     def save(self, path: Path, suffix: str, edit: Edit, job: Job) -> None:
         widening = Widening(self.header, {name: each.dtype for name, each in edit.fields.items()})
+        if (
+            self.header["global_encoding"] & EXTERNAL_WAVEFORMS
+            and "WavePacketIndex" in self.cloud.loaders
+        ):
+            self.notes.append(
+                "the points refer to a waveform file (.wdp): copy it under the new name"
+            )
         with path.open("wb") as stream:
             writer = RecordWriter(stream, widening.header, suffix == ".laz", job.threads)
             for start in range(0, len(edit.indices), BATCH):

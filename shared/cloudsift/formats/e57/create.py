@@ -1,0 +1,81 @@
+"""A new E57 file, of one scan, from a cloud of any format."""
+
+import re
+import uuid
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cloudsift.cloud import COLOUR, NORMAL, Cloud
+from cloudsift.formats.e57 import nodes
+from cloudsift.formats.e57.nodes import libe57
+from cloudsift.formats.e57.source import CARTESIAN, NORMALS
+from cloudsift.formats.meaning import colours_at, numeric_attributes
+from cloudsift.formats.source import word
+from cloudsift.job import Job
+
+OWN_NAMES = {name: f"color{name}" for name in COLOUR} | dict(zip(NORMAL, NORMALS, strict=True))
+OWN_NAMES |= {
+    "Intensity": "intensity",
+    "GpsTime": "timeStamp",
+    "rowIndex": "rowIndex",
+    "columnIndex": "columnIndex",
+}
+
+
+def create(cloud: Cloud, path: Path, suffix: str, job: Job, notes: list[str]) -> None:
+    values = numeric_attributes(cloud, notes)
+    white = (
+        65535
+        if any(values[name].max(initial=0) > 255 for name in COLOUR if name in values)
+        else 255
+    )
+    values |= (colours := colours_at(values, white))
+    finite = np.isfinite(cloud.xyz).all(axis=1)
+    columns = dict(zip(CARTESIAN, np.where(finite[:, None], cloud.xyz, 0).T, strict=True))
+    if not finite.all():
+        columns["cartesianInvalidState"] = np.where(finite, 0, 2).astype(np.uint8)
+    for name, each in values.items():  # an XML name cannot start with a digit
+        columns[OWN_NAMES.get(name) or "cloudsift:" + re.sub(r"^(?=\d)", "_", word(name))] = each
+    with nodes.opened(path, "w") as image:
+        for prefix, uri in ({"": libe57.E57_V1_0_URI} | nodes.EXTENSIONS).items():
+            image.extensionsAdd(prefix, uri)
+        about = {"formatName": "ASTM E57 3D Imaging Data File", "guid": f"{{{uuid.uuid4()}}}"}
+        _fill(
+            image,
+            image.root(),
+            about | {"versionMajor": 1, "versionMinor": 0, "coordinateMetadata": cloud.wkt()},
+        )
+        image.root().set("images2D", libe57.VectorNode(image, True))
+        image.root().set("data3D", scans := libe57.VectorNode(image, True))
+        scans.append(scan := libe57.StructureNode(image))
+        facts: dict[str, Any] = {
+            "guid": f"{{{uuid.uuid4()}}}",
+            "name": cloud.name.encode(errors="replace").decode(),
+        }
+        if colours:
+            ends = (("Minimum", 0), ("Maximum", white))
+            facts["colorLimits"] = {
+                f"color{name}{end}": value for name in COLOUR for end, value in ends
+            }
+        if "Intensity" in values:
+            known = np.nan_to_num(values["Intensity"])
+            limits = float(known.min(initial=0)), float(known.max(initial=1))
+            facts["intensityLimits"] = dict(
+                zip(("intensityMinimum", "intensityMaximum"), limits, strict=True)
+            )
+        _fill(image, scan, facts)
+        layout = {name: nodes.field_for(image, each) for name, each in columns.items()}
+        scan.set("points", points := nodes.new_points(image, layout))
+        nodes.write_columns(image, points, columns, job)
+
+
+def _fill(image: Any, parent: Any, facts: dict[str, Any]) -> None:
+    kinds = {str: libe57.StringNode, int: libe57.IntegerNode, float: libe57.FloatNode}
+    for name, value in facts.items():
+        if isinstance(value, dict):
+            parent.set(name, child := libe57.StructureNode(image))
+            _fill(image, child, value)
+        else:
+            parent.set(name, kinds[type(value)](image, value))

@@ -1,0 +1,116 @@
+"""Reading and writing the parts of an E57 file."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cloudsift.arrays import Array
+from cloudsift.errors import FileError
+from cloudsift.extras import require
+from cloudsift.job import Job
+
+libe57, utils = require("pye57").libe57, require("pye57.utils")
+
+BATCH = 200_000
+EXTENSIONS = {
+    "cloudsift": "urn:cloudsift:e57:1",
+    "nor": "http://www.libe57.org/E57_NOR_surface_normals.txt",
+}
+
+
+@contextmanager
+def opened(path: Path, mode: str) -> Iterator[Any]:
+    image = None
+    try:
+        image = libe57.ImageFile(str(path), mode)
+        yield image
+        image.close()
+    except (libe57.E57Exception, UnicodeError) as error:
+        reason = (str(error).strip().splitlines() or ["no reason given"])[0]
+        if mode == "w":
+            raise OSError(reason) from None
+        raise FileError(f"it is truncated, damaged or not E57 ({reason})") from None
+    finally:
+        if image is not None and image.isOpen():
+            with suppress(libe57.E57Exception):
+                image.cancel()
+
+
+def children(node: Any) -> dict[str, Any]:
+    found = (utils.get_node(node, at) for at in range(node.childCount()))
+    return {child.elementName(): child for child in found}
+
+
+def number(node: Any) -> float:
+    return float(node.scaledValue() if hasattr(node, "scaledValue") else node.value())
+
+
+def prototype(points: Any) -> dict[str, Any]:
+    return children(libe57.StructureNode(points.prototype()))
+
+
+def _buffers(image: Any, names: list[str]) -> tuple[Array, Any]:
+    block, buffers = np.empty((len(names), BATCH)), libe57.VectorSourceDestBuffer()
+    for name, row in zip(names, block, strict=True):
+        buffers.append(libe57.SourceDestBuffer(image, name, row, BATCH, True, True))
+    return block, buffers
+
+
+def read_columns(image: Any, points: Any, job: Job) -> dict[str, Array]:
+    """The numeric fields, each in the narrowest type that holds it."""
+    types: dict[str, Any] = {}
+    for name, node in prototype(points).items():
+        if isinstance(node, libe57.IntegerNode):
+            types[name] = np.result_type(*map(np.min_scalar_type, (node.minimum(), node.maximum())))
+        elif isinstance(node, libe57.FloatNode | libe57.ScaledIntegerNode):
+            single = isinstance(node, libe57.FloatNode) and node.precision() == libe57.E57_SINGLE
+            types[name] = np.float32 if single else np.float64
+    columns = {name: np.empty(points.childCount(), dtype) for name, dtype in types.items()}
+    if points.childCount():
+        block, buffers = _buffers(image, list(types))
+        reader, at = points.reader(buffers), 0
+        try:
+            while at < points.childCount() and (count := reader.read()):
+                for values, row in zip(columns.values(), block, strict=True):
+                    values[at : at + count] = row[:count]
+                at += count
+                job.report("reading", at / points.childCount())
+        finally:
+            reader.close()
+        if at < points.childCount():
+            raise FileError("it is truncated: a scan has fewer points than it claims")
+    return columns
+
+
+def new_points(image: Any, fields: Mapping[str, Any]) -> Any:
+    record = libe57.StructureNode(image)
+    for name, node in fields.items():
+        record.set(name, node)
+    return libe57.CompressedVectorNode(image, record, libe57.VectorNode(image, True))
+
+
+def field_for(image: Any, values: Array) -> Any:
+    if values.dtype.kind in "iu" and values.itemsize < 8:
+        limits = np.iinfo(values.dtype)
+        return libe57.IntegerNode(image, 0, limits.min, limits.max)
+    if values.dtype == np.float32:
+        top = float(np.finfo(np.float32).max)
+        return libe57.FloatNode(image, 0.0, libe57.E57_SINGLE, -top, top)
+    return libe57.FloatNode(image, 0.0)
+
+
+def write_columns(image: Any, points: Any, columns: Mapping[str, Array], job: Job) -> None:
+    block, buffers = _buffers(image, list(columns))
+    writer, total = points.writer(buffers), len(next(iter(columns.values())))
+    try:
+        for start in range(0, max(total, 1), BATCH):
+            job.report("writing", start / max(total, 1))
+            count = min(BATCH, total - start)
+            for values, row in zip(columns.values(), block, strict=True):
+                row[:count] = values[start : start + count]
+            writer.write(count)
+    finally:
+        writer.close()

@@ -1,0 +1,88 @@
+"""A new LAS or LAZ file from a cloud of any format."""
+
+import io
+from pathlib import Path
+
+import laspy
+import numpy as np
+
+from cloudsift.arrays import Array
+from cloudsift.cloud import COLOUR, Cloud
+from cloudsift.formats.las.crs import WKT, WKT_RULES
+from cloudsift.formats.las.dimensions import places, read_dimension, write_dimension
+from cloudsift.formats.las.extra_bytes import MOST_DESCRIPTORS, Widening
+from cloudsift.formats.las.header import LasHeader, Vlr
+from cloudsift.formats.las.records import BATCH, RecordWriter, set_coordinates
+from cloudsift.formats.meaning import colours_at, decimals, intensity_within, numeric_attributes
+from cloudsift.job import Job
+
+LARGEST_STEP = 2**31 - 2
+
+
+def create(cloud: Cloud, path: Path, suffix: str, job: Job, notes: list[str]) -> None:
+    if not (finite := np.isfinite(cloud.xyz).all(axis=1)).all():
+        notes.append(f"LAS cannot hold the {(~finite).sum():,} points without coordinates")
+        cloud = cloud.subset(np.flatnonzero(finite))
+    values = numeric_attributes(cloud, notes)
+    values |= colours_at(values, 65535) | intensity_within(values, 0, 65535, notes)
+    point_format = 8 if "Infrared" in values else 7 if set(COLOUR) <= values.keys() else 6
+    header = _header(cloud, point_format, notes)
+    values = {
+        "ReturnNumber": np.ones(len(cloud), "u1"),
+        "NumberOfReturns": np.ones(len(cloud), "u1"),
+    } | values
+    for name in values.keys() & places(point_format).keys():
+        if not _fits(values[name], name, header):
+            values[f"{name}Value"] = values.pop(name)
+            notes.append(f"{name} does not fit LAS's own field, so it is written as {name}Value")
+    extras = [name for name in values if name not in places(point_format)]
+    for name in extras[MOST_DESCRIPTORS:]:
+        notes.append(f"LAS has no room for {name}")
+        del values[name]
+    notes += [f"LAS cuts the name {name} to 32 bytes" for name in extras if len(name.encode()) > 32]
+    widening = Widening(header, {name: each.dtype for name, each in values.items()})
+    with path.open("wb") as stream:
+        writer = RecordWriter(stream, widening.header, suffix == ".laz", job.threads)
+        for start in range(0, len(cloud), BATCH):
+            job.report("writing", start / len(cloud))
+            part = slice(start, start + BATCH)
+            records = np.zeros((len(cloud.xyz[part]), header["record_size"]), np.uint8)
+            set_coordinates(records, header, cloud.xyz[part])
+            writer.write(
+                widening.apply(records, {name: each[part] for name, each in values.items()})
+            )
+        writer.finish()
+
+
+def _fits(values: Array, name: str, header: LasHeader) -> bool:
+    place = places(header.point_format)[name]
+    records = np.zeros((len(values), header["record_size"]), np.uint8)
+    with np.errstate(invalid="ignore"):
+        write_dimension(records, place, values)
+    slack = 0.003 if name == "ScanAngleRank" else 0
+    return bool(
+        np.allclose(read_dimension(records, place), values, 0, slack * 1.01, equal_nan=True)
+    )
+
+
+def _header(cloud: Cloud, point_format: int, notes: list[str]) -> LasHeader:
+    template = laspy.LasHeader(version="1.4", point_format=point_format)
+    template.generating_software = "cloudsift"
+    template.write_to(block := io.BytesIO())
+    header = LasHeader(bytearray(block.getvalue()), [], b"", [])
+    header["global_encoding"] = WKT_RULES
+    xyz = cloud.xyz if len(cloud) else np.zeros((1, 3))
+    offsets = np.round((xyz.min(axis=0) + xyz.max(axis=0)) / 2)
+    scales = []
+    for axis, offset in enumerate(offsets):
+        reach = max(float(np.abs(xyz[:, axis] - offset).max()), 1e-3)
+        finest, wanted = int(np.floor(np.log10(LARGEST_STEP / reach))), decimals(xyz[:, axis])
+        scales.append(10.0 ** -min(finest, 12 if wanted is None else max(wanted, 3)))
+        if finest < (wanted or 6):
+            notes.append(
+                f"LAS holds {'xyz'[axis]} in steps of {scales[-1]:g}, to which it was rounded"
+            )
+    header["scale"], header["offset"] = tuple(scales), tuple(offsets.tolist())
+    if wkt := cloud.wkt():
+        header.vlrs.append(Vlr(*WKT, wkt.encode() + b"\0", b"WKT"))
+    return header

@@ -1,0 +1,129 @@
+"""What attributes mean, whatever a format calls them and however it scales them."""
+
+import re
+from collections.abc import Iterable, Mapping
+from functools import partial
+
+import numpy as np
+
+from cloudsift.arrays import Array
+from cloudsift.cloud import COLOUR, Cloud, Loader
+from cloudsift.naming import plain
+
+_SPELLINGS = {
+    "X": "x east easting eastings e lon long longitude rechtswert ost xcoord coordx xcoordinate pointx",
+    "Y": "y north northing northings n lat latitude hochwert nord ycoord coordy ycoordinate pointy",
+    "Z": "z elevation elev el height h altitude alt level rl hoehe höhe zcoord coordz zcoordinate pointz",
+    "Red": "r diffusered colorred rf",
+    "Green": "g diffusegreen colorgreen gf",
+    "Blue": "b diffuseblue colorblue bf",
+    "NormalX": "nx nornormalx",
+    "NormalY": "ny nornormaly",
+    "NormalZ": "nz nornormalz",
+    "Intensity": "i",
+    "Classification": "class",
+    "GpsTime": "timestamp",
+    "Infrared": "nir",
+    "ScanAngleRank": "scanangle",
+    **dict.fromkeys(("ReturnNumber", "NumberOfReturns", "PointSourceId", "UserData"), ""),
+}
+_MEANINGS = {
+    word: name for name, words in _SPELLINGS.items() for word in (plain(name), *words.split())
+}
+AXES = ("X", "Y", "Z")
+MOST_DECIMALS = 10
+
+
+def meaning(name: str) -> str:
+    """PDAL's name for a known attribute; else the name itself, less CloudCompare's prefix."""
+    name = re.sub(r"^(scalar_|cloudsift:)(?=.)", "", name)
+    return _MEANINGS.get(plain(name), name)
+
+
+def meanings(names: Iterable[str]) -> list[str]:
+    """All different. Where two names mean the same, the more literal has the meaning."""
+    names = list(names)
+    found: dict[int, str] = {}
+    for at in sorted(
+        range(len(names)), key=lambda at: plain(names[at]) != plain(meaning(names[at]))
+    ):
+        name = meaning(names[at])
+        name = names[at] if name in found.values() else name
+        while name in found.values():
+            name += "_2"
+        found[at] = name
+    return [found[at] for at in range(len(names))]
+
+
+def cloud_of(columns: Mapping[str, Array], name: str) -> Cloud:
+    """From columns under a format's own names; X, Y and Z must be among their meanings."""
+    named = dict(zip(meanings(columns), columns.values(), strict=True))
+    with np.errstate(invalid="ignore"):
+        xyz = np.stack([named.pop(axis) for axis in AXES], axis=1, dtype=np.float64)
+    loaders: dict[str, Loader] = {key: partial(np.asarray, values) for key, values in named.items()}
+    return Cloud(xyz, loaders, name)
+
+
+def numeric_attributes(cloud: Cloud, notes: list[str]) -> dict[str, Array]:
+    values = {name: load() for name, load in cloud.loaders.items()}
+    if text := [name for name, each in values.items() if each.dtype.kind not in "biuf"]:
+        notes.append(f"this format cannot hold text: {', '.join(text)} not written")
+    return {
+        name: each.astype(
+            "u1" if each.dtype.kind == "b" else each.dtype.newbyteorder("="), copy=False
+        )
+        for name, each in values.items()
+        if name not in text
+    }
+
+
+def colours_at(
+    values: Mapping[str, Array], top: int, notes: list[str] | None = None
+) -> dict[str, Array]:
+    """Colour with `top` (255 or 65535) as white, if there is colour. Its depth is read from the values."""
+    if not set(COLOUR) <= values.keys():
+        return {}
+    colours = np.nan_to_num(
+        np.stack([values[name] for name in COLOUR], dtype=np.float64), posinf=0
+    ).clip(0, 65535)
+    greatest, whole = colours.max(initial=0), (colours % 1 == 0).all()
+    white = 1 if greatest <= 1 and not whole else 255 if greatest <= 255 else 65535
+    if white > top:
+        if notes is not None and (colours % 256).any() and (colours % 257).any():
+            notes.append("colour was reduced to 8 bits")
+        colours = colours // 256
+    else:
+        colours = np.rint(colours * (top / white))
+    return dict(zip(COLOUR, colours.astype(np.min_scalar_type(top)), strict=True))
+
+
+def intensity_within(
+    values: Mapping[str, Array], low: int, high: int, notes: list[str]
+) -> dict[str, Array]:
+    """Intensity for a format whose range is fixed: whole numbers, or fractions if `high` is 1."""
+    if "Intensity" not in values:
+        return {}
+    known = np.nan_to_num(values["Intensity"].astype(np.float64), posinf=0, neginf=0)
+    least, greatest = known.min(initial=0), known.max(initial=0)
+    if not (low <= least and greatest <= high and (high == 1 or (known % 1 == 0).all())):
+        usual = [(0, 1), (0, 255), (-2048, 2047), (0, 65535), (least, greatest)]
+        least, greatest = next(ends for ends in usual if ends[0] <= least and greatest <= ends[1])
+        known = low + (known - least) / (greatest - least) * (high - low)
+        notes.append(f"Intensity was rescaled from {least:g}..{greatest:g} to {low}..{high}")
+    return {"Intensity": known if high == 1 else np.rint(known).astype(np.int32)}
+
+
+def decimals(values: Array) -> int | None:
+    """The fewest decimal places that hold all the values, to the rounding of their type."""
+    values = values[np.isfinite(values)]
+    slack = 4 * np.spacing(np.abs(values).max(initial=0))
+    with np.errstate(over="ignore", invalid="ignore"):
+        for places in range(MOST_DECIMALS + 1):
+            if 10.0**-places < 100 * slack:
+                break
+            if all(
+                (np.abs(np.round(part, places) - part) <= slack).all()
+                for part in (values[:99], values)
+            ):
+                return places
+    return None

@@ -1,0 +1,193 @@
+"""PCD, the Point Cloud Library's format: text, binary and compressed."""
+
+import struct
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cloudsift.arrays import Array
+from cloudsift.cloud import COLOUR, NORMAL, Cloud
+from cloudsift.errors import FileError
+from cloudsift.extras import require
+from cloudsift.formats.meaning import AXES, cloud_of, colours_at, meanings, numeric_attributes
+from cloudsift.formats.source import MOST_COLUMNS, MOST_HEADER_BYTES, Edit, Source, as_records, word
+from cloudsift.formats.text.writing import write_rows
+from cloudsift.job import Job
+
+OWN_NAMES = dict(
+    zip((*NORMAL, "Intensity"), ("normal_x", "normal_y", "normal_z", "intensity"), strict=True)
+)
+PACKED = ("rgb", "rgba")
+NO_VIEWPOINT = "0 0 0 1 0 0 0"
+MOST_EXPANSION = 100  # LZF cannot do better
+
+
+class PcdSource(Source):
+    def __init__(self, path: Path, job: Job) -> None:
+        super().__init__()
+        data = path.read_bytes()
+        try:
+            self._header, start = _read_header(data)
+            self._records = job.call("reading", lambda: _read_records(self._header, data[start:]))
+        except (LookupError, ValueError, TypeError, OverflowError, struct.error) as error:
+            raise FileError(f"it is truncated or damaged ({error})") from None
+        columns = {}
+        for name, values in _columns(self._records).items():
+            if name in PACKED and values.ndim == 1 and values.itemsize == 4:
+                blue, green, red, alpha = (
+                    np.ascontiguousarray(values).view(np.uint8).reshape(-1, 4).T
+                )
+                columns |= {"Red": red, "Green": green, "Blue": blue}
+                columns |= {"Alpha": alpha} if name == "rgba" else {}
+            elif values.ndim == 1:
+                columns[name] = values
+            else:
+                columns |= {f"{name}_{at}": each for at, each in enumerate(values.T)}
+        if not set(AXES) <= set(meanings(columns)):
+            raise FileError("it has no fields x, y and z")
+        self.cloud = cloud_of(columns, path.name)
+        if self._header.get("VIEWPOINT", NO_VIEWPOINT) != NO_VIEWPOINT:
+            self.only_here.append("the viewpoint")
+
+    def describe(self) -> dict[str, Any]:
+        return {"format": f"PCD, {self._header['DATA']}"}
+
+    def save(self, path: Path, suffix: str, edit: Edit, job: Job) -> None:
+        columns = _columns(self._records[edit.indices])
+        own = dict(zip(meanings(columns), columns, strict=True))
+        if edit.positions is not None:
+            for at, axis in enumerate(AXES):
+                columns[own[axis]] = edit.positions[:, at].astype(columns[own[axis]].dtype)
+        columns |= {own.get(name, name): values for name, values in edit.fields.items()}
+        whole = len(edit.indices) == len(self._records)
+        layout = {
+            key: value
+            for key, value in self._header.items()
+            if whole or key not in ("WIDTH", "HEIGHT")
+        }
+        _write(columns, layout, path, job)
+
+
+def create(cloud: Cloud, path: Path, suffix: str, job: Job, notes: list[str]) -> None:
+    values = numeric_attributes(cloud, notes)
+    narrow = cloud.xyz.astype(np.float32)  # most programs expect 4 bytes, so use them if they serve
+    xyz = narrow if np.array_equal(narrow, cloud.xyz, equal_nan=True) else cloud.xyz
+    columns: dict[str, Array] = dict(zip("xyz", xyz.T, strict=True))
+    if colours := colours_at(values, 255, notes):
+        red, green, blue = (colours[name].astype(np.uint32) for name in COLOUR)
+        columns["rgb"] = (red << 16 | green << 8 | blue).view(np.float32)
+    columns |= {
+        OWN_NAMES.get(name, word(name)): each
+        for name, each in values.items()
+        if name not in colours
+    }
+    _write(columns, {"DATA": "binary"}, path, job)
+
+
+def _columns(records: Array) -> dict[str, Array]:
+    return {name: records[name] for name in records.dtype.names or () if not name.startswith("_ ")}
+
+
+def _read_header(data: bytes) -> tuple[dict[str, str], int]:
+    header: dict[str, str] = {}
+    at = 0
+    while "DATA" not in header:
+        end = data.find(b"\n", at, MOST_HEADER_BYTES)
+        if end < 0:
+            raise FileError(f"it has no PCD header within its first {MOST_HEADER_BYTES:,} bytes")
+        key, *values = data[at:end].decode("latin-1").split() or ["#"]
+        header[key.upper()], at = " ".join(values), end + 1
+    return header, at
+
+
+def _read_records(header: dict[str, str], body: bytes) -> Array:
+    names = [f"_ {at}" if name == "_" else name for at, name in enumerate(header["FIELDS"].split())]
+    counts = [int(each) for each in header.get("COUNT", "1 " * len(names)).split()]
+    kinds = zip(header["TYPE"].lower().split(), header["SIZE"].split(), strict=True)
+    types = [np.dtype(f"<{kind}{int(size)}") for kind, size in kinds]
+    if sum(counts) > MOST_COLUMNS or min(counts) < 1 or {each.kind for each in types} - set("iuf"):
+        raise FileError(f"its fields are unusable, or more than {MOST_COLUMNS:,}")
+    dtype = np.dtype([(n, t, (c,) * (c > 1)) for n, t, c in zip(names, types, counts, strict=True)])
+    points = int(header.get("POINTS") or int(header["WIDTH"]) * int(header.get("HEIGHT", 1)))
+    room = {"ascii": len(body) // sum(counts), "binary": len(body) // dtype.itemsize}
+    room["binary_compressed"] = MOST_EXPANSION * room["binary"] + MOST_EXPANSION
+    if not 0 <= points <= room[header["DATA"]]:
+        raise FileError(f"it is truncated: its header claims {points:,} points")
+    if header["DATA"] == "binary" or not points:
+        return np.frombuffer(body, dtype, points)
+    return (
+        _from_text(body, dtype, points)
+        if header["DATA"] == "ascii"
+        else _expand(body, dtype, points)
+    )
+
+
+def _from_text(body: bytes, dtype: np.dtype[Any], points: int) -> Array:
+    names = dtype.names or ()
+    wide = [
+        (name, "f8" if name in PACKED else dtype[name].base, dtype[name].shape) for name in names
+    ]
+    parsed = np.loadtxt(
+        body.decode("latin-1").splitlines() if body.strip() else ["?"], wide, ndmin=1
+    )
+    if len(parsed) != points:
+        raise FileError(f"its header claims {points:,} points, and it has {len(parsed):,}")
+    records = np.empty(points, dtype)
+    with np.errstate(invalid="ignore", over="ignore"):
+        for name in names:
+            records[name] = parsed[name]
+            # PCL writes a packed colour as a whole number, even where it calls it a float.
+            if name in PACKED and dtype[name] == "<f4" and (parsed[name] % 1 == 0).all():
+                records[name] = parsed[name].astype(np.uint32).view(np.float32)
+    return records
+
+
+def _expand(body: bytes, dtype: np.dtype[Any], points: int) -> Array:
+    packed_size, size = struct.unpack_from("<2I", body)
+    if size != points * dtype.itemsize:
+        raise ValueError("the compressed size does not fit the fields")
+    block, at = require("lzf").decompress(body[8 : 8 + packed_size], size), 0
+    records = np.empty(points, dtype)
+    for name in dtype.names or ():  # stored field by field
+        records[name] = np.frombuffer(block, dtype[name], points, at)
+        at += points * dtype[name].itemsize
+    return records
+
+
+def _write(columns: dict[str, Array], layout: dict[str, str], path: Path, job: Job) -> None:
+    points, kind = len(next(iter(columns.values()))), layout["DATA"]
+    if kind == "ascii":
+        columns |= {
+            name: columns[name].view("<u4")
+            for name in PACKED
+            if name in columns and columns[name].itemsize == 4
+        }
+    lines = {
+        "VERSION": "0.7",
+        "FIELDS": " ".join(columns),
+        "SIZE": " ".join(str(each.itemsize) for each in columns.values()),
+        "TYPE": " ".join(each.dtype.kind.upper() for each in columns.values()),
+        "COUNT": " ".join(str(each.shape[1] if each.ndim > 1 else 1) for each in columns.values()),
+        "WIDTH": layout.get("WIDTH", points),
+        "HEIGHT": layout.get("HEIGHT", 1),
+        "VIEWPOINT": layout.get("VIEWPOINT", NO_VIEWPOINT),
+        "POINTS": points,
+        "DATA": kind,
+    }
+    with path.open("wb") as stream:
+        stream.write(b"# .PCD v0.7 - Point Cloud Data file format\n")
+        stream.write("".join(f"{key} {value}\n" for key, value in lines.items()).encode("latin-1"))
+        if kind == "ascii":
+            write_rows(
+                stream,
+                [part for each in columns.values() for part in np.atleast_2d(each.T)],
+                " ",
+                job,
+            )
+        elif kind == "binary":
+            stream.write(as_records(columns).tobytes())
+        else:
+            block = b"".join(each.tobytes() for each in columns.values())
+            packed = require("lzf").compress(block, 2 * len(block) + 64) if block else b""
+            stream.write(struct.pack("<2I", len(packed), len(block)) + packed)

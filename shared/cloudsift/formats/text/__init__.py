@@ -1,0 +1,1 @@
+"""Points as lines of text: XYZ, TXT, CSV, ASC, PTS and PTX."""

@@ -1,0 +1,82 @@
+"""Decimal text to float64, as exact as Python's own `float`."""
+
+import numpy as np
+
+from cloudsift.arrays import Array
+from cloudsift.spatial.compiled import as_unsigned, inline
+
+LARGEST_EXPONENT = 280
+ZERO, NINE, MINUS, PLUS, LOWER_CASE = 48, 57, 45, 43, 32
+NAN, INFINITY = (int.from_bytes(word, "big") for word in (b"nan", b"inf"))
+
+
+def _power_of_ten(exponent: int) -> tuple[float, float]:
+    """As the sum of two floats."""
+    top, bottom = 10 ** max(exponent, 0), 10 ** max(-exponent, 0)
+    numerator, denominator = (top / bottom).as_integer_ratio()
+    return top / bottom, (top * denominator - numerator * bottom) / (bottom * denominator)
+
+
+POWERS = np.array([_power_of_ten(each) for each in range(-LARGEST_EXPONENT, LARGEST_EXPONENT + 1)])
+
+
+@inline
+def _halves(value: float) -> tuple[float, float]:
+    spread = 134217729.0 * value
+    high = spread - (spread - value)
+    return high, value - high
+
+
+@inline
+def _scaled(digits: int, exponent: int) -> float:
+    """digits × 10^exponent, with Dekker's exact product where one rounding would not do."""
+    if digits < as_unsigned(1 << 53) and -22 <= exponent <= 0:
+        return digits / POWERS[LARGEST_EXPONENT - exponent, 0]
+    if abs(exponent) > LARGEST_EXPONENT:
+        return digits * 10.0 ** float(exponent) if digits else 0.0
+    high, low = float(digits >> as_unsigned(11)) * 2048, float(digits & as_unsigned(2047))
+    whole = high + low
+    rest = low - (whole - high)
+    power, excess = POWERS[LARGEST_EXPONENT + exponent, 0], POWERS[LARGEST_EXPONENT + exponent, 1]
+    (a, b), (c, d), product = _halves(whole), _halves(power), whole * power
+    return product + (a * c - product + a * d + b * c + b * d + whole * excess + rest * power)
+
+
+@inline
+def parse_number(data: Array, at: int, decimal: int) -> tuple[float, int]:
+    """The number and the position after it, which is `at` if there is none. A line end must follow."""
+    start, sign = at, -1.0 if data[at] == MINUS else 1.0
+    at += data[at] == MINUS or data[at] == PLUS
+    digits, exponent, count, fraction = as_unsigned(0), 0, 0, 0
+    while True:
+        byte = data[as_unsigned(at)]
+        if ZERO <= byte <= NINE:
+            if digits < as_unsigned(10**18):
+                digits, exponent = (
+                    digits * as_unsigned(10) + as_unsigned(byte - ZERO),
+                    exponent - fraction,
+                )
+            else:
+                exponent += 1 - fraction
+            count += 1
+        elif byte == decimal and not fraction:
+            fraction = 1
+        else:
+            break
+        at += 1
+    if not count:
+        word = 0
+        for letter in range(at, min(at + 3, len(data))):
+            word = word << 8 | data[letter] | LOWER_CASE
+        return (np.nan if word == NAN else sign * np.inf), at + 3 if word in (
+            NAN,
+            INFINITY,
+        ) else start
+    if data[at] | LOWER_CASE == ord("e"):
+        negative, power = data[at + 1] == MINUS, 0
+        first = end = at + 1 + (negative or data[at + 1] == PLUS)
+        while ZERO <= data[end] <= NINE:
+            power, end = min(power * 10 + data[end] - ZERO, 9999), end + 1
+        if end > first:
+            exponent, at = exponent + (-power if negative else power), end
+    return sign * _scaled(digits, exponent), at

@@ -1,0 +1,172 @@
+"""A table of points in text. Kept lines are written back as they came."""
+
+import re
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from cloudsift.arrays import Array
+from cloudsift.cloud import COLOUR, Cloud
+from cloudsift.errors import FileError
+from cloudsift.formats.meaning import AXES, colours_at, intensity_within
+from cloudsift.formats.source import Edit, Source, word
+from cloudsift.formats.text.decoding import Text, readable
+from cloudsift.formats.text.dialect import LINE_END
+from cloudsift.formats.text.layout import Layout
+from cloudsift.formats.text.rows import REST_OF_LINE, TOO_FEW, bad_row, parse_rows
+from cloudsift.formats.text.writing import BATCH, number_format, safe_text, write_rows
+from cloudsift.job import Job
+
+
+class TextSource(Source):
+    def __init__(self, path: Path, job: Job, columns: str | None = None) -> None:
+        super().__init__()
+        self._suffix = path.suffix.lower()
+        self._text = text = Text.decode(path.read_bytes())
+        self._layout = layout = Layout.find(text, columns, self._suffix == ".pts")
+        self._rows = rows = parse_rows(
+            text, layout.start, len(text.data), layout.dialect, layout.kinds, job
+        )
+        self._counts = [(0, *layout.count_line), *rows.counts] if layout.count_line else rows.counts
+        self._check_counts()
+        xyz = np.stack([rows.values[layout.names.index(axis)] for axis in AXES], axis=1)
+        loaders = {
+            name: partial(self._column, at)
+            for at, name in enumerate(layout.names)
+            if name not in AXES
+        }
+        self.cloud = Cloud(xyz, loaders, path.name, units=layout.units)
+
+    def _check_counts(self) -> None:
+        """A count line starts each scan of a PTS file, and some other exports."""
+        counts, total = self._counts, len(self._rows.spans)
+        if counts and not self._layout.count_line:
+            raise bad_row(self._text, counts[0][1], TOO_FEW, 1, len(self._layout.names))
+        for (first, at, claimed), last in zip(
+            counts, [*(each[0] for each in counts[1:]), total], strict=False
+        ):
+            said = f"line {self._text.line_number(at):,} gives a count of {claimed:,}, but {last - first:,} points follow"
+            if claimed > last - first:
+                raise FileError(f"it may be truncated: {said}")
+            if claimed < last - first:
+                self.notes.append(f"{said}; all were read")
+
+    def _column(self, at: int) -> Array:
+        if self._rows.is_text[at]:
+            end = None if self._layout.kinds[at] == REST_OF_LINE else at + 1
+            lines = (readable(self._text.data[slice(*span)]) for span in self._rows.spans.tolist())
+            return np.array(
+                [" ".join(self._layout.dialect.cells(line)[at:end]) for line in lines], object
+            )
+        values = self._rows.values[at]
+        if len(values) and np.abs(values).max() < 2**31 and (values == np.rint(values)).all():
+            return values.astype(
+                np.result_type(
+                    *(np.min_scalar_type(int(end)) for end in (values.min(), values.max()))
+                )
+            )
+        return values
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "format": "PTS" if self._suffix == ".pts" else "text",
+            "columns": self._layout.names,
+        }
+
+    def can_save(self, suffix: str, edit: Edit) -> bool:
+        """New fields are appended to the lines, where a header can name them."""
+        layout = self._layout
+        appendable = layout.header and layout.kinds[-1] != REST_OF_LINE and suffix != ".pts"
+        replaces = any(map(self.cloud.spelling, edit.fields))
+        return (
+            suffix == self._suffix
+            and edit.positions is None
+            and (not edit.fields or bool(appendable and not replaces))
+        )
+
+    def save(self, path: Path, suffix: str, edit: Edit, job: Job) -> None:
+        text, found = self._text, LINE_END.search(self._text.data)
+        line_end = found[0] if found else b"\n"
+        firsts = [0, *(first for first, _, _ in self._rows.counts), len(self.cloud)]
+        bounds = np.searchsorted(edit.indices, firsts).tolist()
+        with path.open("wb") as stream:
+            stream.write(text.mark + text.encode(self._preamble(bounds[1], list(edit.fields))))
+            for scan, (first, last) in enumerate(pairwise(bounds)):
+                if scan:
+                    stream.write(text.encode(b"%d" % (last - first) + line_end))
+                for start in range(first, last, BATCH):
+                    job.report("writing", start / len(edit.indices))
+                    part = slice(start, min(start + BATCH, last))
+                    stream.write(text.encode(line_end.join([*self._lines(edit, part), b""])))
+
+    def _preamble(self, count: int, added: list[str]) -> bytes:
+        layout = self._layout
+        above, separator = self._text.data[: layout.start], layout.dialect.separator.encode()
+        changes = []
+        if layout.count_line:
+            changes.append((layout.count_line[0], rb"\d+", b"%d" % count))
+        if layout.header and added:
+            titles = b"".join(separator + name.encode() for name in added)
+            changes.append((layout.header[0], rb"[\t ,;|]*(?=[\r\n]|\Z)", titles))
+        for at, pattern, new in sorted(changes, reverse=True):
+            above = above[:at] + re.sub(pattern, new, above[at:], count=1)
+        return above
+
+    def _lines(self, edit: Edit, part: slice) -> list[bytes]:
+        data, dialect = self._text.data, self._layout.dialect
+        lines = [data[start:stop] for start, stop in self._rows.spans[edit.indices[part]].tolist()]
+        if not edit.fields:
+            return lines
+        separator, width = dialect.separator.encode(), len(self._layout.names)
+        for at, line in enumerate(lines):  # exactly one cell for each column, and no comment
+            if dialect.separator == " ":
+                lines[at] = re.sub(rb"\s+((#|//).*)?$", b"", line)
+            else:
+                line = line.rstrip(separator + b" ")
+                lines[at] = line + separator * (width - len(dialect.cells(readable(line))))
+        for values in edit.fields.values():
+            pattern = number_format(values[part])
+            cells = (
+                _in_dialect(pattern % value, dialect.decimal, dialect.separator)
+                for value in values[part].tolist()
+            )
+            lines = [line + separator + cell for line, cell in zip(lines, cells, strict=True)]
+        return lines
+
+
+def _in_dialect(number: str, decimal: str, separator: str) -> bytes:
+    number = number.replace(".", decimal)
+    return (f'"{number}"' if separator in number else number).encode()
+
+
+def create(cloud: Cloud, path: Path, suffix: str, job: Job, notes: list[str]) -> None:
+    with path.open("wb") as stream:
+        if suffix == ".pts":
+            stream.write(b"%d\n" % len(cloud))
+            write_scanner_rows(stream, cloud, (-2048, 2047), job, notes)
+            return
+        separator = "," if suffix == ".csv" else " "
+        names = [name if separator == "," else word(name) for name in (*AXES, *cloud.loaders)]
+        titles = separator.join(safe_text(name, separator) for name in names)
+        stream.write(f"{titles}\n".encode())
+        write_rows(
+            stream, [*cloud.xyz.T, *(load() for load in cloud.loaders.values())], separator, job
+        )
+
+
+def write_scanner_rows(
+    stream: BinaryIO, cloud: Cloud, intensities: tuple[int, int], job: Job, notes: list[str]
+) -> None:
+    """x, y, z, intensity and colour, which is all that PTS and PTX hold."""
+    values = {name: cloud.numbers(name) for name in ("Intensity", *COLOUR) if name in cloud.loaders}
+    values = (
+        {"Intensity": np.zeros(len(cloud), np.uint8)}
+        | intensity_within(values, *intensities, notes)
+        | colours_at(values, 255, notes)
+    )
+    if lost := [name for name in cloud.loaders if name not in values]:
+        notes.append(f"this format cannot hold {', '.join(lost)}")
+    write_rows(stream, [*cloud.xyz.T, *values.values()], " ", job)

@@ -1,0 +1,33 @@
+"""Options as the user gave them, turned into the frame and the unit in which work is done."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cloudsift.operations.declaration import Operation
+from cloudsift.operations.parameters import Kind, rounded, split_length
+from cloudsift.reference import Frame
+from cloudsift.units import METRES
+
+
+def in_working_frame(
+    operation: Operation, given: dict[str, Any], frame: Frame, note: Callable[[str], None]
+) -> dict[str, Any]:
+    """Places (points and boxes) stay as given, and are converted where they are used."""
+    converted, guessed = dict(given), False
+    for name, value in given.items():
+        kind = operation.parameter(name).kind
+        if kind is Kind.LENGTH and isinstance(value, str):
+            number, unit = split_length(value)
+            converted[name] = rounded(
+                number * METRES[unit] / (frame.units.working if frame.units else 1), 10
+            )
+            guessed = frame.units is None
+        elif kind is Kind.CLOUD:
+            finite = value.subset(np.flatnonzero(np.isfinite(value.xyz).all(axis=1)))
+            converted[name] = replace(finite, xyz=frame.forward(finite.xyz))
+    if guessed:
+        note("the cloud does not say its units, so they are taken as metres; units sets them")
+    return operation.check(converted)
