@@ -15,6 +15,7 @@ from scipy.spatial import cKDTree
 import cloudsift
 import peers
 from cloudsift.arrays import Array
+from cloudsift.formats import files
 from cloudsift.job import Job, available_cores
 from cloudsift.scenes import plain_with_pits
 from cloudsift.spatial.neighbours import k_nearest
@@ -92,6 +93,10 @@ def relief(bench: Bench) -> None:
     if peers.CLOUDCOMPARE:
         whole = peers.cloudcompare(bench.ply, "-FEATURE", "EIGENVALUE3", RADIUS).seconds
         faster("`relief`", ours.seconds, "CloudCompare", whole - peers.cloudcompare(bench.ply)[0])
+
+
+def relief_in_pdal(bench: Bench) -> None:
+    ours = bench.warm(partial(cloudsift.score, field="relief", radius=RADIUS), 5)
     if peers.PDAL:
         stage = {"type": "filters.covariancefeatures", "radius": RADIUS}
         whole = peers.pdal(bench.las, stage | {"threads": available_cores()}).seconds
@@ -148,6 +153,38 @@ def surface(bench: Bench) -> None:
     at_most("`surface`, memory beyond a tiny run's", (peak - idle) / POINTS, "bytes a point", 250)
 
 
+def segment(bench: Bench) -> None:
+    def features(single: Array) -> Array:
+        found = pgeof.knn_search(single, single, 50)[0]
+        return pgeof.compute_features(
+            single, found.ravel(), np.arange(0, found.size + 1, 50, dtype="u4")
+        )
+
+    ours, theirs = (
+        bench.warm(cloudsift.segment, 1),
+        timed(partial(features, bench.xyz.astype("f4"))),
+    )
+    faster("`segment`", ours.seconds, "pgeof", theirs.seconds, 2)
+    command = [*COMMAND, "segment", "--overwrite"]
+    peak, idle = (
+        measured_process([*command, each, bench.folder / "out.las"]).value
+        for each in (bench.las, bench.small)
+    )
+    at_most("`segment`, memory beyond a tiny run's", (peak - idle) / POINTS, "bytes a point", 400)
+
+
+def text(bench: Bench) -> None:
+    path = bench.folder / "cloud.xyz"
+    np.savetxt(path, bench.xyz[:250_000] + [5e5, 5e6, 0], "%.3f")
+    path.write_bytes(path.read_bytes() * 20)
+    ours, theirs = (
+        timed(lambda: files.read(path, Job()).cloud.xyz, 2),
+        timed(lambda: np.loadtxt(path)),
+    )
+    agree("text", np.array_equal(ours.value, theirs.value))
+    faster("reading 5 million lines", ours.seconds, "numpy.loadtxt", theirs.seconds, 1)
+
+
 def threads(bench: Bench) -> None:
     one, two = (
         bench.warm(partial(cloudsift.thin, method="progressive", threads=count)) for count in (1, 2)
@@ -195,6 +232,9 @@ def starting(bench: Bench) -> None:
 
 SECTIONS = (
     relief,
+    relief_in_pdal,
+    segment,
+    text,
     progressive,
     sampling,
     neighbours,

@@ -48,6 +48,7 @@ def cli(capsys):
 
     def run(*arguments):
         status = main([str(each) for each in arguments])
-        return (status, *capsys.readouterr())
+        output, errors = capsys.readouterr()
+        return status, output, errors.replace("cloudsift: compiling (first run only)\n", "")
 
     return run

@@ -100,3 +100,11 @@ def test_each_scan_of_a_pts_file_keeps_a_true_count(tmp_path, cli):
     (tmp_path / "in.pts").write_text("2\n0 0 0 1\n9 9 9 1\n2\n0 0 0 1\n5 5 5 1\n")
     cli("thin", tmp_path / "in.pts", tmp_path / "out.pts", "--method", "spacing", "--spacing", 1)
     assert (tmp_path / "out.pts").read_text() == "2\n0 0 0 1\n9 9 9 1\n1\n5 5 5 1\n"
+
+
+@pytest.mark.parametrize(
+    "row", ["1;500.001,25;5.000.002,5;3,5", "1;500 001,25;5 000 002,5;3,5", "#N/A;1,5;2,5;3,5"]
+)
+def test_unreadable_rows_are_never_taken_for_titles_or_comments(row, tmp_path, job):
+    with pytest.raises(FileError, match="line 2 "):
+        read(tmp_path, job, f"Point;Easting;Northing;Elevation\n{row}\n{row}\n")

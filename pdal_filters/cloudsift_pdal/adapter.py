@@ -81,7 +81,7 @@ def _run(verb: str, scope: MutableMapping[str, Any], ins: Dimensions, outs: Dime
 
 
 def _unpacked_flags(ins: Dimensions) -> dict[str, Callable[[], Array]]:
-    """Older PDAL leaves the withheld flag in ClassFlags or, for LAS formats 0 to 5, in the class."""
+    """Older PDAL leaves the withheld flag in ClassFlags or, for formats 0 to 5, in the class."""
     if "ClassFlags" in ins:
         return {"Withheld": lambda: ins["ClassFlags"] >> 2 & 1}
     classes = ins["Classification"]

@@ -13,6 +13,8 @@ Value = TypeVar("Value")
 Progress: TypeAlias = Callable[[str, float], None]
 
 POLL_SECONDS = 0.1
+COMPILING: list[object] = []  # the kernels that numba is compiling just now
+COMPILING_STAGE = "compiling (first run only)"
 
 
 class Flag(Protocol):
@@ -49,7 +51,8 @@ class Job:
     def report(self, stage: str, done: float) -> None:
         """Tell the caller how far `stage` is, from 0 to 1, and stop here if asked to."""
         if self._progress is not None:
-            self._progress(*(self._stage or (stage, done)))
+            stage, done = self._stage or (stage, done)
+            self._progress(COMPILING_STAGE if COMPILING else stage, done)
         self.stop_if_cancelled()
 
     def stop_if_cancelled(self) -> None:

@@ -29,7 +29,7 @@ class Outcome:
 
 
 class Request:
-    """Usable points in the working frame, and options. `request[name]` fills in and records defaults."""
+    """Usable points in the working frame. `request[name]` gives an option, or its default."""
 
     def __init__(
         self, operation: Operation, cloud: Cloud, given: dict[str, Any], job: Job, frame: Frame

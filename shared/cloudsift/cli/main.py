@@ -67,7 +67,7 @@ def run() -> NoReturn:
     """The program's entry point."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that partial files are removed
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and none is needed
-    gc.set_threshold(200_000)  # collecting while numba is imported takes a sixth of a short run
+    gc.set_threshold(2_000_000)  # collecting while numba is imported takes a sixth of a short run
     status = main()
     if status == INTERRUPTED:  # do not wait for a thread that is still compiling
         sys.stderr.flush()

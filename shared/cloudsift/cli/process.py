@@ -55,7 +55,7 @@ def _process(
 ) -> int:
     if not sources:
         raise click.UsageError("give both IN and OUT")
-    about_files = {
+    about_files: dict[str, Any] = {
         name: values.pop(name) for name in ("overwrite", "columns", "report") if name in values
     }
     operation, given = options.chosen(verb, values)

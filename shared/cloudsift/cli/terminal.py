@@ -4,11 +4,12 @@ import json
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from cloudsift.job import Progress
+from cloudsift.job import COMPILING_STAGE, Progress
 
 if TYPE_CHECKING:
     from cloudsift.result import Result
@@ -49,11 +50,16 @@ def print_result(result: "Result", as_json: bool) -> None:
         click.echo(result.describe())
 
 
+@cache
+def _say_compiling() -> None:
+    click.echo(f"cloudsift: {COMPILING_STAGE}", err=True)
+
+
 @contextmanager
-def progress_bar() -> Iterator[Progress | None]:
-    """A bar on a terminal, and nothing in a pipe."""
+def progress_bar() -> Iterator[Progress]:
+    """A bar on a terminal; in a pipe, only word of the one long wait."""
     if not sys.stderr.isatty():
-        yield None
+        yield lambda stage, _: _say_compiling() if stage == COMPILING_STAGE else None
         return
     from rich import progress as bars
     from rich.console import Console

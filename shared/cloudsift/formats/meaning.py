@@ -11,9 +11,9 @@ from cloudsift.cloud import COLOUR, Cloud, Loader
 from cloudsift.naming import plain
 
 _SPELLINGS = {
-    "X": "x east easting eastings e lon long longitude rechtswert ost xcoord coordx xcoordinate pointx",
-    "Y": "y north northing northings n lat latitude hochwert nord ycoord coordy ycoordinate pointy",
-    "Z": "z elevation elev el height h altitude alt level rl hoehe höhe zcoord coordz zcoordinate pointz",
+    "X": "x east easting eastings e lon long longitude rechtswert ost xcoord xcoordinate",
+    "Y": "y north northing northings n lat latitude hochwert nord ycoord ycoordinate",
+    "Z": "z elevation elev el height h altitude alt level rl hoehe höhe zcoord zcoordinate",
     "Red": "r diffusered colorred rf",
     "Green": "g diffusegreen colorgreen gf",
     "Blue": "b diffuseblue colorblue bf",
@@ -80,7 +80,7 @@ def numeric_attributes(cloud: Cloud, notes: list[str]) -> dict[str, Array]:
 def colours_at(
     values: Mapping[str, Array], top: int, notes: list[str] | None = None
 ) -> dict[str, Array]:
-    """Colour with `top` (255 or 65535) as white, if there is colour. Its depth is read from the values."""
+    """Colour with `top` (255 or 65535) as white. Its depth is read from the values."""
     if not set(COLOUR) <= values.keys():
         return {}
     colours = np.nan_to_num(

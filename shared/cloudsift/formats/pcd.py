@@ -32,7 +32,7 @@ class PcdSource(Source):
             self._records = job.call("reading", lambda: _read_records(self._header, data[start:]))
         except (LookupError, ValueError, TypeError, OverflowError, struct.error) as error:
             raise FileError(f"it is truncated or damaged ({error})") from None
-        columns = {}
+        columns: dict[str, Array] = {}
         for name, values in _columns(self._records).items():
             if name in PACKED and values.ndim == 1 and values.itemsize == 4:
                 blue, green, red, alpha = (

@@ -31,7 +31,8 @@ class PlySource(Source):
                 self._ply = ply = job.call("reading", lambda: plyfile.PlyData.read(str(path)))
         except (plyfile.PlyParseError, ValueError, OverflowError, StopIteration) as error:
             raise FileError(f"it is truncated or damaged ({error})") from None
-        self._vertices = vertices = np.array(ply["vertex"].data) if "vertex" in ply else np.empty(0)
+        vertices: Array = np.array(ply["vertex"].data) if "vertex" in ply else np.empty(0)
+        self._vertices = vertices
         self._plain = [
             name for name in vertices.dtype.names or () if vertices.dtype[name].kind != "O"
         ]

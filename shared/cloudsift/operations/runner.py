@@ -98,9 +98,8 @@ def _settle_what_stays(request: Request, screening: Screening, points: int) -> N
         request.note(f"keep is {asked:,}, but the cloud has only {points:,} points")
     asked -= len(screening.protected_noise)
     if asked < least:
-        request.note(
-            f"keep cannot be reached: {least + len(screening.protected_noise):,} points are protected"
-        )
+        protected = least + len(screening.protected_noise)
+        request.note(f"keep cannot be reached: {protected:,} points are protected")
     request.budget = min(max(asked, least, 1), len(request.xyz))
 
 
@@ -178,9 +177,7 @@ def _kept_in_input(request: Request, kept: Array, cloud: Cloud, screening: Scree
             int(kept.sum()),
             whole_pulses(cloud, kept) & np.isfinite(cloud.xyz).all(axis=1),
         )
-        request.note(
-            f"whole_pulses added {kept.sum() - before:,} returns, beyond any budget or measured error"
-        )
+        request.note(f"whole_pulses added {kept.sum() - before:,} returns, after budget and error")
     return kept
 
 

@@ -27,7 +27,7 @@ class Screening:
 
     @classmethod
     def of(cls, cloud: Cloud, given: Mapping[str, Any], with_noise: bool) -> "Screening":
-        finite = np.ones(len(cloud), np.bool_)
+        finite: Any = np.ones(len(cloud), np.bool_)
         if len(cloud) and not max(cloud.xyz.max(), -cloud.xyz.min()) < LARGEST_COORDINATE:
             finite = (np.abs(cloud.xyz) < LARGEST_COORDINATE).all(axis=1)
         noise, protected = np.zeros((2, len(cloud)), np.bool_)

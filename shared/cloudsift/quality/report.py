@@ -87,8 +87,8 @@ def _lead(points: int, side: Side, unit: str) -> str:
     kept = len(side.points)
     return (
         f"{kept:,} of {points:,} points were kept ({kept / points:.1%}). 99% of the original "
-        f"points lie within <b>{side.figure('p99'):.3g}{unit}</b> of the thinned surface; the largest "
-        f"error is <b>{side.figure('max'):.3g}{unit}</b>."
+        f"points lie within <b>{side.figure('p99'):.3g}{unit}</b> of the thinned surface; "
+        f"the largest error is <b>{side.figure('max'):.3g}{unit}</b>."
     )
 
 

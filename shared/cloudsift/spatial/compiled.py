@@ -12,9 +12,11 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import cgutils, types
+from numba.core import cgutils, event, types
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
+
+from cloudsift.job import COMPILING
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,6 +26,19 @@ as_int = cast(Callable[[Any], int], np.int64)
 as_unsigned = cast(Callable[[Any], int], np.uint64)  # as an index, it skips the test for < 0
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+class _Announcer(event.Listener):
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"].py_func.__module__.startswith("cloudsift"):
+            COMPILING.append(started)
+
+    def on_end(self, ended: Any) -> None:
+        if ended.data["dispatcher"].py_func.__module__.startswith("cloudsift"):
+            COMPILING.pop()
+
+
+event.register("numba:compile", _Announcer())
 
 
 def kernel(function: Function) -> Function:

@@ -32,10 +32,10 @@ def create(cloud: Cloud, path: Path, suffix: str, job: Job, notes: list[str]) ->
         else 255
     )
     values |= (colours := colours_at(values, white))
-    finite = np.isfinite(cloud.xyz).all(axis=1)
-    columns = dict(zip(CARTESIAN, np.where(finite[:, None], cloud.xyz, 0).T, strict=True))
+    finite = np.isfinite(cloud.xyz).all(axis=1, keepdims=True)
+    columns = dict(zip(CARTESIAN, np.where(finite, cloud.xyz, 0).T, strict=True))
     if not finite.all():
-        columns["cartesianInvalidState"] = np.where(finite, 0, 2).astype(np.uint8)
+        columns["cartesianInvalidState"] = np.where(finite, 0, 2).ravel().astype(np.uint8)
     for name, each in values.items():  # an XML name cannot start with a digit
         columns[OWN_NAMES.get(name) or "cloudsift:" + re.sub(r"^(?=\d)", "_", word(name))] = each
     with nodes.opened(path, "w") as image:

@@ -78,9 +78,7 @@ class E57Source(Source):
                     unread := nodes.prototype(parts["points"]).keys()
                     - self._scans[-1].columns.keys()
                 ):
-                    self.notes.append(
-                        f"these fields are not numbers, and are left out: {', '.join(sorted(unread))}"
-                    )
+                    self.notes.append(f"fields of text are left out: {', '.join(sorted(unread))}")
             crs = root["coordinateMetadata"].value() if "coordinateMetadata" in root else ""
             if "images2D" in root and root["images2D"].childCount():
                 self.only_here.append("the images")

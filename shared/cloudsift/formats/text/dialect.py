@@ -67,12 +67,11 @@ def sniff(lines: list[str], text: Text) -> Dialect:
         ".": re.search(rb"\d\.\d", text.data[: 1 << 24]),
     }
 
-    def merit(dialect: Dialect) -> tuple[int, int, bool]:
+    def merit(dialect: Dialect) -> tuple[int, int, int, bool]:
         counts = [dialect.numbers_in(line) for line in lines]
-        return (
-            sum(count >= 3 for count in counts),
-            sum(counts),
-            bool(marked[dialect.decimal]) and dialect.decimal != dialect.separator,
-        )
+        split = sum(len(dialect.cells(line)) >= 3 for line in lines)
+        seen = bool(marked[dialect.decimal]) and dialect.decimal != dialect.separator
+        points = sum(count >= 3 for count in counts)
+        return points, 0 if points else split, sum(counts), seen
 
     return max(DIALECTS, key=merit)

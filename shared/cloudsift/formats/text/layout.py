@@ -29,6 +29,8 @@ UNIT_WORDS = {name: name for name in METRES} | {
     "deg": DEGREES,
 }
 UNIT = re.compile(rf"(?i)\s*(?:[(\[]([^)\]]*)[)\]]|[_ /]({'|'.join(UNIT_WORDS)}))$")
+# At the start of a line, these would pass for comments.
+SPREADSHEET_ERROR = re.compile(rb'[\r\n]"?(#(?:DIV/0!|N/A|REF!|VALUE!|NUM!|NAME\?))')
 MUST_BE_NUMBERS = {*AXES, *COLOUR, *NORMAL, "Intensity"}
 Table = list[list[float | None]]
 
@@ -47,12 +49,19 @@ class Layout:
     @classmethod
     def find(cls, text: Text, columns: str | None, expects_count: bool) -> "Layout":
         lines = _sample(text)
+        if not lines:
+            raise FileError("it is empty")
+        if b"#" in text.data and (error := SPREADSHEET_ERROR.search(text.data)):
+            raise FileError(
+                f"line {text.line_number(error.end()):,} starts with {error[1].decode()}"
+            )
         dialect = sniff(
             [line for _, line in lines[-SAMPLE_LINES:] if not COMMENT.match(line)], text
         )
         first = next(
             (at for at, (_, line) in enumerate(lines) if _is_row(line, dialect)), len(lines)
         )
+        first = _first_under_header(lines, first, dialect)
         rows = [dialect.cells(line) for _, line in lines[first:] if not COMMENT.match(line)]
         width = (
             Counter(len(row) for row in rows if len(row) > 1).most_common(1)[0][0] if rows else 0
@@ -66,7 +75,7 @@ class Layout:
             for at, line in lines[:first]
             if len(cells := dialect.cells(line)) == 1 and re.fullmatch(r"[0-9]{1,18}", cells[0])
         ]
-        if not rows and not header and not counts and lines:
+        if not rows and not header and not counts:
             raise FileError("it has no rows of three or more numbers")
         table = [[dialect.number(cell) for cell in row] for row in rows]
         names, units = _from_titles(titles)
@@ -106,6 +115,16 @@ def _sample(text: Text) -> list[tuple[int, str]]:
                 each for each in islice(source, SAMPLE_LINES) if each[0] < at + SAMPLE_BYTES
             ]
     return lines
+
+
+def _first_under_header(lines: list[tuple[int, str]], first: int, dialect: Dialect) -> int:
+    """Below the coordinates' titles, a line of figures is a row, however they are spelled."""
+    header, titles = _header(lines[:first], dialect, 0)
+    for number, (at, line) in enumerate(lines[:first] if header and titles else []):
+        with_digits = sum(bool(re.search(r"\d", cell)) for cell in dialect.cells(line))
+        if header and at > header[0] and with_digits > 1 and not COMMENT.match(line):
+            return number
+    return first
 
 
 def _is_row(line: str, dialect: Dialect) -> bool:
@@ -172,7 +191,7 @@ def _guess(table: Table, rows: list[list[str]], width: int, is_pts: bool) -> lis
     if width > 3 and all(numeric[1:4]) and not is_pts and _numbers_points(columns, rows):
         raise FileError(
             "its first column looks like a point number, and nothing says whether easting or "
-            "northing follows: pass --columns PENZD or --columns PNEZD (or XYZ if it is a coordinate)"
+            "northing follows: pass --columns PENZD or --columns PNEZD (XYZ if it is x)"
         )
     rest = [
         [value or 0.0 for value in column]

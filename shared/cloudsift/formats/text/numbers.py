@@ -44,7 +44,7 @@ def _scaled(digits: int, exponent: int) -> float:
 
 @inline
 def parse_number(data: Array, at: int, decimal: int) -> tuple[float, int]:
-    """The number and the position after it, which is `at` if there is none. A line end must follow."""
+    """The number and the position after it, or `at` if there is none. A line end must follow."""
     start, sign = at, -1.0 if data[at] == MINUS else 1.0
     at += data[at] == MINUS or data[at] == PLUS
     digits, exponent, count, fraction = as_unsigned(0), 0, 0, 0

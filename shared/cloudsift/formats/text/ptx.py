@@ -117,7 +117,8 @@ def _read_scan(text: Text, lines: list[tuple[int, str]], job: Job) -> tuple[Scan
     cells = (numbers[0][0] or 0) * (numbers[1][0] or 0)
     if cells != len(rows.spans) or rows.counts:
         raise FileError(
-            f"it is truncated or damaged: the scan at line {text.line_number(lines[0][0]):,} claims {cells:,.0f} cells and has {len(rows.spans):,}"
+            f"it is truncated or damaged: the scan at line {text.line_number(lines[0][0]):,} "
+            f"claims {cells:,.0f} cells and has {len(rows.spans):,}"
         )
     filled = np.flatnonzero(rows.values[:3].any(axis=0))
     return Scan(

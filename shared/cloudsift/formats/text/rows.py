@@ -150,8 +150,7 @@ def _parse_line(
             if (
                 holds_text
                 or at == first
-                or (data[first] == QUOTE == data[at - 1]
-                and at - first == 2)
+                or (data[first] == QUOTE == data[at - 1] and at - first == 2)
             ):
                 return at, TOO_FEW if _is_over(data, first, separator) else NOT_A_NUMBER, column
         elif holds_text or (kinds[column] == REST_OF_LINE and not _is_over(data, at, separator)):
@@ -171,7 +170,7 @@ def _parse_line(
 def _parse(
     data: Array, marks: tuple[int, int], kinds: Array, values: Array, spans: Array, is_text: Array
 ) -> tuple[int, int, int]:
-    """`spans` gets each line's start and length; for a lone number n, -1 - n in place of the length."""
+    """`spans` gets each line's start and length; a lone number n has the length -1 - n."""
     at = rows = lines = as_int(0)
     while at < len(data):
         start, fault, column = at, FINE, 0

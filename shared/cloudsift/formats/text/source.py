@@ -48,7 +48,8 @@ class TextSource(Source):
         for (first, at, claimed), last in zip(
             counts, [*(each[0] for each in counts[1:]), total], strict=False
         ):
-            said = f"line {self._text.line_number(at):,} gives a count of {claimed:,}, but {last - first:,} points follow"
+            said = f"line {self._text.line_number(at):,} gives a count of {claimed:,}, "
+            said += f"but {last - first:,} points follow"
             if claimed > last - first:
                 raise FileError(f"it may be truncated: {said}")
             if claimed < last - first:
