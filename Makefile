@@ -4,7 +4,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install -q --disable-pip-version-check
 
-.PHONY: demo test lint bench pdal system test-cloudcompare
+.PHONY: demo test lint bench check-wheel pdal system test-cloudcompare
 
 demo: $(VENV)/.base
 	$(BIN)/cloudsift demo
@@ -23,6 +23,10 @@ test-cloudcompare: $(VENV)/.test
 
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/speed.py
+
+# The wheel, with no extras, in a fresh environment outside the checkout.
+check-wheel: pdal
+	tests/check-wheel.sh $(abspath $(BIN)/python)
 
 # The report is opened in Chromium, and Qt needs some system libraries even offscreen.
 SYSTEM := chromium libgl1 libegl1 libxkbcommon0 libdbus-1-3 libfontconfig1 libglib2.0-0

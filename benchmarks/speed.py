@@ -115,7 +115,8 @@ def sampling(bench: Bench) -> None:
     times = {}
     if peers.CLOUDCOMPARE:
         theirs = peers.cloudcompare(bench.ply, "-SS", "SPATIAL", SPACING)
-        agree("points sampled", abs(ours.value.kept_points / theirs.value - 1) < 0.03)
+        # It samples in file order, and scan lines pack more tightly than random order does.
+        agree("points sampled", 0.75 < ours.value.kept_points / theirs.value < 1.03)
         times["CloudCompare"] = theirs.seconds - peers.cloudcompare(bench.ply).seconds
     if peers.PDAL:
         whole = peers.pdal(bench.las, {"type": "filters.sample", "radius": SPACING}).seconds

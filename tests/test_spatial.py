@@ -143,5 +143,5 @@ def test_histogram_percentiles_match_numpy():
 def test_point_spacing_ignores_duplicates_and_paired_returns(job, points):
     xyz = noisy_plane(points)
     for cloud, expected in ((np.vstack([xyz, xyz]), 0.05), (np.vstack([xyz, xyz + 1e-4]), 0.0354)):
-        found = scale.point_spacing(cloud, hash_rows(cloud, job), job)
+        found = scale.point_spacing(cloud, hash_rows(cloud, job), job, len(cloud))
         assert found == pytest.approx(expected, rel=0.1)

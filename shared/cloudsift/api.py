@@ -38,7 +38,7 @@ def score(xyz: ArrayLike, field: str | None = None, **options: Any) -> Scores:
 
 
 def segment(xyz: ArrayLike, **options: Any) -> Result:
-    """`fields` has Segment and SurfaceClass; `outputs` has the intersections and the table."""
+    """`fields` has Segment and SurfaceClass; `outputs["intersections"]` is a cloud."""
     return _run(find("segment"), xyz, **options)
 
 

@@ -7,6 +7,7 @@ from cloudsift.errors import MissingDependencyError
 
 REQUIRED = ("numpy", "scipy", "numba", "sklearn", "laspy", "lazrs", "pyproj", "click", "rich")
 EXTRAS = {
+    "distributed": "workers and clusters",
     "torch": "the anomaly score and train",
     "plyfile": "PLY files",
     "pye57": "E57 files",

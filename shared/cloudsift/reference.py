@@ -44,12 +44,18 @@ class Frame:
         return xyz
 
 
-def frame_of(cloud: Cloud, stated: str | None, note: Callable[[str], None]) -> Frame:
-    """`stated` is the option `units`, which overrides what the file says."""
-    if not len(cloud):
+def frame_of(
+    cloud: Cloud,
+    stated: str | None,
+    note: Callable[[str], None],
+    extent: tuple[Array, int] | None = None,
+) -> Frame:
+    """`stated` is the option `units`. `extent` is the bounds and count, if `cloud` is a part."""
+    if extent is None and not len(cloud):
         return Frame(Units.named(stated) if stated else cloud.units)
-    low, high = (
-        np.array([end(cloud.xyz[:, axis]) for axis in range(3)]) for end in (np.min, np.max)
+    (low, high), points = extent or (
+        np.array([[end(axis) for axis in cloud.xyz.T] for end in (np.min, np.max)]),
+        len(cloud),
     )
     units = Units.named(stated) if stated else _declared(cloud, (low + high) / 2, note)
     in_range = max(-low[0], high[0] - 180) <= 180 and max(-low[1], high[1]) <= 90
@@ -58,7 +64,7 @@ def frame_of(cloud: Cloud, stated: str | None, note: Callable[[str], None]) -> F
         if not in_range and units.across == 1:
             note("the coordinates should be degrees but are too large: they are taken as lengths")
             units = None
-    elif not stated and in_range and 0 < STEEPEST_CLOUD * width < height and len(cloud) > 100:
+    elif not stated and in_range and 0 < STEEPEST_CLOUD * width < height and points > 100:
         note("x and y look like degrees and are taken as such; if they are not, set units")
         units = Units(1.0, units.up if units else 1.0, True)
     if units is None or not units.geographic:

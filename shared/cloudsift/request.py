@@ -1,9 +1,10 @@
 """What a method is given, and what it hands back."""
 
 import importlib
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from cloudsift.operations.parameters import POINT_SPACING, Kind, rounded
 from cloudsift.reference import Frame
 from cloudsift.spatial import scale
 from cloudsift.spatial.hashing import hash_rows
+from cloudsift.spatial.histogram import Histogram
+
+Value = TypeVar("Value")
 
 
 @dataclass
@@ -28,6 +32,29 @@ class Outcome:
     outputs: dict[str, Any] = field(default_factory=dict)
 
 
+class Whole:
+    """The whole cloud, of which a request may hold only a tile."""
+
+    def __init__(self, points: int) -> None:
+        self.points = points
+        self.own: Any = slice(None)
+        """Which of the request's points are not its halo."""
+
+    def pooled(self, name: str, part: Callable[[], Value]) -> list[Value]:
+        """`part()` from every tile. Each must count only its `own` points."""
+        return [part()]
+
+    def remembered(self, name: str, work: Callable[[], Value]) -> Value:
+        """`work()`, not done again when a tile's task starts over after pooling."""
+        return work()
+
+    def count(self, name: str, mask: Array) -> int:
+        return sum(self.pooled(name, lambda: int(np.count_nonzero(mask[self.own]))))
+
+    def histogram(self, name: str, values: Array) -> Histogram:
+        return Histogram.merged(self.pooled(name, lambda: Histogram.of(values[self.own])))
+
+
 class Request:
     """Usable points in the working frame. `request[name]` gives an option, or its default."""
 
@@ -35,7 +62,7 @@ class Request:
         self, operation: Operation, cloud: Cloud, given: dict[str, Any], job: Job, frame: Frame
     ) -> None:
         self.operation, self.cloud, self.given, self.job = operation, cloud, given, job
-        self.xyz, self.frame = cloud.xyz, frame
+        self.xyz, self.frame, self.whole = cloud.xyz, frame, Whole(len(cloud))
         self.protected = np.zeros(len(cloud), np.bool_)
         """A mask of the points that must stay."""
         self.budget: int | None = None
@@ -69,6 +96,7 @@ class Request:
         )
         if cloud is None:
             other.hashes, other.point_spacing = self.hashes, self.point_spacing
+            other.whole, other.resolution = self.whole, self.resolution
         return other
 
     def values_used(self) -> dict[str, Any]:
@@ -84,10 +112,10 @@ class Request:
 
     @cached_property
     def point_spacing(self) -> float:
-        spacing = rounded(scale.point_spacing(self.xyz, self.hashes, self.job), 4)
+        spacing = rounded(scale.point_spacing(self.xyz, self.hashes, self.job, len(self.xyz)), 4)
         self.statistics[POINT_SPACING] = spacing
         return spacing
 
     @cached_property
     def resolution(self) -> float:
-        return rounded(scale.resolution(self.xyz, self.hashes, self.point_spacing))
+        return rounded(scale.resolution(self.xyz, self.hashes, self.point_spacing, len(self.xyz)))

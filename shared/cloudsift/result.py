@@ -25,7 +25,7 @@ class Result:
     """What the user should be told: a budget not reached, points left out."""
     drops_points: bool = False
     thinned_points: int | None = None
-    """From `compare`: the size of the thinned cloud."""
+    """The count kept, where `indices` cannot say: from `compare`, and from a run in tiles."""
     outputs: dict[str, Any] = field(default_factory=dict)
     """Further products, by the option that names their file: text, bytes or a cloud."""
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from cloudsift.cloud import Cloud, as_points
-from cloudsift.errors import FileError
+from cloudsift.errors import FileError, ParameterError
 from cloudsift.formats import files
 from cloudsift.formats.output import check_output, whole_file
 from cloudsift.formats.source import Edit
@@ -15,6 +15,7 @@ from cloudsift.operations.catalog import COMPARE
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import Kind
 from cloudsift.result import Result
+from cloudsift.tiles.settings import Tiling
 
 
 def run_with_files(
@@ -52,6 +53,7 @@ def process_file(
     cancel: Flag | None = None,
     report: Path | None = None,
     columns: str | None = None,
+    tiling: Tiling | None = None,
 ) -> Result:
     given = operation.check(options)
     if target is not None:
@@ -59,6 +61,16 @@ def process_file(
     outputs = [*filter(None, (target, report)), *_named(operation, given, Kind.OUTPUT)]
     check_outputs(outputs, [source, *_inputs(operation, given)], overwrite)
     job = Job(given.get("threads"), progress, cancel)
+    tiling = tiling or Tiling()
+    if tiling.is_needed(operation, [source, *_named(operation, given, Kind.CLOUD)]):
+        from cloudsift.tiles.driver import run_tiled
+
+        if report is not None:
+            raise ParameterError("report needs the whole cloud in memory: run compare afterwards")
+        result = run_tiled(operation, [source], [target] if target else [], given, tiling, job)
+        if not tiling.asked_for:
+            result.notes.insert(0, "the cloud does not fit in memory, so it was worked on in tiles")
+        return result
     opened = files.read(source, job, columns)
     given = _with_clouds(operation, given, job, columns)
     result = run_with_files(operation, opened.cloud, given, progress, cancel)
@@ -78,6 +90,30 @@ def process_file(
         compared = run_with_files(COMPARE, opened.cloud, settings, progress, cancel)
         result.statistics["comparison"] = compared.statistics
     return result
+
+
+def process_as_one(
+    operation: Operation,
+    targets: Mapping[Path, Path],
+    options: Mapping[str, Any],
+    tiling: Tiling,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    """Adjoining files as one cloud, each with an output of its own."""
+    from cloudsift.tiles.driver import run_tiled
+
+    given, sources = operation.check(options), list(targets)
+    tiling.is_needed(operation, sources)
+    check_outputs(list(targets.values()), sources, overwrite)
+    return run_tiled(
+        operation,
+        sources,
+        list(targets.values()),
+        given,
+        tiling,
+        Job(given.get("threads"), progress),
+    )
 
 
 def check_outputs(outputs: list[Path], inputs: list[Path], overwrite: bool) -> None:

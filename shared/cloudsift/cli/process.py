@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from cloudsift.cli import options, terminal
+from cloudsift.cli import options, terminal, tiling
 from cloudsift.errors import CloudsiftError, ParameterError
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import Kind
@@ -35,7 +35,15 @@ def process_command(verb: str) -> click.Command:
         options.file_argument("sources", "IN...", many=True),
         options.file_argument("target", "OUT"),
     ]
-    extra = [*[REPORT] * (verb == "thin"), options.COLUMNS, FORMAT, options.OVERWRITE, options.JSON]
+    extra = [
+        *[REPORT] * (verb == "thin"),
+        *tiling.OPTIONS,
+        tiling.AS_ONE,
+        options.COLUMNS,
+        FORMAT,
+        options.OVERWRITE,
+        options.JSON,
+    ]
     return click.Command(
         verb,
         callback=partial(_process, verb),
@@ -58,9 +66,10 @@ def _process(
     about_files: dict[str, Any] = {
         name: values.pop(name) for name in ("overwrite", "columns", "report") if name in values
     }
+    about_files["tiling"] = tiling.tiling_from(values)
     operation, given = options.chosen(verb, values)
     from cloudsift import batch
-    from cloudsift.workflow import process_file
+    from cloudsift.workflow import process_as_one, process_file
 
     if batch.is_batch(sources, target):
         named = batch.expand(sources)
@@ -70,7 +79,19 @@ def _process(
                 f"{side_outputs[0]} names one file, so it needs a single input and output"
             )
         pairs = zip(named, batch.targets(named, target, suffix and suffix.lstrip(".")), strict=True)
-        return _process_many(operation, given, dict(pairs), about_files, as_json)
+        if not about_files["tiling"].as_one:
+            return _process_many(operation, given, dict(pairs), about_files, as_json)
+        with terminal.progress_bar() as progress:
+            result = process_as_one(
+                operation,
+                dict(pairs),
+                given,
+                about_files["tiling"],
+                about_files["overwrite"],
+                progress,
+            )
+        terminal.print_result(result, as_json)
+        return 0
     if suffix:
         raise ParameterError(
             "--format is for a folder of outputs; a single file's name gives its type"

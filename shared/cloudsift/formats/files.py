@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from cloudsift.cloud import Cloud
 from cloudsift.errors import FileError
-from cloudsift.formats.output import explained, whole_file
+from cloudsift.formats.output import reading, whole_file
 from cloudsift.formats.source import Edit, Source
 from cloudsift.job import Job
 
@@ -47,13 +47,11 @@ def check_writable(path: Path) -> None:
 
 def read(path: Path, job: Job, columns: str | None = None) -> Source:
     """`columns` names the columns of a text file."""
-    with explained(path, "read"):
+    with reading(path):
         path.stat()
-        kind = format_of(path)
-        try:
-            source = _load(kind.reader)(path, job, *[columns] * (kind is _TEXT))
-        except FileError as error:
-            raise FileError(f"cannot read {path}: {error}") from None
+    kind = format_of(path)
+    with reading(path):
+        source = _load(kind.reader)(path, job, *[columns] * (kind is _TEXT))
     source.suffixes = {suffix for suffix, other in FORMATS.items() if other is kind}
     return source
 

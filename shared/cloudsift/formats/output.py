@@ -49,5 +49,15 @@ def explained(path: Path, action: str) -> Iterator[None]:
         raise FileError(f"cannot {action} {path}: {error.strerror or error}") from error
 
 
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Puts the file's name before whatever is wrong with it."""
+    with explained(path, "read"):
+        try:
+            yield
+        except FileError as error:
+            raise FileError(f"cannot read {path}: {error}") from None
+
+
 def _partial_name(path: Path) -> Path:
     return path.with_name(f".{path.name[:40]}.{secrets.token_hex(4)}.partial")

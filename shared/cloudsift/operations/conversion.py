@@ -25,7 +25,7 @@ def in_working_frame(
                 number * METRES[unit] / (frame.units.working if frame.units else 1), 10
             )
             guessed = frame.units is None
-        elif kind is Kind.CLOUD:
+        elif kind is Kind.CLOUD and not isinstance(value, str):
             finite = value.subset(np.flatnonzero(np.isfinite(value.xyz).all(axis=1)))
             converted[name] = replace(finite, xyz=frame.forward(finite.xyz))
     if guessed:

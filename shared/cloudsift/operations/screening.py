@@ -26,7 +26,9 @@ class Screening:
     without_coordinates: int = 0
 
     @classmethod
-    def of(cls, cloud: Cloud, given: Mapping[str, Any], with_noise: bool) -> "Screening":
+    def of(
+        cls, cloud: Cloud, given: Mapping[str, Any], with_noise: bool, whole: bool = True
+    ) -> "Screening":
         finite: Any = np.ones(len(cloud), np.bool_)
         if len(cloud) and not max(cloud.xyz.max(), -cloud.xyz.min()) < LARGEST_COORDINATE:
             finite = (np.abs(cloud.xyz) < LARGEST_COORDINATE).all(axis=1)
@@ -37,7 +39,7 @@ class Screening:
         if not with_noise and withheld is not None:
             noise |= withheld == 1
         noise &= finite
-        if np.array_equal(noise, finite):  # a file of nothing else is what the user came to thin
+        if whole and np.array_equal(noise, finite):  # then it is what the user came to thin
             noise[:] = False
         if finite.all() and not noise.any():
             return cls(None)

@@ -36,17 +36,9 @@ def rms(values: Array) -> float:
 def measure_against(original: Tree, normals: Array, thinned: Tree, job: Job) -> Measured:
     """Arav et al. 2022, equations 8 to 10, as lengths and degrees; Štroner et al.'s RMSD."""
     thinned_normals = estimate_normals(thinned, job)
-    errors, gaps, heights, angles = np.empty((4, len(original.points)), np.float32)
-
-    def work(part: slice, found: Array) -> None:
-        table, nearest = measure(thinned.points, original.points[part], found), found[:, 0]
-        errors[part], gaps[part] = table[:, ERROR], table[:, GAP]
-        offsets = thinned.points.take(nearest, axis=0) - original.points[part]
-        heights[part] = np.einsum("ij,ij->i", offsets.astype(np.float32), normals[part])
-        cosines = np.einsum("ij,ij->i", thinned_normals.take(nearest, axis=0), normals[part])
-        angles[part] = np.arccos(np.minimum(np.abs(cosines), 1))
-
-    over_neighbours(thinned, original.points, NEIGHBOURS, "measuring errors", work, job)
+    errors, gaps, heights, angles = point_measures(
+        original.points, normals, thinned, thinned_normals, job
+    )
     back = neighbour_distances(original, thinned.points, 1, job)
     figures = {
         "reduction": 1 - len(thinned.points) / len(original.points),
@@ -57,3 +49,21 @@ def measure_against(original: Tree, normals: Array, thinned: Tree, job: Job) -> 
         "thinned_to_original": float(np.median(back)),
     }
     return Measured(errors, thinned_normals, figures)
+
+
+def point_measures(
+    points: Array, normals: Array, thinned: Tree, thinned_normals: Array, job: Job
+) -> Array:
+    """Rows: surface error, gap to the nearest kept point, its normal part, angle of normals."""
+    errors, gaps, heights, angles = rows = np.empty((4, len(points)), np.float32)
+
+    def work(part: slice, found: Array) -> None:
+        table, nearest = measure(thinned.points, points[part], found), found[:, 0]
+        errors[part], gaps[part] = table[:, ERROR], table[:, GAP]
+        offsets = thinned.points.take(nearest, axis=0) - points[part]
+        heights[part] = np.einsum("ij,ij->i", offsets.astype(np.float32), normals[part])
+        cosines = np.einsum("ij,ij->i", thinned_normals.take(nearest, axis=0), normals[part])
+        angles[part] = np.arccos(np.minimum(np.abs(cosines), 1))
+
+    over_neighbours(thinned, points, NEIGHBOURS, "measuring errors", work, job)
+    return rows

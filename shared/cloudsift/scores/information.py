@@ -9,6 +9,7 @@ import numpy as np
 from cloudsift.arrays import Array
 from cloudsift.cloud import COLOUR, NORMAL
 from cloudsift.job import Job
+from cloudsift.naming import plain
 from cloudsift.operations.parameters import rounded
 from cloudsift.request import Outcome, Request
 from cloudsift.spatial.compiled import as_int, inline, kernel
@@ -88,15 +89,28 @@ def information(tree: Tree, traits: Array, weights: Weights, job: Job) -> tuple[
     return values, neighbours
 
 
+def _range(request: Request, name: str, values: Array) -> tuple[float, float]:
+    def part() -> tuple[float, float]:
+        own = values[request.whole.own]
+        known = np.isfinite(own)
+        return float(own.min(where=known, initial=np.inf)), float(
+            own.max(where=known, initial=-np.inf)
+        )
+
+    lows, highs = zip(*request.whole.pooled(f"range-{plain(name)}", part), strict=True)
+    return min(lows), max(highs)
+
+
 def _colours(request: Request) -> Array | None:
     """Scaled by the depth that the values show, since LAS often holds 8 bits in 16."""
     colours = request.cloud.columns(COLOUR)
     if colours is None:
         return None
     np.nan_to_num(colours, copy=False, posinf=0, neginf=0)
-    if (colours == colours[0]).all():
+    ranges = [_range(request, name, values) for name, values in zip(COLOUR, colours.T, strict=True)]
+    if all(low == high for low, high in ranges):
         return None
-    top = float(colours.max())
+    top = max(high for _, high in ranges)
     colours /= 1 if top <= 1 else 2 ** max(8, int(top).bit_length())
     return colours
 
@@ -108,9 +122,13 @@ def _given_normals(request: Request) -> Array | None:
         return None
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         normals /= np.sqrt(np.einsum("ij,ij->i", normals, normals))[:, None]
-    unknown = ~np.isfinite(normals).all(axis=1)
+    unknown = np.asarray(~np.isfinite(normals).all(axis=1))
     normals[unknown] = 0
-    return None if unknown.mean() > 0.5 else normals
+    return (
+        None
+        if 2 * request.whole.count("unknown-normals", unknown) > request.whole.points
+        else normals
+    )
 
 
 def _scalars(request: Request) -> list[tuple[float, Array]]:
@@ -122,10 +140,7 @@ def _scalars(request: Request) -> list[tuple[float, Array]]:
     for sigma, name in named:
         values = request.cloud.numbers(name).astype(np.float64)
         known = np.isfinite(values)
-        low, high = (
-            values.min(where=known, initial=np.inf),
-            values.max(where=known, initial=-np.inf),
-        )
+        low, high = _range(request, name, values)
         if sigma and low < high:
             scaled = np.where(known, (values - low) / (high - low), np.nan)
             scalars.append((sigma, scaled.astype(np.float32)))

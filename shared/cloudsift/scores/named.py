@@ -9,6 +9,8 @@ from cloudsift.request import Request
 from cloudsift.scores.curvature import unsigned_curvature
 from cloudsift.spatial.histogram import WINSORISED
 
+PERCENTILE_SAMPLE = 1 << 20
+
 
 def named_field(request: Request, name: str) -> Array:
     """A computed score takes those of the request's options that it knows."""
@@ -31,12 +33,22 @@ def named_field(request: Request, name: str) -> Array:
 def scaled_field(request: Request, name: str, invert: bool = False) -> Array:
     """Values winsorised and scaled to 0..1; NaN stays NaN."""
     values = named_field(request, name).astype(np.float64)
-    known = values[np.isfinite(values)]
-    low = high = 0.0
-    if len(known):
-        low, high = request.job.call("ranking the field", lambda: np.percentile(known, WINSORISED))
-        if low == high:  # a rare flag is what the user wants to keep, not an outlier
-            low, high = known.min(), known.max()
+    own = request.whole.own
+
+    def summary() -> tuple[Array, float, float]:
+        known = np.isfinite(values[own])
+        limit = np.uint64(min(PERCENTILE_SAMPLE / request.whole.points * 2.0**64, 2.0**64 - 2048))
+        ends = (
+            values[own].min(where=known, initial=np.inf),
+            values[own].max(where=known, initial=-np.inf),
+        )
+        return values[own][known & (request.hashes[own] <= limit)], *ends
+
+    samples, lows, highs = zip(*request.whole.pooled(f"field-{plain(name)}", summary), strict=True)
+    sample = np.concatenate(samples)
+    low, high = np.percentile(sample, WINSORISED) if len(sample) else (0.0, 0.0)
+    if low == high and min(lows) < max(highs):  # a rare flag is what the user wants to keep
+        low, high = min(lows), max(highs)
     request.statistics["field_range"] = [float(low), float(high)]
     if low == high:
         request.note(f"{name} does not vary, so it has no effect")

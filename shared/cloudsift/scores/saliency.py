@@ -13,19 +13,17 @@ from cloudsift.scores.relief import relief_floor, relief_of
 from cloudsift.scores.ring import ring_differences
 from cloudsift.spatial.frames import FEWEST_FOR_PLANE, Frames, radius_frames
 from cloudsift.spatial.grid import Grid
-from cloudsift.spatial.histogram import Histogram
 from cloudsift.spatial.sorting import put_back, take
 
 Z_BOUND = 1.96  # 95%
 CHI2_BOUND_NORMAL, CHI2_BOUND_CURVATURE = 13.82, 10.83  # 99.9%, with 2 and 1 degrees of freedom
-FEWEST_SALIENT = 5
 
 
 @dataclass(frozen=True)
 class Saliency:
     values: Array
-    beyond_noise: bool
-    """Whether the cloud as a whole has responses that its noise cannot explain."""
+    certain: Array
+    """Where the response is beyond what noise gives anywhere in a cloud of this size."""
 
 
 def score(request: Request) -> Outcome:
@@ -37,7 +35,9 @@ def saliency(request: Request) -> Saliency:
     grid = Grid.build(request.xyz, radius, request.hashes, job)
     frames = radius_frames(grid, job)
     if request["noise"] is None:
-        median = Histogram.of(relief_of(frames, radius)).percentile(50)
+        median = request.whole.histogram(
+            "noise", put_back(relief_of(frames, radius), grid.order, job)
+        ).percentile(50)
         request["noise"] = rounded(max(median, relief_floor(request) / 2))
     noise = request["noise"] / radius
     traits, tilt_variance = _traits(frames, noise), _tilt_variance(frames, noise)
@@ -58,8 +58,10 @@ def saliency(request: Request) -> Saliency:
         request["viewpoint"] is not None,
         job,
     )
-    found = _combine(differences[:, 0], differences[:, 1], tilt_variance, noise)
-    return Saliency(put_back(found.values, grid.order, job), found.beyond_noise)
+    found = _combine(
+        differences[:, 0], differences[:, 1], tilt_variance, noise, request.whole.points
+    )
+    return Saliency(*(put_back(each, grid.order, job) for each in (found.values, found.certain)))
 
 
 def _traits(frames: Frames, noise: float) -> Array:
@@ -78,7 +80,9 @@ def _tilt_variance(frames: Frames, noise: float) -> Array:
         return np.where(frames.count >= FEWEST_FOR_PLANE, np.float32(noise) ** 2 / support, np.inf)
 
 
-def _combine(turning: Array, bending: Array, tilt_variance: Array, noise: float) -> Saliency:
+def _combine(
+    turning: Array, bending: Array, tilt_variance: Array, noise: float, points: int
+) -> Saliency:
     """The χ² tests and equation 3."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         # Noise alone gives 2 dn = the centre's squared tilt + the ring's mean of 2 variances.
@@ -87,6 +91,6 @@ def _combine(turning: Array, bending: Array, tilt_variance: Array, noise: float)
     turning = np.where(chi2_normal > CHI2_BOUND_NORMAL, turning, 0)
     bending = np.where(chi2_curvature > CHI2_BOUND_CURVATURE, bending, 0)
     # One point in a thousand passes by chance. Hardly a cloud in a thousand passes this bound.
-    whole_cloud = 2 * math.log(1000 * len(turning))
-    certain = int(((chi2_normal > whole_cloud) | (chi2_curvature > whole_cloud)).sum())
-    return Saliency(-np.expm1(-turning) - np.expm1(-bending) + 0.0, certain >= FEWEST_SALIENT)
+    whole_cloud = 2 * math.log(1000 * points)
+    certain = (chi2_normal > whole_cloud) | (chi2_curvature > whole_cloud)
+    return Saliency(-np.expm1(-turning) - np.expm1(-bending) + 0.0, certain)

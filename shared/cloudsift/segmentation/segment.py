@@ -1,6 +1,7 @@
 """The `segment` operation."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -40,11 +41,12 @@ def segment(request: Request) -> Outcome:
     }
     about["EdgePoint"] = tree.order[about["EdgePoint"]].astype(np.uint32)
     made = replace(request.cloud, xyz=xyz, loaders={}).with_attributes(about)
-    table = job.call(
-        "fitting segments", lambda: segment_table(tree.points, fields["Segment"], request.frame)
-    )
+    outputs: dict[str, object] = {"intersections": made}
+    if request["table"]:
+        fit = partial(segment_table, tree.points, fields["Segment"], request.frame)
+        outputs["table"] = job.call("fitting segments", fit)
     fields = {name: put_back(values, tree.order, job) for name, values in fields.items()}
-    return Outcome(fields=fields, outputs={"intersections": made, "table": table})
+    return Outcome(fields=fields, outputs=outputs)
 
 
 def edges_and_boundaries(request: Request) -> Array:

@@ -15,12 +15,26 @@ BINS = 0x7F800000 >> DROPPED_BITS  # infinity and NaN lie beyond
 class Histogram:
     """Counts of finite, non-negative values, in fixed bins of equal relative width."""
 
+    bins: Array
     counts: Array
 
     @classmethod
     def of(cls, values: Array) -> "Histogram":
-        bins = np.abs(values, dtype=np.float32).view(np.int32) >> DROPPED_BITS
-        return cls(np.bincount(bins, minlength=BINS)[:BINS])
+        return cls._from_dense(
+            np.bincount(np.abs(values, dtype=np.float32).view(np.int32) >> DROPPED_BITS)
+        )
+
+    @classmethod
+    def merged(cls, parts: list["Histogram"]) -> "Histogram":
+        dense = np.zeros(BINS, np.int64)
+        for part in parts:
+            dense[part.bins] += part.counts
+        return cls._from_dense(dense)
+
+    @classmethod
+    def _from_dense(cls, dense: Array) -> "Histogram":
+        bins = np.flatnonzero(dense[:BINS]).astype(np.int32)
+        return cls(bins, dense[bins])
 
     @property
     def total(self) -> int:
@@ -28,8 +42,7 @@ class Histogram:
 
     def occupied(self) -> tuple[Array, Array]:
         """The lower edges of the bins that hold values, and their counts."""
-        bins = np.flatnonzero(self.counts).astype(np.int32)
-        return (bins << DROPPED_BITS).view(np.float32).astype(np.float64), self.counts[bins]
+        return (self.bins << DROPPED_BITS).view(np.float32).astype(np.float64), self.counts
 
     def percentile(self, percent: float) -> float:
         """0 for an empty histogram."""

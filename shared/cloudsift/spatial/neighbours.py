@@ -114,12 +114,14 @@ def _box_key(query: Vector, nodes: Array, boxes: Array, node: int) -> Lanes:
 
 @inline
 def _insert(best: Array, key: Lanes) -> None:
-    """Merge one key into each lane's sorted list, without a branch."""
+    """Merge one key into each lane's sorted list, with hardly a branch."""
     upper = load(best, len(best) - WIDTH)
     for at in range(len(best) - WIDTH, 0, -WIDTH):
         lower = load(best, at - WIDTH)
         store(best, at, maximum(lower, minimum(upper, key)))
         upper = lower
+        if at % (8 * WIDTH) == 0 and not any_lane(key < lower):
+            return
     store(best, 0, minimum(upper, key))
 
 

@@ -7,6 +7,7 @@ Space is cut into blocks in eight colours. Blocks of one colour never touch, so 
 parallel, and a point's fate depends on a bounded halo.
 """
 
+import math
 from functools import partial
 
 import numpy as np
@@ -29,43 +30,73 @@ BLOCK_SPACINGS = 8.0
 # rounds, each ending when the squared spacings of the points tried reach this share of a face.
 ROUNDS = (0.2, 0.5, 1.2, np.inf)
 COLOURS = (0, 1, 3, 2, 6, 7, 5, 4)  # a Gray code in x, y, z: influence creeps least in x and y
+BLOCKS_OF_INFLUENCE = 2 * len(ROUNDS) + 2  # it moves a block at each change of parity in x or y
 # Kept points are a tenth of a block apart or more, so fewer than this fit in and around one.
 MOST_NEAR = 1 << 14
 FAR = 1e6
 SLACK = 1e-5  # pairs this close to the limit in float32 are measured again in float64
 
 
-def sample(xyz: Array, spacing: Array | float, hashes: Array, job: Job) -> Array:
-    """A mask of the points to keep. Points of smaller spacing go first; spacing 0 always stays."""
+def sample(
+    xyz: Array,
+    spacing: Array | float,
+    hashes: Array,
+    job: Job,
+    limits: tuple[float, float] | None = None,
+) -> Array:
+    """A mask of the points to keep. Points of smaller spacing go first; spacing 0 always stays.
+
+    The blocks follow from the `limits` of the spacing, which tiles must share to agree.
+    """
     spacings = np.broadcast_to(np.asarray(spacing, np.float64), len(xyz))
     kept = spacings <= 0
-    waiting = ~kept
-    while waiting.any():
-        finest = spacings.min(where=waiting, initial=np.inf)
-        in_band = waiting & (spacings <= finest * BAND_RATIO)
-        waiting &= ~in_band
+    if kept.all():
+        return kept
+    least = float(spacings.min(where=~kept, initial=np.inf))
+    for finest, widest in _bands(*(limits or (least, float(spacings.max()))), least):
+        in_band = ~kept & (spacings >= finest) & (spacings <= widest)
         if in_band.all():
-            return _sample_band(xyz, np.ascontiguousarray(spacings), hashes, job)
+            return _sample_band(xyz, np.ascontiguousarray(spacings), hashes, finest, widest, job)
         band = _uncovered(xyz, np.flatnonzero(in_band), spacings, xyz[kept], job)
         if len(band):
-            kept[band] = _sample_band(take(xyz, band, job), spacings[band], hashes[band], job)
+            kept[band] = _sample_band(
+                take(xyz, band, job), spacings[band], hashes[band], finest, widest, job
+            )
     return kept
+
+
+def influence(finest: float, widest: float) -> float:
+    """The farthest that one point can affect the fate of another."""
+    bands = _bands(finest, widest, finest or widest / 1000)
+    return sum(BLOCKS_OF_INFLUENCE * _block_size(*band) + band[1] for band in bands)
+
+
+def _bands(finest: float, widest: float, least: float) -> list[tuple[float, float]]:
+    """Ranges of spacing, finest first, from `widest` down until one holds `least`."""
+    bands = [(max(finest, widest / BAND_RATIO), widest)]
+    while bands[0][0] > max(finest, least):
+        bands.insert(0, (max(finest, bands[0][0] / BAND_RATIO), math.nextafter(bands[0][0], 0)))
+    return bands
+
+
+def _block_size(finest: float, widest: float) -> float:
+    return max(BLOCK_SPACINGS * finest, 2 * widest)
 
 
 def _uncovered(xyz: Array, band: Array, spacings: Array, kept: Array, job: Job) -> Array:
     """Those of `band` that have no point of a finer band within their spacing."""
-    if not len(kept):
+    if not len(kept) or not len(band):
         return band
     queries = Tree.build(take(xyz, band, job), job)
     band = band[queries.order]
-    return band[
-        neighbour_distances(Tree.build(kept, job), queries.points, 1, job) >= spacings[band]
-    ]
+    gaps = neighbour_distances(Tree.build(kept, job), queries.points, 1, job)
+    return np.sort(band[gaps >= spacings[band]])  # so that of duplicates, the first is kept
 
 
-def _sample_band(xyz: Array, spacings: Array, hashes: Array, job: Job) -> Array:
-    finest, widest = float(spacings.min()), float(spacings.max())
-    size = max(BLOCK_SPACINGS * finest, 2 * widest)
+def _sample_band(
+    xyz: Array, spacings: Array, hashes: Array, finest: float, widest: float, job: Job
+) -> Array:
+    size = _block_size(finest, widest)
     grid = Grid.build(xyz, size, _priorities(spacings, hashes, finest, job), job)
     spacings = take(spacings, grid.order, job)
     around = np.concatenate(job.ranges(STAGE, len(grid.cells), grid.adjacent))

@@ -35,11 +35,19 @@ def thin(request: Request) -> Outcome:
     return Outcome(kept, {"GroupSize": sizes, "Roughness": roughness}, positions)
 
 
-def cull(subject: Subject, count: int, protected: Array, hashes: Array, job: Job) -> Array:
+def cull(
+    subject: Subject,
+    count: int,
+    protected: Array,
+    hashes: Array,
+    job: Job,
+    last_scores: Array | None = None,
+) -> Array:
     """Tree positions of the `count` points left after removing the least informative, in rounds.
 
     A round removes each point that is among the lowest still to go and lower than its
     neighbours: the one-by-one procedure would reach it with its score unchanged.
+    `last_scores`, if given, gets the score that each point had when it was last scored.
     """
     tree, traits, weights = subject.tree, subject.traits, subject.weights
     doomed = _repeats(tree.first_of_equals(), protected[tree.order], hashes[tree.order], count)
@@ -52,14 +60,16 @@ def cull(subject: Subject, count: int, protected: Array, hashes: Array, job: Job
         with job.stage("culling", 1 - (len(left) - count) / to_remove):
             if doomed.any():
                 tree, traits = tree.subset(left, job), take(traits, left, job)
-            doomed = _least_informative(
+            doomed, values = _least_informative(
                 Subject(tree, traits, weights), count, protected, hashes, job
             )
+            if last_scores is not None:
+                last_scores[positions] = values
 
 
 def _least_informative(
     subject: Subject, count: int, protected: Array, hashes: Array, job: Job
-) -> Array:
+) -> tuple[Array, Array]:
     tree, limit = subject.tree, subject.weights.duplicate_distance
     values, neighbours = information(tree, subject.traits, subject.weights, job)
     keys = np.empty(len(values), np.uint64)
@@ -67,7 +77,7 @@ def _least_informative(
     job.ranges("ranking", len(keys), lambda a, b: _rank(*scored, limit, a, b, keys))
     doomed = lowest(keys, len(keys) - count)
     job.ranges("ranking", len(keys), lambda a, b: _spare(keys, neighbours, a, b, doomed))
-    return doomed
+    return doomed, values
 
 
 def _repeats(first: Array, protected: Array, hashes: Array, count: int) -> Array:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -18,7 +19,7 @@ def spaced(request: Request, name: str, select: Callable[[float], Array]) -> Arr
     """`select(length)` for option `name`, which is searched for if there is a budget."""
     if request.budget is None:
         return select(request[name])
-    if request.budget == len(request.xyz):
+    if request.budget == request.whole.points:
         return np.ones(len(request.xyz), np.bool_)
     request[name], kept = search(request, select, even_spacing(request, request.budget))
     return kept
@@ -26,7 +27,7 @@ def spaced(request: Request, name: str, select: Callable[[float], Array]) -> Arr
 
 def even_spacing(request: Request, count: int) -> float:
     """Roughly the minimum distance that leaves `count` points."""
-    return 0.75 * request.point_spacing * math.sqrt(len(request.xyz) / count)
+    return 0.75 * request.point_spacing * math.sqrt(request.whole.points / count)
 
 
 def search(
@@ -41,22 +42,23 @@ def search(
     low, high = max(limits[0], guess / WIDEST_SEARCH), min(limits[1], guess * WIDEST_SEARCH)
     tried: dict[float, int] = {}
     length = min(max(rounded(guess, 6), low), high)
-    best: tuple[int, float, Array] | None = None
+    kept_at = lru_cache(1)(lambda length: select(length) | request.protected)
+
+    def count_at(length: float) -> int:
+        return int(np.count_nonzero(kept_at(length)[request.whole.own]))
+
     while length not in tried and len(tried) < MOST_TRIES:
-        kept = select(length) | request.protected
-        tried[length] = count = int(np.count_nonzero(kept))
-        if best is None or abs(count - target) < abs(best[0] - target):
-            best = count, length, kept
-        if abs(count - target) <= TOLERANCE * target:
-            return length, kept
+        tried[length] = sum(request.whole.pooled(f"count-{length}", partial(count_at, length)))
+        if abs(tried[length] - target) <= TOLERANCE * target:
+            return length, kept_at(length)
         length = min(max(rounded(_next_length(tried, target), 6), low), high)
-    assert best is not None
+    best = min(tried, key=lambda length: abs(tried[length] - target))
     if min(tried.values()) < target < max(tried.values()):
         obstacle = "the count jumps past it as the spacing changes"
     elif not obstacle:
-        obstacle = "duplicates are kept once" if best[0] < target else "no spacing keeps fewer"
-    request.note(f"keep {target:,} cannot be reached ({obstacle}); the nearest is {best[0]:,}")
-    return best[1], best[2]
+        obstacle = "duplicates are kept once" if tried[best] < target else "no spacing keeps fewer"
+    request.note(f"keep {target:,} cannot be reached ({obstacle}); the nearest is {tried[best]:,}")
+    return best, kept_at(best)
 
 
 def _next_length(tried: dict[float, int], target: int) -> float:

@@ -10,6 +10,7 @@ from cloudsift.quality.measures import spread
 from cloudsift.request import Outcome, Request
 from cloudsift.scores.named import scaled_field
 from cloudsift.scores.relief import relief_floor
+from cloudsift.spatial.histogram import Histogram
 from cloudsift.spatial.neighbours import neighbour_distances
 from cloudsift.spatial.sampling import sample
 from cloudsift.spatial.shapes import Shapes
@@ -61,7 +62,8 @@ class Demands:
         """A hair under what was asked, so that it holds after rounding; 0 for a budget alone."""
         request = self.request
         if request["tolerance"] is None and self.budget is None:
-            noise = float(np.median(self._shapes(self.tree.points).thickness))
+            parts = request.whole.pooled("thickness", self._thicknesses)
+            noise = Histogram.merged(parts).percentile(50)
             request["tolerance"] = rounded(max(TOLERANCE_IN_NOISE * noise, relief_floor(request)))
         elif request["tolerance"] and request["tolerance"] < request.resolution / 2:
             request.note(
@@ -119,6 +121,14 @@ class Demands:
         if self.min_spacing and len(tree.points) > 1:
             close = neighbour_distances(tree, tree.points, 2, job) < self.min_spacing * (1 - 1e-6)
             self._gave_way("min_spacing", "the points that must be kept", int(close.sum()))
+
+    def _thicknesses(self) -> Histogram:
+        whole, chosen = self.request.whole, np.zeros(len(self.request.xyz), np.bool_)
+        chosen[whole.own] = (
+            self.request.hashes[whole.own] % np.uint64(1 + whole.points // PROBES) == 0
+        )
+        probes = self.tree.points[chosen[self.tree.order]]
+        return Histogram.of(Shapes.around(self.tree, probes, self.request.job).thickness)
 
     def _shapes(self, points: Array) -> Shapes:
         probes = np.ascontiguousarray(points[:: max(1, len(points) // PROBES)])

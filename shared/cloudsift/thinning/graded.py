@@ -18,12 +18,13 @@ def sample_between(request: Request, blandness: Array, finest: float, widest: fl
     spacing = blandness.astype(np.float64)
     spacing *= widest - finest
     spacing += finest
-    return sample(request.xyz, spacing, request.hashes, request.job)
+    np.clip(spacing, finest, widest, out=spacing)
+    return sample(request.xyz, spacing, request.hashes, request.job, (finest, widest))
 
 
 def thin_graded(request: Request, measure: Callable[[], Array]) -> Array:
     """Sample by the blandness that `measure` gives. A budget moves the spacings not given."""
-    if request.budget == len(request.xyz):
+    if request.budget == request.whole.points:
         return np.ones(len(request.xyz), np.bool_)
     blandness = measure()
     if request.budget is None:

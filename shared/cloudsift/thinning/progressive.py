@@ -5,7 +5,7 @@ import numpy as np
 from cloudsift.arrays import Array
 from cloudsift.request import Outcome, Request
 from cloudsift.scores.relief import relief, relief_floor
-from cloudsift.spatial.histogram import WINSORISED, Histogram
+from cloudsift.spatial.histogram import WINSORISED
 from cloudsift.thinning.graded import thin_graded
 
 # Relief is floored here too, or in unrounded coordinates a few exact planes would take the whole
@@ -15,8 +15,11 @@ OF_FIRST_DECILE = 0.6
 
 def thin(request: Request) -> Outcome:
     def measure() -> Array:
-        values = relief(request.xyz, request["radius"], request.hashes, request.job)
-        histogram = Histogram.of(values)
+        radius, whole = request["radius"], request.whole
+        values = whole.remembered(
+            "relief", lambda: relief(request.xyz, radius, request.hashes, request.job)
+        )
+        histogram = whole.histogram("relief", values)
         floor = max(relief_floor(request), OF_FIRST_DECILE * histogram.percentile(10))
         flattest, roughest = (max(histogram.percentile(each), floor) for each in WINSORISED)
         request.statistics["relief_range"] = [flattest, roughest]

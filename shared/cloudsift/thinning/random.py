@@ -2,12 +2,18 @@
 
 import numpy as np
 
+from cloudsift.arrays import Array
 from cloudsift.request import Outcome, Request
 from cloudsift.spatial.hashing import hash_rows
 from cloudsift.thinning.selection import lowest
 
 
 def thin(request: Request) -> Outcome:
-    draws = hash_rows(request.xyz, request.job, seed=request["seed"] + 1) | np.uint64(1)
-    draws[request.protected] = 0
-    return Outcome(lowest(draws, request.budget or 0))
+    return Outcome(lowest(draws(request), request.budget or 0))
+
+
+def draws(request: Request) -> Array:
+    """The lowest are kept."""
+    keys = hash_rows(request.xyz, request.job, seed=request["seed"] + 1) | np.uint64(1)
+    keys[request.protected] = 0
+    return keys

@@ -14,12 +14,12 @@ from cloudsift.scores.named import named_field
 from cloudsift.scores.saliency import Saliency, saliency
 from cloudsift.spatial.balls import ball_cells
 from cloudsift.spatial.grid import Grid
-from cloudsift.spatial.histogram import Histogram
 from cloudsift.thinning.budget import even_spacing, search
 from cloudsift.thinning.graded import sample_between
 from cloudsift.thinning.representatives import representatives
 from cloudsift.thinning.salient_class import mixture_threshold, otsu_threshold
 
+FEWEST_SALIENT = 5
 WHOLE_CELL_SHARE = 0.6
 CELL_DIAMETER = 1.9  # in spacings: a cell then covers about one spacing squared
 MOST_OF_CLOUD = (
@@ -29,12 +29,12 @@ MOST_OF_BUDGET = 0.7  # that salient points may take, so that the rest is still 
 
 
 def thin(request: Request) -> Outcome:
-    if request.budget == len(request.xyz):
+    if request.budget == request.whole.points:
         return Outcome(np.ones(len(request.xyz), np.bool_))
-    scores = saliency(request) if request["salient_from"] is None else _named(request)
+    scores = _scores(request)
     threshold = _threshold(request, scores)
     salient = scores.values > threshold
-    request.statistics["salient_points"] = int(np.count_nonzero(salient))
+    request.statistics["salient_points"] = count = request.whole.count("salient", salient)
     if request["graded"]:
         select = _graded(request, scores.values, threshold)
     else:
@@ -42,7 +42,7 @@ def thin(request: Request) -> Outcome:
     if request.budget is None:
         kept = select(request["spacing"])
     else:
-        too_many = not request["graded"] and np.count_nonzero(salient) >= request.budget
+        too_many = not request["graded"] and count >= request.budget
         obstacle = "the salient points alone are more: raise threshold" if too_many else ""
         guess = 2 * even_spacing(request, request.budget)
         request["spacing"], kept = search(request, select, guess, obstacle=obstacle)
@@ -51,28 +51,42 @@ def thin(request: Request) -> Outcome:
     return Outcome(kept)
 
 
+def _scores(request: Request) -> Saliency:
+    if request["salient_from"] is not None:
+        return _named(request)
+    scores, used = request.whole.remembered(
+        "saliency", lambda: (saliency(request), request.values_used())
+    )
+    for name, value in used.items():
+        request[name] = value
+    return scores
+
+
 def _named(request: Request) -> Saliency:
     values = np.nan_to_num(named_field(request, request["salient_from"]).astype(np.float32))
     if values.min() < 0:
         raise CloudError(
             f"salient_from needs scores from 0 up, and {request['salient_from']} has less"
         )
-    return Saliency(values, beyond_noise=True)
+    return Saliency(values, np.ones(len(values), np.bool_))
 
 
 def _threshold(request: Request, scores: Saliency) -> float:
     if request["threshold"] is not None:
         return float(request["threshold"])
-    histogram = Histogram.of(scores.values)
+    histogram = request.whole.histogram("saliency", scores.values)
     split = otsu_threshold if request["split"] == "otsu" else mixture_threshold
-    threshold = split(histogram) if scores.beyond_noise else math.inf
+    beyond_noise = request.whole.count("certain", scores.certain) >= FEWEST_SALIENT
+    threshold = split(histogram) if beyond_noise else math.inf
     if threshold == math.inf:
         request.note("nothing stands out from the noise, so the cloud was thinned evenly")
         return threshold
     threshold = max(threshold, histogram.percentile(100 * (1 - MOST_OF_CLOUD)))
     if request.budget is not None and not request["graded"]:
-        room = MOST_OF_BUDGET * (request.budget - np.count_nonzero(request.protected))
-        affordable = 1.003 * histogram.percentile(100 * (1 - room / len(scores.values)))
+        room = MOST_OF_BUDGET * (
+            request.budget - request.whole.count("protected", request.protected)
+        )
+        affordable = 1.003 * histogram.percentile(100 * (1 - room / request.whole.points))
         if affordable > threshold:
             request.note("the salient points would not fit in keep, so threshold was raised")
             threshold = affordable

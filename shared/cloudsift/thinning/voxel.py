@@ -22,7 +22,7 @@ def thin(request: Request) -> Outcome:
         return kept
 
     outcome = Outcome(spaced(request, "spacing", select))
-    if request["centroid"] and request.budget != len(request.xyz):
+    if request["centroid"] and request.budget != request.whole.points:
         centroids, kept = voxels(request["spacing"])
         outcome.positions = request.xyz.copy()
         outcome.positions[kept] = centroids

@@ -58,6 +58,13 @@ def meet_budget(refiner: Refiner, count: int, passes: int) -> None:
 
 def meet_tolerance(refiner: Refiner, tolerance: float, passes: int) -> Array:
     """Returns each point's weighted error, as last measured in full."""
+    approach_tolerance(refiner, tolerance, passes)
+    errors, reach = np.empty((2, len(refiner.kept)), np.float32)
+    repair(refiner, tolerance, None, errors, reach)
+    return errors
+
+
+def approach_tolerance(refiner: Refiner, tolerance: float, passes: int) -> None:
     seed(refiner)
     while True:
         with refiner.job.stage("adding points", refiner.count / len(refiner.kept)):
@@ -67,16 +74,17 @@ def meet_tolerance(refiner: Refiner, tolerance: float, passes: int) -> Array:
     for number in range(passes if refiner.count >= FEWEST_TO_MOVE else 0):
         with refiner.job.stage("improving", number / passes):
             refiner.move(refiner.survey(), tolerance=tolerance)
-    return repair(refiner, tolerance)
 
 
-def repair(refiner: Refiner, tolerance: float) -> Array:
+def repair(
+    refiner: Refiner, tolerance: float, rows: Array | None, errors: Array, reach: Array
+) -> None:
     """Add points until none that may be added is beyond the tolerance.
 
     A new point can worsen others, so all whose neighbours it joins are measured again.
+    `errors` and `reach` are kept up to date; they must be right already, except in `rows`.
     """
-    errors, reach = np.empty((2, len(refiner.kept)), np.float32)
-    rows, groups, first_count = None, _Groups(refiner.tree.points), 0
+    groups, first_count = _Groups(refiner.tree.points), 0
     while True:
         survey = refiner.survey(rows)
         errors[survey.rows], reach[survey.rows] = survey.table[:, ERROR], survey.table[:, REACH]
@@ -90,7 +98,7 @@ def repair(refiner: Refiner, tolerance: float) -> Array:
             added = refiner.add(survey, math.ceil(GROWTH * len(survey.vertices)), tolerance)
             del survey
             if not len(added):
-                return errors
+                return
             beyond[
                 groups.within_reach(
                     refiner.tree.subset(np.sort(added), refiner.job), reach, refiner

@@ -29,6 +29,8 @@ class Refiner:
         self.tree, self.pinned, self.weights, self.job = tree, pinned, weights, job
         self.min_spacing = min_spacing
         self.kept = pinned.copy()
+        self.merit: Array | None = None
+        """If set, gets for each added point the summed squared error that it was added for."""
         self._steps = 0
 
     @property
@@ -64,6 +66,8 @@ class Refiner:
         )
         tried = np.sort(_greatest(need, min(2 * most, int(np.count_nonzero(need)))))
         rows = survey.worst_rows(badness, self.job)[tried]
+        if self.merit is not None:
+            self.merit[survey.rows[rows]] = need[tried] * len(self.kept) / len(survey.rows)
         standing = self._without_rivals(survey, tried, rows, need[tried])
         return self.keep(survey.rows[rows[standing][_greatest(need[tried][standing], most)]])
 

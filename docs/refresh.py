@@ -1,0 +1,39 @@
+"""Rewrites the option tables in the docs from the declarations: python docs/refresh.py"""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from cloudsift.operations.catalog import find
+from cloudsift.operations.common import THINNING
+from cloudsift.operations.parameters import Kind, Parameter
+
+TABLE = re.compile(r"(<!-- options: ([\w ]+) -->\n).*?(<!-- end -->)", re.S)
+
+
+def table(parameters: Iterable[Parameter]) -> str:
+    rows = ["| Option | Value | Default | Meaning |", "|---|---|---|---|"]
+    for each in parameters:
+        value = ", ".join(each.choices) or (
+            "count or share" if each.kind is Kind.BUDGET else each.kind.value
+        )
+        rows.append(f"| `{each.name}` | {value} | {each.default_text} | {each.help} |")
+    return "\n".join(rows) + "\n"
+
+
+def section(name: str) -> str:
+    if name == "common":
+        return table(THINNING)
+    operation = find(*name.split())
+    fields = ", ".join(f"`{each.name}`" for each in operation.writes if each.name != "Keep")
+    own = table(each for each in operation.parameters if each not in THINNING)
+    return own + (f"\nFields: {fields}.\n" if fields else "")
+
+
+def refreshed(page: str) -> str:
+    return TABLE.sub(lambda match: match[1] + section(match[2]) + match[3], page)
+
+
+if __name__ == "__main__":
+    for path in Path(__file__).parent.rglob("*.md"):
+        path.write_text(refreshed(path.read_text("utf-8")), "utf-8")

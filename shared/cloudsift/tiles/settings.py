@@ -1,0 +1,83 @@
+"""How a large run is carried out, and when one is needed."""
+
+import os
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from cloudsift.errors import FileError, ParameterError
+from cloudsift.formats.las.header import LasHeader
+from cloudsift.formats.output import explained
+from cloudsift.operations.declaration import Operation
+
+STREAMED = (".las", ".laz")
+PROCESS_BYTES = 450 << 20  # Python, numba and a batch of records
+FEWEST_POINTS = 200_000
+POINT_BYTES = {"surface": 280, "terrain": 280, "rank": 280, "segment": 400, "compare": 260}
+USUAL_POINT_BYTES = 200
+MOST_TILE_POINTS = 8_000_000  # larger tiles gain nothing, and lose more to an interruption
+SPARSEST_FILE = 50  # bytes a point
+
+
+@dataclass(frozen=True)
+class Tiling:
+    tile_size: float | str | None = None
+    memory: int | None = None
+    """Bytes that each process may use."""
+    workers: int | None = None
+    scheduler: str | None = None
+    scratch: Path | None = None
+    as_one: bool = False
+
+    @property
+    def asked_for(self) -> bool:
+        return bool(self.tile_size or self.workers or self.scheduler or self.as_one)
+
+    def capacity(self, operation: Operation) -> int:
+        """Points in a tile, halo included."""
+        memory = self.memory or available_memory() // (self.workers or 1)
+        points = (memory - PROCESS_BYTES) // _point_bytes(operation)
+        return min(max(points, FEWEST_POINTS), MOST_TILE_POINTS)
+
+    def is_needed(self, operation: Operation, sources: Sequence[Path]) -> bool:
+        """Refuses, before memory runs out, a file that neither fits nor can be streamed."""
+        needed, limit = PROCESS_BYTES, self.memory or available_memory()
+        for source in sources:
+            with explained(source, "read"):
+                points, size = source.stat().st_size // SPARSEST_FILE, source.stat().st_size
+                if source.suffix.lower() in STREAMED:
+                    with source.open("rb") as stream, suppress(FileError):  # reading will say why
+                        header = LasHeader.read(stream)
+                        points = min(header.point_count, size * 100)
+                        size = points * header["record_size"]
+            needed += size + points * _point_bytes(operation)
+        too_large = needed > max(limit, PROCESS_BYTES + FEWEST_POINTS * USUAL_POINT_BYTES)
+        for source in sources if too_large or self.asked_for else ():
+            if source.suffix.lower() not in STREAMED:
+                reason = f"needs about {needed / 2**30:.1f} GiB, and " if too_large else ""
+                raise FileError(f"{source} {reason}cannot be read in tiles: only LAS and LAZ can")
+        return too_large or self.asked_for
+
+
+def parse_bytes(text: str) -> int:
+    match = re.fullmatch(r"(\d+(?:\.\d+)?)\s*(?:([kmgt])(i?)b?)?", text.strip().lower())
+    if not match or not match[2] or float(match[1]) <= 0:
+        raise ParameterError(f"memory must be a size such as 2GiB or 800MB, not {text!r}")
+    return int(float(match[1]) * (1024 if match[3] else 1000) ** ("kmgt".index(match[2]) + 1))
+
+
+def available_memory() -> int:
+    """Four fifths of the machine's memory, or of a container's if that is less."""
+    sizes = []
+    with suppress(AttributeError, ValueError, OSError):
+        sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with suppress(ValueError, OSError):
+            sizes.append(int(Path(limit).read_text()))
+    return min(sizes, default=16 << 30) * 4 // 5
+
+
+def _point_bytes(operation: Operation) -> int:
+    return POINT_BYTES.get(operation.name, USUAL_POINT_BYTES)

@@ -1,0 +1,80 @@
+"""Points on disk, a file for each tile."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cloudsift.arrays import Array
+from cloudsift.formats.output import explained
+from cloudsift.reference import Frame
+from cloudsift.tiles.census import screen
+from cloudsift.tiles.inputs import Inputs
+from cloudsift.tiles.layout import Layout, within
+from cloudsift.tiles.scratch import Scratch
+
+PIECE = 1 << 19
+
+
+@dataclass(frozen=True)
+class Store:
+    """A tile's records are in input order, and include its halo."""
+
+    scratch: Scratch
+    name: str
+    layout: Layout
+    dtype: np.dtype[Any]
+
+    @classmethod
+    def of(cls, scratch: Scratch, name: str, layout: Layout, attributes: dict[str, Any]) -> "Store":
+        # Attributes get a prefix, so that none can clash with the first two.
+        fields = [
+            ("xyz", "f8", (3,)),
+            ("index", "i8"),
+            *((f":{key}", kind) for key, kind in attributes.items()),
+        ]
+        return cls(scratch, name, layout, np.dtype(fields))
+
+    def fill(self, inputs: Inputs, given: dict[str, Any], frame: Frame) -> list[dict[int, int]]:
+        """For each batch, how many of its points each tile owns."""
+        owned: list[dict[int, int]] = []
+        with explained(self.scratch.folder, "write"):
+            for tile in range(len(self.layout.boxes)):
+                (self.scratch.folder / f"{self.name}-{tile}").write_bytes(b"")
+            for batch in inputs.batches("cutting into tiles"):
+                screening, rows = screen(batch, given)
+                cloud = batch.cloud if screening.usable is None else batch.cloud.subset(rows)
+                records, xyz = np.empty(len(rows), self.dtype), frame.forward(cloud.xyz)
+                records["xyz"], records["index"] = xyz, batch.first + rows
+                for name in (self.dtype.names or ())[2:]:
+                    records[name] = cloud.numbers(name[1:])
+                owned.append({})
+                opaque = records.view(
+                    f"V{self.dtype.itemsize}"
+                )  # which copies several times faster
+                for tile, members in self.layout.deal(xyz):
+                    with (self.scratch.folder / f"{self.name}-{tile}").open("ab") as stream:
+                        stream.write(opaque.take(members).data)
+                    if count := int(
+                        within(xyz.take(members, axis=0), self.layout.boxes[tile], 0).sum()
+                    ):
+                        owned[-1][tile] = count
+            for tile in range(len(self.layout.boxes)):
+                with (self.scratch.folder / f"{self.name}-{tile}").open("ab") as stream:
+                    os.fsync(stream.fileno())
+        return owned
+
+    def load(self, tile: int) -> Array:
+        with explained(self.scratch.folder, "read"):
+            return np.fromfile(self.scratch.folder / f"{self.name}-{tile}", self.dtype)
+
+    def own_pieces(self, tile: int) -> Iterator[Array]:
+        """Without the halo, a little at a time."""
+        with (
+            explained(self.scratch.folder, "read"),
+            (self.scratch.folder / f"{self.name}-{tile}").open("rb") as stream,
+        ):
+            while len(piece := np.fromfile(stream, self.dtype, PIECE)):
+                yield piece[within(piece["xyz"], self.layout.boxes[tile], 0)]

@@ -1,0 +1,89 @@
+"""One tile, presented to a method as an ordinary request."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from cloudsift.arrays import Array
+from cloudsift.cloud import Cloud
+from cloudsift.formats.output import whole_file
+from cloudsift.formats.source import as_records
+from cloudsift.job import Job
+from cloudsift.operations.declaration import Operation
+from cloudsift.request import Request, Whole
+from cloudsift.tiles.census import Census
+from cloudsift.tiles.layout import within
+from cloudsift.tiles.scratch import Scratch
+from cloudsift.tiles.store import Store
+
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True)
+class Run:
+    """All that a task needs besides the scratch folder. It is sent to every worker."""
+
+    operation: Operation
+    given: dict[str, Any]
+    census: Census
+    budget: int | None
+    store: Store
+    tiles: list[int]
+    """Those that own points."""
+
+    @property
+    def scratch(self) -> Scratch:
+        return self.store.scratch
+
+    def request(self, tile: int, records: Array, job: Job) -> Request:
+        xyz = np.ascontiguousarray(records["xyz"])
+        attributes = {name[1:]: records[name].copy() for name in (records.dtype.names or ())[2:]}
+        request = Request(
+            self.operation,
+            Cloud(xyz).with_attributes(attributes),
+            self.given,
+            job,
+            self.census.frame,
+        )
+        request.whole = _Tiles(self, tile, within(xyz, self.store.layout.boxes[tile], 0))
+        request.point_spacing, request.resolution = (
+            self.census.point_spacing,
+            self.census.resolution,
+        )
+        request.budget = self.budget
+        if self.given.get("protect"):
+            request.protected = np.isin(attributes["Classification"], self.given["protect"])
+        return request
+
+
+class NotYetPooled(Exception):
+    """Ends a task that needs a statistic of the whole cloud, and hands over its tile's part."""
+
+    def __init__(self, name: str, part: Any) -> None:
+        self.name, self.part = name, part
+
+
+class _Tiles(Whole):
+    def __init__(self, run: Run, tile: int, own: Array) -> None:
+        super().__init__(run.census.points)
+        self._scratch, self._tile, self.own = run.scratch, tile, own
+
+    def pooled(self, name: str, part: Callable[[], Value]) -> list[Value]:
+        if not self._scratch.has(f"pool-{name}"):
+            raise NotYetPooled(name, part())
+        return self._scratch.load(f"pool-{name}")
+
+    def remembered(self, name: str, work: Callable[[], Value]) -> Value:
+        name = f"{name}-{self._tile}"
+        if self._scratch.has(name):
+            return self._scratch.load(name)
+        self._scratch.save(name, value := work())
+        return value
+
+
+def save_result(run: Run, tile: int, index: Array, columns: dict[str, Array]) -> None:
+    """For the tile's own points, in input order, so that writing can read it a batch at a time."""
+    with whole_file(run.scratch.folder / f"result-{tile}") as partial, partial.open("wb") as stream:
+        np.save(stream, as_records({"index": index} | columns))

@@ -1,0 +1,100 @@
+"""The public interface, the direction of imports, and the docs."""
+
+import ast
+import inspect
+import json
+import os
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+
+import pytest
+
+import cloudsift
+import cloudsift_cc
+import cloudsift_pdal
+from clouds import ROOT, write_las
+from cloudsift.cli.main import commands
+from cloudsift.operations.catalog import OPERATIONS
+from cloudsift.result import Result
+from cloudsift.scenes import plain_with_pits
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+METHOD_PACKAGES = {"scores", "thinning", "segmentation", "quality"}
+HOSTS = {"cli", "cloudsift_pdal", "cloudsift_cc"}
+FORBIDDEN = {
+    "spatial": {*METHOD_PACKAGES, *HOSTS, "operations", "request", "formats", "tiles", "workflow"},
+    "formats": {*METHOD_PACKAGES, *HOSTS, "request", "tiles", "workflow"},
+    **{name: {*HOSTS, "tiles", "workflow", "runner", "files"} for name in METHOD_PACKAGES},
+    "operations": {*HOSTS, "tiles", "workflow", "formats"},
+    "tiles": {*HOSTS, "workflow"},
+}
+
+
+def interface():
+    found = {"Result": [*Result.__dataclass_fields__, "kept_points", "summary", "describe"]}
+    for package in (cloudsift, cloudsift_pdal, cloudsift_cc):
+        found[package.__name__] = list(package.__all__)
+        for name in package.__all__:
+            if inspect.isfunction(function := getattr(package, name)):
+                arguments = inspect.signature(function).parameters
+                found[f"{package.__name__}.{name}"] = [
+                    f"{at} {each}" for at, each in enumerate(arguments)
+                ]
+    for name, command in commands.commands.items():
+        found[f"command {name}"] = [each.opts[0] for each in command.params]
+    for operation in OPERATIONS:
+        names = [each.name for each in operation.parameters]
+        names += [
+            f"{each.name}={choice}" for each in operation.parameters for choice in each.choices
+        ]
+        found[f"{operation.verb} {operation.name}"] = names + [
+            f"{each.name}:{each.dtype}" for each in operation.writes
+        ]
+    return found
+
+
+def test_the_interface_is_as_pinned():
+    """Names may be added to `interface.json`, but never taken from it."""
+    pinned = json.loads((ROOT / "tests" / "interface.json").read_text())
+    assert {key: set(names) for key, names in interface().items()} == {
+        key: set(names) for key, names in pinned.items()
+    }
+
+
+@pytest.mark.parametrize("package", FORBIDDEN)
+def test_imports_point_one_way(package):
+    for path in (ROOT / "shared" / "cloudsift" / package).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                names = [getattr(node, "module", ""), *(each.name for each in node.names)]
+                if names[0].startswith("cloudsift") or names[1].startswith("cloudsift"):
+                    modules = names if names[0].count(".") < 2 else names[:1]
+                    assert not FORBIDDEN[package] & set(".".join(modules).split(".")), path
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_a_page_is_current_and_its_commands_run(page, tmp_path, cli, monkeypatch):
+    text = page.read_text("utf-8")
+    assert runpy.run_path(str(ROOT / "docs" / "refresh.py"))["refreshed"](text) == text
+    for link in re.findall(r"\]\(([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+    monkeypatch.chdir(tmp_path)
+    os.mkdir("tiles")
+    xyz = plain_with_pits(20_000).xyz
+    for name, part in (
+        ("scan.laz", xyz),
+        ("tiles/a.laz", xyz[xyz[:, 0] < 9]),
+        ("tiles/b.laz", xyz[xyz[:, 0] >= 9]),
+    ):
+        write_las(name, part)
+    (tmp_path / "points.csv").write_text("1,20.5,10.5,3.5,oak\n2,21.5,11.5,3.5,elm\n")
+    for block in re.findall(r"```sh\n(.*?)```", text, re.S):
+        for line in block.splitlines():  # `make` is CI itself, and PDAL has tests of its own
+            if line.startswith("cloudsift "):
+                status, _, errors = cli(*shlex.split(line.split(" > ")[0], comments=True)[1:])
+                assert status == 0, (line, errors)
+    for block in re.findall(r"```python\n(.*?)```", text, re.S):
+        subprocess.run([sys.executable, "-c", block], check=True)
