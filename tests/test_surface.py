@@ -94,8 +94,11 @@ def test_key_points_are_flagged_and_nothing_else_changes(scan, tmp_path, cli):
 
 
 def test_a_budget_beats_uniform_sampling_on_two_measures(pits):
-    kept = pits.xyz[cloudsift.thin(pits.xyz, keep="5%").indices]
+    result = cloudsift.thin(pits.xyz, keep="5%")
+    kept = pits.xyz[result.indices]
     found = cloudsift.compare(pits.xyz, kept, uniform=True).statistics
+    assert result.statistics["error"].items() <= found["error"].items()
+    assert found["error"]["max"] < 0.3 * found["uniform"]["error"]["max"]
     assert found["error"]["rms"] < 0.5 * found["uniform"]["error"]["rms"]
     even = pits.xyz[cloudsift.thin(pits.xyz, "spacing", keep="5%").indices]
     ours, theirs = (np.nanmean(height_errors(pits.xyz, each) ** 2) for each in (kept, even))

@@ -164,6 +164,8 @@ class OptionsDialog:
         for names in self._operation.conflicts:
             if "keep" in given and "keep" in names and parameter.name in set(names) - set(given):
                 return "set by keep"
+        if "keep" in given and parameter.name == "tolerance":
+            return "none"
         if not parameter.estimate:
             return parameter.default_text or EXAMPLES.get(parameter.kind, "")
         value = self._operation.default(parameter.name, given, lambda: self._point_spacing)

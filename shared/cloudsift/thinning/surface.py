@@ -1,7 +1,6 @@
 """Thinning to a guaranteed 3D error, or to an exact count with the least error."""
 
 from cloudsift.request import Outcome, Request
-from cloudsift.spatial.surface_error import ERROR
 from cloudsift.thinning.demands import Demands
 from cloudsift.thinning.refinement.goals import meet_budget, meet_tolerance
 from cloudsift.thinning.refinement.refiner import Refiner
@@ -19,7 +18,6 @@ def thin_surface(demands: Demands, passes: int) -> Outcome:
         errors = meet_tolerance(refiner, tolerance, passes)
     if budget is not None and (not tolerance or refiner.count > budget):
         refiner.kept = required.copy()
-        meet_budget(refiner, budget, passes)
+        errors = meet_budget(refiner, budget, passes)
         demands.fill(refiner.kept)
-        errors = refiner.survey().table[:, ERROR]
     return demands.account(tree.points, refiner.kept, errors / demands.weights)

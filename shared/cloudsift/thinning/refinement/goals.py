@@ -9,6 +9,7 @@ from cloudsift.spatial.neighbours import neighbour_distances
 from cloudsift.spatial.surface_error import ERROR, REACH
 from cloudsift.spatial.tree import Tree
 from cloudsift.thinning.refinement.refiner import Refiner
+from cloudsift.thinning.selection import lowest
 
 GROWTH = 0.25  # a round; with more, points go where there is room and not where they are needed
 TURNOVER = 0.1  # of the budget, added and dropped again in each pass
@@ -41,19 +42,39 @@ def grow(refiner: Refiner, count: int, stage: str = "adding points") -> list[Arr
     return rounds
 
 
-def meet_budget(refiner: Refiner, count: int, passes: int) -> None:
+def meet_budget(refiner: Refiner, count: int, passes: int) -> Array:
+    """Returns each point's weighted error."""
     seed(refiner)
     grow(refiner, count)
     if not FEWEST_TO_MOVE <= refiner.count < len(refiner.kept) or refiner.pinned.sum() >= count:
-        return
+        return refiner.survey().table[:, ERROR]
     for number in range(passes):
         with refiner.job.stage("improving", number / passes):
             refiner.add(refiner.rough_survey(), math.ceil(TURNOVER * count))
             refiner.move(refiner.survey(), refiner.count - count + math.ceil(RESERVE * count))
     while refiner.count > count:
         refiner.move(refiner.survey(), refiner.count - count)
-    while (short := count - refiner.count) and len(refiner.add(refiner.survey(), short)):
-        pass
+    return _spend_the_rest(refiner, count)
+
+
+def _spend_the_rest(refiner: Refiner, count: int) -> Array:
+    """In shrinking steps, since each can make a new fault that the next must mend."""
+    errors, reach = np.empty((2, len(refiner.kept)), np.float32)
+    groups, rows = _Groups(refiner.tree.points), None
+    while True:
+        survey = refiner.survey(rows)
+        errors[survey.rows], reach[survey.rows] = survey.table[:, ERROR], survey.table[:, REACH]
+        short = count - refiner.count
+        added = refiner.add(survey, math.ceil(0.7 * short)) if short else survey.rows[:0]
+        del survey
+        if not len(added):
+            if not short or rows is None:
+                return errors
+            rows = None
+            continue
+        again = lowest(-errors, 8 * short)
+        again[groups.within_reach(added, reach, refiner)] = True
+        rows = np.flatnonzero(again).astype(np.int32)
 
 
 def meet_tolerance(refiner: Refiner, tolerance: float, passes: int) -> Array:
@@ -99,11 +120,7 @@ def repair(
             del survey
             if not len(added):
                 return
-            beyond[
-                groups.within_reach(
-                    refiner.tree.subset(np.sort(added), refiner.job), reach, refiner
-                )
-            ] = True
+            beyond[groups.within_reach(added, reach, refiner)] = True
             rows = np.flatnonzero(beyond).astype(np.int32)
 
 
@@ -118,7 +135,8 @@ class _Groups:
         )
         self._centres, self._radii = (low + high) / 2, np.linalg.norm(high - low, axis=1) / 2
 
-    def within_reach(self, added: Tree, reach: Array, refiner: Refiner) -> Array:
+    def within_reach(self, positions: Array, reach: Array, refiner: Refiner) -> Array:
+        added = Tree.build(refiner.tree.points[positions], refiner.job)
         limit = (self._radii + np.maximum.reduceat(reach, self._starts)) * 1.0001
         near = neighbour_distances(added, self._centres, 1, refiner.job) <= limit
         rows = np.flatnonzero(np.repeat(near, GROUP)[: len(reach)])
