@@ -1,6 +1,6 @@
 """Tiled runs under a memory cap: python benchmarks/large.py FOLDER MILLIONS METHOD...
 
-FOLDER needs about 110 bytes a point.
+A method may bring options, as in "surface --passes 0". FOLDER needs about 110 bytes a point.
 """
 
 import sys
@@ -36,7 +36,7 @@ def generate(path: Path, millions: int) -> Path:
 def main(folder: str, millions: str, *methods: str) -> None:
     small, large = (generate(Path(folder, f"{each}.las"), each) for each in (10, int(millions)))
     for method in methods:
-        options = [Path(folder, f"{method}.las"), "--overwrite", "--method", method]
+        options = [Path(folder, "out.las"), "--overwrite", "--method", *method.split()]
         seconds, peak = measured_process(
             [*COMMAND, "thin", large, *options, "--memory", f"{CAP_MIB}MiB"]
         )

@@ -10,6 +10,7 @@ import laspy
 import numpy as np
 import psutil
 import pytest
+from scipy.interpolate import LinearNDInterpolator
 
 import cloudsift
 from clouds import write_las
@@ -83,7 +84,9 @@ def test_tiles_equal_the_whole_cloud(command, run):
         assert summary["kept_points"] == expected["kept_points"]
 
 
-@pytest.mark.parametrize("options", ["saliency", "bilateral", "surface --keep 10%", "surface"])
+@pytest.mark.parametrize(
+    "options", ["saliency", "bilateral", "surface --keep 10%", "surface", "terrain --keep 10%"]
+)
 def test_density_along_borders_is_as_in_the_whole_cloud(options, run):
     (whole, _), (tiled, _) = (
         run(f"thin --method {options}", *more) for more in ((), ("--tile-size", 40))
@@ -102,6 +105,14 @@ def test_the_tolerance_holds_across_borders(tolerance, size, run, strip):
     tiled, summary = run(f"thin --tolerance {tolerance}", "--tile-size", size)
     errors = cloudsift.compare(usable(strip), tiled.xyz).statistics["error"]
     assert errors["max"] == summary["statistics"]["error"]["max"] <= tolerance
+
+
+@pytest.mark.parametrize(("tolerance", "size"), [(0.05, 45), (2, 60)])
+def test_terrain_holds_across_borders(tolerance, size, run, strip):
+    tiled, _ = run(f"thin --method terrain --tolerance {tolerance}", "--tile-size", size)
+    xyz, kept = (each - [5e5, 5e6, 0] for each in (usable(strip), tiled.xyz))
+    errors = np.abs(LinearNDInterpolator(kept[:, :2], kept[:, 2])(xyz[:, :2]) - xyz[:, 2])
+    assert errors.max() <= tolerance
 
 
 def test_a_budget_in_tiles_is_nearly_as_good(run, strip):

@@ -19,6 +19,8 @@ from cloudsift.tiles.engine import Engine
 from cloudsift.tiles.tile import Run, save_result
 
 DIGIT_BITS = 16
+LARGEST_SHARE = 2.5  # a rugged tile may end with this many times the average share
+FEWEST_RANKED = 5000  # a tile of a few strays may need them all
 DEEPEST_CULL = 3  # a bland tile may end with this many times fewer points than the average
 
 
@@ -48,6 +50,12 @@ def random(engine: Engine) -> dict[str, Any]:
 
 def bilateral(engine: Engine) -> dict[str, Any]:
     return keep_lowest(engine, _culling_keys)
+
+
+def most_ranked(request: Request) -> int:
+    """How many of a tile's points a method that adds points should put in order."""
+    share = LARGEST_SHARE * (request.budget or 0) / request.whole.points
+    return min(max(int(share * len(request.xyz)), FEWEST_RANKED), len(request.xyz))
 
 
 def keys_by_merit(merit: Array, hashes: Array) -> Array:

@@ -17,7 +17,7 @@ from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import Kind, budget_count
 from cloudsift.request import Request, Whole
 from cloudsift.result import Result
-from cloudsift.tiles import budgets, comparing, direct, surface
+from cloudsift.tiles import budgets, comparing, direct, surface, terrain
 from cloudsift.tiles.assembly import Assembly
 from cloudsift.tiles.census import Census, take_census
 from cloudsift.tiles.engine import Engine, started
@@ -31,6 +31,7 @@ from cloudsift.tiles.tile import Run
 
 STRATEGIES: dict[str, Callable[[Engine], dict[str, Any]]] = {
     "surface": surface.carry_out,
+    "terrain": terrain.carry_out,
     "bilateral": budgets.bilateral,
     "random": budgets.random,
 }

@@ -32,13 +32,14 @@ def check_tileable(operation: Operation, given: dict[str, object]) -> None:
         raise ParameterError(
             f"{operation.name} needs the whole cloud in memory, and cannot run in tiles"
         )
-    spacings = ("min_spacing", "max_spacing") if operation.name == "surface" else ()
+    by_error = operation.name in ("surface", "terrain")
+    spacings = ("min_spacing", "max_spacing") if by_error else ()
     for name in (*WHOLE_CLOUD_ONLY, *spacings):
         if given.get(name):
             raise ParameterError(
                 f"{name} needs the whole cloud in memory, and cannot be used in tiles"
             )
-    if operation.name == "surface" and given.keys() >= {"keep", "tolerance"}:
+    if by_error and given.keys() >= {"keep", "tolerance"}:
         raise ParameterError("in tiles, give either keep or tolerance")
 
 
@@ -100,5 +101,5 @@ HALOS: dict[str, Callable[[Request], float]] = {
     "random": lambda _: 0.0,
     "relief": _relief,
     "saliency": _saliency,
-    **dict.fromkeys(("information", "bilateral", "surface", "compare"), _neighbourly),
+    **dict.fromkeys(("information", "bilateral", "surface", "terrain", "compare"), _neighbourly),
 }

@@ -4,7 +4,6 @@ Each tile first decides alone, with its halo. Then, in rounds, it takes the poin
 tiles have kept as given, and mends or measures its own against them.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from cloudsift.arrays import Array
-from cloudsift.formats.source import as_records
 from cloudsift.job import Job
 from cloudsift.request import Request
 from cloudsift.spatial.facets import NEIGHBOURS
@@ -22,16 +20,21 @@ from cloudsift.spatial.tree import Tree
 from cloudsift.thinning.demands import Demands
 from cloudsift.thinning.refinement import goals
 from cloudsift.thinning.refinement.refiner import Refiner
-from cloudsift.tiles.budgets import keep_lowest, keys_by_merit
+from cloudsift.tiles.budgets import keep_lowest, keys_by_merit, most_ranked
 from cloudsift.tiles.direct import report_of
 from cloudsift.tiles.engine import Engine
-from cloudsift.tiles.layout import depth_in, within
+from cloudsift.tiles.kept import (
+    kept_around,
+    kept_by,
+    kept_mask,
+    own_records,
+    publish,
+    publish_chosen,
+)
+from cloudsift.tiles.layout import depth_in
 from cloudsift.tiles.nearby import beyond_halo
 from cloudsift.tiles.tally import Tally, total_spread
-from cloudsift.tiles.tile import Run, save_result
-
-LARGEST_SHARE = 2.5  # a rugged tile may end with this many times the average share
-FEWEST_RANKED = 5000  # a tile of a few strays may need them all
+from cloudsift.tiles.tile import Run
 
 
 def carry_out(engine: Engine) -> dict[str, Any]:
@@ -40,7 +43,7 @@ def carry_out(engine: Engine) -> dict[str, Any]:
         tolerance = report["parameters"]["tolerance"] * (1 - 1e-6)
     else:
         report, tolerance = keep_lowest(engine, _growth_keys), 0.0
-        engine.each("listing kept points", _publish_chosen)
+        engine.each("listing kept points", publish_chosen)
         engine.each("improving tiles", _improve)
     for number in range(int(not tolerance), 1000):
         rounds = engine.each(f"joining tiles {number}", partial(_join, tolerance, number))
@@ -55,20 +58,12 @@ def _refiner(request: Request) -> tuple[Demands, Refiner]:
     return demands, Refiner(demands.tree, demands.protected, demands.weights, 0.0, request.job)
 
 
-def _publish(run: Run, tile: int, number: int, records: Array, kept: Array) -> None:
-    """`records` are the tile's own."""
-    run.scratch.save(
-        f"kept-{number}-{tile}", (np.packbits(kept), as_records({"xyz": records["xyz"][kept]}))
-    )
-    save_result(run, tile, records["index"], {"kept": kept})
-
-
 def _thin_alone(run: Run, tile: int, job: Job) -> dict[str, Any]:
     request = run.request(tile, run.store.load(tile), job)
     demands, refiner = _refiner(request)
     goals.approach_tolerance(refiner, demands.tolerance(), request["passes"])
     kept = put_back(refiner.kept, refiner.tree.order, job)[request.whole.own]
-    _publish(run, tile, 0, _own(run, tile), kept)
+    publish(run, tile, 0, own_records(run, tile), kept)
     return report_of(request)
 
 
@@ -77,25 +72,10 @@ def _growth_keys(request: Request) -> Array:
     _, refiner = _refiner(request)
     refiner.merit = np.zeros(len(request.xyz), np.float32)
     refiner.merit[goals.seed(refiner)] = np.inf
-    share = min(1.0, LARGEST_SHARE * (request.budget or 0) / request.whole.points)
-    count = max(int(share * len(request.xyz)), min(len(request.xyz), FEWEST_RANKED))
-    added = np.concatenate([np.empty(0, np.int32), *goals.grow(refiner, count)])
+    added = np.concatenate([np.empty(0, np.int32), *goals.grow(refiner, most_ranked(request))])
     refiner.merit[added] = np.sort(refiner.merit[added])[::-1]
     refiner.merit[~refiner.kept] = 0
     return keys_by_merit(put_back(refiner.merit, refiner.tree.order, request.job), request.hashes)
-
-
-def _publish_chosen(run: Run, tile: int, _: Job) -> None:
-    _publish(run, tile, 0, _own(run, tile), np.load(run.scratch.folder / f"result-{tile}")["kept"])
-
-
-def _own(run: Run, tile: int) -> Array:
-    return np.concatenate(list(run.store.own_pieces(tile)))
-
-
-def _kept_by(run: Run, number: int, tile: int) -> Iterator[Array]:
-    if tile in run.tiles:
-        yield run.scratch.load(f"kept-{number}-{tile}")[1]
 
 
 @dataclass(frozen=True)
@@ -109,23 +89,10 @@ class _Joined:
     def of(
         cls, run: Run, tile: int, number: int, records: Array, far: list[Array], job: Job
     ) -> "_Joined":
-        layout, box = run.store.layout, run.store.layout.boxes[tile]
-        touching = (
-            (layout.boxes[:, 0] <= box[1] + layout.halo)
-            & (layout.boxes[:, 1] >= box[0] - layout.halo)
-        ).all(axis=1)
-        others = [
-            each["xyz"]
-            for other in np.flatnonzero(touching)
-            if other != tile
-            for each in _kept_by(run, number, int(other))
-        ]
-        others = [each[within(each, box, layout.halo)] for each in others] + [
-            each["xyz"] for each in far
-        ]
+        others = [kept_around(run, tile, number), *(each["xyz"] for each in far)]
         xyz, count = np.concatenate([records["xyz"], *others]), len(records)
         kept, pinned = np.ones((2, len(xyz)), np.bool_)
-        kept[:count] = np.unpackbits(run.scratch.load(f"kept-{number}-{tile}")[0], count=count)
+        kept[:count] = kept_mask(run, tile, number, count)
         pinned[:count] = (
             np.isin(records[":Classification"], run.given["protect"])
             if run.given.get("protect")
@@ -141,7 +108,7 @@ class _Joined:
 
 
 def _improve(run: Run, tile: int, job: Job) -> None:
-    records = _own(run, tile)
+    records = own_records(run, tile)
     joined = _Joined.of(run, tile, 0, records, [], job)
     if count := joined.refiner.count:
         goals.meet_budget(
@@ -151,12 +118,12 @@ def _improve(run: Run, tile: int, job: Job) -> None:
         )
     kept = joined.in_input_order(joined.refiner.kept)
     kept[np.flatnonzero(~kept)[: count - joined.refiner.count]] = True  # duplicates, to stay exact
-    _publish(run, tile, 1, records, kept)
+    publish(run, tile, 1, records, kept)
 
 
 def _join(tolerance: float, number: int, run: Run, tile: int, job: Job) -> tuple[int, Tally]:
     """How many points the tile had to add, and its errors."""
-    layout, records = run.store.layout, _own(run, tile)
+    layout, records = run.store.layout, own_records(run, tile)
     joined = _Joined.of(run, tile, number, records, [], job)
     refiner, table = joined.refiner, np.zeros((2, len(joined.refiner.kept)), np.float32)
     table[1, joined.own] = np.inf
@@ -173,9 +140,9 @@ def _join(tolerance: float, number: int, run: Run, tile: int, job: Job) -> tuple
         del measured
     else:
         table[1, rows] = np.inf
-    kept_by = partial(_kept_by, run, number)
+    kept_of = partial(kept_by, run, number)
     if far := beyond_halo(
-        layout, tile, refiner.tree.points[rows], table[1, rows] * 1.0001, NEIGHBOURS, kept_by, job
+        layout, tile, refiner.tree.points[rows], table[1, rows] * 1.0001, NEIGHBOURS, kept_of, job
     ):
         own_table, again = table[:, joined.own], np.isin(joined.own, rows)
         joined = _Joined.of(run, tile, number, records, far, job)
@@ -188,8 +155,7 @@ def _join(tolerance: float, number: int, run: Run, tile: int, job: Job) -> tuple
     rows = np.union1d(rows, np.flatnonzero(table[0] > (tolerance or np.inf))).astype(np.int32)
     goals.repair(refiner, tolerance or np.inf, rows, table[0], table[1])
     errors = np.array([joined.in_input_order(each) for each in table])
-    _publish(run, tile, number + 1, records, joined.in_input_order(refiner.kept))
+    publish(run, tile, number + 1, records, joined.in_input_order(refiner.kept))
     run.scratch.save(f"errors-{number + 1}-{tile}", errors)
-    for stale in (f"errors-{number - 1}-{tile}", f"kept-{number - 1}-{tile}"):
-        (run.scratch.folder / stale).unlink(missing_ok=True)
+    (run.scratch.folder / f"errors-{number - 1}-{tile}").unlink(missing_ok=True)
     return refiner.count - before, Tally.of(errors[0])

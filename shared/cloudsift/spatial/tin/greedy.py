@@ -20,6 +20,7 @@ class Heights(NamedTuple):
     weights: Array
     states: Array
     errors: Array
+    merits: Array  # the key of each point that went in as the worst
     worst: Array  # each triangle's worst free point, or -1
     keys: Array  # a tournament over the triangles: node i holds the greater of 2i and 2i + 1
     unit: float  # the length of a step of the lattice
@@ -97,6 +98,7 @@ def insert_points(
         if not len(listed) and keys[node] <= tolerance:
             return inserted, False
         point = as_int(listed[step] if len(listed) else heights.worst[node - len(keys) // 2])
+        heights.merits[point] = 0 if len(listed) else keys[node]
         inserted += _insert(mesh, heights, point, spacing)
     return inserted, True
 

@@ -1,0 +1,193 @@
+"""`terrain` in tiles.
+
+Every tile's TIN spans the hull of the whole cloud. It is the whole cloud's TIN over the tile once
+no other tile has kept a point inside the circle of any of its triangles there.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from cloudsift.arrays import Array
+from cloudsift.errors import CloudError
+from cloudsift.formats.source import as_records
+from cloudsift.job import Job
+from cloudsift.request import Request
+from cloudsift.spatial.neighbours import k_nearest
+from cloudsift.spatial.sorting import put_back
+from cloudsift.spatial.tin.predicates import to_lattice
+from cloudsift.spatial.tree import Tree
+from cloudsift.thinning.demands import Demands
+from cloudsift.thinning.tin import Tin, hull_of
+from cloudsift.tiles.budgets import keep_lowest, keys_by_merit, most_ranked
+from cloudsift.tiles.direct import report_of
+from cloudsift.tiles.engine import Engine
+from cloudsift.tiles.kept import (
+    kept_around,
+    kept_by,
+    kept_mask,
+    own_records,
+    publish,
+    publish_chosen,
+)
+from cloudsift.tiles.layout import within
+from cloudsift.tiles.nearby import beyond_halo
+from cloudsift.tiles.tally import Tally, total_spread
+from cloudsift.tiles.tile import Run
+
+PLAN = np.array([1.0, 1.0, 0.0])
+
+
+def carry_out(engine: Engine) -> dict[str, Any]:
+    run = engine.run
+    corners = np.concatenate(engine.each("finding the hull", _tile_hull))
+    hull = _hull(run, corners, engine.job)
+    if run.budget is None:
+        report = engine.each("thinning tiles", partial(_thin_alone, hull))[0]
+        tolerance = report["parameters"]["tolerance"] * (1 - 1e-6)
+    else:
+        report, tolerance = keep_lowest(engine, partial(_insertion_keys, run, hull)), np.inf
+        engine.each("listing kept points", publish_chosen)
+    for number in range(1000):
+        rounds = engine.each(f"joining tiles {number}", partial(_join, hull, tolerance, number))
+        added, tallies, beyond = zip(*rounds, strict=True)
+        if not any(added):
+            break
+    report["statistics"]["error"] = total_spread(tallies)
+    if sum(beyond):
+        report["statistics"]["gave_way"] = {"tolerance": sum(beyond)}
+        report["notes"].append(
+            f"tolerance gave way to points that share x and y, for {sum(beyond):,} points"
+        )
+    return report
+
+
+def _request(run: Run, records: Array, others: Array, job: Job) -> Request:
+    """The other points come after the records, and are protected."""
+    extra = np.zeros(len(others), records.dtype)
+    extra["xyz"] = others
+    request = run.request(0, np.concatenate([records, extra]), job)
+    request.protected[len(records) :] = True
+    return request
+
+
+def _hull(run: Run, xyz: Array, job: Job) -> Array:
+    demands = Demands.of(_request(run, np.empty(0, run.store.dtype), xyz, job))
+    points = demands.tree.points
+    return points[hull_of(to_lattice(points[:, :2])[0], demands)] if len(points) > 2 else points
+
+
+def _tile_hull(run: Run, tile: int, job: Job) -> Array:
+    xyz = own_records(run, tile)["xyz"]
+    return found if len(found := _hull(run, xyz, job)) else xyz[:1].copy()
+
+
+def _started(request: Request) -> tuple[Tin, Demands]:
+    demands = Demands.of(request)
+    if (tin := Tin.over_hull(demands)) is None:
+        raise CloudError("seen from above the points have no area: use the method surface")
+    tin.require(demands.protected)
+    return tin, demands
+
+
+def _alone(run: Run, records: Array, hull: Array, job: Job) -> Request:
+    """With those corners of the hull that are not among the records; the others are protected."""
+    places = [each[:, 0] + 1j * each[:, 1] for each in (records["xyz"], hull)]
+    rows = np.flatnonzero(np.isin(places[0], places[1]))
+    rows = rows[np.unique(places[0][rows], return_index=True)[1]]
+    request = _request(run, records, hull[~np.isin(places[1], places[0][rows])], job)
+    request.protected[rows] = True
+    return request
+
+
+def _thin_alone(hull: Array, run: Run, tile: int, job: Job) -> dict[str, Any]:
+    records = run.store.load(tile)
+    request, own = (
+        _alone(run, records, hull, job),
+        within(records["xyz"], run.store.layout.boxes[tile], 0),
+    )
+    request.whole.own = np.flatnonzero(own)
+    tolerance = Demands.of(request).tolerance()
+    tin, demands = _started(request)
+    tin.refine(tolerance, len(request.xyz))
+    publish(
+        run, tile, 0, records[own], put_back(tin.kept, demands.tree.order, job)[request.whole.own]
+    )
+    return report_of(request)
+
+
+def _insertion_keys(run: Run, hull: Array, given: Request) -> Array:
+    records = np.zeros(len(given.xyz), run.store.dtype)
+    records["xyz"] = given.xyz
+    request = _alone(run, records, hull, given.job)
+    request.protected[: len(records)] |= given.protected
+    tin, demands = _started(request)
+    tin.refine(0.0, most_ranked(given) + len(hull))
+    merits = np.where(demands.protected, np.inf, tin.heights.merits * tin.kept)
+    return keys_by_merit(
+        put_back(merits, demands.tree.order, given.job)[: len(records)], given.hashes
+    )
+
+
+def _join(
+    hull: Array, tolerance: float, number: int, run: Run, tile: int, job: Job
+) -> tuple[int, Tally, int]:
+    """How many points the tile had to add, its errors, and how many are beyond the tolerance."""
+    records = own_records(run, tile)
+    kept = kept_mask(run, tile, number, len(records))
+    foreign = hull[~within(hull, run.store.layout.boxes[tile], 0)]
+    others = np.concatenate([kept_around(run, tile, number), foreign])
+    while len(
+        more := _conflicts(run, tile, number, records, kept, np.concatenate([others, hull]), job)
+    ):
+        others = np.concatenate([others, more])
+    request = _request(run, records, others, job)
+    request.protected[: len(records)] = kept
+    tin, demands = _started(request)
+    if np.isfinite(tolerance):
+        tin.refine(tolerance, len(request.xyz))
+    now, errors = (
+        put_back(each, demands.tree.order, job)[: len(records)]
+        for each in (tin.kept, tin.heights.errors)
+    )
+    now = now if np.isfinite(tolerance) else kept  # a budget stays exact
+    publish(run, tile, number + 1, records, now)
+    return int((now != kept).sum()), Tally.of(errors), int((errors > tolerance).sum())
+
+
+def _conflicts(
+    run: Run, tile: int, number: int, records: Array, kept: Array, others: Array, job: Job
+) -> Array:
+    """Far kept points that lie inside the circle of a triangle over the tile's points."""
+    request = _request(run, records[:0], np.concatenate([records["xyz"][kept], others]), job)
+    tin, demands = _started(request)
+    corners = demands.tree.points[:, :2][tin.triangles]
+    low, high = records["xyz"][:, :2].min(axis=0), records["xyz"][:, :2].max(axis=0)
+    corners = corners[((corners.min(axis=1) <= high) & (corners.max(axis=1) >= low)).all(axis=1)]
+    a, b, c = (corners[:, :, 0] + 1j * corners[:, :, 1]).T
+    b, c = b - a, c - a
+    with np.errstate(divide="ignore", invalid="ignore"):
+        offsets = (abs(b) ** 2 * c - abs(c) ** 2 * b) / (2j * (b.conjugate() * c).imag)
+    centres, radii = (
+        (a + offsets)[np.isfinite(offsets)],
+        abs(offsets[np.isfinite(offsets)]) * (1 - 1e-9),
+    )
+    centres = np.column_stack([centres.real, centres.imag, np.zeros(len(centres))])
+
+    def in_plan(other: int) -> Iterator[Array]:
+        for each in kept_by(run, number, other):
+            yield as_records({"xyz": each["xyz"] * PLAN, "z": each["xyz"][:, 2]})
+
+    if not (found := beyond_halo(run.store.layout, tile, centres, radii, 1, in_plan, job)):
+        return np.empty((0, 3))
+    far = np.concatenate(found)
+    far = far[~np.isin(far["xyz"] @ [1, 1j, 0], others @ [1, 1j, 0])]
+    if not len(far):
+        return np.empty((0, 3))
+    tree = Tree.build(np.ascontiguousarray(far["xyz"]), job)
+    nearest = k_nearest(tree, centres, 1, job)[:, 0]
+    inside = np.linalg.norm(tree.points[nearest] - centres, axis=1) < radii
+    far = far[tree.order[np.unique(nearest[inside])]]
+    return np.column_stack([far["xyz"][:, :2], far["z"]])
