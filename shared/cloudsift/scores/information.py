@@ -34,7 +34,7 @@ class Weights(NamedTuple):
     signed_normals: bool
 
 
-@dataclass(frozen=True)
+@dataclass
 class Subject:
     """A cloud ready to be scored, all in tree order."""
 

@@ -1,5 +1,7 @@
 """Bilateral culling (Eickeler and Borrmann 2019)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cloudsift.arrays import Array
@@ -24,8 +26,9 @@ def thin(request: Request) -> Outcome:
     if count == points and not request["group"]:
         return Outcome(np.ones(points, np.bool_))
     subject = prepare(request, share=count / points)
-    left = cull(subject, count, request.protected, request.hashes, request.job)
-    indices, kept = subject.tree.order[left], np.zeros(points, np.bool_)
+    order, culled = subject.tree.order, replace(subject) if request["group"] else subject
+    left = cull(culled, count, request.protected, request.hashes, request.job)
+    indices, kept = order[left], np.zeros(points, np.bool_)
     kept[indices] = True
     if not request["group"]:
         return Outcome(kept)
@@ -48,23 +51,21 @@ def cull(
     A round removes each point that is among the lowest still to go and lower than its
     neighbours: the one-by-one procedure would reach it with its score unchanged.
     `last_scores`, if given, gets the score that each point had when it was last scored.
+    `subject` shrinks as points go, which frees their memory.
     """
-    tree, traits, weights = subject.tree, subject.traits, subject.weights
-    doomed = _repeats(tree.first_of_equals(), protected[tree.order], hashes[tree.order], count)
-    to_remove, positions = len(tree.points) - count, np.arange(len(tree.points), dtype=np.int32)
-    while True:
-        left = np.flatnonzero(~doomed)
-        positions = positions[left]
-        if len(left) == count:
-            return positions
-        with job.stage("culling", 1 - (len(left) - count) / to_remove):
+    order = subject.tree.order
+    doomed = _repeats(subject.tree.first_of_equals(), protected[order], hashes[order], count)
+    to_remove, positions = len(order) - count, np.arange(len(order), dtype=np.int32)
+    while len(positions := positions[~doomed]) > count:
+        with job.stage("culling", 1 - (len(positions) - count) / to_remove):
             if doomed.any():
-                tree, traits = tree.subset(left, job), take(traits, left, job)
-            doomed, values = _least_informative(
-                Subject(tree, traits, weights), count, protected, hashes, job
-            )
+                subject.traits = take(subject.traits, np.flatnonzero(~doomed), job)
+                subject.tree = subject.tree.subset(np.flatnonzero(~doomed), job)
+            doomed, values = _least_informative(subject, count, protected, hashes, job)
             if last_scores is not None:
                 last_scores[positions] = values
+            del values
+    return positions
 
 
 def _least_informative(

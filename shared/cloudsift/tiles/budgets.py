@@ -69,8 +69,9 @@ def _culling_keys(request: Request) -> Array:
     share = (request.budget or 0) / request.whole.points
     subject, merit = prepare(request, share), np.zeros(len(request.xyz), np.float32)
     least = max(int(share * len(merit) / DEEPEST_CULL), int(request.protected.sum()), 1)
+    order = subject.tree.order
     cull(subject, least, request.protected, request.hashes, request.job, merit)
-    return keys_by_merit(put_back(merit, subject.tree.order, request.job), request.hashes)
+    return keys_by_merit(put_back(merit, order, request.job), request.hashes)
 
 
 def _save_keys(
