@@ -8,12 +8,11 @@ import sys
 from functools import partial
 from pathlib import Path
 
-from timing import timed
-
 import cloudsift
 from cloudsift.formats import files
 from cloudsift.job import Job
 from cloudsift.scenes import plain_with_pits
+from timing import timed
 
 SCORES = {
     "learned": {"field": "anomaly"},

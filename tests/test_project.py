@@ -64,7 +64,7 @@ def test_the_interface_is_as_pinned():
     }
 
 
-@pytest.mark.parametrize("package", FORBIDDEN)
+@pytest.mark.parametrize("package", sorted(FORBIDDEN))
 def test_imports_point_one_way(package):
     for path in (ROOT / "shared" / "cloudsift" / package).rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
