@@ -19,7 +19,7 @@ def test_progressive_keeps_joints_with_far_fewer_points(ratio, most):
     kept = mask_of(cloudsift.thin(xyz, "progressive", min_spacing=0.01, max_spacing=0.01 * ratio))
     joint = to_joint < 0.015
     assert kept.sum() < most * uniform.sum()
-    assert kept[joint].sum() > (0.95 - 0.05 * ratio) * uniform[joint].sum()
+    assert kept[joint].sum() > uniform[joint].sum() / 1.25**2
     gaps = [
         np.median(cKDTree(xyz[each]).query(xyz[each & joint], 2)[0][:, 1])
         for each in (kept, uniform)

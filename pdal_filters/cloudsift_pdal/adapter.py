@@ -12,6 +12,7 @@ from cloudsift.errors import CloudsiftError, ParameterError
 from cloudsift.operations.catalog import of_verb
 from cloudsift.operations.declaration import Operation
 from cloudsift_pdal.arguments import select
+from cloudsift_pdal.isolation import import_pyproj_apart
 from cloudsift_pdal.pipelines import dimension, needs_marking
 
 if TYPE_CHECKING:
@@ -47,6 +48,7 @@ def stage(verb: str, scope: MutableMapping[str, Any]) -> Callable[[Dimensions, D
 def _run(verb: str, scope: MutableMapping[str, Any], ins: Dimensions, outs: Dimensions) -> Result:
     operation, given = select(verb, scope.get("pdalargs"))
     _check_layout(operation, given, ins)
+    import_pyproj_apart()
 
     import numpy as np
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import cloudsift_pdal
-from clouds import METHODS, ROOT, SCORES
+from clouds import METHODS, ROOT, SCORES, write_las
 from cloudsift.formats.model import read_model
 
 
@@ -115,3 +115,17 @@ def test_compare_gives_metadata_and_an_error_field(pdal, cli, scan, tmp_path):
     assert stage["cloudsift"]["statistics"] == expected["statistics"]
     errors = laspy.read(tmp_path / "errors.laz").SurfaceError
     assert errors.max() == expected["statistics"]["error"]["max"]
+
+
+@pytest.mark.parametrize(
+    ("crs", "step", "origin"),
+    [("EPSG:2992", 0.001, [6e5, 8e5, 0]), ("EPSG:4326", [1e-8, 1e-8, 0.001], [8, 50, 0])],
+)
+def test_units_come_from_the_crs(crs, step, origin, pdal, cli, pits, tmp_path):
+    source = write_las(tmp_path / "in.laz", pits.xyz * step * 1000 + origin, crs=crs, scale=step)
+    flags = ("--method", "spacing", "--spacing", "50cm")
+    cli("thin", source, tmp_path / "command.laz", *flags)
+    done = pdal(json.loads(cli("pipeline", "thin", source, "pdal.laz", *flags)[1]))
+    assert done.returncode == 0 and "warning" not in done.stderr, done.stderr
+    ours, theirs = laspy.read(tmp_path / "command.laz"), laspy.read(tmp_path / "pdal.laz")
+    assert np.array_equal(ours.gps_time, theirs.gps_time)

@@ -14,6 +14,7 @@ from cloudsift.thinning.selection import lowest
 GROWTH = 0.25  # a round; with more, points go where there is room and not where they are needed
 TURNOVER = 0.1  # of the budget, added and dropped again in each pass
 RESERVE = 0.015  # of the budget, spent last: on lone faults that samples missed or moves made
+MOST_RETREATS = 12
 FEWEST_TO_MOVE = 20
 GROUP = 32
 
@@ -58,13 +59,24 @@ def meet_budget(refiner: Refiner, count: int, passes: int) -> Array:
 
 
 def _spend_the_rest(refiner: Refiner, count: int) -> Array:
-    """In shrinking steps, since each can make a new fault that the next must mend."""
+    """In shrinking steps, taking back any point that raises the largest error.
+
+    One can: beside a dense feature, it may leave a point with all its neighbours on one side.
+    """
     errors, reach = np.empty((2, len(refiner.kept)), np.float32)
     groups, rows = _Groups(refiner.tree.points), None
+    added, largest, retreats = np.empty(0, np.int32), np.inf, 0
     while True:
         survey = refiner.survey(rows)
         errors[survey.rows], reach[survey.rows] = survey.table[:, ERROR], survey.table[:, REACH]
-        short = count - refiner.count
+        worsened = survey.neighbours[survey.table[:, ERROR] > largest]
+        culprits = np.intersect1d(added, survey.vertices[worsened])
+        if len(culprits) and retreats < MOST_RETREATS:
+            refiner.take_back(culprits)
+            added, retreats = np.setdiff1d(added, culprits), retreats + 1
+            rows = groups.within_reach(culprits, reach, refiner).astype(np.int32)
+            continue
+        short, largest = count - refiner.count, errors.max()
         added = refiner.add(survey, math.ceil(0.7 * short)) if short else survey.rows[:0]
         del survey
         if not len(added):

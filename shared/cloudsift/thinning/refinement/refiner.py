@@ -31,7 +31,7 @@ class Refiner:
         self.kept = pinned.copy()
         self.merit: Array | None = None
         """If set, gets for each added point the summed squared error that it was added for."""
-        self._steps = 0
+        self._steps, self._barred = 0, np.zeros(len(pinned), np.bool_)
 
     @property
     def count(self) -> int:
@@ -52,6 +52,7 @@ class Refiner:
         """Zero for the rows that may not be added: those on or too near a kept point."""
         error, gap = survey.table[:, ERROR], survey.table[:, GAP]
         allowed = gap > np.float32(min_spacing * (1 + 1e-6))
+        allowed &= ~self._barred[survey.rows]
         return np.where(allowed, error + GAP_WEIGHT * gap, np.float32(0))
 
     def add(self, survey: Survey, most: int, tolerance: float = 0.0) -> Array:
@@ -78,6 +79,10 @@ class Refiner:
             points = points[sample(xyz, self.min_spacing, hash_rows(xyz, self.job), self.job)]
         self.kept[points] = True
         return points
+
+    def take_back(self, points: Array) -> None:
+        """They will not be added again."""
+        self.kept[points], self._barred[points] = False, True
 
     def move(self, survey: Survey, surplus: int = 0, tolerance: float = 0.0) -> None:
         """Move each vertex to the best point near it; then drop up to `surplus` that help least."""
