@@ -34,6 +34,7 @@ from timing import (
 )
 
 POINTS = 2_000_000
+METHODS = ("progressive", "saliency", "bilateral")
 RADIUS, SPACING = 1.25, 0.5  # about 78 neighbours; about a seventh of the points
 
 
@@ -206,14 +207,17 @@ def uneven(bench: Bench) -> None:
 
 def scaling(bench: Bench) -> None:
     large = write_las(bench.folder / "large.las", scan_of(10 * POINTS))
-    for method in ("progressive", "saliency", "bilateral"):
-        small = bench.warm(partial(cloudsift.thin, method=method), 2).seconds
-        seconds, peak = measured_process(bench.thin(large, "--method", method))
+    for method in METHODS:
+        runs = (bench.small, bench.small, bench.las, large)  # the first warms the cache
+        _, idle, small, (seconds, peak) = (
+            measured_process(bench.thin(each, "--method", method)) for each in runs
+        )
+        per_two_million = (seconds - idle.seconds) / 10
         within(
-            f"`{method}`, a tenth of the process on 20 million",
-            seconds / 10,
+            f"`{method}`, a tenth of 20 million",
+            per_two_million,
             "2 million",
-            small,
+            small.seconds - idle.seconds,
             1.3,
         )
         at_most(
