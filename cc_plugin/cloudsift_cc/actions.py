@@ -7,6 +7,7 @@ import pycc
 
 from cloudsift.errors import CancelledError, CloudError, CloudsiftError
 from cloudsift.job import Flag, Job, Progress
+from cloudsift.operations.catalog import find
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import Kind
 from cloudsift_cc import console
@@ -71,7 +72,7 @@ def _ask(qt: Qt | None, operation: Operation, cloud: Any) -> dict[str, Any] | No
         from cloudsift_cc.entities import read
 
         points = read(cloud)
-        return prepare(operation, points, {}, job)[0].point_spacing, list(points.loaders)
+        return prepare(find("thin"), points, {}, job)[0].point_spacing, list(points.loaders)
 
     return OptionsDialog(qt, operation, *while_waiting(qt, "cloudsift", measure)).ask()
 

@@ -57,7 +57,7 @@ def new_cloud(name="scan", points=20_000, step=1):
     cloud.setColor(0, 0, 0, 255)
     host_memory(cloud.colors())[:, :3] = np.random.default_rng(0).integers(99, size=local.shape)
     write_field(cloud, "Number", np.arange(len(local)))
-    write_field(cloud, "Classification", np.arange(len(local)) % 40)
+    write_field(cloud, "Classification", np.where(np.arange(len(local)) % 40, 2, 6))
     if points < 100_000:
         cloud.resizeTheNormsTable()
         cloud.setPointNormal(0, cccorelib.CCVector3(0, 0, 1))
