@@ -1,5 +1,6 @@
 """A run in tiles against the same run on the whole cloud."""
 
+import itertools
 import json
 import signal
 import subprocess
@@ -11,12 +12,14 @@ import numpy as np
 import psutil
 import pytest
 from scipy.interpolate import LinearNDInterpolator
+from scipy.spatial import cKDTree
 
 import cloudsift
 from clouds import write_las
 from cloudsift.errors import CloudError
 from cloudsift.scenes import plain_with_pits
-from cloudsift.tiles import engine, inputs, settings
+from cloudsift.tiles import engine, inputs, joining, settings
+from cloudsift.tiles.kept import Ledger
 from cloudsift.tiles.layout import Layout, within
 
 COMMAND = [sys.executable, "-m", "cloudsift"]
@@ -113,6 +116,48 @@ def test_terrain_holds_across_borders(tolerance, size, run, strip):
     xyz, kept = (each - [5e5, 5e6, 0] for each in (usable(strip), tiled.xyz))
     errors = np.abs(LinearNDInterpolator(kept[:, :2], kept[:, 2])(xyz[:, :2]) - xyz[:, 2])
     assert errors.max() <= tolerance
+
+
+@pytest.mark.parametrize(("method", "axes"), [("surface", 3), ("terrain", 2)])
+def test_max_spacing_holds_across_borders(method, axes, run, strip):
+    command = f"thin --method {method} --tolerance 0.5 --max-spacing 0.6"
+    (whole, _), (tiled, _) = run(command), run(command, "--tile-size", 40)
+    gaps = cKDTree(tiled.xyz[:, :axes]).query(usable(strip)[:, :axes])[0]
+    assert gaps.max() <= 0.6 and len(tiled) == pytest.approx(len(whole), rel=0.01)
+
+
+@pytest.mark.parametrize("method", ["surface", "terrain"])
+def test_skipping_undisturbed_tiles_changes_nothing(method, run, monkeypatch):
+    command, answers = f"thin --method {method} --tolerance 0.03 --tile-size 31", []
+    check = joining._is_disturbed
+    monkeypatch.setattr(
+        joining, "_is_disturbed", lambda *given: answers.append(check(*given)) or answers[-1]
+    )
+    skipping, summary = run(command)
+    assert not all(answers)
+    monkeypatch.setattr(joining, "_is_disturbed", lambda *_: True)
+    thorough, expected = run(command)
+    assert skipping.points.array.tobytes() == thorough.points.array.tobytes()
+    assert summary["statistics"]["error"] == pytest.approx(expected["statistics"]["error"])
+
+
+@pytest.mark.parametrize("method", ["surface", "terrain"])
+def test_a_run_cut_off_while_joining_resumes(method, run, cli, strip, tmp_path, monkeypatch):
+    options = f"--method {method} --tolerance 0.03 --tile-size 45"
+    expected, _ = run(f"thin {options}")
+    publish, calls = Ledger.publish, itertools.count(1)
+
+    def failing(*given):
+        publish(*given)
+        if next(calls) % 9 == 0:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Ledger, "publish", failing)
+    command = ("thin", strip, tmp_path / "out.las", *options.split(), "--overwrite")
+    assert len(list(iter(lambda: cli(*command)[0], 0))) > 2
+    assert (
+        laspy.read(tmp_path / "out.las").points.array.tobytes() == expected.points.array.tobytes()
+    )
 
 
 def test_a_budget_in_tiles_is_nearly_as_good(run, strip):

@@ -22,6 +22,11 @@ PROBES = 50_000
 NOTABLE_SHARE = 0.02  # of the kept points, for isolated ones; ten times that for vegetation
 
 
+def just_under(tolerance: float) -> float:
+    """So that it still holds after rounding."""
+    return tolerance * (1 - 1e-6)
+
+
 @dataclass(frozen=True)
 class Demands:
     """Arrays are in the order of `tree`, which lacks the isolated points if those are dropped."""
@@ -59,7 +64,7 @@ class Demands:
         return self.request["min_spacing"] or 0.0
 
     def tolerance(self) -> float:
-        """A hair under what was asked, so that it holds after rounding; 0 for a budget alone."""
+        """A hair under what was asked; 0 for a budget alone."""
         request = self.request
         if request["tolerance"] is None and self.budget is None:
             parts = request.whole.pooled("thickness", self._thicknesses)
@@ -70,7 +75,7 @@ class Demands:
                 f"tolerance is below the coordinates' resolution of {request.resolution:g}, "
                 "so most points may be kept for their rounding alone"
             )
-        return (request["tolerance"] or 0.0) * (1 - 1e-6)
+        return just_under(request["tolerance"] or 0.0)
 
     def required(self, xyz: Array, fixed: Array) -> Array:
         """The `fixed` points, and a sample that holds `max_spacing` if the budget has room."""

@@ -33,14 +33,14 @@ def check_tileable(operation: Operation, given: dict[str, object]) -> None:
             f"{operation.name} needs the whole cloud in memory, and cannot run in tiles"
         )
     by_error = operation.name in ("surface", "terrain")
-    spacings = ("min_spacing", "max_spacing") if by_error else ()
-    for name in (*WHOLE_CLOUD_ONLY, *spacings):
+    for name in (*WHOLE_CLOUD_ONLY, *["min_spacing"] * by_error):
         if given.get(name):
             raise ParameterError(
                 f"{name} needs the whole cloud in memory, and cannot be used in tiles"
             )
-    if by_error and given.keys() >= {"keep", "tolerance"}:
-        raise ParameterError("in tiles, give either keep or tolerance")
+    for name in ("tolerance", "max_spacing") if by_error and "keep" in given else ():
+        if name in given:
+            raise ParameterError(f"in tiles, give either keep or {name}")
 
 
 def halo_of(request: Request) -> float:
@@ -93,6 +93,11 @@ def _neighbourly(request: Request) -> float:
     return NEIGHBOURLY_SPACINGS * request.point_spacing / share**0.5
 
 
+def _by_error(request: Request) -> float:
+    widest = request["max_spacing"]
+    return max(_neighbourly(request), influence(widest, widest) if widest else 0.0)
+
+
 HALOS: dict[str, Callable[[Request], float]] = {
     "progressive": lambda request: _relief(request) + _graded(request),
     "field": lambda request: _named(request, request["field"]) + _graded(request),
@@ -101,5 +106,6 @@ HALOS: dict[str, Callable[[Request], float]] = {
     "random": lambda _: 0.0,
     "relief": _relief,
     "saliency": _saliency,
-    **dict.fromkeys(("information", "bilateral", "surface", "terrain", "compare"), _neighbourly),
+    **dict.fromkeys(("surface", "terrain"), _by_error),
+    **dict.fromkeys(("information", "bilateral", "compare"), _neighbourly),
 }

@@ -1,6 +1,8 @@
-"""The points that each tile has kept so far, by round, for the other tiles to see."""
+"""The points that each tile has kept so far, for the other tiles to see."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -11,38 +13,56 @@ from cloudsift.tiles.layout import within
 from cloudsift.tiles.tile import Run, save_result
 
 
-def own_records(run: Run, tile: int) -> Array:
-    return np.concatenate(list(run.store.own_pieces(tile)))
+@dataclass(frozen=True)
+class Ledger:
+    """What the tiles had published when a round began.
 
+    A tile has two sets of files, used in turn. So what it writes in a round disturbs no tile that
+    reads, and a task that was cut off can start over.
+    """
 
-def publish(run: Run, tile: int, number: int, records: Array, kept: Array) -> None:
-    """`records` are the tile's own. The round before stays, as other tiles may still need it."""
-    points = as_records({"xyz": records["xyz"][kept]})
-    run.scratch.save(f"kept-{number}-{tile}", (np.packbits(kept), points))
-    save_result(run, tile, records["index"], {"kept": kept})
-    (run.scratch.folder / f"kept-{number - 2}-{tile}").unlink(missing_ok=True)
+    run: Run
+    editions: Mapping[int, int] = field(default_factory=dict)
+    """How many times each tile has published."""
+
+    def after(self, tiles: list[int]) -> "Ledger":
+        """Once these tiles have published again."""
+        return Ledger(self.run, {**self.editions, **{at: self._edition(at) + 1 for at in tiles}})
+
+    def save(self, name: str, tile: int, value: Any) -> None:
+        self.run.scratch.save(f"{name}-{(self._edition(tile) + 1) % 2}-{tile}", value)
+
+    def load(self, name: str, tile: int) -> Any:
+        """None if the tile has not saved it."""
+        name = f"{name}-{self._edition(tile) % 2}-{tile}"
+        return self.run.scratch.load(name) if self.run.scratch.has(name) else None
+
+    def publish(self, tile: int, records: Array, kept: Array) -> None:
+        """`records` are the tile's own."""
+        self.save("mask", tile, np.packbits(kept))
+        self.save("kept", tile, as_records({"xyz": records["xyz"][np.flatnonzero(kept)]}))
+        save_result(self.run, tile, records["index"], {"kept": kept})
+
+    def mask(self, tile: int, count: int) -> Array:
+        return np.unpackbits(self.load("mask", tile), count=count).view(np.bool_)
+
+    def kept_by(self, tile: int) -> Iterator[Array]:
+        if tile in self.editions:
+            yield self.load("kept", tile)
+
+    def kept_around(self, tile: int) -> Array:
+        """The coordinates of other tiles' kept points in this one's halo."""
+        layout = self.run.store.layout
+        box, parts = layout.boxes[tile], [np.empty((0, 3))]
+        for other in layout.others_in(box + [[-layout.halo], [layout.halo]], tile):
+            for records in self.kept_by(other):
+                parts.append(records["xyz"][within(records["xyz"], box, layout.halo)])
+        return np.concatenate(parts)
+
+    def _edition(self, tile: int) -> int:
+        return self.editions.get(tile, 0)
 
 
 def publish_chosen(run: Run, tile: int, _: Job) -> None:
     kept = np.load(run.scratch.folder / f"result-{tile}")["kept"]
-    publish(run, tile, 0, own_records(run, tile), kept)
-
-
-def kept_mask(run: Run, tile: int, number: int, count: int) -> Array:
-    return np.unpackbits(run.scratch.load(f"kept-{number}-{tile}")[0], count=count).view(np.bool_)
-
-
-def kept_by(run: Run, number: int, tile: int) -> Iterator[Array]:
-    if tile in run.tiles:
-        yield run.scratch.load(f"kept-{number}-{tile}")[1]
-
-
-def kept_around(run: Run, tile: int, number: int) -> Array:
-    """The coordinates of other tiles' kept points in this one's halo."""
-    boxes, halo = run.store.layout.boxes, run.store.layout.halo
-    touching = (boxes[:, 0] <= boxes[tile, 1] + halo) & (boxes[:, 1] >= boxes[tile, 0] - halo)
-    others = set(np.flatnonzero(touching.all(axis=1)).tolist()) - {tile}
-    parts = [each["xyz"] for other in sorted(others) for each in kept_by(run, number, other)]
-    return np.concatenate(
-        [np.empty((0, 3)), *(xyz[within(xyz, boxes[tile], halo)] for xyz in parts)]
-    )
+    Ledger(run).publish(tile, run.store.load_own(tile), kept)

@@ -12,6 +12,7 @@ from cloudsift.errors import CloudError
 
 Node: TypeAlias = "int | tuple[int, float, Node, Node]"  # a tile, or axis, place, below, above
 MOST_TILES = 100_000
+PLAN = np.array([1.0, 1.0, 0.0])  # times a point, it leaves the point as seen from above
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,11 @@ class Layout:
 
         root = split(xy, np.array([[-np.inf] * 2, [np.inf] * 2]))
         return cls(root, np.array(boxes), halo)
+
+    def others_in(self, box: Array, tile: int) -> list[int]:
+        """The tiles that touch a box, but for one."""
+        touching = (self.boxes[:, 0] <= box[1]) & (self.boxes[:, 1] >= box[0])
+        return [other for other in np.flatnonzero(touching.all(axis=1)).tolist() if other != tile]
 
     def deal(self, xyz: Array) -> Iterator[tuple[int, Array]]:
         """Each tile that has some of the points, in itself or its halo, and which."""

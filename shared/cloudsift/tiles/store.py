@@ -51,12 +51,9 @@ class Store:
                 for name in (self.dtype.names or ())[2:]:
                     records[name] = cloud.numbers(name[1:])
                 owned.append({})
-                opaque = records.view(
-                    f"V{self.dtype.itemsize}"
-                )  # which copies several times faster
                 for tile, members in self.layout.deal(xyz):
                     with (self.scratch.folder / f"{self.name}-{tile}").open("ab") as stream:
-                        stream.write(opaque.take(members).data)
+                        stream.write(_opaque(records).take(members).data)
                     if count := int(
                         within(xyz.take(members, axis=0), self.layout.boxes[tile], 0).sum()
                     ):
@@ -77,4 +74,13 @@ class Store:
             (self.scratch.folder / f"{self.name}-{tile}").open("rb") as stream,
         ):
             while len(piece := np.fromfile(stream, self.dtype, PIECE)):
-                yield piece[within(piece["xyz"], self.layout.boxes[tile], 0)]
+                own = np.flatnonzero(within(piece["xyz"], self.layout.boxes[tile], 0))
+                yield _opaque(piece).take(own).view(self.dtype)
+
+    def load_own(self, tile: int) -> Array:
+        return np.concatenate([_opaque(piece) for piece in self.own_pieces(tile)]).view(self.dtype)
+
+
+def _opaque(records: Array) -> Array:
+    """Records copy several times faster without their fields."""
+    return records.view(f"V{records.itemsize}")

@@ -14,62 +14,57 @@ from cloudsift.arrays import Array
 from cloudsift.job import Job
 from cloudsift.request import Request
 from cloudsift.spatial.facets import NEIGHBOURS
-from cloudsift.spatial.sorting import put_back
+from cloudsift.spatial.sorting import put_back, stable_order
 from cloudsift.spatial.surface_error import ERROR, REACH
 from cloudsift.spatial.tree import Tree
-from cloudsift.thinning.demands import Demands
+from cloudsift.thinning.demands import Demands, just_under
 from cloudsift.thinning.refinement import goals
 from cloudsift.thinning.refinement.refiner import Refiner
 from cloudsift.tiles.budgets import keep_lowest, keys_by_merit, most_ranked
 from cloudsift.tiles.direct import report_of
 from cloudsift.tiles.engine import Engine
-from cloudsift.tiles.kept import (
-    kept_around,
-    kept_by,
-    kept_mask,
-    own_records,
-    publish,
-    publish_chosen,
-)
+from cloudsift.tiles.joining import MARGIN, Discs, Mended, join
+from cloudsift.tiles.kept import Ledger, publish_chosen
 from cloudsift.tiles.layout import depth_in
 from cloudsift.tiles.nearby import beyond_halo
-from cloudsift.tiles.tally import Tally, total_spread
+from cloudsift.tiles.tally import total_spread
 from cloudsift.tiles.tile import Run
 
 
 def carry_out(engine: Engine) -> dict[str, Any]:
-    if engine.run.budget is None:
+    run = engine.run
+    ledger = Ledger(run).after(run.tiles)
+    if run.budget is None:
         report = engine.each("thinning tiles", _thin_alone)[0]
-        tolerance = report["parameters"]["tolerance"] * (1 - 1e-6)
+        tolerance = just_under(report["parameters"]["tolerance"])
     else:
-        report, tolerance = keep_lowest(engine, _growth_keys), 0.0
+        report, tolerance = keep_lowest(engine, _growth_keys), np.inf
         engine.each("listing kept points", publish_chosen)
-        engine.each("improving tiles", _improve)
-    for number in range(int(not tolerance), 1000):
-        rounds = engine.each(f"joining tiles {number}", partial(_join, tolerance, number))
-        if not any(added for added, _ in rounds):
-            break
-    report["statistics"]["error"] = total_spread([tally for _, tally in rounds])
+        engine.each("improving tiles", partial(_improve, ledger))
+        ledger = ledger.after(run.tiles)
+    tallies, _ = join(engine, ledger, partial(_mend, tolerance), tolerance)
+    report["statistics"]["error"] = total_spread(tallies)
     return report
 
 
-def _refiner(request: Request) -> tuple[Demands, Refiner]:
-    demands = Demands.of(request)
-    return demands, Refiner(demands.tree, demands.protected, demands.weights, 0.0, request.job)
+def _refiner(demands: Demands) -> Refiner:
+    required = demands.required(demands.tree.points, demands.protected)
+    return Refiner(demands.tree, required, demands.weights, 0.0, demands.request.job)
 
 
 def _thin_alone(run: Run, tile: int, job: Job) -> dict[str, Any]:
     request = run.request(tile, run.store.load(tile), job)
-    demands, refiner = _refiner(request)
-    goals.approach_tolerance(refiner, demands.tolerance(), request["passes"])
+    demands = Demands.of(request)
+    tolerance, refiner = demands.tolerance(), _refiner(demands)
+    goals.approach_tolerance(refiner, tolerance, request["passes"])
     kept = put_back(refiner.kept, refiner.tree.order, job)[request.whole.own]
-    publish(run, tile, 0, own_records(run, tile), kept)
+    Ledger(run).publish(tile, run.store.load_own(tile), kept)
     return report_of(request)
 
 
 def _growth_keys(request: Request) -> Array:
     """Merits are sorted into the order of adding, so that any threshold takes a start of it."""
-    _, refiner = _refiner(request)
+    refiner = _refiner(Demands.of(request))
     refiner.merit = np.zeros(len(request.xyz), np.float32)
     refiner.merit[goals.seed(refiner)] = np.inf
     added = np.concatenate([np.empty(0, np.int32), *goals.grow(refiner, most_ranked(request))])
@@ -83,79 +78,64 @@ class _Joined:
     """A tile's own points among other tiles' kept ones, which are pinned."""
 
     refiner: Refiner
-    own: Array  # positions in the tree
+    own: Array  # the position in the tree of each of the tile's records
 
     @classmethod
-    def of(
-        cls, run: Run, tile: int, number: int, records: Array, far: list[Array], job: Job
-    ) -> "_Joined":
-        others = [kept_around(run, tile, number), *(each["xyz"] for each in far)]
+    def of(cls, ledger: Ledger, tile: int, records: Array, far: list[Array], job: Job) -> "_Joined":
+        others = [ledger.kept_around(tile), *(each["xyz"] for each in far)]
         xyz, count = np.concatenate([records["xyz"], *others]), len(records)
         kept, pinned = np.ones((2, len(xyz)), np.bool_)
-        kept[:count] = kept_mask(run, tile, number, count)
-        pinned[:count] = (
-            np.isin(records[":Classification"], run.given["protect"])
-            if run.given.get("protect")
-            else False
-        )
+        kept[:count], pinned[:count] = ledger.mask(tile, count), ledger.run.protected(records)
         tree = Tree.build(xyz, job)
         refiner = Refiner(tree, pinned[tree.order], np.ones(len(xyz), np.float32), 0.0, job)
         refiner.kept = kept[tree.order]
-        return cls(refiner, np.flatnonzero(tree.order < count).astype(np.int32))
+        positions = put_back(np.arange(len(xyz), dtype=np.int32), tree.order, job)
+        return cls(refiner, positions[:count])
 
-    def in_input_order(self, values: Array) -> Array:
-        return put_back(values[self.own], self.refiner.tree.order[self.own], self.refiner.job)
-
-
-def _improve(run: Run, tile: int, job: Job) -> None:
-    records = own_records(run, tile)
-    joined = _Joined.of(run, tile, 0, records, [], job)
-    if count := joined.refiner.count:
-        goals.meet_budget(
-            joined.refiner,
-            count,
-            run.given.get("passes", run.operation.parameter("passes").default),
-        )
-    kept = joined.in_input_order(joined.refiner.kept)
-    kept[np.flatnonzero(~kept)[: count - joined.refiner.count]] = True  # duplicates, to stay exact
-    publish(run, tile, 1, records, kept)
-
-
-def _join(tolerance: float, number: int, run: Run, tile: int, job: Job) -> tuple[int, Tally]:
-    """How many points the tile had to add, and its errors."""
-    layout, records = run.store.layout, own_records(run, tile)
-    joined = _Joined.of(run, tile, number, records, [], job)
-    refiner, table = joined.refiner, np.zeros((2, len(joined.refiner.kept)), np.float32)
-    table[1, joined.own] = np.inf
-    if run.scratch.has(f"errors-{number}-{tile}"):
-        table[:, joined.own] = run.scratch.load(f"errors-{number}-{tile}")[
-            :, refiner.tree.order[joined.own]
-        ]
-    # Only a point whose neighbours reach over the border can have been changed by another tile.
-    depth = depth_in(refiner.tree.points, layout.boxes[tile])
-    rows = joined.own[table[1, joined.own] * 1.0001 >= depth[joined.own]]
-    if refiner.count >= NEIGHBOURS:
-        measured = refiner.survey(rows).table
+    def measure(self, rows: Array, table: Array) -> None:
+        """Bring the error and the reach of some of the tile's records up to date."""
+        if self.refiner.count < NEIGHBOURS:
+            table[1, rows] = np.inf
+            return
+        rows = rows[stable_order(self.own[rows], self.refiner.job)]
+        measured = self.refiner.survey(self.own[rows]).table
         table[0, rows], table[1, rows] = measured[:, ERROR], measured[:, REACH]
-        del measured
-    else:
-        table[1, rows] = np.inf
-    kept_of = partial(kept_by, run, number)
-    if far := beyond_halo(
-        layout, tile, refiner.tree.points[rows], table[1, rows] * 1.0001, NEIGHBOURS, kept_of, job
-    ):
-        own_table, again = table[:, joined.own], np.isin(joined.own, rows)
-        joined = _Joined.of(run, tile, number, records, far, job)
-        refiner, table = joined.refiner, np.zeros((2, len(joined.refiner.kept)), np.float32)
-        table[:, joined.own], rows = own_table, joined.own[again]
-    elif refiner.count >= NEIGHBOURS:
-        rows = rows[:0]
-    before = refiner.count
-    goals.seed(refiner)
-    rows = np.union1d(rows, np.flatnonzero(table[0] > (tolerance or np.inf))).astype(np.int32)
-    goals.repair(refiner, tolerance or np.inf, rows, table[0], table[1])
-    errors = np.array([joined.in_input_order(each) for each in table])
-    publish(run, tile, number + 1, records, joined.in_input_order(refiner.kept))
-    run.scratch.save(f"errors-{number + 1}-{tile}", errors)
-    (run.scratch.folder / f"errors-{number - 1}-{tile}").unlink(missing_ok=True)
-    return refiner.count - before, Tally.of(errors[0])
+
+    def repair(self, tolerance: float, stale: Array, table: Array) -> Array:
+        """Returns the new table. In the one given, the `stale` rows may be wrong."""
+        in_tree = np.zeros((2, len(self.refiner.kept)), np.float32)
+        in_tree[0, self.own], in_tree[1, self.own] = table
+        wanted = in_tree[0] > tolerance
+        wanted[self.own[stale]] = True
+        goals.seed(self.refiner)
+        goals.repair(self.refiner, tolerance, np.flatnonzero(wanted).astype(np.int32), *in_tree)
+        return in_tree.take(self.own, axis=1)
+
+
+def _improve(ledger: Ledger, run: Run, tile: int, job: Job) -> None:
+    records = run.store.load_own(tile)
+    joined = _Joined.of(ledger, tile, records, [], job)
+    if count := joined.refiner.count:
+        passes = run.given.get("passes", run.operation.parameter("passes").default)
+        goals.meet_budget(joined.refiner, count, passes)
+    kept = joined.refiner.kept[joined.own]
+    kept[np.flatnonzero(~kept)[: count - joined.refiner.count]] = True  # duplicates, to stay exact
+    ledger.publish(tile, records, kept)
+
+
+def _mend(tolerance: float, ledger: Ledger, tile: int, records: Array, job: Job) -> Mended:
+    layout, xyz = ledger.run.store.layout, records["xyz"]
+    if (table := ledger.load("errors", tile)) is None:
+        table = np.full((2, len(records)), np.inf, np.float32)
+    # Only a point whose neighbours reach over the border can have been changed by another tile.
+    rows = np.flatnonzero(table[1] * MARGIN >= depth_in(xyz, layout.boxes[tile]))
+    joined = _Joined.of(ledger, tile, records, [], job)
+    joined.measure(rows, table)
+    rows = rows[table[1, rows] * MARGIN >= layout.halo]
+    reach = table[1, rows] * MARGIN
+    if far := beyond_halo(layout, tile, xyz[rows], reach, NEIGHBOURS, ledger.kept_by, job):
+        del joined
+        joined = _Joined.of(ledger, tile, records, far, job)
+    table = joined.repair(tolerance, rows, table)
+    ledger.save("errors", tile, table)
+    return Mended(joined.refiner.kept[joined.own], table[0], Discs(xyz, table[1]))

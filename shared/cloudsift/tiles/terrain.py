@@ -19,25 +19,17 @@ from cloudsift.spatial.neighbours import k_nearest
 from cloudsift.spatial.sorting import put_back
 from cloudsift.spatial.tin.predicates import to_lattice
 from cloudsift.spatial.tree import Tree
-from cloudsift.thinning.demands import Demands
+from cloudsift.thinning.demands import Demands, just_under
 from cloudsift.thinning.tin import Tin, hull_of
 from cloudsift.tiles.budgets import keep_lowest, keys_by_merit, most_ranked
 from cloudsift.tiles.direct import report_of
 from cloudsift.tiles.engine import Engine
-from cloudsift.tiles.kept import (
-    kept_around,
-    kept_by,
-    kept_mask,
-    own_records,
-    publish,
-    publish_chosen,
-)
-from cloudsift.tiles.layout import within
+from cloudsift.tiles.joining import Discs, Mended, join
+from cloudsift.tiles.kept import Ledger, publish_chosen
+from cloudsift.tiles.layout import PLAN, within
 from cloudsift.tiles.nearby import beyond_halo
-from cloudsift.tiles.tally import Tally, total_spread
+from cloudsift.tiles.tally import total_spread
 from cloudsift.tiles.tile import Run
-
-PLAN = np.array([1.0, 1.0, 0.0])
 
 
 def carry_out(engine: Engine) -> dict[str, Any]:
@@ -46,20 +38,17 @@ def carry_out(engine: Engine) -> dict[str, Any]:
     hull = _hull(run, corners, engine.job)
     if run.budget is None:
         report = engine.each("thinning tiles", partial(_thin_alone, hull))[0]
-        tolerance = report["parameters"]["tolerance"] * (1 - 1e-6)
+        tolerance = just_under(report["parameters"]["tolerance"])
     else:
         report, tolerance = keep_lowest(engine, partial(_insertion_keys, run, hull)), np.inf
         engine.each("listing kept points", publish_chosen)
-    for number in range(1000):
-        rounds = engine.each(f"joining tiles {number}", partial(_join, hull, tolerance, number))
-        added, tallies, beyond = zip(*rounds, strict=True)
-        if not any(added):
-            break
+    ledger = Ledger(run).after(run.tiles)
+    tallies, beyond = join(engine, ledger, partial(_mend, hull, tolerance), tolerance)
     report["statistics"]["error"] = total_spread(tallies)
-    if sum(beyond):
-        report["statistics"]["gave_way"] = {"tolerance": sum(beyond)}
+    if beyond:
+        report["statistics"]["gave_way"] = {"tolerance": beyond}
         report["notes"].append(
-            f"tolerance gave way to points that share x and y, for {sum(beyond):,} points"
+            f"tolerance gave way to points that share x and y, for {beyond:,} points"
         )
     return report
 
@@ -80,16 +69,15 @@ def _hull(run: Run, xyz: Array, job: Job) -> Array:
 
 
 def _tile_hull(run: Run, tile: int, job: Job) -> Array:
-    xyz = own_records(run, tile)["xyz"]
+    xyz = run.store.load_own(tile)["xyz"]
     return found if len(found := _hull(run, xyz, job)) else xyz[:1].copy()
 
 
-def _started(request: Request) -> tuple[Tin, Demands]:
-    demands = Demands.of(request)
+def _started(demands: Demands) -> Tin:
     if (tin := Tin.over_hull(demands)) is None:
         raise CloudError("seen from above the points have no area: use the method surface")
     tin.require(demands.protected)
-    return tin, demands
+    return tin
 
 
 def _alone(run: Run, records: Array, hull: Array, job: Job) -> Request:
@@ -104,17 +92,14 @@ def _alone(run: Run, records: Array, hull: Array, job: Job) -> Request:
 
 def _thin_alone(hull: Array, run: Run, tile: int, job: Job) -> dict[str, Any]:
     records = run.store.load(tile)
-    request, own = (
-        _alone(run, records, hull, job),
-        within(records["xyz"], run.store.layout.boxes[tile], 0),
-    )
-    request.whole.own = np.flatnonzero(own)
-    tolerance = Demands.of(request).tolerance()
-    tin, demands = _started(request)
+    own = np.flatnonzero(within(records["xyz"], run.store.layout.boxes[tile], 0))
+    request = _alone(run, records, hull, job)
+    request.whole.own = own
+    demands = Demands.of(request)
+    tolerance, tin = demands.tolerance(), _started(demands)
+    tin.require(demands.required(demands.tree.points * PLAN, tin.kept))
     tin.refine(tolerance, len(request.xyz))
-    publish(
-        run, tile, 0, records[own], put_back(tin.kept, demands.tree.order, job)[request.whole.own]
-    )
+    Ledger(run).publish(tile, records[own], put_back(tin.kept, demands.tree.order, job)[own])
     return report_of(request)
 
 
@@ -123,7 +108,7 @@ def _insertion_keys(run: Run, hull: Array, given: Request) -> Array:
     records["xyz"] = given.xyz
     request = _alone(run, records, hull, given.job)
     request.protected[: len(records)] |= given.protected
-    tin, demands = _started(request)
+    tin = _started(demands := Demands.of(request))
     tin.refine(0.0, most_ranked(given) + len(hull))
     merits = np.where(demands.protected, np.inf, tin.heights.merits * tin.kept)
     return keys_by_merit(
@@ -131,21 +116,21 @@ def _insertion_keys(run: Run, hull: Array, given: Request) -> Array:
     )
 
 
-def _join(
-    hull: Array, tolerance: float, number: int, run: Run, tile: int, job: Job
-) -> tuple[int, Tally, int]:
-    """How many points the tile had to add, its errors, and how many are beyond the tolerance."""
-    records = own_records(run, tile)
-    kept = kept_mask(run, tile, number, len(records))
+def _mend(
+    hull: Array, tolerance: float, ledger: Ledger, tile: int, records: Array, job: Job
+) -> Mended:
+    run, kept = ledger.run, ledger.mask(tile, len(records))
     foreign = hull[~within(hull, run.store.layout.boxes[tile], 0)]
-    others = np.concatenate([kept_around(run, tile, number), foreign])
-    while len(
-        more := _conflicts(run, tile, number, records, kept, np.concatenate([others, hull]), job)
-    ):
+    others = np.concatenate([ledger.kept_around(tile), foreign])
+    while True:
+        known = np.concatenate([others, hull])
+        circles = _circles(run, records, np.concatenate([records["xyz"][kept], known]), job)
+        if not len(more := _conflicts(ledger, tile, circles, known, job)):
+            break
         others = np.concatenate([others, more])
     request = _request(run, records, others, job)
     request.protected[: len(records)] = kept
-    tin, demands = _started(request)
+    tin = _started(demands := Demands.of(request))
     if np.isfinite(tolerance):
         tin.refine(tolerance, len(request.xyz))
     now, errors = (
@@ -153,37 +138,36 @@ def _join(
         for each in (tin.kept, tin.heights.errors)
     )
     now = now if np.isfinite(tolerance) else kept  # a budget stays exact
-    publish(run, tile, number + 1, records, now)
-    return int((now != kept).sum()), Tally.of(errors), int((errors > tolerance).sum())
+    # New points make new circles, which are still to be tried against the far tiles.
+    return Mended(now, errors, circles if np.array_equal(now, kept) else None)
 
 
-def _conflicts(
-    run: Run, tile: int, number: int, records: Array, kept: Array, others: Array, job: Job
-) -> Array:
-    """Far kept points that lie inside the circle of a triangle over the tile's points."""
-    request = _request(run, records[:0], np.concatenate([records["xyz"][kept], others]), job)
-    tin, demands = _started(request)
-    corners = demands.tree.points[:, :2][tin.triangles]
+def _circles(run: Run, records: Array, vertices: Array, job: Job) -> Discs:
+    """Those through the corners of the triangles that lie over the records."""
+    demands = Demands.of(_request(run, records[:0], vertices, job))
+    corners = demands.tree.points[:, :2][_started(demands).triangles]
     low, high = records["xyz"][:, :2].min(axis=0), records["xyz"][:, :2].max(axis=0)
     corners = corners[((corners.min(axis=1) <= high) & (corners.max(axis=1) >= low)).all(axis=1)]
     a, b, c = (corners[:, :, 0] + 1j * corners[:, :, 1]).T
     b, c = b - a, c - a
     with np.errstate(divide="ignore", invalid="ignore"):
         offsets = (abs(b) ** 2 * c - abs(c) ** 2 * b) / (2j * (b.conjugate() * c).imag)
-    centres, radii = (
-        (a + offsets)[np.isfinite(offsets)],
-        abs(offsets[np.isfinite(offsets)]) * (1 - 1e-9),
-    )
-    centres = np.column_stack([centres.real, centres.imag, np.zeros(len(centres))])
+    centres, radii = (a + offsets)[np.isfinite(offsets)], abs(offsets[np.isfinite(offsets)])
+    return Discs(np.column_stack([centres.real, centres.imag, np.zeros(len(centres))]), radii)
+
+
+def _conflicts(ledger: Ledger, tile: int, circles: Discs, known: Array, job: Job) -> Array:
+    """Far kept points that lie inside one of the circles."""
+    layout, centres, radii = ledger.run.store.layout, circles.centres, circles.radii * (1 - 1e-9)
 
     def in_plan(other: int) -> Iterator[Array]:
-        for each in kept_by(run, number, other):
+        for each in ledger.kept_by(other):
             yield as_records({"xyz": each["xyz"] * PLAN, "z": each["xyz"][:, 2]})
 
-    if not (found := beyond_halo(run.store.layout, tile, centres, radii, 1, in_plan, job)):
+    if not (found := beyond_halo(layout, tile, centres, radii, 1, in_plan, job)):
         return np.empty((0, 3))
     far = np.concatenate(found)
-    far = far[~np.isin(far["xyz"] @ [1, 1j, 0], others @ [1, 1j, 0])]
+    far = far[~np.isin(far["xyz"] @ [1, 1j, 0], known @ [1, 1j, 0])]
     if not len(far):
         return np.empty((0, 3))
     tree = Tree.build(np.ascontiguousarray(far["xyz"]), job)

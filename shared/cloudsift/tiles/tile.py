@@ -53,9 +53,13 @@ class Run:
             self.census.resolution,
         )
         request.budget = self.budget
-        if self.given.get("protect"):
-            request.protected = np.isin(attributes["Classification"], self.given["protect"])
+        request.protected = self.protected(records)
         return request
+
+    def protected(self, records: Array) -> Array:
+        if not self.given.get("protect"):
+            return np.zeros(len(records), np.bool_)
+        return np.isin(records[":Classification"], self.given["protect"])
 
 
 class NotYetPooled(Exception):

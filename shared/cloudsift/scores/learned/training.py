@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,7 @@ def fit(request: Request, windows: Windows, checkpoint: Path | None = None) -> M
     network = Network(request["features"], request["seed"], request["device"])
     quality, training = _validation(request, windows, network)
     settings = {name: request[name] for name in SETTINGS}
-    state = {
+    state: dict[str, Any] = {
         "cloud": int(request.hashes.sum()),
         "step": 0,
         "best_step": 0,
