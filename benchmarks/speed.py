@@ -162,10 +162,8 @@ def segment(bench: Bench) -> None:
             single, found.ravel(), np.arange(0, found.size + 1, 50, dtype="u4")
         )
 
-    ours, theirs = (
-        bench.warm(cloudsift.segment, 1),
-        timed(partial(features, bench.xyz.astype("f4"))),
-    )
+    ours = bench.warm(cloudsift.segment, 1)
+    theirs = timed(partial(features, bench.xyz.astype("f4")))
     faster("`segment`", ours.seconds, "pgeof", theirs.seconds, 2)
     command = [*COMMAND, "segment", "--overwrite"]
     peak, idle = (
@@ -179,10 +177,8 @@ def text(bench: Bench) -> None:
     path = bench.folder / "cloud.xyz"
     np.savetxt(path, bench.xyz[:250_000] + [5e5, 5e6, 0], "%.3f")
     path.write_bytes(path.read_bytes() * 20)
-    ours, theirs = (
-        timed(lambda: files.read(path, Job()).cloud.xyz, 2),
-        timed(lambda: np.loadtxt(path)),
-    )
+    ours = timed(lambda: files.read(path, Job()).cloud.xyz, 2)
+    theirs = timed(lambda: np.loadtxt(path))
     agree("text", np.array_equal(ours.value, theirs.value))
     faster("reading 5 million lines", ours.seconds, "numpy.loadtxt", theirs.seconds, 1)
 
@@ -226,10 +222,8 @@ def scaling(bench: Bench) -> None:
 
 
 def starting(bench: Bench) -> None:
-    ours, theirs = (
-        process([*COMMAND, "--help"], 5),
-        process([sys.executable, "-c", "import numpy"], 5),
-    )
+    ours = process([*COMMAND, "--help"], 5)
+    theirs = process([sys.executable, "-c", "import numpy"], 5)
     within("`--help`", ours.seconds, "importing numpy", theirs.seconds, 3)
     first = process(bench.thin(bench.small), NUMBA_CACHE_DIR=str(bench.folder / "cold"))
     at_most("first run, compiling", first.seconds, "s", 30)

@@ -187,3 +187,11 @@ def test_the_judge_agrees_on_a_real_scene():
     judged = judge.surface_error(xyz, kept)
     assert np.mean(judged > 0.5) <= 0.001
     assert np.mean(np.abs(judged - surface_errors(xyz, kept)) > 1e-3) < 0.002
+
+
+def test_protected_points_rank_first(pits):
+    classes = np.resize([2] * 97 + [6, 7, 18], len(pits.xyz))
+    ranks = cloudsift.score(pits.xyz, "rank", classification=classes, protect="6,7")
+    first = np.isin(classes, (6, 7))
+    assert np.array_equal(np.sort(ranks[first]), np.arange(1, first.sum() + 1))
+    assert (ranks[classes == 18] == 2**32 - 1).all()

@@ -60,10 +60,8 @@ class OptionsDialog:
         self.problem.setStyleSheet("color: #c62828")
         standard = widgets.QDialogButtonBox.StandardButton
         buttons = widgets.QDialogButtonBox(standard.Ok | standard.Cancel | standard.RestoreDefaults)
-        self.ok, self.restore = (
-            buttons.button(standard.Ok),
-            buttons.button(standard.RestoreDefaults),
-        )
+        self.ok = buttons.button(standard.Ok)
+        self.restore = buttons.button(standard.RestoreDefaults)
         buttons.accepted.connect(self._accept)
         buttons.rejected.connect(self.window.reject)
         self.restore.clicked.connect(lambda *_: self._show({}))

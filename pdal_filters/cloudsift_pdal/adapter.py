@@ -71,9 +71,8 @@ def _run(verb: str, scope: MutableMapping[str, Any], ins: Dimensions, outs: Dime
     if "KeyPoint" in changed and "Withheld" not in ins:  # older PDAL packs the flags, by LAS format
         for name, bit in (("Classification", 64), ("ClassFlags", 2)):
             if name in ins and (name == "ClassFlags" or "ClassFlags" not in ins):
-                changed[name] = ins[name] & np.uint8(255 - bit) | changed["KeyPoint"] * np.uint8(
-                    bit
-                )
+                flag = changed["KeyPoint"] * np.uint8(bit)
+                changed[name] = ins[name] & np.uint8(255 - bit) | flag
     if result.positions is not None:
         xyz[result.indices] = result.positions
         changed.update(zip(AXES, xyz.T, strict=True))

@@ -4,7 +4,7 @@ import os
 from typing import Any
 
 from cloudsift.errors import MissingDependencyError
-from cloudsift.operations.catalog import SELECTORS
+from cloudsift.operations.catalog import selection
 from cloudsift.operations.declaration import Field, Operation
 from cloudsift_pdal.arguments import select
 
@@ -34,7 +34,7 @@ def stages(verb: str, **options: Any) -> list[dict[str, Any]]:
         "function": "run",
         "source": f"import cloudsift_pdal; run = cloudsift_pdal.stage('{verb}', globals())",
     }
-    if pdalargs := ({SELECTORS[verb]: operation.name} if verb in SELECTORS else {}) | given:
+    if pdalargs := selection(operation) | given:
         stage["pdalargs"] = pdalargs
     if fields := operation.fields(given):
         stage["add_dimension"] = [dimension(field) for field in fields]

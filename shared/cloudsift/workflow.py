@@ -82,10 +82,7 @@ def process_file(
         thinned = replace(
             opened.cloud, xyz=xyz, loaders={}, name=target.name, origin=result.summary()
         )
-        settings = {
-            "thinned": thinned,
-            "html": report,
-        }
+        settings = {"thinned": thinned, "html": report}
         settings |= {name: given.get(name) for name in ("threads", "units", "use_noise")}
         compared = run_with_files(COMPARE, opened.cloud, settings, progress, cancel)
         result.statistics["comparison"] = compared.statistics

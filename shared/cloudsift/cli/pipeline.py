@@ -7,7 +7,7 @@ import click
 
 from cloudsift.cli import options, terminal
 from cloudsift.cli.process import HELP
-from cloudsift.operations.catalog import SELECTORS, find
+from cloudsift.operations.catalog import find, selection
 
 
 @click.group()
@@ -20,8 +20,8 @@ def _command(verb: str) -> click.Command:
         import cloudsift_pdal
 
         operation, given = options.chosen(verb, values)
-        selector = {SELECTORS[verb]: operation.name} if verb in SELECTORS else {}
-        terminal.print_json(cloudsift_pdal.pipeline(verb, source, target, **selector, **given))
+        given = selection(operation) | given
+        terminal.print_json(cloudsift_pdal.pipeline(verb, source, target, **given))
 
     files = [options.file_argument("source", "IN"), options.file_argument("target", "OUT")]
     if verb == "compare":

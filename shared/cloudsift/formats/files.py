@@ -21,7 +21,7 @@ class Format(NamedTuple):
 
 
 _LAS = Format("las.source:LasSource", "las.create:create", True)
-_TEXT = Format("text.source:TextSource", "text.source:create")
+_TEXT = Format("text.source:TextSource", "text.create:create")
 FORMATS = {
     ".las": _LAS,
     ".laz": _LAS,

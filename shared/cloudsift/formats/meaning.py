@@ -2,12 +2,11 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from functools import partial
 
 import numpy as np
 
 from cloudsift.arrays import Array
-from cloudsift.cloud import COLOUR, Cloud, Loader
+from cloudsift.cloud import COLOUR, Cloud
 from cloudsift.naming import plain
 
 _SPELLINGS = {
@@ -60,8 +59,7 @@ def cloud_of(columns: Mapping[str, Array], name: str) -> Cloud:
     named = dict(zip(meanings(columns), columns.values(), strict=True))
     with np.errstate(invalid="ignore"):
         xyz = np.stack([named.pop(axis) for axis in AXES], axis=1, dtype=np.float64)
-    loaders: dict[str, Loader] = {key: partial(np.asarray, values) for key, values in named.items()}
-    return Cloud(xyz, loaders, name)
+    return Cloud(xyz, name=name).with_attributes(named)
 
 
 def numeric_attributes(cloud: Cloud, notes: list[str]) -> dict[str, Array]:

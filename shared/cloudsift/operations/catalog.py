@@ -1,5 +1,7 @@
 """Every operation, by verb and name."""
 
+from typing import Any
+
 from cloudsift.errors import ParameterError
 from cloudsift.naming import offer
 from cloudsift.operations.common import BOTH_REGIONS, GENERAL, REGIONS, THREADS, UNITS
@@ -40,6 +42,11 @@ OPERATIONS = (*THINNERS, *SCORERS, SEGMENT, TRAIN, COMPARE, INFO)
 
 # The option that picks among a verb's operations; the first declared is the default.
 SELECTORS = {"thin": "method", "score": "field"}
+
+
+def selection(operation: Operation) -> dict[str, Any]:
+    """The option that picks the operation, if its verb has several."""
+    return {SELECTORS[operation.verb]: operation.name} if operation.verb in SELECTORS else {}
 
 
 def of_verb(verb: str) -> list[Operation]:

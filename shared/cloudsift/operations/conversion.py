@@ -12,6 +12,13 @@ from cloudsift.reference import Frame
 from cloudsift.units import METRES
 
 
+def in_working_unit(length: float | str, frame: Frame) -> float:
+    if not isinstance(length, str):
+        return length
+    number, unit = split_length(length)
+    return rounded(number * METRES[unit] / (frame.units.working if frame.units else 1), 10)
+
+
 def in_working_frame(
     operation: Operation, given: dict[str, Any], frame: Frame, note: Callable[[str], None]
 ) -> dict[str, Any]:
@@ -20,10 +27,7 @@ def in_working_frame(
     for name, value in given.items():
         kind = operation.parameter(name).kind
         if kind is Kind.LENGTH and isinstance(value, str):
-            number, unit = split_length(value)
-            converted[name] = rounded(
-                number * METRES[unit] / (frame.units.working if frame.units else 1), 10
-            )
+            converted[name] = in_working_unit(value, frame)
             guessed = frame.units is None
         elif kind is Kind.CLOUD and not isinstance(value, str):
             finite = value.subset(np.flatnonzero(np.isfinite(value.xyz).all(axis=1)))

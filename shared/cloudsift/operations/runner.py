@@ -10,11 +10,17 @@ from cloudsift.arrays import Array
 from cloudsift.cloud import Cloud
 from cloudsift.errors import CloudError
 from cloudsift.job import Flag, Job, Progress
-from cloudsift.operations.catalog import INFO, SELECTORS
+from cloudsift.operations.catalog import INFO, SELECTORS, selection
 from cloudsift.operations.conversion import in_working_frame
 from cloudsift.operations.declaration import Field, Operation
 from cloudsift.operations.parameters import budget_count
-from cloudsift.operations.screening import Screening, pulse_times, whole_pulses
+from cloudsift.operations.screening import (
+    Screening,
+    left_out_note,
+    pulse_times,
+    share_budget,
+    whole_pulses,
+)
 from cloudsift.operations.segmenting import SEGMENT
 from cloudsift.quality.regions import saliency_ratio
 from cloudsift.reference import Frame, frame_of
@@ -35,8 +41,15 @@ def run(
     request, screening = prepare(
         operation, cloud, given, Job(given.get("threads"), progress, cancel)
     )
-    outcome = _carry_out(request, screening, len(cloud))
-    return _result(request, outcome, cloud, screening)
+    if len(request.xyz):
+        if given.get("whole_pulses"):
+            pulse_times(request.cloud)  # so that their lack is found before the long work
+        request.protected = _protected(request, len(screening.protected_noise))
+    thins = operation.verb == "thin" and len(request.xyz) > 0
+    spare_noise = _settle_budget(request, screening, len(cloud)) if thins else 0
+    outcome = _carry_out(request)
+    kept = _kept_in_input(request, outcome, cloud, screening, spare_noise)
+    return _result(request, outcome, cloud, screening.usable, kept)
 
 
 def prepare(
@@ -46,10 +59,10 @@ def prepare(
     screening = Screening.of(
         cloud, given, with_noise=operation is INFO or given.get("use_noise", False)
     )
-    usable, notes = (
-        cloud if screening.usable is None else cloud.subset(screening.usable),
-        list[str](),
-    )
+    if operation.verb != "thin":
+        screening = screening.with_protected_noise()
+    usable = cloud if screening.usable is None else cloud.subset(screening.usable)
+    notes: list[str] = []
     if screening.without_coordinates:
         notes.append(
             f"{screening.without_coordinates:,} points without finite coordinates were left out"
@@ -65,7 +78,7 @@ def prepare(
     return request, screening
 
 
-def _carry_out(request: Request, screening: Screening, points: int) -> Outcome:
+def _carry_out(request: Request) -> Outcome:
     operation = request.operation
     if not len(request.xyz) and operation is not INFO:
         if operation.verb not in SELECTORS:
@@ -74,8 +87,6 @@ def _carry_out(request: Request, screening: Screening, points: int) -> Outcome:
         return Outcome(
             np.ones(0, np.bool_), {each.name: np.empty(0, each.dtype) for each in fields}
         )
-    if operation.verb == "thin":
-        _settle_what_stays(request, screening, points)
     outcome = request.carry_out()
     if outcome.kept is not None:
         outcome.kept |= request.protected
@@ -85,22 +96,16 @@ def _carry_out(request: Request, screening: Screening, points: int) -> Outcome:
     return outcome
 
 
-def _settle_what_stays(request: Request, screening: Screening, points: int) -> None:
-    """Protection and the budget, so that what is wrong with them is known before any long work."""
-    if request.given.get("whole_pulses"):
-        pulse_times(request.cloud)
-    request.protected = _protected(request, len(screening.protected_noise))
+def _settle_budget(request: Request, screening: Screening, points: int) -> int:
+    """Returns the room that is left for noise points."""
     if request["keep"] is None:
-        return
+        return 0
     asked = budget_count(request["keep"], points - screening.without_coordinates)
-    least = int(request.protected.sum())
     if asked > points:
         request.note(f"keep is {asked:,}, but the cloud has only {points:,} points")
-    asked -= len(screening.protected_noise)
-    if asked < least:
-        protected = least + len(screening.protected_noise)
-        request.note(f"keep cannot be reached: {protected:,} points are protected")
-    request.budget = min(max(asked, least, 1), len(request.xyz))
+    protected = int(request.protected.sum()), len(screening.protected_noise)
+    request.budget, spare_noise = share_budget(asked, len(request.xyz), *protected, request.note)
+    return spare_noise
 
 
 def _protected(request: Request, protected_noise: int) -> Array:
@@ -121,33 +126,20 @@ def _protected(request: Request, protected_noise: int) -> Array:
     return protected
 
 
-def _result(request: Request, outcome: Outcome, cloud: Cloud, screening: Screening) -> Result:
-    operation, usable = request.operation, screening.usable
-    kept = np.ones(len(cloud), np.bool_)
-    if operation.verb == "thin" and outcome.kept is not None:
-        kept = _kept_in_input(
-            request, _widen(outcome.kept, usable, len(cloud), False), cloud, screening
-        )
-    if (
-        left_out := int((~kept[screening.noise]).sum())
-        if operation.verb == "thin"
-        else len(screening.noise)
-    ):
-        request.note(
-            f"{left_out:,} withheld or noise points were left out; use_noise takes them in"
-        )
-    positions, frame = None, request.frame
+def _result(
+    request: Request, outcome: Outcome, cloud: Cloud, usable: Array | None, kept: Array
+) -> Result:
+    operation, frame, positions = request.operation, request.frame, None
     if outcome.positions is not None:
         positions, moved = cloud.xyz.copy(), (outcome.positions != request.xyz).any(axis=1)
         positions[moved if usable is None else usable[moved]] = frame.backward(
             outcome.positions[moved]
         )
-    selector = {SELECTORS[operation.verb]: operation.name} if operation.verb in SELECTORS else {}
     return Result(
         operation.name,
         len(cloud),
         np.flatnonzero(kept),
-        selector | request.values_used(),
+        selection(operation) | request.values_used(),
         {
             each.name: _field(each, outcome, kept, usable)
             for each in operation.fields(request.given)
@@ -161,23 +153,22 @@ def _result(request: Request, outcome: Outcome, cloud: Cloud, screening: Screeni
     )
 
 
-def _kept_in_input(request: Request, kept: Array, cloud: Cloud, screening: Screening) -> Array:
+def _kept_in_input(
+    request: Request, outcome: Outcome, cloud: Cloud, screening: Screening, spare_noise: int
+) -> Array:
+    noise = screening.noise
+    if request.operation.verb != "thin" or outcome.kept is None:
+        request.notes += left_out_note(len(noise))
+        return np.ones(len(cloud), np.bool_)
+    kept = _widen(outcome.kept, screening.usable, len(cloud), False)
     kept[screening.protected_noise] = True
-    if request.budget is not None and request.budget == len(request.xyz) == kept.sum() - len(
-        screening.protected_noise
-    ):
-        spare = budget_count(request["keep"], len(cloud) - screening.without_coordinates) - int(
-            kept.sum()
-        )
-        kept[screening.noise[lowest(hash_rows(cloud.xyz[screening.noise], request.job), spare)]] = (
-            True
-        )
+    if spare_noise and outcome.kept.all():
+        kept[noise[lowest(hash_rows(cloud.xyz[noise], request.job), spare_noise)]] = True
     if request.given.get("whole_pulses") and kept.any():
-        before, kept = (
-            int(kept.sum()),
-            whole_pulses(cloud, kept) & np.isfinite(cloud.xyz).all(axis=1),
-        )
+        before = int(kept.sum())
+        kept = whole_pulses(cloud, kept) & np.isfinite(cloud.xyz).all(axis=1)
         request.note(f"whole_pulses added {kept.sum() - before:,} returns, after budget and error")
+    request.notes += left_out_note(int((~kept[noise]).sum()))
     return kept
 
 

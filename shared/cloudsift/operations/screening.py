@@ -1,7 +1,7 @@
 """Which points take no part in an operation, and which of those are kept all the same."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -48,6 +48,28 @@ class Screening:
         groups = (finite & ~noise, noise & ~protected, noise & protected)
         usable, dropped, kept = map(np.flatnonzero, groups)
         return cls(usable, dropped, kept, int((~finite).sum()))
+
+    def with_protected_noise(self) -> "Screening":
+        """For a score, which can only protect a point that takes part."""
+        if self.usable is None or not len(self.protected_noise):
+            return self
+        usable = np.union1d(self.usable, self.protected_noise)
+        return replace(self, usable=usable, protected_noise=NONE)
+
+
+def left_out_note(points: int) -> list[str]:
+    note = f"{points:,} withheld or noise points were left out; use_noise takes them in"
+    return [note] if points > 0 else []
+
+
+def share_budget(
+    asked: int, usable: int, protected: int, protected_noise: int, note: Callable[[str], None]
+) -> tuple[int, int]:
+    """The count of usable points to keep, and of noise points that there is room for after them."""
+    asked -= protected_noise
+    if asked < protected:
+        note(f"keep cannot be reached: {protected + protected_noise:,} points are protected")
+    return min(max(asked, protected, 1), usable), max(asked - usable, 0)
 
 
 def pulse_times(cloud: Cloud) -> Array:

@@ -17,6 +17,7 @@ from cloudsift.spatial.neighbours import over_neighbours
 from cloudsift.spatial.normals import estimate_normals
 from cloudsift.spatial.sorting import put_back, take
 from cloudsift.spatial.tree import Tree
+from cloudsift.spatial.vectors import point_at, squared_distance
 
 NEIGHBOURS = 5
 REACH_IN_SPACINGS = 6
@@ -93,9 +94,8 @@ def _range(request: Request, name: str, values: Array) -> tuple[float, float]:
     def part() -> tuple[float, float]:
         own = values[request.whole.own]
         known = np.isfinite(own)
-        return float(own.min(where=known, initial=np.inf)), float(
-            own.max(where=known, initial=-np.inf)
-        )
+        low, high = own.min(where=known, initial=np.inf), own.max(where=known, initial=-np.inf)
+        return float(low), float(high)
 
     lows, highs = zip(*request.whole.pooled(f"range-{plain(name)}", part), strict=True)
     return min(lows), max(highs)
@@ -124,11 +124,8 @@ def _given_normals(request: Request) -> Array | None:
         normals /= np.sqrt(np.einsum("ij,ij->i", normals, normals))[:, None]
     unknown = np.asarray(~np.isfinite(normals).all(axis=1))
     normals[unknown] = 0
-    return (
-        None
-        if 2 * request.whole.count("unknown-normals", unknown) > request.whole.points
-        else normals
-    )
+    mostly_unknown = 2 * request.whole.count("unknown-normals", unknown) > request.whole.points
+    return None if mostly_unknown else normals
 
 
 def _scalars(request: Request) -> list[tuple[float, Array]]:
@@ -157,25 +154,21 @@ def _distance_weight(distance: float, weights: Weights) -> float:
 
 
 @inline
-def _squared_gap(table: Array, i: int, j: int, column: int) -> float:
-    a, b = table[i, column] - table[j, column], table[i, column + 1] - table[j, column + 1]
-    c = table[i, column + 2] - table[j, column + 2]
-    return a * a + b * b + c * c
-
-
-@inline
 def property_weight(traits: Array, i: int, j: int, weights: Weights) -> float:
     """Equations 3 to 5, summed."""
     total, column = 0.0, 0
     if weights.normal:
         cosine = traits[i, 0] * traits[j, 0] + traits[i, 1] * traits[j, 1]
         cosine += traits[i, 2] * traits[j, 2]
-        if cosine != 0 or _squared_gap(traits, i, j, 0) > 1.5:  # else one normal is unknown
+        if (
+            cosine != 0 or squared_distance(traits, i, point_at(traits, j)) > 1.5
+        ):  # else one normal is unknown
             cosine = max(cosine, np.float32(-1)) if weights.signed_normals else abs(cosine)
             total += weights.normal * (math.acos(min(cosine, np.float32(1))) / math.pi) ** 2
         column += 3
     if weights.colour:
-        total += weights.colour * math.sqrt(_squared_gap(traits, i, j, column))
+        colours = traits[:, column:]
+        total += weights.colour * math.sqrt(squared_distance(colours, i, point_at(colours, j)))
         column += 3
     for scalar in range(column, traits.shape[1]):
         difference = abs(traits[i, scalar] - traits[j, scalar])
@@ -191,7 +184,7 @@ def _sum_information(
         i, total = start + row, 0.0
         for rank in range(1, found.shape[1]):  # the first is at distance 0
             j = as_int(found[row, rank])
-            distance = math.sqrt(_squared_gap(points, i, j, 0))
+            distance = math.sqrt(squared_distance(points, i, point_at(points, j)))
             weight = _distance_weight(distance, weights) + property_weight(traits, i, j, weights)
             total += distance * (weights.base + weight)
         values[i] = total

@@ -5,11 +5,12 @@ import numpy as np
 from cloudsift.arrays import Array
 from cloudsift.job import Job
 from cloudsift.spatial.compiled import as_int, inline, kernel, scratch
-from cloudsift.spatial.eigen import dot
-from cloudsift.spatial.frames import gather, offsets, write_column
+from cloudsift.spatial.frames import gather
 from cloudsift.spatial.grid import Grid
 from cloudsift.spatial.lanes import WIDTH, Lanes, absolute, load, maximum, single, sqrt, where
+from cloudsift.spatial.packets import offsets, write_column
 from cloudsift.spatial.sorting import put_back, take
+from cloudsift.spatial.vectors import dot
 
 REACH = 3.0  # ring widths beyond the peak
 SUPPORT = 128  # points that a cell lends, which keeps the cost the same for any object size

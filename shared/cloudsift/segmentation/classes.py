@@ -7,12 +7,13 @@ import numpy as np
 from cloudsift.arrays import Array
 from cloudsift.job import Job
 from cloudsift.spatial.compiled import kernel
-from cloudsift.spatial.eigen import TINY, cross, dot, eigenvalues, eigenvector
-from cloudsift.spatial.frames import write_column
+from cloudsift.spatial.eigen import TINY, eigenvalues, eigenvector
 from cloudsift.spatial.lanes import WIDTH, maximum, sqrt
 from cloudsift.spatial.neighbours import over_neighbours
 from cloudsift.spatial.normals import neighbour_covariance
+from cloudsift.spatial.packets import write_column
 from cloudsift.spatial.tree import Tree
+from cloudsift.spatial.vectors import cross, dot
 
 SURFACE, EDGE, BOUNDARY = range(3)
 # Columns of `Patches.planes`, after the three of the normal.
@@ -35,10 +36,8 @@ class Patches:
     def of(cls, tree: Tree, count: int, job: Job) -> "Patches":
         points = tree.points
         neighbours = np.empty((len(points), min(count, len(points))), np.int32)
-        planes, curvature = (
-            np.empty((len(points), 7), np.float32),
-            np.empty(len(points), np.float32),
-        )
+        planes = np.empty((len(points), 7), np.float32)
+        curvature = np.empty(len(points), np.float32)
 
         def work(part: slice, found: Array) -> None:
             neighbours[part] = found
@@ -54,9 +53,8 @@ class Patches:
             _variance(self.curvature, self.neighbours[start:stop], variance[start:stop])
 
         job.ranges("finding edges", len(variance), work)
-        classes = np.where(self.planes[:, OFF_CENTRE] > boundary, BOUNDARY, SURFACE).astype(
-            np.uint8
-        )
+        classes = np.full(len(variance), SURFACE, np.uint8)
+        classes[self.planes[:, OFF_CENTRE] > boundary] = BOUNDARY
         classes[variance > edge_variance] = EDGE
         return classes
 
@@ -69,19 +67,10 @@ def _fit(points: Array, queries: Array, found: Array, planes: Array, curvature: 
         normal, longest = eigenvector(matrix, low), eigenvector(matrix, high)
         along, across = dot(longest, centroid), dot(cross(normal, longest), centroid)
         floor = 1e-9 * high + TINY
-        off_centre = along * along / (high + TINY) + across * across / maximum(
-            middle, floor
-        )  # eq. 6
+        # Equation 6.
+        off_centre = along * along / (high + TINY) + across * across / maximum(middle, floor)
         radius = sqrt(2.0 * (middle + high))
-        row = (
-            normal[0],
-            normal[1],
-            normal[2],
-            dot(normal, centroid),
-            sqrt(low),
-            radius,
-            off_centre,
-        )
+        row = normal + (dot(normal, centroid), sqrt(low), radius, off_centre)
         for column in range(len(row)):
             write_column(planes, start, len(queries), column, row[column])
         write_column(curvature, start, len(queries), 0, low / (low + middle + high + TINY))

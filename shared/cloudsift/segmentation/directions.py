@@ -6,11 +6,10 @@ from cloudsift.arrays import Array
 from cloudsift.job import Job
 from cloudsift.segmentation.classes import Patches
 from cloudsift.spatial.compiled import as_int, kernel
-from cloudsift.spatial.eigen import TINY, cross, dot, perpendicular, unit
-from cloudsift.spatial.facets import minus
-from cloudsift.spatial.frames import write_column
+from cloudsift.spatial.eigen import TINY
 from cloudsift.spatial.lanes import WIDTH, double, maximum, sqrt, where
-from cloudsift.spatial.neighbours import load_neighbours
+from cloudsift.spatial.packets import load_neighbours, write_column
+from cloudsift.spatial.vectors import cross, dot, minus, perpendicular, unit
 
 
 def principal_fields(patches: Patches, job: Job) -> Array:
@@ -55,12 +54,10 @@ def _principal(points: Array, normals: Array, found: Array, table: Array) -> Non
         for rank in range(found.shape[1]):  # with their negatives, the normals have a mean of zero
             other = load_neighbours(normals, found, start, rank)
             offset = minus(load_neighbours(points, found, start, rank), here)
-            u, v, x, y = (
-                dot(other, first),
-                dot(other, second),
-                dot(offset, first),
-                dot(offset, second),
-            )
+            u = dot(other, first)
+            v = dot(other, second)
+            x = dot(offset, first)
+            y = dot(offset, second)
             uu, uv, vv = uu + u * u, uv + u * v, vv + v * v
             xx, xy, yy = xx + x * x, xy + x * y, yy + y * y
         half = 0.5 * (uu - vv)

@@ -2,7 +2,7 @@
 
 from cloudsift.arrays import Array
 from cloudsift.reference import Frame
-from cloudsift.spatial.moments import group_planes
+from cloudsift.spatial.planes import group_planes
 
 HEADER = "segment,points,centroid_x,centroid_y,centroid_z,normal_x,normal_y,normal_z,rms\n"
 ROW = "{},{},{:.13g},{:.13g},{:.13g},{:.6f},{:.6f},{:.6f},{:.6g}\n"

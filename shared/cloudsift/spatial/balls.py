@@ -9,7 +9,7 @@ from cloudsift.job import Job
 from cloudsift.spatial.compiled import as_int, as_unsigned, inline, kernel, scratch
 from cloudsift.spatial.lanes import lane, load_four
 from cloudsift.spatial.subdivision import STACK, TASK_POINTS, push, push_halves, subdivide, swap
-from cloudsift.spatial.zorder import Point
+from cloudsift.spatial.vectors import Point, point_at, squared_distance
 
 
 def ball_cells(xyz: Array, diameter: float, job: Job) -> tuple[Array, Array, Array]:
@@ -32,19 +32,13 @@ def _centroid(records: Array, start: int, stop: int) -> Point:
 
 
 @inline
-def _squared_distance(records: Array, i: int, point: Point) -> float:
-    x, y, z = records[i, 0] - point[0], records[i, 1] - point[1], records[i, 2] - point[2]
-    return x * x + y * y + z * z
-
-
-@inline
 def _farthest(records: Array, start: int, stop: int, origin: Point) -> tuple[Point, float]:
     farthest, greatest = as_unsigned(start), 0.0
     for i in range(as_unsigned(start), as_unsigned(stop)):
-        squared = _squared_distance(records, i, origin)
+        squared = squared_distance(records, i, origin)
         if squared > greatest:
             farthest, greatest = i, squared
-    return (records[farthest, 0], records[farthest, 1], records[farthest, 2]), greatest
+    return point_at(records, farthest), greatest
 
 
 @kernel
@@ -60,7 +54,7 @@ def _split(diameter: float, records: Array, cuts: Array, start: int, stop: int, 
             continue
         middle = start
         for i in range(as_unsigned(start), as_unsigned(stop)):
-            nearer = _squared_distance(records, i, first) < _squared_distance(records, i, second)
+            nearer = squared_distance(records, i, first) < squared_distance(records, i, second)
             swap(records, as_int(i), middle)
             middle += nearer
         cuts[middle] = 1

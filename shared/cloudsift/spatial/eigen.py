@@ -8,9 +8,9 @@ from typing import TypeAlias
 import numpy as np
 
 from cloudsift.spatial.compiled import inline
-from cloudsift.spatial.lanes import Lanes, double, maximum, minimum, sqrt, where
+from cloudsift.spatial.lanes import Lanes, double, maximum, minimum, sqrt
+from cloudsift.spatial.vectors import Vector, choose, cross, dot, perpendicular, unit
 
-Vector: TypeAlias = tuple[Lanes, Lanes, Lanes]
 Matrix: TypeAlias = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]
 
 TINY = 1e-100
@@ -18,34 +18,6 @@ TINY = 1e-100
 # cos(2/3 acos t) is smooth on [0, 1], so a polynomial gives the cubic's roots to 1e-11.
 _NODES = (1 + np.cos(np.linspace(0, np.pi, 64))) / 2
 _TRISECTION = tuple(np.polyfit(_NODES, np.cos(2 / 3 * np.arccos(_NODES)), 12).tolist())
-
-
-@inline
-def dot(a: Vector, b: Vector) -> Lanes:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@inline
-def cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@inline
-def choose(mask: Lanes, a: Vector, b: Vector) -> Vector:
-    return where(mask, a[0], b[0]), where(mask, a[1], b[1]), where(mask, a[2], b[2])
-
-
-@inline
-def unit(a: Vector) -> Vector:
-    scale = 1.0 / sqrt(dot(a, a))
-    return a[0] * scale, a[1] * scale, a[2] * scale
-
-
-@inline
-def perpendicular(a: Vector) -> Vector:
-    """Some vector at right angles to `a`, not of unit length."""
-    zero = a[0] - a[0]
-    return choose(a[0] * a[0] > a[2] * a[2], (zero - a[1], a[0], zero), (zero, zero - a[2], a[1]))
 
 
 @inline

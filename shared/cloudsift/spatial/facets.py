@@ -12,17 +12,7 @@ import numpy as np
 
 from cloudsift.arrays import Array
 from cloudsift.spatial.compiled import inline
-from cloudsift.spatial.eigen import (
-    Vector,
-    choose,
-    cross,
-    dot,
-    eigenvalues,
-    eigenvector,
-    perpendicular,
-    unit,
-)
-from cloudsift.spatial.frames import add_moments, covariance, no_moments
+from cloudsift.spatial.eigen import eigenvalues, eigenvector
 from cloudsift.spatial.lanes import (
     WIDTH,
     Lanes,
@@ -35,6 +25,8 @@ from cloudsift.spatial.lanes import (
     store,
     where,
 )
+from cloudsift.spatial.moments import add_moments, covariance, no_moments
+from cloudsift.spatial.vectors import Vector, choose, cross, dot, minus, perpendicular, unit
 
 Triangle: TypeAlias = tuple[Vector, Vector, Vector]  # anticlockwise
 Frame: TypeAlias = tuple[Vector, Vector, Vector]
@@ -59,11 +51,6 @@ def set_corner(near: Array, rank: int, point: Vector) -> None:
     store(near, at + WIDTH, point[1])
     store(near, at + 2 * WIDTH, point[2])
     store(near, at + 3 * WIDTH, dot(point, point))
-
-
-@inline
-def minus(a: Vector, b: Vector) -> Vector:
-    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
 @inline
@@ -105,10 +92,8 @@ def enclosing(near: Array, count: int) -> tuple[Triangle, Lanes]:
         other = corner(near, rank)
         side, along = _turn(first, other), first[0] * other[0] + first[1] * other[1]
         cosine = along / (absolute(along) + absolute(side))  # not a cosine, but ordered like one
-        is_left, is_right = (
-            (side >= 0.0) & (cosine < left_cosine),
-            (side < 0.0) & (cosine < right_cosine),
-        )
+        is_left = (side >= 0.0) & (cosine < left_cosine)
+        is_right = (side < 0.0) & (cosine < right_cosine)
         left, left_cosine = choose(is_left, other, left), where(is_left, cosine, left_cosine)
         right, right_cosine = choose(is_right, other, right), where(is_right, cosine, right_cosine)
     area = _turn(minus(left, first), minus(right, first))

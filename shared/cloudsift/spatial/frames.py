@@ -6,10 +6,13 @@ import numpy as np
 
 from cloudsift.arrays import Array
 from cloudsift.job import Job
-from cloudsift.spatial.compiled import as_int, inline, kernel, scratch
-from cloudsift.spatial.eigen import Matrix, Vector, dot, eigenvalues, eigenvector
+from cloudsift.spatial.compiled import as_int, inline, kernel
+from cloudsift.spatial.eigen import eigenvalues, eigenvector
 from cloudsift.spatial.grid import Grid
-from cloudsift.spatial.lanes import WIDTH, Lanes, double, lane, load, single, where
+from cloudsift.spatial.lanes import WIDTH, double, single, where
+from cloudsift.spatial.moments import Moments, add_moments, covariance, no_moments
+from cloudsift.spatial.packets import offsets, write_column
+from cloudsift.spatial.vectors import dot
 
 # A cell lends at most this many points to its neighbours, weighted to stand for the rest, so a
 # dense spot costs linear time. On a surface, results are exact up to about 800 neighbours.
@@ -17,7 +20,6 @@ CELL_SAMPLE = 256
 FEWEST_FOR_PLANE = 5
 
 FLATNESS_COLUMNS, FRAME_COLUMNS = 2, 9
-Moments = tuple[Lanes, Vector, Matrix]  # weight, first and second moments about the point
 
 
 @dataclass(frozen=True)
@@ -38,10 +40,6 @@ class Frames:
     @property
     def middle_variance(self) -> Array:
         return self.table[:, 2]
-
-    @property
-    def greatest_variance(self) -> Array:
-        return self.table[:, 3]
 
     @property
     def normal(self) -> Array:
@@ -103,53 +101,6 @@ def gather(
                     sources[found] = j
                 found += np.uint64(1)
     return as_int(found)
-
-
-@inline
-def offsets(points: Array, start: int, stop: int, origin: int, scale: float) -> Vector:
-    """Float32 lanes of scaled offsets from point `origin`; spare lanes repeat the last point."""
-    packet = scratch(24, np.float32)
-    for slot in range(WIDTH):
-        i = min(start + slot, stop - 1)
-        for axis in range(3):
-            packet[axis * WIDTH + slot] = (points[i, axis] - points[origin, axis]) * scale
-    return load(packet, 0), load(packet, WIDTH), load(packet, 2 * WIDTH)
-
-
-@inline
-def write_column(table: Array, start: int, stop: int, column: int, values: Lanes) -> None:
-    for slot in range(min(WIDTH, stop - start)):
-        table[start + slot, column] = lane(values, slot)
-
-
-@inline
-def no_moments(zero: Lanes) -> Moments:
-    return zero, (zero, zero, zero), (zero, zero, zero, zero, zero, zero)
-
-
-@inline
-def add_moments(moments: Moments, offset: Vector, weight: Lanes) -> Moments:
-    total, (sx, sy, sz), (xx, xy, xz, yy, yz, zz) = moments
-    x, y, z = offset
-    wx, wy, wz = weight * x, weight * y, weight * z
-    second = (xx + wx * x, xy + wx * y, xz + wx * z, yy + wy * y, yz + wy * z, zz + wz * z)
-    return total + weight, (sx + wx, sy + wy, sz + wz), second
-
-
-@inline
-def covariance(moments: Moments) -> tuple[Vector, Matrix]:
-    """The centroid, and the covariance about it, in float64."""
-    total, (sx, sy, sz), (xx, xy, xz, yy, yz, zz) = moments
-    share = 1.0 / double(total)
-    x, y, z = double(sx) * share, double(sy) * share, double(sz) * share
-    return (x, y, z), (
-        double(xx) * share - x * x,
-        double(xy) * share - x * y,
-        double(xz) * share - x * z,
-        double(yy) * share - y * y,
-        double(yz) * share - y * z,
-        double(zz) * share - z * z,
-    )
 
 
 @inline

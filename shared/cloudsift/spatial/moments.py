@@ -1,23 +1,38 @@
-"""The best plane through each group of points."""
+"""Weighted sums of offsets, and the covariance that follows from them."""
 
-from itertools import combinations_with_replacement
+from cloudsift.spatial.compiled import inline
+from cloudsift.spatial.eigen import Matrix
+from cloudsift.spatial.lanes import Lanes, double
+from cloudsift.spatial.vectors import Vector
 
-import numpy as np
-
-from cloudsift.arrays import Array
+Moments = tuple[Lanes, Vector, Matrix]  # weight, first and second moments about the point
 
 
-def group_planes(xyz: Array, groups: Array) -> tuple[Array, Array, Array, Array]:
-    """For groups numbered from 0: count, centroid, normal (never downward), RMS from the plane."""
-    groups = groups.astype(np.intp, copy=False)
-    counts = np.bincount(groups)
-    members, shares = np.zeros(len(counts), np.intp), 1 / np.maximum(counts, 1)
-    members[groups] = np.arange(len(groups))
-    offsets = [xyz[:, axis] - xyz[members, axis][groups] for axis in range(3)]
-    means = np.column_stack([np.bincount(groups, each) * shares for each in offsets])
-    matrices = -means[:, :, None] * means[:, None, :]
-    for column, row in combinations_with_replacement(range(3), 2):  # `eigh` reads the lower half
-        matrices[:, row, column] += np.bincount(groups, offsets[row] * offsets[column]) * shares
-    values, vectors = np.linalg.eigh(matrices)
-    normals = vectors[:, :, 0] * np.where(vectors[:, 2:, 0] < 0, -1, 1)
-    return counts, xyz[members] + means, normals, np.sqrt(np.maximum(values[:, 0], 0))
+@inline
+def no_moments(zero: Lanes) -> Moments:
+    return zero, (zero, zero, zero), (zero, zero, zero, zero, zero, zero)
+
+
+@inline
+def add_moments(moments: Moments, offset: Vector, weight: Lanes) -> Moments:
+    total, (sx, sy, sz), (xx, xy, xz, yy, yz, zz) = moments
+    x, y, z = offset
+    wx, wy, wz = weight * x, weight * y, weight * z
+    second = (xx + wx * x, xy + wx * y, xz + wx * z, yy + wy * y, yz + wy * z, zz + wz * z)
+    return total + weight, (sx + wx, sy + wy, sz + wz), second
+
+
+@inline
+def covariance(moments: Moments) -> tuple[Vector, Matrix]:
+    """The centroid, and the covariance about it, in float64."""
+    total, (sx, sy, sz), (xx, xy, xz, yy, yz, zz) = moments
+    share = 1.0 / double(total)
+    x, y, z = double(sx) * share, double(sy) * share, double(sz) * share
+    return (x, y, z), (
+        double(xx) * share - x * x,
+        double(xy) * share - x * y,
+        double(xz) * share - x * z,
+        double(yy) * share - y * y,
+        double(yz) * share - y * z,
+        double(zz) * share - z * z,
+    )

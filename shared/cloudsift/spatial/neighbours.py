@@ -9,8 +9,7 @@ import numpy as np
 
 from cloudsift.arrays import Array
 from cloudsift.job import Job
-from cloudsift.spatial.compiled import as_int, inline, kernel, scratch
-from cloudsift.spatial.eigen import Vector, dot
+from cloudsift.spatial.compiled import as_int, inline, kernel
 from cloudsift.spatial.lanes import (
     TAG_MASK,
     WIDTH,
@@ -26,7 +25,9 @@ from cloudsift.spatial.lanes import (
     tagged,
     where,
 )
+from cloudsift.spatial.packets import load_points
 from cloudsift.spatial.tree import LEFT, RIGHT, START, STOP, Tree
+from cloudsift.spatial.vectors import Vector, dot
 
 NEAR_ZERO = 1e-300  # keeps a tagged zero from being a subnormal, which some hosts flush away
 
@@ -75,28 +76,6 @@ def neighbour_distances(tree: Tree, queries: Array, k: int, job: Job) -> Array:
 
 
 @inline
-def load_points(points: Array, start: int) -> Vector:
-    """Float64 lanes of consecutive points; spare lanes repeat the last."""
-    packet = scratch(24, np.float64)
-    for slot in range(WIDTH):
-        i = min(start + slot, len(points) - 1)
-        for axis in range(3):
-            packet[axis * WIDTH + slot] = points[i, axis]
-    return load(packet, 0), load(packet, WIDTH), load(packet, 2 * WIDTH)
-
-
-@inline
-def load_neighbours(points: Array, found: Array, start: int, rank: int) -> Vector:
-    """Float64 lanes of the `rank`-th neighbours of consecutive queries."""
-    packet = scratch(24, np.float64)
-    for slot in range(WIDTH):
-        j = np.uint64(found[min(start + slot, len(found) - 1), rank])
-        for axis in range(3):
-            packet[axis * WIDTH + slot] = points[j, axis]
-    return load(packet, 0), load(packet, WIDTH), load(packet, 2 * WIDTH)
-
-
-@inline
 def _gap(value: Lanes, low: float, high: float) -> Lanes:
     return minimum(maximum(value, low), high) - value
 
@@ -137,10 +116,8 @@ def _descend(
         wanted = any_lane(_box_key(query, nodes, boxes, node) < worst)
         while wanted and nodes[node, LEFT] >= 0:
             near, far = as_int(nodes[node, LEFT]), as_int(nodes[node, RIGHT])
-            near_key, far_key = (
-                _box_key(query, nodes, boxes, near),
-                _box_key(query, nodes, boxes, far),
-            )
+            near_key = _box_key(query, nodes, boxes, near)
+            far_key = _box_key(query, nodes, boxes, far)
             # Only lanes that still need a child have a say in which comes first.
             near_gap = least(where(near_key < worst, near_key, np.inf))
             far_gap = least(where(far_key < worst, far_key, np.inf))

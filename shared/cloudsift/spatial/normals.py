@@ -5,11 +5,13 @@ import numpy as np
 from cloudsift.arrays import Array
 from cloudsift.job import Job
 from cloudsift.spatial.compiled import inline, kernel
-from cloudsift.spatial.eigen import Matrix, Vector, eigenvalues, eigenvector
-from cloudsift.spatial.frames import add_moments, covariance, no_moments, write_column
+from cloudsift.spatial.eigen import Matrix, eigenvalues, eigenvector
 from cloudsift.spatial.lanes import WIDTH, double
-from cloudsift.spatial.neighbours import load_neighbours, load_points, over_neighbours
+from cloudsift.spatial.moments import add_moments, covariance, no_moments
+from cloudsift.spatial.neighbours import over_neighbours
+from cloudsift.spatial.packets import load_neighbours, load_points, write_column
 from cloudsift.spatial.tree import Tree
+from cloudsift.spatial.vectors import Vector
 
 NORMAL_NEIGHBOURS = 12
 

@@ -15,12 +15,12 @@ import numpy as np
 from cloudsift.arrays import Array
 from cloudsift.job import Job
 from cloudsift.spatial.compiled import as_int, inline, kernel
-from cloudsift.spatial.eigen import dot
 from cloudsift.spatial.grid import Grid
 from cloudsift.spatial.lanes import WIDTH, any_lane, load
 from cloudsift.spatial.neighbours import neighbour_distances
 from cloudsift.spatial.sorting import take
 from cloudsift.spatial.tree import Tree
+from cloudsift.spatial.vectors import dot
 
 STAGE = "sampling"
 BAND_RATIO = 5.001  # spacings further apart than this are sampled band by band, finest first

@@ -7,13 +7,13 @@ import numpy as np
 from cloudsift.arrays import Array
 from cloudsift.job import Job
 from cloudsift.spatial.compiled import kernel
-from cloudsift.spatial.eigen import dot, eigenvalues
-from cloudsift.spatial.facets import minus
-from cloudsift.spatial.frames import write_column
+from cloudsift.spatial.eigen import eigenvalues
 from cloudsift.spatial.lanes import WIDTH, sqrt
-from cloudsift.spatial.neighbours import load_neighbours, load_points, over_neighbours
+from cloudsift.spatial.neighbours import over_neighbours
 from cloudsift.spatial.normals import neighbour_covariance
+from cloudsift.spatial.packets import load_neighbours, load_points, write_column
 from cloudsift.spatial.tree import Tree
+from cloudsift.spatial.vectors import dot, minus
 
 NEIGHBOURS = 16
 COMPANY = 3  # a stray has fewer points than this near it

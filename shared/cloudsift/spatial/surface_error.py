@@ -4,19 +4,10 @@ import numpy as np
 
 from cloudsift.arrays import Array
 from cloudsift.spatial.compiled import as_int, inline, kernel, scratch
-from cloudsift.spatial.eigen import Vector, dot
-from cloudsift.spatial.facets import (
-    NEAR_SIZE,
-    Frame,
-    facet,
-    minus,
-    narrowed,
-    set_corner,
-    turn_to_plane,
-)
-from cloudsift.spatial.frames import write_column
+from cloudsift.spatial.facets import NEAR_SIZE, Frame, facet, narrowed, set_corner, turn_to_plane
 from cloudsift.spatial.lanes import WIDTH, Lanes, double, sqrt
-from cloudsift.spatial.neighbours import load_neighbours, load_points
+from cloudsift.spatial.packets import load_neighbours, load_points, write_column
+from cloudsift.spatial.vectors import Vector, dot, minus
 
 ERROR, GAP, REACH = range(3)
 

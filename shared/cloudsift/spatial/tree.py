@@ -10,7 +10,8 @@ from cloudsift.spatial.compiled import as_int, as_unsigned, inline, kernel, scra
 from cloudsift.spatial.hashing import hash_rows
 from cloudsift.spatial.lanes import Lanes, lane, load_four, maximum, minimum
 from cloudsift.spatial.subdivision import STACK, TASK_POINTS, push, push_halves, subdivide, swap
-from cloudsift.spatial.zorder import Point, deciding_axis, dividing_plane
+from cloudsift.spatial.vectors import Point
+from cloudsift.spatial.zorder import deciding_axis, dividing_plane
 
 LEAF_POINTS = 16
 STAGE = "indexing points"

@@ -12,8 +12,8 @@ from numba.core import types
 
 from cloudsift.spatial.compiled import as_int, inline, primitive
 from cloudsift.spatial.lanes import bits_of
+from cloudsift.spatial.vectors import Point
 
-Point = tuple[float, float, float]
 SAME, OPPOSITE_SIGNS = -100, 5000
 MANTISSA_BITS = 52
 

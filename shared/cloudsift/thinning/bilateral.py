@@ -11,8 +11,8 @@ from cloudsift.scores.information import Subject, information, prepare
 from cloudsift.spatial.compiled import as_int, kernel
 from cloudsift.spatial.lanes import bits_of
 from cloudsift.spatial.sorting import take
+from cloudsift.spatial.vectors import point_at, squared_distance
 from cloudsift.thinning.grouping import merge
-from cloudsift.thinning.representatives import squared_distance
 from cloudsift.thinning.selection import lowest
 
 NEVER = np.uint64(2**64 - 1)
@@ -103,7 +103,7 @@ def _rank(
 ) -> None:
     for i in range(start, stop):
         j = as_int(neighbours[i, 1])
-        squared = squared_distance(points, j, points[i, 0], points[i, 1], points[i, 2])
+        squared = squared_distance(points, j, point_at(points, i))
         value = values[i] * (1e-100 if squared <= duplicate_distance**2 else 1.0)
         key = bits_of(value) & SCORE_BITS | hashes[order[i]] & ~SCORE_BITS
         keys[i] = NEVER if protected[order[i]] else key

@@ -8,9 +8,9 @@ from cloudsift.arrays import Array
 from cloudsift.job import Job
 from cloudsift.scores.information import NEIGHBOURS, Subject, Weights, property_weight
 from cloudsift.spatial.compiled import as_int, kernel
-from cloudsift.spatial.moments import group_planes
 from cloudsift.spatial.neighbours import over_neighbours
-from cloudsift.thinning.representatives import squared_distance
+from cloudsift.spatial.planes import group_planes
+from cloudsift.spatial.vectors import point_at, squared_distance
 
 
 def merge(subject: Subject, kept: Array, job: Job) -> tuple[Array, Array, Array]:
@@ -40,9 +40,7 @@ def _join(
         i, least = start + row, np.inf
         for rank in range(found.shape[1]):
             j = as_int(kept[found[row, rank]])
-            distance = math.sqrt(
-                squared_distance(points, j, points[i, 0], points[i, 1], points[i, 2])
-            )
+            distance = math.sqrt(squared_distance(points, j, point_at(points, i)))
             lost = distance * (
                 weights.base + weights.distance / 4 + property_weight(traits, i, j, weights)
             )

@@ -4,7 +4,8 @@ import numpy as np
 
 from cloudsift.arrays import Array
 from cloudsift.job import Job
-from cloudsift.spatial.compiled import as_int, inline, kernel
+from cloudsift.spatial.compiled import as_int, kernel
+from cloudsift.spatial.vectors import point_at, squared_distance
 
 
 def representatives(points: Array, starts: Array, eligible: Array, job: Job) -> tuple[Array, Array]:
@@ -20,11 +21,6 @@ def representatives(points: Array, starts: Array, eligible: Array, job: Job) -> 
     return means, nearest
 
 
-@inline
-def squared_distance(points: Array, i: int, x: float, y: float, z: float) -> float:
-    return (points[i, 0] - x) ** 2 + (points[i, 1] - y) ** 2 + (points[i, 2] - z) ** 2
-
-
 @kernel
 def _represent(points: Array, starts: Array, eligible: Array, means: Array, nearest: Array) -> None:
     for run in range(len(nearest)):
@@ -37,6 +33,6 @@ def _represent(points: Array, starts: Array, eligible: Array, means: Array, near
             means[run, axis] = points[start, axis] + total / count
         nearest[run], least = -1, np.inf
         for i in range(start, stop):
-            squared = squared_distance(points, i, means[run, 0], means[run, 1], means[run, 2])
+            squared = squared_distance(points, i, point_at(means, run))
             if eligible[i] and squared < least:
                 nearest[run], least = i, squared

@@ -22,9 +22,7 @@ from cloudsift.thinning.salient_class import mixture_threshold, otsu_threshold
 FEWEST_SALIENT = 5
 WHOLE_CELL_SHARE = 0.6
 CELL_DIAMETER = 1.9  # in spacings: a cell then covers about one spacing squared
-MOST_OF_CLOUD = (
-    0.4  # that can be salient: in a forest all is rough, and only the roughest stands out
-)
+MOST_OF_CLOUD = 0.4  # that can be salient: a forest is all rough, and only the roughest stands out
 MOST_OF_BUDGET = 0.7  # that salient points may take, so that the rest is still covered
 
 

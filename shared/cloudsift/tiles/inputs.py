@@ -74,10 +74,8 @@ class Inputs:
                     for step, start in enumerate(starts):
                         self._job.report(stage, (first + start) / self.points)
                         count = min(BATCH, header.point_count - start)
-                        records, xyz = (
-                            np.empty((count, header["record_size"]), np.uint8),
-                            np.empty((count, 3)),
-                        )
+                        records = np.empty((count, header["record_size"]), np.uint8)
+                        xyz = np.empty((count, 3))
                         reader.read_into(records)
                         coordinates(records, header, xyz)
                         with self._job.stage(stage, (first + start) / self.points):

@@ -48,10 +48,8 @@ class Run:
             self.census.frame,
         )
         request.whole = _Tiles(self, tile, within(xyz, self.store.layout.boxes[tile], 0))
-        request.point_spacing, request.resolution = (
-            self.census.point_spacing,
-            self.census.resolution,
-        )
+        request.point_spacing = self.census.point_spacing
+        request.resolution = self.census.resolution
         request.budget = self.budget
         request.protected = self.protected(records)
         return request

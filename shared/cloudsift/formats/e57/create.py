@@ -10,7 +10,7 @@ import numpy as np
 from cloudsift.cloud import COLOUR, NORMAL, Cloud
 from cloudsift.formats.e57 import nodes
 from cloudsift.formats.e57.nodes import libe57
-from cloudsift.formats.e57.source import CARTESIAN, NORMALS
+from cloudsift.formats.e57.scan import CARTESIAN, NORMALS
 from cloudsift.formats.meaning import colours_at, numeric_attributes
 from cloudsift.formats.source import word
 from cloudsift.job import Job

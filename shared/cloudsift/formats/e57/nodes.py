@@ -114,3 +114,16 @@ def write_columns(image: Any, points: Any, columns: Mapping[str, Array], job: Jo
             writer.write(count)
     finally:
         writer.close()
+
+
+def copy_into(parent: Any, parts: Mapping[str, Any], image: Any, job: Job) -> None:
+    for name, node in parts.items():
+        copy, vectors, blobs = utils.copy_node(node, image)
+        parent.set(name, copy)
+        for pair in vectors:
+            columns = read_columns(node.destImageFile(), pair["in"], job)
+            write_columns(image, pair["out"], columns, job)
+        for pair in blobs:
+            block = np.empty(pair["in"].byteCount(), np.uint8)
+            pair["in"].read(block, 0, len(block))
+            pair["out"].write(block, 0, len(block))

@@ -52,10 +52,8 @@ def parse_number(data: Array, at: int, decimal: int) -> tuple[float, int]:
         byte = data[as_unsigned(at)]
         if ZERO <= byte <= NINE:
             if digits < as_unsigned(10**18):
-                digits, exponent = (
-                    digits * as_unsigned(10) + as_unsigned(byte - ZERO),
-                    exponent - fraction,
-                )
+                digits = digits * as_unsigned(10) + as_unsigned(byte - ZERO)
+                exponent = exponent - fraction
             else:
                 exponent += 1 - fraction
             count += 1
@@ -68,10 +66,8 @@ def parse_number(data: Array, at: int, decimal: int) -> tuple[float, int]:
         word = 0
         for letter in range(at, min(at + 3, len(data))):
             word = word << 8 | data[letter] | LOWER_CASE
-        return (np.nan if word == NAN else sign * np.inf), at + 3 if word in (
-            NAN,
-            INFINITY,
-        ) else start
+        end = at + 3 if word in (NAN, INFINITY) else start
+        return (np.nan if word == NAN else sign * np.inf), end
     if data[at] | LOWER_CASE == ord("e"):
         negative, power = data[at + 1] == MINUS, 0
         first = end = at + 1 + (negative or data[at + 1] == PLUS)

@@ -13,10 +13,10 @@ from cloudsift.cloud import COLOUR, Cloud
 from cloudsift.errors import FileError
 from cloudsift.formats.meaning import AXES, cloud_of
 from cloudsift.formats.source import Edit, Source
+from cloudsift.formats.text.create import write_scanner_rows
 from cloudsift.formats.text.decoding import Text
 from cloudsift.formats.text.dialect import LINE_END, Dialect, lines_of, sniff
 from cloudsift.formats.text.rows import NUMBER, Rows, parse_rows
-from cloudsift.formats.text.source import write_scanner_rows
 from cloudsift.formats.text.writing import BATCH
 from cloudsift.job import Job
 

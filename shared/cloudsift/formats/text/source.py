@@ -4,20 +4,20 @@ import re
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
 from cloudsift.arrays import Array
-from cloudsift.cloud import COLOUR, Cloud
+from cloudsift.cloud import Cloud
 from cloudsift.errors import FileError
-from cloudsift.formats.meaning import AXES, colours_at, intensity_within
-from cloudsift.formats.source import Edit, Source, word
+from cloudsift.formats.meaning import AXES
+from cloudsift.formats.source import Edit, Source
 from cloudsift.formats.text.decoding import Text, readable
 from cloudsift.formats.text.dialect import LINE_END
 from cloudsift.formats.text.layout import Layout
 from cloudsift.formats.text.rows import REST_OF_LINE, TOO_FEW, bad_row, parse_rows
-from cloudsift.formats.text.writing import BATCH, number_format, safe_text, write_rows
+from cloudsift.formats.text.writing import BATCH, number_format
 from cloudsift.job import Job
 
 
@@ -141,33 +141,3 @@ class TextSource(Source):
 def _in_dialect(number: str, decimal: str, separator: str) -> bytes:
     number = number.replace(".", decimal)
     return (f'"{number}"' if separator in number else number).encode()
-
-
-def create(cloud: Cloud, path: Path, suffix: str, job: Job, notes: list[str]) -> None:
-    with path.open("wb") as stream:
-        if suffix == ".pts":
-            stream.write(b"%d\n" % len(cloud))
-            write_scanner_rows(stream, cloud, (-2048, 2047), job, notes)
-            return
-        separator = "," if suffix == ".csv" else " "
-        names = [name if separator == "," else word(name) for name in (*AXES, *cloud.loaders)]
-        titles = separator.join(safe_text(name, separator) for name in names)
-        stream.write(f"{titles}\n".encode())
-        write_rows(
-            stream, [*cloud.xyz.T, *(load() for load in cloud.loaders.values())], separator, job
-        )
-
-
-def write_scanner_rows(
-    stream: BinaryIO, cloud: Cloud, intensities: tuple[int, int], job: Job, notes: list[str]
-) -> None:
-    """x, y, z, intensity and colour, which is all that PTS and PTX hold."""
-    values = {name: cloud.numbers(name) for name in ("Intensity", *COLOUR) if name in cloud.loaders}
-    values = (
-        {"Intensity": np.zeros(len(cloud), np.uint8)}
-        | intensity_within(values, *intensities, notes)
-        | colours_at(values, 255, notes)
-    )
-    if lost := [name for name in cloud.loaders if name not in values]:
-        notes.append(f"this format cannot hold {', '.join(lost)}")
-    write_rows(stream, [*cloud.xyz.T, *values.values()], " ", job)

@@ -25,9 +25,10 @@ SETTINGS = ("object_size", "window", "features", "seed", *REGIONS)
 def train(request: Request) -> Outcome:
     windows = Windows(request, request["object_size"] / 2, request["window"])
     checkpoint = Path(f"{request['model']}.checkpoint")
-    outcome = Outcome(outputs={"model": fit(request, windows, checkpoint).to_bytes()})
+    model = fit(request, windows, checkpoint)
+    write_model(model, Path(request["model"]))  # first, so that a full disk loses no training
     checkpoint.unlink(missing_ok=True)
-    return outcome
+    return Outcome(outputs={"model": model.to_bytes()})
 
 
 def fit(request: Request, windows: Windows, checkpoint: Path | None = None) -> Model:
@@ -50,10 +51,8 @@ def fit(request: Request, windows: Windows, checkpoint: Path | None = None) -> M
     with using_threads(request.job.threads):
         while not stopped:
             step, state["seconds"] = state["step"], time.monotonic() - started
-            request.job.report(
-                "training",
-                min(1, max(step / request["steps"], state["seconds"] / request["seconds"])),
-            )
+            done = max(step / request["steps"], state["seconds"] / request["seconds"])
+            request.job.report("training", min(done, 1))
             random = np.random.default_rng([request["seed"], step])
             network.learn(windows.counts(random.choice(training, BATCH), random))
             state["step"] = step = step + 1
@@ -61,11 +60,8 @@ def fit(request: Request, windows: Windows, checkpoint: Path | None = None) -> M
             stopped = stopped or ("seconds" if state["seconds"] >= request["seconds"] else "")
             if stopped or step % CHECK_EVERY == 0:
                 if (found := quality()) > state["best"]:
-                    state["best"], state["best_step"], model.arrays["best"] = (
-                        found,
-                        step,
-                        network.weights(),
-                    )
+                    state["best"], state["best_step"] = found, step
+                    model.arrays["best"] = network.weights()
                 elif step - state["best_step"] >= PATIENCE * CHECK_EVERY:
                     stopped = "no improvement"
                 if checkpoint is not None:

@@ -77,9 +77,8 @@ def plane_errors(counts: Array) -> Array:
     shell /= np.maximum(shell.sum(axis=1, keepdims=True), 1)
     means = shell @ places
     squares = shell @ (places[:, :, None] * places[:, None, :]).reshape(-1, 9)
-    normals = np.linalg.eigh(squares.reshape(-1, 3, 3) - means[:, :, None] * means[:, None, :])[1][
-        ..., 0
-    ]
+    matrices = squares.reshape(-1, 3, 3) - means[:, :, None] * means[:, None, :]
+    normals = np.linalg.eigh(matrices)[1][..., 0]
     distances = normals @ places.T - (normals * means).sum(axis=1, keepdims=True)
     return reconstruction_error((np.abs(distances) < 0.5).reshape(counts.shape), counts)
 
@@ -100,10 +99,8 @@ def _count(
         for column in range(9):
             for i in range(starts[around[window, column, 0]], starts[around[window, column, 1]]):
                 east, north = points[i, 0] - centres[window, 0], points[i, 1] - centres[window, 1]
-                x, y = (
-                    cosine * east - sine * north + side / 2,
-                    sine * east + cosine * north + side / 2,
-                )
+                x = cosine * east - sine * north + side / 2
+                y = sine * east + cosine * north + side / 2
                 z = (points[i, 2] - centres[window, 2]) / voxel + moves[window, 1] + side / 2
                 if min(x, y, z) >= 0 and max(x, y, z) < side:
                     at = (window, int(x), int(y), int(z))

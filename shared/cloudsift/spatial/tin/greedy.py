@@ -37,11 +37,9 @@ def _height_error(mesh: Mesh, z: Array, a: int, b: int, c: int, point: int) -> f
 @inline
 def _rescore(mesh: Mesh, heights: Heights, triangle: int) -> None:
     xy, edge = mesh.xy, 3 * triangle
-    a, b, c = (
-        corner(mesh, edge, as_int(0)),
-        corner(mesh, edge, as_int(1)),
-        corner(mesh, edge, as_int(2)),
-    )
+    a = corner(mesh, edge, as_int(0))
+    b = corner(mesh, edge, as_int(1))
+    c = corner(mesh, edge, as_int(2))
     greatest, worst, point = 0.0, -1, as_int(mesh.first[triangle])
     while point >= 0:
         heights.errors[point] = error = _height_error(mesh, heights.z, a, b, c, point)

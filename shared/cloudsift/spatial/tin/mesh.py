@@ -55,11 +55,9 @@ def join(mesh: Mesh, edge: int, twin: int) -> None:
 
 @inline
 def place(mesh: Mesh, point: int, triangle: int) -> None:
-    mesh.following[point], mesh.first[triangle], mesh.home[point] = (
-        mesh.first[triangle],
-        point,
-        triangle,
-    )
+    mesh.following[point] = mesh.first[triangle]
+    mesh.first[triangle] = point
+    mesh.home[point] = triangle
 
 
 @kernel
@@ -76,11 +74,9 @@ def triangulate_hull(mesh: Mesh, hull: Array) -> None:
                 apex = other
         triangle = mesh.counts[TRIANGLES]
         mesh.counts[TRIANGLES] += 1
-        mesh.corners[triangle, 0], mesh.corners[triangle, 1], mesh.corners[triangle, 2] = (
-            a,
-            hull[apex],
-            c,
-        )
+        mesh.corners[triangle, 0] = a
+        mesh.corners[triangle, 1] = hull[apex]
+        mesh.corners[triangle, 2] = c
         mesh.twins[3 * triangle] = mesh.twins[3 * triangle + 1] = mesh.first[triangle] = -1
         join(mesh, 3 * triangle + 2, twin)
         for edge in range(2):
@@ -115,11 +111,9 @@ def dig(mesh: Mesh, point: int) -> None:
     while top:
         top -= 1
         edge = as_int(mesh.pending[top])
-        a, b, twin = (
-            corner(mesh, edge, as_int(0)),
-            corner(mesh, edge, as_int(1)),
-            as_int(mesh.twins[edge]),
-        )
+        a = corner(mesh, edge, as_int(0))
+        b = corner(mesh, edge, as_int(1))
+        twin = as_int(mesh.twins[edge])
         if twin >= 0 and in_circle(mesh.xy, b, a, corner(mesh, twin, as_int(2)), point) > 0:
             mesh.hollow[hollow] = twin // 3
             mesh.pending[top] = twin - twin % 3 + (twin + 2) % 3

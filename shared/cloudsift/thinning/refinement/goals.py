@@ -141,10 +141,8 @@ class _Groups:
 
     def __init__(self, points: Array) -> None:
         self._starts = np.arange(0, len(points), GROUP)
-        low, high = (
-            np.minimum.reduceat(points, self._starts),
-            np.maximum.reduceat(points, self._starts),
-        )
+        low = np.minimum.reduceat(points, self._starts)
+        high = np.maximum.reduceat(points, self._starts)
         self._centres, self._radii = (low + high) / 2, np.linalg.norm(high - low, axis=1) / 2
 
     def within_reach(self, positions: Array, reach: Array, refiner: Refiner) -> Array:

@@ -10,7 +10,6 @@ from cloudsift.arrays import Array
 from cloudsift.job import Job
 from cloudsift.spatial import facets
 from cloudsift.spatial.compiled import as_int, inline, kernel, scratch
-from cloudsift.spatial.eigen import Vector, dot
 from cloudsift.spatial.facets import NEAR_SIZE, Triangle, corner, to_segment
 from cloudsift.spatial.lanes import (
     WIDTH,
@@ -23,8 +22,9 @@ from cloudsift.spatial.lanes import (
     total,
     where,
 )
-from cloudsift.spatial.neighbours import load_points
+from cloudsift.spatial.packets import load_points
 from cloudsift.spatial.surface_error import surround
+from cloudsift.spatial.vectors import Vector, dot
 from cloudsift.thinning.refinement.survey import Survey
 
 CANDIDATES = 8

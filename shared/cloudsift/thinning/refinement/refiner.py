@@ -99,9 +99,8 @@ class Refiner:
         self.kept[:] = False
         self.kept[moved] = True
         if surplus > 0:
-            self.kept[moved[self._least_useful(moved, worth, min(surplus, int(free.sum())))]] = (
-                False
-            )
+            dropped = self._least_useful(moved, worth, min(surplus, int(free.sum())))
+            self.kept[moved[dropped]] = False
 
     def _without_rivals(self, survey: Survey, tried: Array, rows: Array, merit: Array) -> Array:
         """False where a better proposal lies so near that both would mend the same fault."""
