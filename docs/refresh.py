@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from cloudsift.operations import tiling
 from cloudsift.operations.catalog import find
 from cloudsift.operations.common import THINNING
 from cloudsift.operations.parameters import Kind, Parameter
@@ -24,6 +25,8 @@ def table(parameters: Iterable[Parameter]) -> str:
 def section(name: str) -> str:
     if name == "common":
         return table(THINNING)
+    if name == "tiling":
+        return table(tiling.PARAMETERS)
     operation = find(*name.split())
     fields = ", ".join(f"`{each.name}`" for each in operation.writes if each.name != "Keep")
     own = table(each for each in operation.parameters if each not in THINNING)

@@ -24,12 +24,13 @@ from cloudsift.scenes import plain_with_pits
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 METHOD_PACKAGES = {"scores", "thinning", "segmentation", "quality"}
 HOSTS = {"cli", "cloudsift_pdal", "cloudsift_cc"}
+ABOVE = {"tiles", "workflow", "processing", "api", *HOSTS}
 FORBIDDEN = {
-    "spatial": {*METHOD_PACKAGES, *HOSTS, "operations", "request", "formats", "tiles", "workflow"},
-    "formats": {*METHOD_PACKAGES, *HOSTS, "request", "tiles", "workflow"},
-    **{name: {*HOSTS, "tiles", "workflow", "runner", "files"} for name in METHOD_PACKAGES},
-    "operations": {*HOSTS, "tiles", "workflow", "formats"},
-    "tiles": {*HOSTS, "workflow"},
+    "spatial": {*METHOD_PACKAGES, *ABOVE, "operations", "request", "formats"},
+    "formats": {*METHOD_PACKAGES, *ABOVE, "request"},
+    **{name: {*ABOVE, "runner", "files"} for name in METHOD_PACKAGES},
+    "operations": {*ABOVE, "formats"},
+    "tiles": ABOVE - {"tiles"},
 }
 
 

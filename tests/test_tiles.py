@@ -196,6 +196,33 @@ def test_a_folder_is_thinned_as_one_cloud(cli, strip, tmp_path):
     )
 
 
+def test_python_runs_in_tiles_as_the_command_does(cli, strip, tmp_path):
+    cli("thin", strip, expected := tmp_path / "cli.laz", "--method", "spacing")
+    result = cloudsift.process("thin", strip, tmp_path / "a.laz", method="spacing", tile_size="50m")
+    assert result.statistics["tiles"] > 2 and result.kept_points == len(laspy.read(expected))
+    cloudsift.process("thin", [strip], tmp_path / "all", method="spacing", as_one=True)
+    for path in (tmp_path / "a.laz", tmp_path / "all" / strip.name):
+        assert path.read_bytes() == expected.read_bytes()
+    compared = cloudsift.process("compare", strip, thinned=expected, memory="2GiB")
+    assert compared.kept_points == result.kept_points
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"memory": 2000}, "memory must be a size"),
+        ({"workers": 0}, "workers must be at least 1"),
+        ({"scratch": "nowhere"}, "scratch must be a folder"),
+        ({"tile_size": -1}, "tile_size must be above 0"),
+        ({"as_one": True, "report": "r.html"}, "report is for"),
+    ],
+)
+def test_bad_tiling_options_are_named(options, cause, strip, tmp_path):
+    with pytest.raises(cloudsift.ParameterError, match=cause):
+        cloudsift.process("thin", strip, tmp_path / "out.laz", **options)
+    assert not list(tmp_path.iterdir())
+
+
 def test_a_cloud_that_does_not_fit_switches_over_or_is_refused(run, cli, tmp_path, monkeypatch):
     monkeypatch.setattr(settings, "FEWEST_POINTS", 40_000)
     _, summary = run("thin --method voxel --memory 100MB")

@@ -1,6 +1,6 @@
 """Thin point clouds by content, and say how much was lost."""
 
-from cloudsift.api import compare, score, segment, thin, train
+from cloudsift.api import compare, process, score, segment, thin, train
 from cloudsift.errors import (
     CancelledError,
     CloudError,
@@ -20,6 +20,7 @@ __all__ = [
     "MissingDependencyError",
     "ParameterError",
     "compare",
+    "process",
     "score",
     "segment",
     "thin",

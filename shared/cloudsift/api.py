@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cloudsift.operations.catalog import find
+from cloudsift.errors import ParameterError
+from cloudsift.operations.catalog import SELECTORS, find
 
 if TYPE_CHECKING:
-    from os import PathLike
+    from collections.abc import Sequence
 
     from numpy.typing import ArrayLike
 
     from cloudsift.operations.declaration import Operation
     from cloudsift.result import Result, Scores
+
+    FileName = str | PathLike[str]
 
 
 def thin(xyz: ArrayLike, method: str | None = None, **options: Any) -> Result:
@@ -42,7 +47,7 @@ def segment(xyz: ArrayLike, **options: Any) -> Result:
     return _run(find("segment"), xyz, **options)
 
 
-def train(xyz: ArrayLike, model: str | PathLike[str], **options: Any) -> Result:
+def train(xyz: ArrayLike, model: FileName, **options: Any) -> Result:
     """Train a model for the anomaly score, and write it to the file `model`."""
     return _run(find("train"), xyz, model=model, **options)
 
@@ -50,6 +55,43 @@ def train(xyz: ArrayLike, model: str | PathLike[str], **options: Any) -> Result:
 def compare(xyz: ArrayLike, kept_xyz: ArrayLike, **options: Any) -> Result:
     """What thinning lost: measures in `statistics`, each point's in `fields["SurfaceError"]`."""
     return _run(find("compare"), xyz, thinned=kept_xyz, **options)
+
+
+def process(
+    verb: str, source: FileName | Sequence[FileName], target: FileName | None = None, **options: Any
+) -> Result:
+    """Do what the command `verb` does, from file to file, in tiles if the cloud does not fit.
+
+    The options are the command's: those of the operation, `overwrite`, `columns`, `report`,
+    `tile_size`, `memory`, `workers`, `scheduler` and `scratch`; also `progress` and `cancel`.
+    With `as_one`, `source` may be several files or a folder, and `target` is a folder.
+    A run in tiles gives counts, parameters and statistics, but no arrays.
+    """
+    from cloudsift import batch
+    from cloudsift.processing import process_as_one, process_file
+    from cloudsift.tiles.settings import Tiling
+
+    tiling = Tiling.taken_from(options)
+    operation = find(verb, options.pop(SELECTORS.get(verb, ""), None))
+    sources = [Path(source)] if isinstance(source, str | PathLike) else [*map(Path, source)]
+    output = Path(target) if target else None
+    report = Path(name) if (name := options.pop("report", None)) else None
+    columns, overwrite = options.pop("columns", None), options.pop("overwrite", False)
+    progress, cancel = options.pop("progress", None), options.pop("cancel", None)
+    if output is None and verb in ("thin", "score", "segment"):
+        raise ParameterError(f"{verb} needs a target")
+    if report and (verb != "thin" or tiling.as_one):
+        raise ParameterError("report is for thinning one file into another")
+    if tiling.as_one:
+        if not sources or not output:
+            raise ParameterError("as_one needs sources, and a folder as the target")
+        targets = batch.targets(batch.expand(sources), output, None)
+        return process_as_one(operation, targets, options, tiling, overwrite, progress, cancel)
+    if len(sources) != 1:
+        raise ParameterError("give one source, or several with as_one")
+    return process_file(
+        operation, sources[0], output, options, overwrite, progress, cancel, report, columns, tiling
+    )
 
 
 def _run(operation: Operation, xyz: ArrayLike, **options: Any) -> Result:

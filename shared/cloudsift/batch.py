@@ -29,7 +29,7 @@ def expand(sources: Sequence[Path]) -> list[Path]:
     return list(dict.fromkeys(found))
 
 
-def targets(sources: Sequence[Path], folder: Path, suffix: str | None) -> list[Path]:
+def targets(sources: Sequence[Path], folder: Path, suffix: str | None) -> dict[Path, Path]:
     """A file of the same name in `folder` for each; the folder is made if need be."""
     if folder.suffix.lower() in FORMATS and not folder.is_dir():
         raise FileError(f"with several inputs, the output must be a folder, not {folder}")
@@ -44,7 +44,7 @@ def targets(sources: Sequence[Path], folder: Path, suffix: str | None) -> list[P
             raise FileError(f"{folder} holds the input: give the output another folder")
     with explained(folder, "write"):
         folder.mkdir(parents=True, exist_ok=True)
-    return paths
+    return dict(zip(sources, paths, strict=True))
 
 
 def _is_pattern(source: Path) -> bool:

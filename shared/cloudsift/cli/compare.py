@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from cloudsift.cli import options, terminal, tiling
+from cloudsift.cli import options, terminal
 from cloudsift.operations.catalog import COMPARE
 from cloudsift.tables import facts_table
 
@@ -18,13 +18,15 @@ def _compare(
     columns: str | None,
     **values: Any,
 ) -> None:
-    large = tiling.tiling_from(values)
+    from cloudsift.processing import process_file
+    from cloudsift.tiles.settings import Tiling
+
+    tiling = Tiling.taken_from(values)
     operation, given = options.chosen("compare", values)
-    from cloudsift.workflow import process_file
 
     with terminal.progress_bar() as progress:
         result = process_file(
-            operation, source, errors, given, overwrite, progress, columns=columns, tiling=large
+            operation, source, errors, given, overwrite, progress, columns=columns, tiling=tiling
         )
     terminal.warn(result.notes)
     counts = {"input_points": result.input_points, "kept_points": result.kept_points}
@@ -47,7 +49,7 @@ compare = click.Command(
             help="Write the original with each point's error as the field SurfaceError.",
         ),
         *options.options_of("compare"),
-        *tiling.OPTIONS,
+        *options.tiling_options(many_inputs=False),
         options.COLUMNS,
         options.OVERWRITE,
         options.JSON,

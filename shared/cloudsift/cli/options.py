@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from cloudsift.operations import tiling
 from cloudsift.operations.catalog import SELECTORS, find, of_verb
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import Kind, Parameter
@@ -38,7 +39,7 @@ def options_of(verb: str) -> list[click.Parameter]:
         for parameter in operation.parameters:
             if not parameter.required:  # those are arguments
                 uses.setdefault(parameter.name, {})[operation.name] = parameter
-    for name, by_operation in uses.items():
+    for by_operation in uses.values():
         first = next(iter(by_operation.values()))
         defaults = {parameter.default_text for parameter in by_operation.values()}
         text = first.help
@@ -46,13 +47,23 @@ def options_of(verb: str) -> list[click.Parameter]:
             text += f"  [{', '.join(by_operation)}]"
         if len(defaults) == 1 and first.default_text:
             text += f"  [default: {first.default_text}]"
-        shape: dict[str, Any] = {
-            "metavar": "|".join(first.choices) or first.kind.value.split()[-1].upper()
-        }
-        if first.kind is Kind.FLAG:
-            shape = {"is_flag": True}
-        options.append(click.Option([first.flag, name], help=text, **shape))
+        options.append(_option(first, text))
     return options
+
+
+def tiling_options(many_inputs: bool) -> list[click.Parameter]:
+    return [
+        _option(each, each.help + (f"  [default: {each.automatic}]" if each.automatic else ""))
+        for each in tiling.PARAMETERS
+        if many_inputs or each is not tiling.AS_ONE
+    ]
+
+
+def _option(parameter: Parameter, text: str) -> click.Option:
+    if parameter.kind is Kind.FLAG:
+        return click.Option([parameter.flag, parameter.name], is_flag=True, help=text)
+    shown = "|".join(parameter.choices) or parameter.kind.value.split()[-1].upper()
+    return click.Option([parameter.flag, parameter.name], metavar=shown, help=text)
 
 
 def listing(verb: str) -> str | None:

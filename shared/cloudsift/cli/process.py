@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from cloudsift.cli import options, terminal, tiling
+from cloudsift.cli import options, terminal
 from cloudsift.errors import CloudsiftError, ParameterError
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import Kind
@@ -37,8 +37,7 @@ def process_command(verb: str) -> click.Command:
     ]
     extra = [
         *[REPORT] * (verb == "thin"),
-        *tiling.OPTIONS,
-        tiling.AS_ONE,
+        *options.tiling_options(many_inputs=True),
         options.COLUMNS,
         FORMAT,
         options.OVERWRITE,
@@ -63,45 +62,35 @@ def _process(
 ) -> int:
     if not sources:
         raise click.UsageError("give both IN and OUT")
-    about_files: dict[str, Any] = {
-        name: values.pop(name) for name in ("overwrite", "columns", "report") if name in values
-    }
-    about_files["tiling"] = tiling.tiling_from(values)
-    operation, given = options.chosen(verb, values)
     from cloudsift import batch
-    from cloudsift.workflow import process_as_one, process_file
+    from cloudsift.processing import process_as_one, process_file
+    from cloudsift.tiles.settings import Tiling
 
-    if batch.is_batch(sources, target):
+    tiling = Tiling.taken_from(values)
+    about_files = {name: values.pop(name, None) for name in ("overwrite", "columns", "report")}
+    about_files["tiling"] = tiling
+    operation, given = options.chosen(verb, values)
+    if not batch.is_batch(sources, target):
+        if suffix:
+            raise ParameterError("--format is for a folder; a single file's name gives its type")
+        work = partial(process_file, operation, sources[0], target, given, **about_files)
+    else:
         named = batch.expand(sources)
-        side_outputs = [name for name in given if operation.parameter(name).kind is Kind.OUTPUT]
-        if side_outputs := side_outputs + ["report"] * bool(about_files.get("report")):
-            raise ParameterError(
-                f"{side_outputs[0]} names one file, so it needs a single input and output"
-            )
-        pairs = zip(named, batch.targets(named, target, suffix and suffix.lstrip(".")), strict=True)
-        if not about_files["tiling"].as_one:
-            return _process_many(operation, given, dict(pairs), about_files, as_json)
-        with terminal.progress_bar() as progress:
-            result = process_as_one(
-                operation,
-                dict(pairs),
-                given,
-                about_files["tiling"],
-                about_files["overwrite"],
-                progress,
-            )
-        terminal.print_result(result, as_json)
-        return 0
-    if suffix:
-        raise ParameterError(
-            "--format is for a folder of outputs; a single file's name gives its type"
-        )
+        _refuse_side_outputs(operation, given, about_files["report"])
+        targets = batch.targets(named, target, suffix and suffix.lstrip("."))
+        if not tiling.as_one:
+            return _process_many(operation, given, targets, about_files, as_json)
+        work = partial(process_as_one, operation, targets, given, tiling, about_files["overwrite"])
     with terminal.progress_bar() as progress:
-        result = process_file(
-            operation, sources[0], target, given, progress=progress, **about_files
-        )
+        result = work(progress=progress)
     terminal.print_result(result, as_json)
     return 0
+
+
+def _refuse_side_outputs(operation: Operation, given: dict[str, Any], report: Path | None) -> None:
+    names = [name for name in given if operation.parameter(name).kind is Kind.OUTPUT]
+    if names := names + ["report"] * bool(report):
+        raise ParameterError(f"{names[0]} names one file, so it needs a single input and output")
 
 
 def _process_many(
@@ -111,7 +100,7 @@ def _process_many(
     about_files: dict[str, Any],
     as_json: bool,
 ) -> int:
-    from cloudsift.workflow import process_file
+    from cloudsift.processing import process_file
 
     entries: list[dict[str, Any]] = []
     for source, target in targets.items():

@@ -13,7 +13,7 @@ def _train(
     source: Path, as_json: bool, overwrite: bool, columns: str | None, **values: Any
 ) -> None:
     operation, given = options.chosen("train", values)
-    from cloudsift.workflow import process_file
+    from cloudsift.processing import process_file
 
     with terminal.progress_bar() as progress:
         result = process_file(operation, source, None, given, overwrite, progress, columns=columns)

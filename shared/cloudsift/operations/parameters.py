@@ -35,6 +35,9 @@ class Kind(Enum):
     OUTPUT = "new file"
     CLOUD = "cloud"
     BOXES = "boxes"
+    SIZE = "size"
+    FOLDER = "folder"
+    ADDRESS = "address"
 
 
 @dataclass(frozen=True)
@@ -213,6 +216,22 @@ def _name(_: Parameter, value: Any) -> str:
     return str(value)
 
 
+def _folder(parameter: Parameter, value: Any) -> str:
+    if not os.path.isdir(name := _name(parameter, value)):
+        raise ValueError(f"must be a folder that exists, not {name!r}")
+    return name
+
+
+def _size(_: Parameter, value: Any) -> int:
+    """In bytes. As text it needs a unit, since a bare 2000 could mean megabytes."""
+    if isinstance(value, numbers.Integral) and int(value) >= 1 << 20:
+        return int(value)
+    match = re.fullmatch(r"(\d+(?:\.\d+)?)\s*([kmgt])(i?)b?", str(value).strip().lower())
+    if not match or float(match[1]) <= 0:
+        raise ValueError(f"must be a size such as 2GiB or 800MB, not {value!r}")
+    return int(float(match[1]) * (1024 if match[3] else 1000) ** ("kmgt".index(match[2]) + 1))
+
+
 def _point(_: Parameter, value: Any) -> list[float]:
     items = _items(value)
     if len(items) != 3:
@@ -250,4 +269,7 @@ _PARSERS: dict[Kind, Callable[[Parameter, Any], Any]] = {
         _name(parameter, value) if isinstance(value, str | os.PathLike) else value
     ),
     Kind.BOXES: _boxes,
+    Kind.SIZE: _size,
+    Kind.FOLDER: _folder,
+    Kind.ADDRESS: _name,
 }

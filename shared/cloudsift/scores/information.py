@@ -160,9 +160,8 @@ def property_weight(traits: Array, i: int, j: int, weights: Weights) -> float:
     if weights.normal:
         cosine = traits[i, 0] * traits[j, 0] + traits[i, 1] * traits[j, 1]
         cosine += traits[i, 2] * traits[j, 2]
-        if (
-            cosine != 0 or squared_distance(traits, i, point_at(traits, j)) > 1.5
-        ):  # else one normal is unknown
+        both_known = cosine != 0 or squared_distance(traits, i, point_at(traits, j)) > 1.5
+        if both_known:
             cosine = max(cosine, np.float32(-1)) if weights.signed_normals else abs(cosine)
             total += weights.normal * (math.acos(min(cosine, np.float32(1))) / math.pi) ** 2
         column += 3

@@ -1,16 +1,17 @@
 """How a large run is carried out, and when one is needed."""
 
 import os
-import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from cloudsift.errors import FileError, ParameterError
+from cloudsift.errors import FileError
 from cloudsift.formats.las.header import LasHeader
 from cloudsift.formats.output import explained
 from cloudsift.operations.declaration import Operation
+from cloudsift.operations.tiling import PARAMETERS
 
 STREAMED = (".las", ".laz")
 PROCESS_BYTES = 450 << 20  # Python, numba and a batch of records
@@ -30,6 +31,15 @@ class Tiling:
     scheduler: str | None = None
     scratch: Path | None = None
     as_one: bool = False
+
+    @classmethod
+    def taken_from(cls, options: dict[str, Any]) -> "Tiling":
+        """Checks its own options, and removes them from `options`."""
+        values = {each: options.pop(each.name, None) for each in PARAMETERS}
+        given = {key.name: key.parse(value) for key, value in values.items() if value is not None}
+        if "scratch" in given:
+            given["scratch"] = Path(given["scratch"])
+        return cls(**given)
 
     @property
     def asked_for(self) -> bool:
@@ -59,13 +69,6 @@ class Tiling:
                 reason = f"needs about {needed / 2**30:.1f} GiB, and " if too_large else ""
                 raise FileError(f"{source} {reason}cannot be read in tiles: only LAS and LAZ can")
         return too_large or self.asked_for
-
-
-def parse_bytes(text: str) -> int:
-    match = re.fullmatch(r"(\d+(?:\.\d+)?)\s*(?:([kmgt])(i?)b?)?", text.strip().lower())
-    if not match or not match[2] or float(match[1]) <= 0:
-        raise ParameterError(f"memory must be a size such as 2GiB or 800MB, not {text!r}")
-    return int(float(match[1]) * (1024 if match[3] else 1000) ** ("kmgt".index(match[2]) + 1))
 
 
 def available_memory() -> int:
