@@ -1,5 +1,7 @@
 """Each method shows its paper's claim on a scene whose answer is known."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy.spatial import cKDTree
@@ -63,8 +65,12 @@ def test_graded_saliency_falls_smoothly(pits):
     result = cloudsift.thin(pits.xyz, "saliency", graded=True)
     kept = mask_of(result)
     values = cloudsift.score(pits.xyz, "saliency") / result.parameters["threshold"]
-    shares = [kept[np.digitize(values, [0.5, 1.2, 1.8]) == band].mean() for band in range(4)]
-    assert shares == sorted(shares) and shares[3] > 2 * shares[2] > 4 * shares[0]
+    bands = [np.digitize(values, [0.5, 1.2, 1.8]) == band for band in range(4)]
+    shares = [kept[band].mean() for band in bands]
+    assert shares[3] > 2 * shares[2] > 4 * shares[0]
+    # The second band is a thin rim with some 70 kept points: too few to order it by its share.
+    gaps = [cKDTree(pits.xyz[kept]).query(pits.xyz[band])[0].mean() for band in bands]
+    assert all(finer < 0.9 * wider for wider, finer in pairwise(gaps))
 
 
 @pytest.mark.parametrize("given_normals", [True, False])

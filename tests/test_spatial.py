@@ -5,7 +5,8 @@ import pytest
 from scipy.spatial import cKDTree
 
 from clouds import awkward, noisy_plane
-from cloudsift.spatial import scale, sorting, subdivision
+from cloudsift.operations.parameters import rounded
+from cloudsift.spatial import sampling, scale, sorting, subdivision
 from cloudsift.spatial.balls import ball_cells
 from cloudsift.spatial.frames import radius_frames
 from cloudsift.spatial.grid import Grid
@@ -73,11 +74,27 @@ def test_nearest_neighbours_match_scipy(job, k):
 
 def test_a_tree_built_in_several_tasks_is_right(job):
     xyz = noisy_plane(3 * subdivision.TASK_POINTS)
+    xyz[-1] = 1e9  # which leaves the keys no digits for the others
     tree = Tree.build(xyz, job)
     queries = xyz[:300] + 0.01
     assert np.array_equal(
         tree.order[k_nearest(tree, queries, 1, job)[:, 0]], cKDTree(xyz).query(queries)[1]
     )
+
+
+@pytest.mark.parametrize("shift", [0, -10, [-30, 2**19 - 3, 5e6], [-(2**20) - 9, 0, 1e-9]])
+@pytest.mark.parametrize("unit", [1, 1e-12, 1e20])
+@pytest.mark.parametrize("stray", [0, 1e9])
+def test_a_tree_sorted_by_keys_equals_one_split_by_planes(job, monkeypatch, shift, unit, stray):
+    xyz = (np.vstack([awkward(0)[:-1], np.zeros((40, 3)), [[stray] * 3]]) + shift) * unit
+    trees = []
+    for fewest in (len(xyz) + 1, 1):
+        monkeypatch.setattr("cloudsift.spatial.tree.FEWEST_FOR_KEYS", fewest)
+        trees.append(Tree.build(xyz, job))
+    assert np.array_equal(trees[1].points, xyz[trees[1].order])
+    assert np.array_equal(np.sort(trees[1].order), np.arange(len(xyz)))
+    for name in ("points", "nodes", "boxes"):
+        assert np.array_equal(getattr(trees[0], name), getattr(trees[1], name)), name
 
 
 def test_normals_match_eigh_and_are_unit_on_lines_and_piles(job):
@@ -112,6 +129,12 @@ def test_sampling_shows_no_block_pattern(job, block):
         inner = kept[(kept[:, axis] >= 3.2) & (kept[:, axis] < 25.6), axis]  # rims are denser
         counts = np.histogram(inner % (2 * 0.2 * block), 8)[0]
         assert np.abs(counts / counts.mean() - 1).max() < 0.12
+
+
+def test_default_spacings_are_sampled_in_one_band():
+    for finest in np.arange(100, 1000) / 1000:
+        for low, high in ((finest, rounded(5 * finest)), (rounded(finest / 5), finest)):
+            assert sampling._bands(low, high, low) == [(low, high)]
 
 
 def test_ball_cells_match_a_recursive_split(job):

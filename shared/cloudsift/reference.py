@@ -45,18 +45,12 @@ class Frame:
 
 
 def frame_of(
-    cloud: Cloud,
-    stated: str | None,
-    note: Callable[[str], None],
-    extent: tuple[Array, int] | None = None,
+    cloud: Cloud, stated: str | None, note: Callable[[str], None], box: Array | None, points: int
 ) -> Frame:
-    """`stated` is the option `units`. `extent` is the bounds and count, if `cloud` is a part."""
-    if extent is None and not len(cloud):
+    """`stated` is the option `units`. `box` holds all the `points`, which `cloud` need not."""
+    if box is None:
         return Frame(Units.named(stated) if stated else cloud.units)
-    (low, high), points = extent or (
-        np.array([[end(axis) for axis in cloud.xyz.T] for end in (np.min, np.max)]),
-        len(cloud),
-    )
+    low, high = box
     units = Units.named(stated) if stated else _declared(cloud, (low + high) / 2, note)
     in_range = max(-low[0], high[0] - 180) <= 180 and max(-low[1], high[1]) <= 90
     width, height = (high - low)[:2].max(), high[2] - low[2]

@@ -51,8 +51,8 @@ class Whole:
     def count(self, name: str, mask: Array) -> int:
         return sum(self.pooled(name, lambda: int(np.count_nonzero(mask[self.own]))))
 
-    def histogram(self, name: str, values: Array) -> Histogram:
-        return Histogram.merged(self.pooled(name, lambda: Histogram.of(values[self.own])))
+    def histogram(self, name: str, values: Array, job: Job) -> Histogram:
+        return Histogram.merged(self.pooled(name, lambda: Histogram.of(values[self.own], job)))
 
 
 class Request:
@@ -118,4 +118,5 @@ class Request:
 
     @cached_property
     def resolution(self) -> float:
-        return rounded(scale.resolution(self.xyz, self.hashes, self.point_spacing, len(self.xyz)))
+        step = scale.resolution(self.xyz, self.hashes, self.job, self.point_spacing, len(self.xyz))
+        return rounded(step)

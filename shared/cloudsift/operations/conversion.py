@@ -30,8 +30,9 @@ def in_working_frame(
             converted[name] = in_working_unit(value, frame)
             guessed = frame.units is None
         elif kind is Kind.CLOUD and not isinstance(value, str):
-            finite = value.subset(np.flatnonzero(np.isfinite(value.xyz).all(axis=1)))
-            converted[name] = replace(finite, xyz=frame.forward(finite.xyz))
+            with np.errstate(invalid="ignore"):  # a projection gives infinity off its area
+                moved = replace(value, xyz=frame.forward(value.xyz))
+            converted[name] = moved.subset(np.flatnonzero(np.isfinite(moved.xyz).all(axis=1)))
     if guessed:
         note("the cloud does not say its units, so they are taken as metres; units sets them")
     return operation.check(converted)

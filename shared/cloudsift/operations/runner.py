@@ -26,6 +26,7 @@ from cloudsift.quality.regions import saliency_ratio
 from cloudsift.reference import Frame, frame_of
 from cloudsift.request import Outcome, Request
 from cloudsift.result import Result
+from cloudsift.spatial.bounds import bounds
 from cloudsift.spatial.hashing import hash_rows
 from cloudsift.thinning.selection import lowest
 
@@ -67,7 +68,8 @@ def prepare(
         notes.append(
             f"{screening.without_coordinates:,} points without finite coordinates were left out"
         )
-    frame = frame_of(usable, given.get("units"), notes.append)
+    box = np.array(bounds(usable.xyz, job)) if len(usable) else None
+    frame = frame_of(usable, given.get("units"), notes.append, box, len(usable))
     converted = in_working_frame(operation, given, frame, notes.append)
     request = Request(
         operation, replace(usable, xyz=frame.forward(usable.xyz)), converted, job, frame

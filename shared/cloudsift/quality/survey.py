@@ -7,7 +7,7 @@ import numpy as np
 from cloudsift.arrays import Array
 from cloudsift.request import Outcome, Request
 from cloudsift.scores.information import NEIGHBOURS
-from cloudsift.spatial.grid import bounds
+from cloudsift.spatial.bounds import bounds
 from cloudsift.spatial.neighbours import over_neighbours
 from cloudsift.spatial.tree import Tree
 

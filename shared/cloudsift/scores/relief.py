@@ -5,8 +5,15 @@ import numpy as np
 from cloudsift.arrays import Array
 from cloudsift.job import Job
 from cloudsift.request import Outcome, Request
-from cloudsift.spatial.frames import FEWEST_FOR_PLANE, FLATNESS_COLUMNS, Frames, radius_frames
+from cloudsift.spatial.frames import (
+    FEWEST_FOR_PLANE,
+    FLATNESS_COLUMNS,
+    STAGE,
+    Frames,
+    radius_frames,
+)
 from cloudsift.spatial.grid import Grid
+from cloudsift.spatial.rowwise import rowwise
 from cloudsift.spatial.sorting import put_back
 
 FLATTEST = 1 / 200  # of the point spacing: relief below this is the kernels' rounding, or no news
@@ -21,7 +28,9 @@ def score(request: Request) -> Outcome:
 def relief(xyz: Array, radius: float, hashes: Array, job: Job) -> Array:
     """√E3 of equation 1, a length; NaN where too few points lie within `radius` to fit a plane."""
     grid = Grid.build(xyz, radius, hashes, job)
-    return put_back(relief_of(radius_frames(grid, job, FLATNESS_COLUMNS), radius), grid.order, job)
+    table = radius_frames(grid, job, FLATNESS_COLUMNS).table
+    values = rowwise(STAGE, lambda rows: relief_of(Frames(rows), radius), table, "f4", job)
+    return put_back(values, grid.order, job)
 
 
 def relief_of(frames: Frames, radius: float) -> Array:

@@ -7,10 +7,19 @@ from cloudsift.job import Job
 from cloudsift.spatial.compiled import as_int, inline, kernel, scratch
 from cloudsift.spatial.frames import gather
 from cloudsift.spatial.grid import Grid
-from cloudsift.spatial.lanes import WIDTH, Lanes, absolute, load, maximum, single, sqrt, where
+from cloudsift.spatial.lanes import (
+    WIDE,
+    Lanes,
+    absolute,
+    like,
+    load_wide,
+    maximum,
+    sqrt,
+    where,
+)
 from cloudsift.spatial.packets import offsets, write_column
 from cloudsift.spatial.sorting import put_back, take
-from cloudsift.spatial.vectors import dot
+from cloudsift.spatial.vectors import Vector, dot
 
 REACH = 3.0  # ring widths beyond the peak
 SUPPORT = 128  # points that a cell lends, which keeps the cost the same for any object size
@@ -53,12 +62,13 @@ def _gaussian(deviations: Lanes) -> Lanes:
 
 
 @inline
-def _load_traits(traits: Array, start: int, stop: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    packet = scratch(32, np.float32)
-    for slot in range(WIDTH):
+def _load_traits(traits: Array, start: int, stop: int) -> tuple[Vector, Lanes]:
+    packet = scratch(64, np.float32)
+    for slot in range(WIDE):
         for column in range(4):
-            packet[column * WIDTH + slot] = traits[min(start + slot, stop - 1), column]
-    return load(packet, 0), load(packet, WIDTH), load(packet, 2 * WIDTH), load(packet, 3 * WIDTH)
+            packet[column * WIDE + slot] = traits[min(start + slot, stop - 1), column]
+    normal = load_wide(packet, 0), load_wide(packet, WIDE), load_wide(packet, 2 * WIDE)
+    return normal, load_wide(packet, 3 * WIDE)
 
 
 @kernel
@@ -83,10 +93,10 @@ def _compare(
             if near[j, 4] == 0 and near[j, 5] == 0 and near[j, 6] == 0:
                 near[j, 3] = 0
         stop = as_int(runs[cell + 1])
-        for start in range(runs[cell], stop, WIDTH):
+        for start in range(runs[cell], stop, WIDE):
             x, y, z = offsets(points, start, stop, origin, scale)
-            nx, ny, nz, curvature = _load_traits(traits, start, stop)
-            total = turned = bent = single(0.0)
+            (nx, ny, nz), curvature = _load_traits(traits, start, stop)
+            total = turned = bent = like(x, 0.0)
             for j in range(found):
                 offset = (near[j, 0] - x, near[j, 1] - y, near[j, 2] - z)
                 squared = dot(offset, offset)

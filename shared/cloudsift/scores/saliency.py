@@ -35,9 +35,8 @@ def saliency(request: Request) -> Saliency:
     grid = Grid.build(request.xyz, radius, request.hashes, job)
     frames = radius_frames(grid, job)
     if request["noise"] is None:
-        median = request.whole.histogram(
-            "noise", put_back(relief_of(frames, radius), grid.order, job)
-        ).percentile(50)
+        reliefs = put_back(relief_of(frames, radius), grid.order, job)
+        median = request.whole.histogram("noise", reliefs, job).percentile(50)
         request["noise"] = rounded(max(median, relief_floor(request) / 2))
     noise = request["noise"] / radius
     traits, tilt_variance = _traits(frames, noise), _tilt_variance(frames, noise)

@@ -6,18 +6,28 @@ import numpy as np
 
 from cloudsift.arrays import Array
 from cloudsift.job import Job
-from cloudsift.spatial.compiled import as_int, inline, kernel
+from cloudsift.spatial.compiled import as_int, as_unsigned, inline, kernel, scratch
 from cloudsift.spatial.eigen import eigenvalues, eigenvector
 from cloudsift.spatial.grid import Grid
-from cloudsift.spatial.lanes import WIDTH, double, single, where
-from cloudsift.spatial.moments import Moments, add_moments, covariance, no_moments
+from cloudsift.spatial.lanes import WIDE, WIDTH, double, like, where
+from cloudsift.spatial.moments import (
+    MOMENTS_SIZE,
+    Moments,
+    add_moments,
+    covariance,
+    no_moments,
+    scaled,
+    set_aside,
+    taken_up,
+)
 from cloudsift.spatial.packets import offsets, write_column
-from cloudsift.spatial.vectors import dot
+from cloudsift.spatial.vectors import Vector, choose, dot, minus, point_at
 
 # A cell lends at most this many points to its neighbours, weighted to stand for the rest, so a
 # dense spot costs linear time. On a surface, results are exact up to about 800 neighbours.
 CELL_SAMPLE = 256
 FEWEST_FOR_PLANE = 5
+STAGE = "fitting planes"
 
 FLATNESS_COLUMNS, FRAME_COLUMNS = 2, 9
 
@@ -67,7 +77,7 @@ def radius_frames(grid: Grid, job: Job, columns: int = FRAME_COLUMNS) -> Frames:
         near = np.empty((27 * CELL_SAMPLE, 4), np.float32)
         _fit_balls(grid.points, grid.starts, runs, around, 1 / grid.size, near, table)
 
-    grid.over_points("fitting planes", work, job)
+    grid.over_points(STAGE, work, job)
     return Frames(table)
 
 
@@ -118,6 +128,22 @@ def _write_frames(table: Array, start: int, stop: int, moments: Moments) -> None
             write_column(table, start, stop, 2 + column, rest[column])
 
 
+@inline
+def _ball_moments(near: Array, found: int, here: Vector) -> Moments:
+    """Multiplying is the bottleneck, so the sums are rescaled only where the weight changes."""
+    zero, one = like(here[0], 0.0), like(here[0], 1.0)
+    moments, j, weight = no_moments(zero), as_unsigned(0), np.float32(1)
+    while j < as_unsigned(found):
+        moments, weight = scaled(moments, weight / near[j, 3]), near[j, 3]
+        while j < as_unsigned(found) and near[j, 3] == weight:
+            offset = minus(point_at(near, j), here)
+            inside = dot(offset, offset) <= 1.0
+            offset = choose(inside, offset, (zero, zero, zero))
+            moments = add_moments(moments, offset, where(inside, one, zero))
+            j += as_unsigned(1)
+    return scaled(moments, weight)
+
+
 @kernel
 def _fit_balls(
     points: Array,
@@ -128,15 +154,12 @@ def _fit_balls(
     near: Array,
     table: Array,
 ) -> None:
+    sums = scratch(MOMENTS_SIZE, np.float32)
     for cell in range(len(around)):
         origin = as_int(starts[around[cell, 4, 0]])  # the same whichever task has the cell
         found = gather(points, starts, around[cell], origin, scale, CELL_SAMPLE, near, runs[:0])
         stop = as_int(runs[cell + 1])
-        for start in range(runs[cell], stop, WIDTH):
-            x, y, z = offsets(points, start, stop, origin, scale)
-            moments = no_moments(single(0.0))
-            for j in range(found):
-                offset = (near[j, 0] - x, near[j, 1] - y, near[j, 2] - z)
-                weight = where(dot(offset, offset) <= 1.0, single(near[j, 3]), 0.0)
-                moments = add_moments(moments, offset, weight)
-            _write_frames(table, start, stop, moments)
+        for start in range(runs[cell], stop, WIDE):
+            set_aside(_ball_moments(near, found, offsets(points, start, stop, origin, scale)), sums)
+            for first in range(start, min(start + WIDE, stop), WIDTH):
+                _write_frames(table, first, stop, taken_up(sums, first - start))

@@ -9,9 +9,16 @@ import numpy as np
 
 from cloudsift.arrays import Array
 from cloudsift.errors import ParameterError
-from cloudsift.job import Job
-from cloudsift.spatial.compiled import as_int, inline, kernel
-from cloudsift.spatial.sorting import index_bits, sort_in_place, sort_run, stable_order
+from cloudsift.job import LIGHT_STEP, Job
+from cloudsift.spatial.bounds import bounds
+from cloudsift.spatial.compiled import as_int, as_unsigned, inline, kernel
+from cloudsift.spatial.sorting import (
+    fetch_points,
+    index_bits,
+    sort_in_place,
+    sort_run,
+    stable_order,
+)
 
 FARTHEST_CELL = 2.0**61
 STAGE = "sorting into cells"
@@ -30,24 +37,21 @@ class Grid:
     @classmethod
     def build(cls, xyz: Array, size: float, priority: Array, job: Job) -> "Grid":
         """`priority` is a uint64 for each point; the lowest comes first in its cell."""
-        order, starts = _group_by_cell(xyz, size, job)
-        grid = cls(
-            size, order, np.empty_like(xyz), starts, np.empty((len(starts) - 1, 3), np.int64)
-        )
+        order, starts, keys = _group_by_cell(xyz, size, priority, job)
+        cells = np.empty((len(starts) - 1, 3), np.int64)
+        grid = cls(size, order, np.empty_like(xyz), starts, cells)
 
         def arrange(first: int, last: int) -> None:
-            runs = starts[first : last + 1] - starts[first]
-            part = slice(starts[first], starts[last])
-            keys = priority.take(order[part])
-            _sort_cells(keys, order[part], runs, np.empty((np.diff(runs).max(), 2), np.uint64))
-            np.take(xyz, order[part], axis=0, out=grid.points[part], mode="clip")
-            grid.cells[first:last] = _cell_indices(grid.points[starts[first:last]], size)
+            runs = starts[first : last + 1]
+            spare = np.empty((np.diff(runs).max(), 2), np.uint64)
+            _arrange(xyz, priority, keys, runs, spare, order, grid.points)
+            cells[first:last] = _cell_indices(grid.points.take(runs[:-1], axis=0), size)
 
         grid.over_cells(STAGE, arrange, job)
         return grid
 
     def over_cells(
-        self, stage: str, work: Callable[[int, int], None], job: Job, points: int = 1 << 15
+        self, stage: str, work: Callable[[int, int], None], job: Job, points: int = 1 << 16
     ) -> None:
         """`work(first, last)` over ranges of whole cells that hold about `points` points."""
         cuts = np.searchsorted(self.starts, np.arange(0, len(self.order), points, dtype=np.int32))
@@ -76,79 +80,101 @@ class Grid:
         return around
 
 
-def bounds(xyz: Array, job: Job) -> tuple[Array, Array]:
-    """The least and greatest x, y and z of at least one point."""
-
-    def work(start: int, stop: int) -> Array:
-        box = np.empty((2, 3))
-        _bound(xyz[start:stop], box)
-        return box
-
-    boxes = np.array(job.ranges("measuring the cloud", len(xyz), work, 1 << 18))
-    return boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)
-
-
 def _cell_indices(values: Array, size: float) -> Array:
     with np.errstate(over="ignore"):
         return np.clip(np.floor(values / size), -FARTHEST_CELL, FARTHEST_CELL).astype(np.int64)
 
 
-def _group_by_cell(xyz: Array, size: float, job: Job) -> tuple[Array, Array]:
-    order = np.arange(len(xyz), dtype=np.int32)
+def _group_by_cell(xyz: Array, size: float, priority: Array, job: Job) -> tuple[Array, ...]:
+    """The order, where cells start, and keys. Those that differ only in the index are ties."""
     if not len(xyz):
-        return order, np.zeros(1, np.int32)
+        return np.empty(0, np.int32), np.zeros(1, np.int32), np.empty(0, np.uint64)
     low, high = (_cell_indices(corner, size) for corner in bounds(xyz, job))
     spans, bits = high - low + 1, index_bits(len(xyz))
-    begins = np.ones(len(xyz) + 1, np.bool_)
-    if math.prod(spans.tolist()) < 1 << (63 - bits) and np.abs(low).max() < FARTHEST_CELL / 2:
-        keys = np.empty(len(xyz), np.int64)
-        job.ranges(STAGE, len(xyz), lambda a, b: _pack(xyz, a, b, size, low, spans, bits, keys))
-        sort_in_place(keys, job)
-        job.ranges(STAGE, len(xyz), lambda a, b: _unpack(keys, a, b, bits, order, begins))
-    else:  # the box has too many cells to number, so sort by one axis after another
-        if np.median(np.abs(xyz).max(axis=1)) > size * FARTHEST_CELL / 2:
-            raise ParameterError(f"a length near {size:.0e} is too small for these coordinates")
-        for axis in (2, 1, 0):
-            order = order[stable_order(_cell_indices(xyz[order, axis], size) - low[axis], job)]
-        begins[1:-1] = False
-        for axis in range(3):
-            begins[1:-1] |= np.diff(_cell_indices(xyz[order, axis], size)) != 0
+    spare = 63 - bits - math.prod(spans.tolist()).bit_length()
+    if spare < 0 or np.abs(low).max() >= FARTHEST_CELL / 2:
+        order, starts = _group_axis_by_axis(xyz, size, low, job)
+        return order, starts, order.astype(np.uint64)
+    # A key holds the cell, as much of the priority as there is room for, and the index.
+    keys, order = np.empty(len(xyz), np.int64), np.empty(len(xyz), np.int32)
+    cells = (size, low, spans)
+
+    def pack(start: int, stop: int) -> None:
+        _pack(xyz, priority, start, stop, cells, spare, bits, keys)
+
+    def unpack(start: int, stop: int) -> Array:
+        starts = np.empty(stop - start + 1, np.int32)
+        return starts[: _unpack(keys, start, stop, spare, bits, order, starts)].copy()
+
+    job.ranges(STAGE, len(xyz), pack, LIGHT_STEP)
+    sort_in_place(keys, job)
+    parts = job.ranges(STAGE, len(xyz), unpack, LIGHT_STEP)
+    return order, np.concatenate([*parts, [len(xyz)]], dtype=np.int32), keys.view(np.uint64)
+
+
+def _group_axis_by_axis(xyz: Array, size: float, low: Array, job: Job) -> tuple[Array, Array]:
+    """For a box that has too many cells to number."""
+    if np.median(np.abs(xyz).max(axis=1)) > size * FARTHEST_CELL / 2:
+        raise ParameterError(f"a length near {size:.0e} is too small for these coordinates")
+    order, begins = np.arange(len(xyz), dtype=np.int32), np.ones(len(xyz) + 1, np.bool_)
+    for axis in (2, 1, 0):
+        order = order[stable_order(_cell_indices(xyz[order, axis], size) - low[axis], job)]
+    begins[1:-1] = False
+    for axis in range(3):
+        begins[1:-1] |= np.diff(_cell_indices(xyz[order, axis], size)) != 0
     return order, np.flatnonzero(begins).astype(np.int32)
 
 
 @kernel
-def _bound(xyz: Array, box: Array) -> None:
-    for axis in range(3):
-        low = high = xyz[0, axis]
-        for i in range(len(xyz)):
-            value = xyz[i, axis]
-            low = value if value < low else low
-            high = value if value > high else high
-        box[0, axis], box[1, axis] = low, high
-
-
-@kernel
 def _pack(
-    xyz: Array, start: int, stop: int, size: float, low: Array, spans: Array, bits: int, keys: Array
+    xyz: Array,
+    priority: Array,
+    start: int,
+    stop: int,
+    cells: tuple[float, Array, Array],
+    spare: int,
+    bits: int,
+    keys: Array,
 ) -> None:
-    for i in range(start, stop):
-        key = 0
+    size, low, spans = cells
+    for i in range(as_unsigned(start), as_unsigned(stop)):
+        cell = 0
         for axis in range(3):
-            key = key * spans[axis] + math.floor(xyz[i, axis] / size) - low[axis]
-        keys[i] = key << bits | i
+            cell = cell * spans[axis] + math.floor(xyz[i, axis] / size) - low[axis]
+        leading = as_int(priority[i] >> as_unsigned(1)) >> 63 - spare
+        keys[i] = (cell << spare | leading) << bits | as_int(i)
 
 
 @kernel
-def _unpack(keys: Array, start: int, stop: int, bits: int, order: Array, begins: Array) -> None:
-    for i in range(start, stop):
-        order[i] = keys[i] & ((1 << bits) - 1)
-        begins[i] = i == 0 or keys[i] >> bits != keys[i - 1] >> bits
+def _unpack(
+    keys: Array, start: int, stop: int, spare: int, bits: int, order: Array, starts: Array
+) -> int:
+    """Returns how many cells start in the range."""
+    count, before = 0, keys[start - 1] >> spare + bits if start else -1
+    for i in range(as_unsigned(start), as_unsigned(stop)):
+        order[i], starts[as_unsigned(count)] = keys[i] & ((1 << bits) - 1), i
+        count += keys[i] >> spare + bits != before
+        before = keys[i] >> spare + bits
+    return count
 
 
 @kernel
-def _sort_cells(keys: Array, order: Array, runs: Array, spare: Array) -> None:
+def _arrange(
+    xyz: Array, priority: Array, keys: Array, runs: Array, spare: Array, order: Array, points: Array
+) -> None:
+    """Sort by the whole priority where keys tie, and fetch the points."""
     for cell in range(len(runs) - 1):
-        sort_run(keys, order, as_int(runs[cell]), as_int(runs[cell + 1]), spare)
+        first, stop = as_unsigned(runs[cell]), as_unsigned(runs[cell + 1])
+        while first < stop:
+            last, key = first + as_unsigned(1), keys[first] ^ as_unsigned(order[first])
+            while last < stop and keys[last] ^ as_unsigned(order[last]) == key:
+                last += as_unsigned(1)
+            if last - first > 1:
+                for i in range(first, last):
+                    keys[i] = priority[order[i]]
+                sort_run(keys, order, as_int(first), as_int(last), spare)
+            first = last
+    fetch_points(xyz, order, as_int(runs[0]), as_int(runs[-1]), points)
 
 
 @inline

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cloudsift.arrays import Array
-from cloudsift.job import Job
+from cloudsift.job import LIGHT_STEP, Job
 from cloudsift.spatial.compiled import inline, kernel
 from cloudsift.spatial.lanes import bits_of
 
@@ -34,5 +34,5 @@ def hash_rows(rows: Array, job: Job, seed: int = 0) -> Array:
     def work(start: int, stop: int) -> None:
         _hash_rows(np.ascontiguousarray(rows[start:stop], np.float64), seed, hashes[start:stop])
 
-    job.ranges("ordering points", len(rows), work, 1 << 18)
+    job.ranges("ordering points", len(rows), work, LIGHT_STEP)
     return hashes

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cloudsift.arrays import Array
+from cloudsift.job import LIGHT_STEP, Job
 
 WINSORISED = (0.1, 99.9)  # percentiles beyond which values are clipped
 DROPPED_BITS = 14  # of a float32, which leaves bins 0.2% wide
@@ -19,10 +20,14 @@ class Histogram:
     counts: Array
 
     @classmethod
-    def of(cls, values: Array) -> "Histogram":
-        return cls._from_dense(
-            np.bincount(np.abs(values, dtype=np.float32).view(np.int32) >> DROPPED_BITS)
-        )
+    def of(cls, values: Array, job: Job | None = None) -> "Histogram":
+        """With a job, on all threads."""
+        if job is not None:
+            return cls.merged(
+                job.ranges("counting", len(values), lambda a, b: cls.of(values[a:b]), LIGHT_STEP)
+            )
+        bins = np.abs(values, dtype=np.float32).view(np.int32) >> DROPPED_BITS
+        return cls._from_dense(np.bincount(bins))
 
     @classmethod
     def merged(cls, parts: list["Histogram"]) -> "Histogram":
@@ -33,7 +38,7 @@ class Histogram:
 
     @classmethod
     def _from_dense(cls, dense: Array) -> "Histogram":
-        bins = np.flatnonzero(dense[:BINS]).astype(np.int32)
+        bins = np.flatnonzero(dense[:BINS] > 0).astype(np.int32)
         return cls(bins, dense[bins])
 
     @property

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import cgutils, codegen, config, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from cloudsift.spatial.compiled import primitive
@@ -18,6 +18,8 @@ from cloudsift.spatial.compiled import primitive
 Lanes: TypeAlias = Any
 
 WIDTH = 8
+_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+WIDE = 16 if "+avx512f" in _FEATURES else WIDTH  # float32 lanes that fill a register
 TAG_MASK = (1 << 31) - 1
 
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
@@ -158,6 +160,21 @@ def lane(_: Any, value: Any, index: Any) -> Any:
 
 
 @primitive
+def width(_: Any, value: Any) -> Any:
+    return types.int64(value), lambda *_: _INT64(value.width)
+
+
+@primitive
+def like(_: Any, model: Any, number: Any) -> Any:
+    """A number in every lane, of the type and width of `model`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _spread(context, builder, signature.args, args, model)[1]
+
+    return model(model, number), generate
+
+
+@primitive
 def least(_: Any, value: Any) -> Any:
     """The smallest of the lanes."""
 
@@ -222,6 +239,7 @@ def _loader(width: int) -> Callable[..., Any]:
 
 
 load = _loader(WIDTH)  # load(array, at): from flat position `at`, unchecked
+load_wide = _loader(WIDE)
 load_four = _loader(4)
 
 

@@ -1,10 +1,14 @@
-"""Weighted sums of offsets, and the covariance that follows from them."""
+"""Sums of offsets, and the covariance that follows from them."""
 
+import numpy as np
+
+from cloudsift.arrays import Array
 from cloudsift.spatial.compiled import inline
 from cloudsift.spatial.eigen import Matrix
-from cloudsift.spatial.lanes import Lanes, double
+from cloudsift.spatial.lanes import WIDE, Lanes, double, load, store
 from cloudsift.spatial.vectors import Vector
 
+MOMENTS_SIZE = 10 * WIDE
 Moments = tuple[Lanes, Vector, Matrix]  # weight, first and second moments about the point
 
 
@@ -14,12 +18,37 @@ def no_moments(zero: Lanes) -> Moments:
 
 
 @inline
-def add_moments(moments: Moments, offset: Vector, weight: Lanes) -> Moments:
+def add_moments(moments: Moments, offset: Vector, count: Lanes) -> Moments:
+    """`count` is 1, or 0 in a lane whose offset is zero too."""
     total, (sx, sy, sz), (xx, xy, xz, yy, yz, zz) = moments
     x, y, z = offset
-    wx, wy, wz = weight * x, weight * y, weight * z
-    second = (xx + wx * x, xy + wx * y, xz + wx * z, yy + wy * y, yz + wy * z, zz + wz * z)
-    return total + weight, (sx + wx, sy + wy, sz + wz), second
+    second = (xx + x * x, xy + x * y, xz + x * z, yy + y * y, yz + y * z, zz + z * z)
+    return total + count, (sx + x, sy + y, sz + z), second
+
+
+@inline
+def scaled(moments: Moments, factor: np.float32) -> Moments:
+    total, (sx, sy, sz), (xx, xy, xz, yy, yz, zz) = moments
+    second = (xx * factor, xy * factor, xz * factor, yy * factor, yz * factor, zz * factor)
+    return total * factor, (sx * factor, sy * factor, sz * factor), second
+
+
+@inline
+def set_aside(moments: Moments, sums: Array) -> None:
+    """Store wide moments, to be taken up eight lanes at a time."""
+    for row, values in enumerate((moments[0],) + moments[1] + moments[2]):
+        store(sums, row * WIDE, values)
+
+
+@inline
+def taken_up(sums: Array, lane: int) -> Moments:
+    second = _three(sums, 4 * WIDE + lane) + _three(sums, 7 * WIDE + lane)
+    return load(sums, lane), _three(sums, WIDE + lane), second
+
+
+@inline
+def _three(sums: Array, at: int) -> Vector:
+    return load(sums, at), load(sums, at + WIDE), load(sums, at + 2 * WIDE)
 
 
 @inline

@@ -53,7 +53,8 @@ def over_neighbours(
     def part(start: int, stop: int) -> None:
         work(slice(start, stop), nearest(tree, queries[start:stop], k))
 
-    job.ranges(stage, len(queries), part, max(64, min(1 << 14, (1 << 23) // (k * k))))
+    step = min(1 << 14, (1 << 23) // (k * k), max(len(queries) // 4, 2048))
+    job.ranges(stage, len(queries), part, max(64, step))
 
 
 def k_nearest(tree: Tree, queries: Array, k: int, job: Job) -> Array:

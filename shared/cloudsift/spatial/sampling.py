@@ -13,17 +13,19 @@ from functools import partial
 import numpy as np
 
 from cloudsift.arrays import Array
-from cloudsift.job import Job
-from cloudsift.spatial.compiled import as_int, inline, kernel
+from cloudsift.job import LIGHT_STEP, Job
+from cloudsift.spatial.compiled import as_int, as_unsigned, inline, kernel
 from cloudsift.spatial.grid import Grid
-from cloudsift.spatial.lanes import WIDTH, any_lane, load
+from cloudsift.spatial.lanes import WIDTH, any_lane, load, single, store
 from cloudsift.spatial.neighbours import neighbour_distances
 from cloudsift.spatial.sorting import take
 from cloudsift.spatial.tree import Tree
-from cloudsift.spatial.vectors import dot
+from cloudsift.spatial.vectors import Point, dot, minus, point_at, squared_distance
 
 STAGE = "sampling"
-BAND_RATIO = 5.001  # spacings further apart than this are sampled band by band, finest first
+# Spacings further apart than this are sampled band by band, finest first. It leaves room for the
+# rounding of two defaults that are five times apart.
+BAND_RATIO = 5.06
 LEVELS = 32  # steps of spacing in a band; within a step the order is random
 BLOCK_SPACINGS = 8.0
 # Filling one colour completely before the next leaves a chequered pattern. So blocks fill in
@@ -49,14 +51,18 @@ def sample(
     The blocks follow from the `limits` of the spacing, which tiles must share to agree.
     """
     spacings = np.broadcast_to(np.asarray(spacing, np.float64), len(xyz))
-    kept = spacings <= 0
-    if kept.all():
-        return kept
-    least = float(spacings.min(where=~kept, initial=np.inf))
-    for finest, widest in _bands(*(limits or (least, float(spacings.max()))), least):
-        in_band = ~kept & (spacings >= finest) & (spacings <= widest)
-        if in_band.all():
+    ends = job.ranges(STAGE, len(xyz), lambda a, b: _ends(spacings[a:b]), LIGHT_STEP)
+    least, greatest = np.min(ends, initial=np.inf), np.max(ends, initial=0)
+    if greatest <= 0:
+        return np.ones(len(xyz), np.bool_)
+    finest_used = float(least if least > 0 else spacings[spacings > 0].min())
+    bands = _bands(*(limits or (finest_used, float(greatest))), finest_used)
+    for finest, widest in bands:
+        if finest <= least and greatest <= widest:
             return _sample_band(xyz, np.ascontiguousarray(spacings), hashes, finest, widest, job)
+    kept = spacings <= 0
+    for finest, widest in bands:
+        in_band = (spacings >= finest) & (spacings <= widest)
         band = _uncovered(xyz, np.flatnonzero(in_band), spacings, xyz[kept], job)
         if len(band):
             kept[band] = _sample_band(
@@ -69,6 +75,10 @@ def influence(finest: float, widest: float) -> float:
     """The farthest that one point can affect the fate of another."""
     bands = _bands(finest, widest, finest or widest / 1000)
     return sum(BLOCKS_OF_INFLUENCE * _block_size(*band) + band[1] for band in bands)
+
+
+def _ends(values: Array) -> tuple[float, float]:
+    return values.min(), values.max()
 
 
 def _bands(finest: float, widest: float, least: float) -> list[tuple[float, float]]:
@@ -101,7 +111,7 @@ def _sample_band(
     spacings = take(spacings, grid.order, job)
     around = np.concatenate(job.ranges(STAGE, len(grid.cells), grid.adjacent))
     # Each block lists its kept points at the start of its own range of `chosen`.
-    chosen = np.full(len(xyz), -1, np.int32)
+    chosen = np.empty(len(xyz), np.int32)
     ends = np.repeat(grid.starts[:-1, None], 2, axis=1)  # of the points kept, and of those tried
     filled = np.zeros(len(grid.cells))
 
@@ -118,15 +128,21 @@ def _sample_band(
             job.each(STAGE, blocks, partial(fill, limit))
         tasks.reverse()  # so that no colour is always first
     kept = np.zeros(len(xyz), np.bool_)
-    kept[grid.order[chosen[chosen >= 0]]] = True
+
+    def mark(first: int, last: int) -> None:
+        _mark(grid.starts[first:last], ends[first:last], chosen, grid.order, kept)
+
+    grid.over_cells(STAGE, mark, job, LIGHT_STEP)
     return kept
 
 
 def _priorities(spacings: Array, hashes: Array, finest: float, job: Job) -> Array:
     keys = np.empty(len(spacings), np.uint64)
-    job.ranges(
-        STAGE, len(keys), lambda a, b: _prioritise(spacings[a:b], hashes[a:b], finest, keys[a:b])
-    )
+
+    def work(start: int, stop: int) -> None:
+        _prioritise(spacings[start:stop], hashes[start:stop], finest, keys[start:stop])
+
+    job.ranges(STAGE, len(keys), work, LIGHT_STEP)
     return keys
 
 
@@ -144,48 +160,46 @@ def _prioritise(spacings: Array, hashes: Array, finest: float, priority: Array) 
         priority[i] = np.uint64(steps) << np.uint64(58) | random | rest
 
 
+@kernel
+def _mark(starts: Array, ends: Array, chosen: Array, order: Array, kept: Array) -> None:
+    for block in range(len(starts)):
+        for slot in range(starts[block], ends[block, 0]):
+            kept[order[chosen[slot]]] = True
+
+
 @inline
-def _append(near: Array, count: int, x: float, y: float, z: float) -> None:
-    """Write a point, and keep the unused lanes of the last vector far away."""
-    if count % WIDTH == 0:
-        for slot in range(count, count + WIDTH):
-            near[0, slot] = near[1, slot] = near[2, slot] = FAR
-    near[0, count], near[1, count], near[2, count] = x, y, z
+def _put(near: Array, count: int, at: Point) -> None:
+    slot = as_unsigned(count)
+    near[0, slot], near[1, slot], near[2, slot] = at
+
+
+@inline
+def _pad(near: Array, count: int) -> None:
+    """Keep the unused lanes of the last vector far away."""
+    for axis in range(3):
+        store(near, axis * MOST_NEAR + count, single(FAR))
 
 
 @inline
 def _is_covered(
-    points: Array,
-    i: int,
-    spacing: float,
-    at: tuple[float, float, float],
-    size: float,
-    near: Array,
-    sources: Array,
-    count: int,
+    points: Array, i: int, spacing: float, at: Point, size: float, near: Array, sources: Array
 ) -> bool:
-    reach = (spacing / size + SLACK) ** 2
-    for first in range((count - 1) // WIDTH * WIDTH, -1, -WIDTH):
-        gap = (
-            load(near, first) - at[0],
-            load(near, MOST_NEAR + first) - at[1],
-            load(near, 2 * MOST_NEAR + first) - at[2],
-        )
+    surely, perhaps = max(spacing / size - SLACK, 0.0) ** 2, (spacing / size + SLACK) ** 2
+    for first in range((len(sources) - 1) // WIDTH * WIDTH, -1, -WIDTH):
+        x, y = load(near, first), load(near, MOST_NEAR + first)
+        gap = minus((x, y, load(near, 2 * MOST_NEAR + first)), at)
         squared = dot(gap, gap)
-        if any_lane(squared < reach):
-            if any_lane(squared < (spacing / size - SLACK) ** 2):
+        if any_lane(squared < perhaps):
+            if any_lane(squared < surely):
                 return True
-            for j in sources[first : min(first + WIDTH, count)]:
-                dx, dy = points[j, 0] - points[i, 0], points[j, 1] - points[i, 1]
-                if dx * dx + dy * dy + (points[j, 2] - points[i, 2]) ** 2 < spacing * spacing:
+            for j in sources[first : first + WIDTH]:
+                if squared_distance(points, j, point_at(points, i)) < spacing * spacing:
                     return True
     return False
 
 
 @inline
-def _from_centre(
-    points: Array, i: int, centre: tuple[float, float, float], scale: float
-) -> tuple[float, float, float]:
+def _from_centre(points: Array, i: int, centre: Point, scale: float) -> Point:
     return (
         (points[i, 0] - centre[0]) * scale,
         (points[i, 1] - centre[1]) * scale,
@@ -215,19 +229,20 @@ def _fill_blocks(
         centre = (cell[0] + 0.5) * size, (cell[1] + 0.5) * size, (cell[2] + 0.5) * size
         for column in range(9):
             for other in range(around[block, column, 0], around[block, column, 1]):
-                for slot in range(starts[other], ends[other, 0]):
-                    x, y, z = _from_centre(points, as_int(chosen[slot]), centre, scale)
-                    if (abs(x) < margin) & (abs(y) < margin) & (abs(z) < margin) & (count < room):
-                        _append(near, count, x, y, z)
-                        sources[count] = chosen[slot]
-                        count += 1
+                for slot in range(as_unsigned(starts[other]), as_unsigned(ends[other, 0])):
+                    x, y, z = _from_centre(points, as_unsigned(chosen[slot]), centre, scale)
+                    _put(near, count, (x, y, z))  # always, since a branch could not be predicted
+                    sources[as_unsigned(count)] = chosen[slot]
+                    count += (max(abs(x), abs(y), abs(z)) < margin) & (count < room)
+        _pad(near, count)
         while i < starts[block + 1] and filled[block] < limit:
-            at = _from_centre(points, i, centre, scale)
-            if not _is_covered(points, i, spacings[i], at, size, near, sources, count):
-                _append(near, count, at[0], at[1], at[2])
+            at = _from_centre(points, as_unsigned(i), centre, scale)
+            if not _is_covered(points, i, spacings[i], at, size, near, sources[:count]):
+                _put(near, count, at)
                 sources[count] = chosen[ends[block, 0]] = i
                 ends[block, 0] += 1
                 count += count < room
+                _pad(near, count)
             filled[block] += (spacings[i] * scale) ** 2
             i += 1
         ends[block, 1] = i

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cloudsift.arrays import Array
-from cloudsift.job import Job
+from cloudsift.job import LIGHT_STEP, Job
 from cloudsift.spatial.neighbours import neighbour_distances
 from cloudsift.spatial.tree import Tree
 
@@ -13,9 +13,12 @@ from cloudsift.spatial.tree import Tree
 NEIGHBOURS = 16
 SAMPLE_POINTS = 1 << 17
 PROBES = 1 << 13
+STAGE = "measuring the cloud"
 
 
-def random_share(xyz: Array, hashes: Array, count: int, points: int) -> tuple[Array, float]:
+def random_share(
+    xyz: Array, hashes: Array, count: int, points: int, job: Job
+) -> tuple[Array, float]:
     """About `count` of a cloud of `points`, picked by hash, and the share that they are.
 
     `xyz` may be the cloud, or just its points of lowest hash.
@@ -23,7 +26,11 @@ def random_share(xyz: Array, hashes: Array, count: int, points: int) -> tuple[Ar
     share = min(1.0, count / max(points, 1))
     if share == 1:
         return xyz, share
-    return xyz.take(np.flatnonzero(hashes < np.uint64(share * 2.0**64)), axis=0), share
+
+    def pick(start: int, stop: int) -> Array:
+        return xyz[start:stop].compress(hashes[start:stop] < np.uint64(share * 2.0**64), axis=0)
+
+    return np.concatenate(job.ranges(STAGE, len(xyz), pick, LIGHT_STEP)), share
 
 
 def sample_size(points: int) -> int:
@@ -35,9 +42,10 @@ def point_spacing(xyz: Array, hashes: Array, job: Job, points: int) -> float:
 
     A cloud with no two distinct points has no scale; it gets 1.
     """
-    sample, share = random_share(xyz, hashes, sample_size(points), points)
+    sample, share = random_share(xyz, hashes, sample_size(points), points, job)
     tree = Tree.build(sample, job)
-    tree = tree.subset(np.flatnonzero(tree.first_of_equals()), job)
+    if not (distinct := tree.first_of_equals()).all():
+        tree = tree.subset(np.flatnonzero(distinct), job)
     if len(tree.points) < 2:
         return 1.0
     # In a handful of points, a wide neighbourhood would reach any stray.
@@ -47,11 +55,15 @@ def point_spacing(xyz: Array, hashes: Array, job: Job, points: int) -> float:
     return float(reach) * math.sqrt(math.pi * share / k)
 
 
-def resolution(xyz: Array, hashes: Array, spacing: float, points: int) -> float:
+def resolution(xyz: Array, hashes: Array, job: Job, spacing: float, points: int) -> float:
     """The step to which coordinates were rounded, read from the values so that all hosts agree.
 
     The step of a regular raster is its spacing, not its precision: hence the upper limit.
     """
-    sample, _ = random_share(xyz, hashes, SAMPLE_POINTS // 2, points)
-    gaps = np.diff(np.sort(sample.T.copy(), axis=1), axis=1)
-    return float(gaps.min(where=gaps > 0, initial=spacing / 8))
+    sample, _ = random_share(xyz, hashes, SAMPLE_POINTS // 2, points, job)
+
+    def least_step(values: Array) -> float:
+        gaps = np.diff(np.sort(values))
+        return float(np.where(gaps > 0, gaps, np.inf).min(initial=spacing / 8))
+
+    return min(job.each(STAGE, sample.T, least_step))

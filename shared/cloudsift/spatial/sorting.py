@@ -3,8 +3,8 @@
 import numpy as np
 
 from cloudsift.arrays import Array
-from cloudsift.job import Job
-from cloudsift.spatial.compiled import as_int, inline, scratch
+from cloudsift.job import LIGHT_STEP, Job
+from cloudsift.spatial.compiled import as_int, as_unsigned, inline, scratch
 
 PIECE = 1 << 20
 SHORT_RUN = 24
@@ -50,7 +50,7 @@ def take(values: Array, order: Array, job: Job) -> Array:
     def work(start: int, stop: int) -> None:
         np.take(values, order[start:stop], axis=0, out=taken[start:stop], mode="clip")
 
-    job.ranges("ordering points", len(order), work)
+    job.ranges("ordering points", len(order), work, LIGHT_STEP)
     return taken
 
 
@@ -61,8 +61,15 @@ def put_back(values: Array, order: Array, job: Job) -> Array:
     def work(start: int, stop: int) -> None:
         restored[order[start:stop]] = values[start:stop]
 
-    job.ranges("ordering points", len(order), work)
+    job.ranges("ordering points", len(order), work, LIGHT_STEP)
     return restored
+
+
+@inline
+def fetch_points(xyz: Array, order: Array, start: int, stop: int, points: Array) -> None:
+    for i in range(as_unsigned(start), as_unsigned(stop)):
+        for axis in range(3):
+            points[i, axis] = xyz[as_unsigned(order[i]), axis]
 
 
 @inline

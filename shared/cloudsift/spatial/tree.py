@@ -6,15 +6,17 @@ import numpy as np
 
 from cloudsift.arrays import Array
 from cloudsift.job import Job
+from cloudsift.spatial.bounds import enclose
 from cloudsift.spatial.compiled import as_int, as_unsigned, inline, kernel, scratch
 from cloudsift.spatial.hashing import hash_rows
 from cloudsift.spatial.lanes import Lanes, lane, load_four, maximum, minimum
+from cloudsift.spatial.morton import STAGE, TIED, sort_roughly
 from cloudsift.spatial.subdivision import STACK, TASK_POINTS, push, push_halves, subdivide, swap
 from cloudsift.spatial.vectors import Point
 from cloudsift.spatial.zorder import deciding_axis, dividing_plane
 
 LEAF_POINTS = 16
-STAGE = "indexing points"
+FEWEST_FOR_KEYS = 1 << 14
 START, STOP, LEFT, RIGHT = range(4)  # columns of `Tree.nodes`
 
 
@@ -25,13 +27,23 @@ class Tree:
     points: Array
     order: Array  # input index of each point
     cuts: Array
-    nodes: Array  # the root is last; a leaf has LEFT = -1
+    nodes: Array  # the root is last; a leaf has LEFT = RIGHT = -1
     boxes: Array  # least and greatest x, y, z of each node
     depth: int
 
     @classmethod
     def build(cls, xyz: Array, job: Job) -> "Tree":
-        return cls._link(*subdivide(xyz, _split, STAGE, job), job)
+        if len(xyz) < FEWEST_FOR_KEYS:
+            return cls._link(*subdivide(xyz, _split, STAGE, job), job)
+        points, order, depths = sort_roughly(xyz, job)
+        cuts, is_tied = _between_leaves(depths), depths == TIED
+        tied = np.flatnonzero(is_tied | np.append(is_tied[1:], False))
+        # Z-order is the same in any part of a cloud, so the ties can be settled by themselves.
+        points[tied], settled, finer = subdivide(points.take(tied, axis=0), _split, STAGE, job)
+        order[tied] = order[tied[settled]]
+        inner = is_tied[tied]
+        cuts[tied[inner]] = np.where(finer[inner], finer[inner] + TIED, 0)
+        return cls._link(points, order, cuts, job)
 
     def subset(self, chosen: Array, job: Job) -> "Tree":
         """The tree of some points, given by ascending position, without sorting again."""
@@ -67,6 +79,18 @@ class Tree:
         members = self.order[repeated]
         keys = (hash_rows(traits[members], job), ~ahead[members], np.cumsum(first[repeated]))
         self.order[repeated] = members[job.call(STAGE, lambda: np.lexsort(keys))]
+
+
+def _between_leaves(depths: Array) -> Array:
+    """Clears each split of a node that is no larger than a leaf.
+
+    A larger node holds a run of LEAF_POINTS splits in which its own is the shallowest.
+    """
+    runs = np.pad(depths, LEAF_POINTS - 1)
+    for combine in (np.minimum, np.maximum):
+        for width in 1 << np.arange(LEAF_POINTS.bit_length() - 1):
+            runs = combine(runs[:-width], runs[width:])
+    return depths * (runs == depths)
 
 
 @inline
@@ -131,10 +155,10 @@ def _select(
         for axis in range(3):
             kept[i, axis] = points[chosen[i], axis]
         if i:
-            shallowest = 0xFFFF  # depth - 1, in which "no cut" wraps round to the largest
-            for j in range(chosen[i - 1] + 1, chosen[i] + 1):
-                shallowest = min(shallowest, (as_int(cuts[j]) - 1) & 0xFFFF)
-            kept_cuts[i] = (shallowest + 1) & 0xFFFF
+            shallowest = np.uint16(0xFFFF)  # depth - 1, so that "no cut" wraps to the largest
+            for j in range(as_unsigned(chosen[i - 1] + 1), as_unsigned(chosen[i] + 1)):
+                shallowest = min(shallowest, np.uint16(cuts[j] - 1))
+            kept_cuts[i] = shallowest + 1
 
 
 @inline
@@ -147,7 +171,7 @@ def _join(nodes: Array, boxes: Array, left: int, right: int, used: int) -> int:
         boxes[parent, axis] = min(boxes[left, axis], boxes[right, axis])
         boxes[parent, 3 + axis] = max(boxes[left, 3 + axis], boxes[right, 3 + axis])
     nodes[parent, START], nodes[parent, STOP] = start, stop
-    nodes[parent, LEFT], nodes[parent, RIGHT] = -1 if melt else left, right
+    nodes[parent, LEFT], nodes[parent, RIGHT] = -1 if melt else left, -1 if melt else right
     return parent + 1
 
 
@@ -159,8 +183,9 @@ def _link_nodes(points: Array, cuts: Array, nodes: Array, boxes: Array, stack: A
         depth = as_int(cuts[stop]) if stop < len(points) else -1
         if depth == 0:
             continue
-        _bound(points, start, stop, boxes[used])
-        nodes[used, START], nodes[used, STOP], nodes[used, LEFT] = start, stop, -1
+        enclose(points, start, stop, boxes[used])
+        nodes[used, START], nodes[used, STOP] = start, stop
+        nodes[used, LEFT] = nodes[used, RIGHT] = -1
         used, start = used + 1, stop
         while top and stack[top - 1, 1] >= depth:
             top -= 1
@@ -168,13 +193,3 @@ def _link_nodes(points: Array, cuts: Array, nodes: Array, boxes: Array, stack: A
         stack[top, 0], stack[top, 1] = used - 1, depth
         top += 1
     return used
-
-
-@inline
-def _bound(points: Array, start: int, stop: int, box: Array) -> None:
-    for axis in range(3):
-        low = high = points[start, axis]
-        for i in range(start + 1, stop):
-            value = points[i, axis]
-            low, high = value if value < low else low, value if value > high else high
-        box[axis], box[3 + axis] = low, high

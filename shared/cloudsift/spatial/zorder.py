@@ -19,7 +19,7 @@ MANTISSA_BITS = 52
 
 
 @primitive
-def _highest_bit(_: Any, value: Any) -> Any:
+def highest_bit(_: Any, value: Any) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         return builder.sub(ir.IntType(64)(63), builder.ctlz(args[0], ir.IntType(1)(0)))
 
@@ -37,7 +37,7 @@ def _level(a: float, b: float) -> int:
     """The exponent of the coarsest binary digit in which two numbers differ."""
     first, second = as_int(bits_of(a + 0.0)), as_int(bits_of(b + 0.0))
     exponent = max(first >> MANTISSA_BITS & 0x7FF, second >> MANTISSA_BITS & 0x7FF)
-    level = exponent + min(_highest_bit(first ^ second) - MANTISSA_BITS, 0)
+    level = exponent + min(highest_bit(first ^ second) - MANTISSA_BITS, 0)
     return SAME if first == second else OPPOSITE_SIGNS if (first ^ second) < 0 else level
 
 
@@ -54,7 +54,7 @@ def dividing_plane(low: float, high: float) -> float:
         return 0.0
     inner, outer = (low, high) if low >= 0 else (-high, -low)
     bits = as_int(bits_of(outer))
-    cleared = min(_highest_bit(as_int(bits_of(inner + 0.0)) ^ bits), MANTISSA_BITS)
+    cleared = min(highest_bit(as_int(bits_of(inner + 0.0)) ^ bits), MANTISSA_BITS)
     bits = bits >> cleared << cleared
     if bits == 0:  # among subnormal numbers
         return high

@@ -9,16 +9,18 @@ from cloudsift.arrays import Array
 from cloudsift.operations.parameters import rounded
 from cloudsift.operations.thinners import SPACING_RATIO
 from cloudsift.request import Request
+from cloudsift.spatial.rowwise import rowwise
 from cloudsift.spatial.sampling import sample
 from cloudsift.thinning.budget import even_spacing, search
 
 
 def sample_between(request: Request, blandness: Array, finest: float, widest: float) -> Array:
     """Spacing is `finest` at blandness 0 and `widest` at 1."""
-    spacing = blandness.astype(np.float64)
-    spacing *= widest - finest
-    spacing += finest
-    np.clip(spacing, finest, widest, out=spacing)
+
+    def between(part: Array) -> Array:
+        return np.clip(finest + part.astype(np.float64) * (widest - finest), finest, widest)
+
+    spacing = rowwise("sampling", between, blandness, np.float64, request.job)
     return sample(request.xyz, spacing, request.hashes, request.job, (finest, widest))
 
 

@@ -1,11 +1,14 @@
 """Progressive dilution (Štroner, Křemen and Urban 2022)."""
 
+from functools import partial
+
 import numpy as np
 
 from cloudsift.arrays import Array
 from cloudsift.request import Outcome, Request
 from cloudsift.scores.relief import relief, relief_floor
 from cloudsift.spatial.histogram import WINSORISED
+from cloudsift.spatial.rowwise import rowwise
 from cloudsift.thinning.graded import thin_graded
 
 # Relief is floored here too, or in unrounded coordinates a few exact planes would take the whole
@@ -19,11 +22,12 @@ def thin(request: Request) -> Outcome:
         values = whole.remembered(
             "relief", lambda: relief(request.xyz, radius, request.hashes, request.job)
         )
-        histogram = whole.histogram("relief", values)
+        histogram = whole.histogram("relief", values, request.job)
         floor = max(relief_floor(request), OF_FIRST_DECILE * histogram.percentile(10))
         flattest, roughest = (max(histogram.percentile(each), floor) for each in WINSORISED)
         request.statistics["relief_range"] = [flattest, roughest]
-        return flatness(values, flattest, roughest)
+        graded = partial(flatness, flattest=flattest, roughest=roughest)
+        return rowwise("sampling", graded, values, np.float32, request.job)
 
     return Outcome(thin_graded(request, measure))
 

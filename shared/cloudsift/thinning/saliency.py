@@ -72,7 +72,7 @@ def _named(request: Request) -> Saliency:
 def _threshold(request: Request, scores: Saliency) -> float:
     if request["threshold"] is not None:
         return float(request["threshold"])
-    histogram = request.whole.histogram("saliency", scores.values)
+    histogram = request.whole.histogram("saliency", scores.values, request.job)
     split = otsu_threshold if request["split"] == "otsu" else mixture_threshold
     beyond_noise = request.whole.count("certain", scores.certain) >= FEWEST_SALIENT
     threshold = split(histogram) if beyond_noise else math.inf

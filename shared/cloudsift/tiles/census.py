@@ -11,7 +11,7 @@ from cloudsift.operations.parameters import rounded
 from cloudsift.operations.screening import Screening
 from cloudsift.reference import Frame, frame_of
 from cloudsift.spatial import scale
-from cloudsift.spatial.grid import bounds
+from cloudsift.spatial.bounds import bounds
 from cloudsift.spatial.hashing import hash_rows
 from cloudsift.tiles.inputs import Batch, Inputs
 
@@ -42,7 +42,7 @@ def take_census(inputs: Inputs, given: dict[str, Any], job: Job) -> tuple[Census
     def framed(corners: Array) -> Census:
         notes: list[str] = []
         return Census(
-            frame_of(inputs.outline(), given.get("units"), notes.append, (corners, inputs.points)),
+            frame_of(inputs.outline(), given.get("units"), notes.append, corners, inputs.points),
             notes,
         )
 
@@ -55,7 +55,7 @@ def take_census(inputs: Inputs, given: dict[str, Any], job: Job) -> tuple[Census
             sample, hashes = _count(inputs, given, census := checked, job)
         census.point_spacing = rounded(scale.point_spacing(sample, hashes, job, census.points), 4)
         census.resolution = rounded(
-            scale.resolution(sample, hashes, census.point_spacing, census.points)
+            scale.resolution(sample, hashes, job, census.point_spacing, census.points)
         )
     return census, sample
 
