@@ -81,9 +81,10 @@ def _count(inputs: Inputs, given: dict[str, Any], census: Census, job: Job) -> t
         )
         xyz = census.frame.forward(cloud.xyz)
         chosen = np.flatnonzero((found := hash_rows(xyz, job)) <= limit)
-        points.append(xyz[chosen])
+        points.append(xyz.take(chosen, axis=0))
         hashes.append(found[chosen])
-        if sum(map(len, hashes)) > 1.3 * wanted:
+        if sum(map(len, hashes)) > 1.5 * wanted:
             limit = np.partition(merged := np.concatenate(hashes), wanted)[wanted]
-            points, hashes = [np.concatenate(points)[merged <= limit]], [merged[merged <= limit]]
+            points = [np.concatenate(points).compress(merged <= limit, axis=0)]
+            hashes = [merged.compress(merged <= limit)]
     return np.concatenate(points), np.concatenate(hashes)

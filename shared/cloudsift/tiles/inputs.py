@@ -1,5 +1,6 @@
 """One or more LAS files as a stream of batches."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -65,24 +66,21 @@ class Inputs:
         return np.nan_to_num([corners[:, :, 1].min(axis=0), corners[:, :, 0].max(axis=0)])
 
     def batches(self, stage: str, file: int | None = None) -> Iterator[Batch]:
+        """Of one file, or of all."""
         number = first = 0
         for at, (path, header) in enumerate(zip(self.paths, self.headers, strict=True)):
-            starts = range(0, header.point_count, BATCH)
-            if file in (None, at):
-                with reading(path), path.open("rb") as stream:
-                    reader = RecordReader(stream, header, self._job.threads)
-                    for step, start in enumerate(starts):
-                        self._job.report(stage, (first + start) / self.points)
-                        count = min(BATCH, header.point_count - start)
-                        records = np.empty((count, header["record_size"]), np.uint8)
-                        xyz = np.empty((count, 3))
-                        reader.read_into(records)
-                        coordinates(records, header, xyz)
-                        with self._job.stage(stage, (first + start) / self.points):
-                            yield Batch(
-                                number + step,
-                                first + start,
-                                records,
-                                Cloud(xyz, loaders(records, header)),
-                            )
-            number, first = number + len(starts), first + header.point_count
+            wanted = self._records(path, header) if file in (None, at) else ()
+            for step, records in enumerate(wanted):
+                with self._job.stage(stage, (first + step * BATCH) / self.points):
+                    cloud = Cloud(coordinates(records, header, self._job), loaders(records, header))
+                    yield Batch(number + step, first + step * BATCH, records, cloud)
+            number += math.ceil(header.point_count / BATCH)
+            first += header.point_count
+
+    def _records(self, path: Path, header: LasHeader) -> Iterator[Array]:
+        with reading(path), path.open("rb") as stream:
+            reader = RecordReader(stream, header, self._job.threads)
+            for start in range(0, header.point_count, BATCH):
+                count = min(BATCH, header.point_count - start)
+                reader.read_into(records := np.empty((count, header["record_size"]), np.uint8))
+                yield records

@@ -31,8 +31,9 @@ class Layout:
         boxes: list[Array] = []
 
         def split(near: Array, box: Array) -> Node:
-            near = near[within(near, box, halo)]
-            cut = _cut(near[within(near, box, 0)], len(near) / share, halo, capacity, size)
+            near = near.compress(within(near, box, halo), axis=0)
+            own = near.compress(within(near, box, 0), axis=0)
+            cut = _cut(own, len(near) / share, halo, capacity, size)
             if cut is None:
                 boxes.append(box)
                 if len(boxes) > MOST_TILES:
@@ -59,7 +60,7 @@ class Layout:
                 yield node, rows
             elif len(rows) and not isinstance(node, int):
                 axis, place, below, above = node
-                values = xyz[rows, axis]
+                values = xyz[:, axis] if len(rows) == len(xyz) else xyz[:, axis][rows]
                 pending.append((below, rows[values < place + self.halo]))
                 pending.append((above, rows[values >= place - self.halo]))
 
@@ -83,7 +84,7 @@ def _cut(
 ) -> tuple[int, float] | None:
     if not len(own):
         return None
-    low, high = own.min(axis=0), own.max(axis=0)
+    low, high = (np.array([end(axis) for axis in own.T]) for end in (np.min, np.max))
     if size:
         axis = int(np.argmax(high // size - low // size))
         if high[axis] // size > low[axis] // size:

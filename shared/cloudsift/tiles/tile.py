@@ -38,16 +38,18 @@ class Run:
         return self.store.scratch
 
     def request(self, tile: int, records: Array, job: Job) -> Request:
-        xyz = np.ascontiguousarray(records["xyz"])
+        xyz, own = np.empty((len(records), 3)), np.empty(len(records), np.bool_)
+
+        def unpack(start: int, stop: int) -> None:
+            for axis in range(3):
+                xyz[start:stop, axis] = records["xyz"][start:stop, axis]
+            own[start:stop] = within(xyz[start:stop], self.store.layout.boxes[tile], 0)
+
+        job.ranges("reading", len(records), unpack)
         attributes = {name[1:]: records[name].copy() for name in (records.dtype.names or ())[2:]}
-        request = Request(
-            self.operation,
-            Cloud(xyz).with_attributes(attributes),
-            self.given,
-            job,
-            self.census.frame,
-        )
-        request.whole = _Tiles(self, tile, within(xyz, self.store.layout.boxes[tile], 0))
+        cloud = Cloud(xyz).with_attributes(attributes)
+        request = Request(self.operation, cloud, self.given, job, self.census.frame)
+        request.whole = _Tiles(self, tile, own)
         request.point_spacing = self.census.point_spacing
         request.resolution = self.census.resolution
         request.budget = self.budget

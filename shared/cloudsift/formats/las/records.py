@@ -12,6 +12,7 @@ import numpy as np
 from cloudsift.arrays import Array
 from cloudsift.errors import FileError
 from cloudsift.formats.las.header import LASZIP, RECORD_SIZES, LasHeader, Vlr
+from cloudsift.job import Job
 
 BATCH = 400_000  # a multiple of LAZ's usual chunk, and well under a second's work
 DENSEST_PACKING = 2000  # points for a byte: identical records reach a few hundred
@@ -22,10 +23,16 @@ def column(records: Array, at: int, dtype: Any) -> Array:
     return records[:, at : at + np.dtype(dtype).itemsize].view(dtype)[:, 0]
 
 
-def coordinates(records: Array, header: LasHeader, xyz: Array) -> None:
-    for axis in range(3):
-        scaled = column(records, 4 * axis, "<i4") * header["scale"][axis]
-        np.add(scaled, header["offset"][axis], out=xyz[:, axis])
+def coordinates(records: Array, header: LasHeader, job: Job) -> Array:
+    xyz = np.empty((len(records), 3))
+
+    def work(start: int, stop: int) -> None:
+        for axis in range(3):
+            scaled = column(records[start:stop], 4 * axis, "<i4") * header["scale"][axis]
+            np.add(scaled, header["offset"][axis], out=xyz[start:stop, axis])
+
+    job.ranges("reading", len(xyz), work)
+    return xyz
 
 
 def set_coordinates(records: Array, header: LasHeader, xyz: Array) -> None:

@@ -36,8 +36,7 @@ class LasSource(Source):
             for start in range(0, len(records), BATCH):
                 job.report("reading", start / len(records))
                 reader.read_into(records[start : start + BATCH])
-        xyz = np.empty((len(records), 3))
-        job.ranges("reading", len(xyz), lambda a, b: coordinates(records[a:b], header, xyz[a:b]))
+        xyz = coordinates(records, header, job)
         crs, units = crs_of(header)
         self.cloud = Cloud(xyz, loaders(records, header), path.name, crs, units)
         understood = {b"LASF_Projection", b"laszip encoded", b"liblas"}
