@@ -21,8 +21,11 @@ test-cloudcompare: $(VENV)/.test
 	@test -n "$(CLOUDCOMPARE)" || { echo "set CLOUDCOMPARE to a CloudCompare that has Python"; exit 2; }
 	CLOUDCOMPARE="$(CLOUDCOMPARE)" $(BIN)/pytest -q tests/hosts/test_cloudcompare.py
 
+# Name real scans of your own with SCANS="a.laz b.laz".
+SCANS ?= $(wildcard $(foreach name,gullies rock geyser,../shared/data/scenes/$(name)_*.laz))
 bench: $(VENV)/.bench
-	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/vectorised.py
+	$(BIN)/python benchmarks/speed.py $(SCANS)
 
 # The wheel, with no extras, in a fresh environment outside the checkout.
 check-wheel: pdal

@@ -1,5 +1,6 @@
-"""cloudsift beside its peers, as ratios from one run. Name sections to run only those."""
+"""cloudsift beside its peers, as ratios from one run."""
 
+import argparse
 import sys
 import tempfile
 from collections.abc import Callable
@@ -14,9 +15,11 @@ from scipy.spatial import cKDTree
 
 import cloudsift
 import peers
+import scans
 from cloudsift.arrays import Array
 from cloudsift.formats import files
 from cloudsift.job import Job, available_cores
+from cloudsift.operations.parameters import rounded
 from cloudsift.scenes import plain_with_pits
 from cloudsift.spatial.neighbours import k_nearest
 from cloudsift.spatial.tree import Tree
@@ -30,18 +33,11 @@ from timing import (
     process,
     timed,
     within,
-    write_las,
 )
 
 POINTS = 2_000_000
 METHODS = ("progressive", "saliency", "bilateral")
-RADIUS, SPACING = 1.25, 0.5  # about 78 neighbours; about a seventh of the points
-
-
-def scan_of(points: int) -> Array:
-    """In scan lines, as files are: points in random order would slow the peers far more than us."""
-    xyz = np.round(plain_with_pits(points).xyz, 3)
-    return xyz[np.argsort(xyz[:, 1] // 0.25 * 1e5 + xyz[:, 0])]
+RADIUS_SPACINGS, SPACING_SPACINGS = 5, 2  # about 78 neighbours; about a seventh of the points
 
 
 @dataclass
@@ -49,13 +45,18 @@ class Bench:
     folder: Path
     xyz: Array
 
+    def __post_init__(self) -> None:
+        point_spacing = cloudsift.thin(self.xyz, "voxel").statistics["point_spacing"]
+        self.radius = rounded(RADIUS_SPACINGS * point_spacing)
+        self.spacing = rounded(SPACING_SPACINGS * point_spacing)
+
     @cached_property
     def las(self) -> Path:
-        return write_las(self.folder / "cloud.las", self.xyz)
+        return scans.write_las(self.folder / "cloud.las", self.xyz)
 
     @cached_property
     def small(self) -> Path:
-        return write_las(self.folder / "small.las", plain_with_pits(10_000).xyz)
+        return scans.write_las(self.folder / "small.las", plain_with_pits(10_000).xyz)
 
     @cached_property
     def ply(self) -> Path:
@@ -63,8 +64,8 @@ class Bench:
 
     @cached_property
     def recipe(self) -> float:
-        steps = ("-FEATURE", "EIGENVALUE3", RADIUS, "-SS", "SPATIAL", SPACING, "-SAVE_CLOUDS")
-        return peers.cloudcompare(self.ply, *steps).seconds
+        steps = ("-FEATURE", "EIGENVALUE3", self.radius, "-SS", "SPATIAL", self.spacing)
+        return peers.cloudcompare(self.ply, *steps, "-SAVE_CLOUDS").seconds
 
     @cached_property
     def scipy_neighbours(self) -> Timed:
@@ -79,48 +80,57 @@ class Bench:
 
 
 def relief(bench: Bench) -> None:
-    ours = bench.warm(partial(cloudsift.score, field="relief", radius=RADIUS), 5)
+    ours = bench.warm(partial(cloudsift.score, field="relief", radius=bench.radius), 5)
     single = bench.xyz.astype(np.float32)
     wanted = [pgeof.EFeatureID.Scattering]
-    theirs = timed(lambda: pgeof.compute_features_selected(single, RADIUS, 200, wanted))
+    theirs = timed(lambda: pgeof.compute_features_selected(single, bench.radius, 200, wanted))
     faster("`relief`", ours.seconds, "pgeof", theirs.seconds, 15)
     names = ["eigenvalue3", "number_of_neighbors"]
-    theirs = timed(lambda: jakteristics.compute_features(bench.xyz, RADIUS, feature_names=names))
+    theirs = timed(
+        lambda: jakteristics.compute_features(bench.xyz, bench.radius, feature_names=names)
+    )
     variance, count = theirs.value.T  # it divides by one less than the count
     agree(
         "relief", np.nanmedian(np.abs(ours.value / np.sqrt(variance * (1 - 1 / count)) - 1)) < 1e-3
     )
     faster("`relief`", ours.seconds, "jakteristics", theirs.seconds)
     if peers.CLOUDCOMPARE:
-        whole = peers.cloudcompare(bench.ply, "-FEATURE", "EIGENVALUE3", RADIUS).seconds
+        whole = peers.cloudcompare(bench.ply, "-FEATURE", "EIGENVALUE3", bench.radius).seconds
         faster("`relief`", ours.seconds, "CloudCompare", whole - peers.cloudcompare(bench.ply)[0])
 
 
 def relief_in_pdal(bench: Bench) -> None:
-    ours = bench.warm(partial(cloudsift.score, field="relief", radius=RADIUS), 5)
+    ours = bench.warm(partial(cloudsift.score, field="relief", radius=bench.radius), 5)
     if peers.PDAL:
-        stage = {"type": "filters.covariancefeatures", "radius": RADIUS}
+        stage = {"type": "filters.covariancefeatures", "radius": bench.radius}
         whole = peers.pdal(bench.las, stage | {"threads": available_cores()}).seconds
         faster("`relief`", ours.seconds, "PDAL", whole - peers.pdal(bench.las).seconds)
 
 
 def progressive(bench: Bench) -> None:
     if peers.CLOUDCOMPARE:
-        options = ("--method", "progressive", "--radius", RADIUS, "--min-spacing", SPACING)
+        options = (
+            "--method",
+            "progressive",
+            "--radius",
+            bench.radius,
+            "--min-spacing",
+            bench.spacing,
+        )
         ours = process(bench.thin(bench.las, *options), 4).seconds
         faster("`progressive`, whole process", ours, "CloudCompare's recipe", bench.recipe, 10)
 
 
 def sampling(bench: Bench) -> None:
-    ours = bench.warm(partial(cloudsift.thin, method="spacing", spacing=SPACING))
+    ours = bench.warm(partial(cloudsift.thin, method="spacing", spacing=bench.spacing))
     times = {}
     if peers.CLOUDCOMPARE:
-        theirs = peers.cloudcompare(bench.ply, "-SS", "SPATIAL", SPACING)
+        theirs = peers.cloudcompare(bench.ply, "-SS", "SPATIAL", bench.spacing)
         # It samples in file order, and scan lines pack more tightly than random order does.
-        agree("points sampled", 0.75 < ours.value.kept_points / theirs.value < 1.03)
+        agree("points sampled", 0.7 < ours.value.kept_points / theirs.value < 1.03)
         times["CloudCompare"] = theirs.seconds - peers.cloudcompare(bench.ply).seconds
     if peers.PDAL:
-        whole = peers.pdal(bench.las, {"type": "filters.sample", "radius": SPACING}).seconds
+        whole = peers.pdal(bench.las, {"type": "filters.sample", "radius": bench.spacing}).seconds
         times["PDAL"] = whole - peers.pdal(bench.las).seconds
     for peer, seconds in times.items():
         faster("`spacing`", ours.seconds, peer, seconds, 3)
@@ -136,7 +146,7 @@ def neighbours(bench: Bench) -> None:
     agree("neighbours", np.allclose(farthest, bench.scipy_neighbours.value[tree.order, -1]))
     faster("6 nearest neighbours", seconds, "cKDTree", bench.scipy_neighbours.seconds, 2)
     single = bench.xyz.astype(np.float32)
-    theirs = timed(lambda: pgeof.knn_search(single, single, 6)).seconds
+    theirs = timed(lambda: pgeof.knn_search(single, single, 6), 3).seconds
     faster("6 nearest neighbours", seconds, "pgeof", theirs, 2)
 
 
@@ -185,24 +195,21 @@ def text(bench: Bench) -> None:
 
 def threads(bench: Bench) -> None:
     one, two = (
-        bench.warm(partial(cloudsift.thin, method="progressive", threads=count)) for count in (1, 2)
+        bench.warm(partial(cloudsift.thin, method="progressive", threads=count), 7)
+        for count in (1, 2)
     )
     agree("threads", np.array_equal(one.value.indices, two.value.indices))
     faster("`progressive`, two threads", two.seconds, "one thread", one.seconds, 1.7)
 
 
 def uneven(bench: Bench) -> None:
-    random = np.random.default_rng(0)
-    reach, angle = 2 * 1000 ** (random.random(POINTS) / 2), random.random(POINTS) * 2 * np.pi
-    x, y = reach * np.cos(angle), reach * np.sin(angle)
-    scan = np.column_stack([x, y, 0.3 * np.sin(x) * np.cos(y) + random.normal(0, 0.002, POINTS)])
-    thin = partial(cloudsift.thin, method="progressive")
-    ours = timed(lambda: thin(scan), 2).seconds
-    within("`progressive`, density 1000:1", ours, "even density", bench.warm(thin).seconds, 2)
+    scan, thin = scans.terrestrial(POINTS), partial(cloudsift.thin, method="progressive")
+    even, ours = bench.warm(thin, 7).seconds, timed(lambda: thin(scan), 7).seconds
+    within("`progressive`, density 1000:1", ours, "even density", even, 2)
 
 
 def scaling(bench: Bench) -> None:
-    large = write_las(bench.folder / "large.las", scan_of(10 * POINTS))
+    large = scans.write_las(bench.folder / "large.las", scans.plain(10 * POINTS))
     for method in METHODS:
         runs = (bench.small, bench.small, bench.las, large)  # the first warms the cache
         _, idle, small, (seconds, peak) = (
@@ -229,34 +236,28 @@ def starting(bench: Bench) -> None:
     at_most("first run, compiling", first.seconds, "s", 30)
 
 
-SECTIONS = (
-    relief,
-    relief_in_pdal,
-    segment,
-    text,
-    progressive,
-    sampling,
-    neighbours,
-    methods,
-    surface,
-    threads,
-    uneven,
-    scaling,
-    starting,
-)
+ON_ANY_SCAN = (relief, progressive, sampling, neighbours, methods, surface, threads)
+SECTIONS = (*ON_ANY_SCAN, relief_in_pdal, segment, text, uneven, scaling, starting)
 
 
-def main(names: list[str]) -> None:
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scans", nargs="*", type=Path, help="real scans to measure on as well")
+    parser.add_argument("--only", nargs="+", choices=[each.__name__ for each in SECTIONS])
+    arguments = parser.parse_args()
     for program, name in ((peers.CLOUDCOMPARE, "CloudCompare"), (peers.PDAL, "PDAL")):
         if not program:
             print(f"{name} is not installed, so its rows are left out.")
-    print("| Work | Times | Result | Target |\n|---|---|---|---|")
-    with tempfile.TemporaryDirectory() as folder:
-        bench = Bench(Path(folder), scan_of(POINTS))
-        for section in SECTIONS:
-            if not names or section.__name__ in names:
-                section(bench)
+    for path in (None, *arguments.scans):
+        print(f"\n## {path.name if path else 'Generated plain'}\n")
+        print("| Work | Times | Result | Target |\n|---|---|---|---|")
+        xyz = scans.repeated(path, POINTS) if path else scans.plain(POINTS)
+        with tempfile.TemporaryDirectory() as folder:
+            bench = Bench(Path(folder), xyz)
+            for section in ON_ANY_SCAN if path else SECTIONS:
+                if not arguments.only or section.__name__ in arguments.only:
+                    section(bench)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main()

@@ -5,13 +5,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
-
-import laspy
-import numpy as np
-
-from cloudsift.arrays import Array
 
 COMMAND = [sys.executable, "-m", "cloudsift"]
 
@@ -48,15 +42,6 @@ def measured_process(command: Sequence[Any]) -> Timed:
     )
     seconds, printed = process([sys.executable, "-c", launcher, *command])
     return Timed(seconds, int(printed.split()[-1]) * 1024)
-
-
-def write_las(path: Path, xyz: Array) -> Path:
-    header = laspy.LasHeader(version="1.2", point_format=0)
-    header.scales, header.offsets = np.full(3, 0.001), np.floor(xyz.min(axis=0))
-    las = laspy.LasData(header)
-    las.x, las.y, las.z = xyz.T
-    las.write(path)
-    return path
 
 
 def faster(work: str, ours: float, peer: str, theirs: float, target: float | None = None) -> None:
