@@ -24,6 +24,7 @@ test-cloudcompare: $(VENV)/.test
 # Name real scans of your own with SCANS="a.laz b.laz".
 SCANS ?= $(wildcard $(foreach name,gullies rock geyser,../shared/data/scenes/$(name)_*.laz))
 bench: $(VENV)/.bench
+	$(BIN)/python -m compileall -q shared  # as an install does
 	$(BIN)/python benchmarks/vectorised.py
 	$(BIN)/python benchmarks/speed.py $(SCANS)
 

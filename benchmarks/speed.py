@@ -86,9 +86,8 @@ def relief(bench: Bench) -> None:
     theirs = timed(lambda: pgeof.compute_features_selected(single, bench.radius, 200, wanted))
     faster("`relief`", ours.seconds, "pgeof", theirs.seconds, 15)
     names = ["eigenvalue3", "number_of_neighbors"]
-    theirs = timed(
-        lambda: jakteristics.compute_features(bench.xyz, bench.radius, feature_names=names)
-    )
+    features = partial(jakteristics.compute_features, feature_names=names)
+    theirs = timed(lambda: features(bench.xyz, bench.radius))
     variance, count = theirs.value.T  # it divides by one less than the count
     agree(
         "relief", np.nanmedian(np.abs(ours.value / np.sqrt(variance * (1 - 1 / count)) - 1)) < 1e-3
@@ -109,15 +108,8 @@ def relief_in_pdal(bench: Bench) -> None:
 
 def progressive(bench: Bench) -> None:
     if peers.CLOUDCOMPARE:
-        options = (
-            "--method",
-            "progressive",
-            "--radius",
-            bench.radius,
-            "--min-spacing",
-            bench.spacing,
-        )
-        ours = process(bench.thin(bench.las, *options), 4).seconds
+        lengths = ("--radius", bench.radius, "--min-spacing", bench.spacing)
+        ours = process(bench.thin(bench.las, "--method", "progressive", *lengths), 4).seconds
         faster("`progressive`, whole process", ours, "CloudCompare's recipe", bench.recipe, 10)
 
 
@@ -194,10 +186,8 @@ def text(bench: Bench) -> None:
 
 
 def threads(bench: Bench) -> None:
-    one, two = (
-        bench.warm(partial(cloudsift.thin, method="progressive", threads=count), 7)
-        for count in (1, 2)
-    )
+    thin = partial(cloudsift.thin, method="progressive")
+    one, two = (bench.warm(partial(thin, threads=count), 7) for count in (1, 2))
     agree("threads", np.array_equal(one.value.indices, two.value.indices))
     faster("`progressive`, two threads", two.seconds, "one thread", one.seconds, 1.7)
 
@@ -211,9 +201,9 @@ def uneven(bench: Bench) -> None:
 def scaling(bench: Bench) -> None:
     large = scans.write_las(bench.folder / "large.las", scans.plain(10 * POINTS))
     for method in METHODS:
-        runs = (bench.small, bench.small, bench.las, large)  # the first warms the cache
-        _, idle, small, (seconds, peak) = (
-            measured_process(bench.thin(each, "--method", method)) for each in runs
+        idle, small, (seconds, peak) = (
+            min(measured_process(bench.thin(each, "--method", method)) for _ in range(repeats))
+            for each, repeats in ((bench.small, 4), (bench.las, 3), (large, 2))
         )
         per_two_million = (seconds - idle.seconds) / 10
         within(

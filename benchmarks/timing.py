@@ -46,7 +46,7 @@ def measured_process(command: Sequence[Any]) -> Timed:
 
 def faster(work: str, ours: float, peer: str, theirs: float, target: float | None = None) -> None:
     verdict = "" if target is None else f"at least {target:g}×: {_verdict(theirs / ours >= target)}"
-    _row(work, f"{ours:.2f} s; {peer} {theirs:.2f} s", f"{theirs / ours:.1f}× as fast", verdict)
+    _row(work, f"{ours:.2f} s; {peer} {theirs:.2f} s", f"{theirs / ours:.3g}× as fast", verdict)
 
 
 def within(work: str, ours: float, peer: str, theirs: float, limit: float) -> None:

@@ -20,6 +20,7 @@ from cloudsift.cli.pipeline import pipeline
 from cloudsift.cli.process import HELP, process_command
 from cloudsift.cli.train import train
 from cloudsift.errors import CloudsiftError, ParameterError
+from cloudsift.job import WITHOUT_BLAS
 
 INTERRUPTED = 130
 
@@ -67,6 +68,7 @@ def run() -> NoReturn:
     """The program's entry point."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that partial files are removed
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and none is needed
+    os.environ.setdefault(WITHOUT_BLAS, "1")
     gc.set_threshold(2_000_000)  # collecting while numba is imported takes a sixth of a short run
     status = main()
     if status == INTERRUPTED:  # do not wait for a thread that is still compiling

@@ -5,9 +5,12 @@ numba leave out reference counting, whose atomic updates make threads fight over
 """
 
 import getpass
+import importlib
 import os
+import sys
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -16,7 +19,7 @@ from numba.core import cgutils, event, types
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
-from cloudsift.job import COMPILING
+from cloudsift.job import COMPILING, WITHOUT_BLAS
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -38,7 +41,23 @@ class _Announcer(event.Listener):
             COMPILING.pop()
 
 
+def _start_without_blas() -> None:
+    """numba loads scipy's BLAS just to see that it is there, which is a tenth of a short run.
+
+    No kernel uses it. A program's own numba code might, so only the command asks for this.
+    """
+    if (name := "scipy.linalg.cython_blas") not in sys.modules:
+        sys.modules[name] = None  # type: ignore[assignment]
+        try:
+            with suppress(ImportError):
+                importlib.import_module("numba.np.arraymath")
+        finally:
+            del sys.modules[name]
+
+
 event.register("numba:compile", _Announcer())
+if os.environ.get(WITHOUT_BLAS):
+    _start_without_blas()
 
 
 def kernel(function: Function) -> Function:

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from cloudsift.spatial.compiled import inline
-from cloudsift.spatial.lanes import Lanes, double, maximum, minimum, sqrt
+from cloudsift.spatial.lanes import Lanes, like, maximum, minimum, sqrt
 from cloudsift.spatial.vectors import Vector, choose, cross, dot, perpendicular, unit
 
 Matrix: TypeAlias = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]
@@ -23,7 +23,7 @@ _TRISECTION = tuple(np.polyfit(_NODES, np.cos(2 / 3 * np.arccos(_NODES)), 12).to
 @inline
 def _cos_of_third(cosine: Lanes) -> Lanes:
     half = sqrt(0.5 + 0.5 * cosine)
-    value = double(0.0)
+    value = like(half, 0.0)
     for coefficient in _TRISECTION:
         value = value * half + coefficient
     return value
@@ -57,4 +57,5 @@ def eigenvector(matrix: Matrix, value: Lanes) -> Vector:
     row = _longer(_longer(first, second), third)
     length = dot(row, row)
     found = choose(dot(found, found) > 1e-18 * length * length, found, perpendicular(row))
-    return unit(choose(length > TINY, found, (double(0.0), double(0.0), double(1.0))))
+    zero = like(value, 0.0)
+    return unit(choose(length > TINY, found, (zero, zero, zero + 1.0)))

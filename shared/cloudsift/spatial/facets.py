@@ -1,4 +1,4 @@
-"""The triangle of kept points under a point, for eight points at a time.
+"""The triangle of kept points under a point, for a register of points at a time.
 
 The neighbours are held in `near` as float32 lanes (u, v, height, squared distance), about the
 point and in the frame of their own best plane. Among their triangles that hold the origin, the
@@ -14,11 +14,12 @@ from cloudsift.arrays import Array
 from cloudsift.spatial.compiled import inline
 from cloudsift.spatial.eigen import eigenvalues, eigenvector
 from cloudsift.spatial.lanes import (
-    WIDTH,
+    WIDE,
     Lanes,
     absolute,
     any_lane,
-    load,
+    like,
+    load_wide,
     maximum,
     minimum,
     single,
@@ -32,7 +33,7 @@ Triangle: TypeAlias = tuple[Vector, Vector, Vector]  # anticlockwise
 Frame: TypeAlias = tuple[Vector, Vector, Vector]
 
 NEIGHBOURS = 12
-STRIDE = 4 * WIDTH
+STRIDE = 4 * WIDE
 NEAR_SIZE = NEIGHBOURS * STRIDE
 MOST_SWAPS = 12
 ROUNDING = 5e-7
@@ -41,16 +42,16 @@ ROUNDING = 5e-7
 @inline
 def corner(near: Array, rank: int) -> Vector:
     at = rank * STRIDE
-    return load(near, at), load(near, at + WIDTH), load(near, at + 2 * WIDTH)
+    return load_wide(near, at), load_wide(near, at + WIDE), load_wide(near, at + 2 * WIDE)
 
 
 @inline
 def set_corner(near: Array, rank: int, point: Vector) -> None:
     at = rank * STRIDE
     store(near, at, point[0])
-    store(near, at + WIDTH, point[1])
-    store(near, at + 2 * WIDTH, point[2])
-    store(near, at + 3 * WIDTH, dot(point, point))
+    store(near, at + WIDE, point[1])
+    store(near, at + 2 * WIDE, point[2])
+    store(near, at + 3 * WIDE, dot(point, point))
 
 
 @inline
@@ -66,9 +67,10 @@ def in_frame(frame: Frame, point: Vector) -> Vector:
 @inline
 def turn_to_plane(near: Array, count: int) -> Frame:
     """Rewrite offsets in the frame of their least-squares plane."""
-    moments, first = no_moments(single(0.0)), corner(near, 0)
+    first = corner(near, 0)
+    moments, one = no_moments(like(first[0], 0.0)), like(first[0], 1.0)
     for rank in range(count):
-        moments = add_moments(moments, minus(corner(near, rank), first), single(1.0))
+        moments = add_moments(moments, minus(corner(near, rank), first), one)
     _, matrix = covariance(moments)
     normal = narrowed(eigenvector(matrix, eigenvalues(matrix)[0]), 1.0)
     across = unit(perpendicular(normal))
@@ -87,7 +89,7 @@ def _turn(a: Vector, b: Vector) -> Lanes:
 def enclosing(near: Array, count: int) -> tuple[Triangle, Lanes]:
     """The first neighbour, those farthest round from it each way, and if they hold the origin."""
     first = left = right = corner(near, 0)
-    left_cosine = right_cosine = single(2.0)
+    left_cosine = right_cosine = like(first[0], 2.0)
     for rank in range(1, count):
         other = corner(near, rank)
         side, along = _turn(first, other), first[0] * other[0] + first[1] * other[1]
@@ -136,7 +138,7 @@ def tighten(triangle: Triangle, active: Lanes, near: Array, count: int, swaps: i
         level, entering = lowest, triangle[0]
         for rank in range(count):
             other = corner(near, rank)
-            lift = load(near, rank * STRIDE + 3 * WIDTH) - du * other[0] - dv * other[1]
+            lift = load_wide(near, rank * STRIDE + 3 * WIDE) - du * other[0] - dv * other[1]
             entering, lowest = choose(lift < lowest, other, entering), minimum(lift, lowest)
         active = active & (lowest < level)
         if not any_lane(active):
@@ -170,9 +172,9 @@ def facet(near: Array, count: int) -> tuple[Lanes, Lanes, Triangle, Lanes]:
     """Squared surface error, squared distance to the nearest, the triangle, and if there is one."""
     triangle, holds = enclosing(near, count)
     triangle = tighten(triangle, holds, near, count, MOST_SWAPS)
-    nearest = single(np.inf)
+    nearest = like(triangle[0][0], np.inf)
     for rank in range(count):
-        nearest = minimum(load(near, rank * STRIDE + 3 * WIDTH), nearest)
+        nearest = minimum(load_wide(near, rank * STRIDE + 3 * WIDE), nearest)
     to_rim = nearest
     if any_lane(where(holds, 0.0, nearest) > 0.0):
         for first in range(count):

@@ -202,7 +202,7 @@ def total(_: Any, value: Any) -> Any:
 
 def _converter(dtype: Any) -> Callable[..., Any]:
     def define(_: Any, value: Any) -> Any:
-        lanes = _LanesType(dtype)
+        lanes = _LanesType(dtype, getattr(value, "width", WIDTH))
 
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             (spread,) = _spread(context, builder, signature.args, args, lanes)

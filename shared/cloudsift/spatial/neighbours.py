@@ -95,13 +95,17 @@ def _box_key(query: Vector, nodes: Array, boxes: Array, node: int) -> Lanes:
 @inline
 def _insert(best: Array, key: Lanes) -> None:
     """Merge one key into each lane's sorted list, with hardly a branch."""
-    upper = load(best, len(best) - WIDTH)
-    for at in range(len(best) - WIDTH, 0, -WIDTH):
-        lower = load(best, at - WIDTH)
-        store(best, at, maximum(lower, minimum(upper, key)))
-        upper = lower
-        if at % (8 * WIDTH) == 0 and not any_lane(key < lower):
+    upper, top = load(best, len(best) - WIDTH), len(best) - WIDTH
+    while top:
+        # Stopping early pays only in a long list, as the branch is hard to predict.
+        bottom = top - 8 * WIDTH if top >= 16 * WIDTH else 0
+        for at in range(top // WIDTH, bottom // WIDTH, -1):
+            lower = load(best, (at - 1) * WIDTH)
+            store(best, at * WIDTH, maximum(lower, minimum(upper, key)))
+            upper = lower
+        if bottom and not any_lane(key < upper):
             return
+        top = bottom
     store(best, 0, minimum(upper, key))
 
 

@@ -1,4 +1,6 @@
-"""Between rows of arrays and the lanes of eight points."""
+"""Between rows of arrays and lanes."""
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -25,23 +27,36 @@ def write_column(table: Array, start: int, stop: int, column: int, values: Lanes
         table[as_unsigned(start + slot), as_unsigned(column)] = lane(values, slot)
 
 
-@inline
-def load_points(points: Array, start: int) -> Vector:
-    """Float64 lanes of consecutive points; spare lanes repeat the last."""
-    packet = scratch(24, np.float64)
-    for slot in range(WIDTH):
-        i = min(start + slot, len(points) - 1)
-        for axis in range(3):
-            packet[axis * WIDTH + slot] = points[i, axis]
-    return load(packet, 0), load(packet, WIDTH), load(packet, 2 * WIDTH)
+def _loaders(count: int, load_lanes: Callable[..., Lanes]) -> tuple[Callable[..., Vector], ...]:
+    """Of float64 lanes, `count` of them. Spare lanes repeat the last row."""
+    size = 3 * count
+
+    @inline
+    def taken(packet: Array) -> Vector:
+        return load_lanes(packet, 0), load_lanes(packet, count), load_lanes(packet, 2 * count)
+
+    @inline
+    def consecutive(points: Array, start: int) -> Vector:
+        packet = scratch(size, np.float64)
+        for slot in range(count):
+            i = as_unsigned(min(start + slot, len(points) - 1))
+            for axis in range(3):
+                packet[axis * count + slot] = points[i, axis]
+        return taken(packet)
+
+    @inline
+    def neighbours(points: Array, found: Array, start: int, rank: int) -> Vector:
+        """The `rank`-th neighbours of consecutive queries."""
+        packet = scratch(size, np.float64)
+        for slot in range(count):
+            row = as_unsigned(min(start + slot, len(found) - 1))
+            j = as_unsigned(found[row, as_unsigned(rank)])
+            for axis in range(3):
+                packet[axis * count + slot] = points[j, axis]
+        return taken(packet)
+
+    return consecutive, neighbours
 
 
-@inline
-def load_neighbours(points: Array, found: Array, start: int, rank: int) -> Vector:
-    """Float64 lanes of the `rank`-th neighbours of consecutive queries."""
-    packet = scratch(24, np.float64)
-    for slot in range(WIDTH):
-        j = np.uint64(found[min(start + slot, len(found) - 1), rank])
-        for axis in range(3):
-            packet[axis * WIDTH + slot] = points[j, axis]
-    return load(packet, 0), load(packet, WIDTH), load(packet, 2 * WIDTH)
+load_points, load_neighbours = _loaders(WIDTH, load)
+wide_points, wide_neighbours = _loaders(WIDE, load_wide)

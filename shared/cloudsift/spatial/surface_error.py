@@ -5,8 +5,8 @@ import numpy as np
 from cloudsift.arrays import Array
 from cloudsift.spatial.compiled import as_int, inline, kernel, scratch
 from cloudsift.spatial.facets import NEAR_SIZE, Frame, facet, narrowed, set_corner, turn_to_plane
-from cloudsift.spatial.lanes import WIDTH, Lanes, double, sqrt
-from cloudsift.spatial.packets import load_neighbours, load_points, write_column
+from cloudsift.spatial.lanes import WIDE, Lanes, double, sqrt
+from cloudsift.spatial.packets import wide_neighbours, wide_points, write_column
 from cloudsift.spatial.vectors import Vector, dot, minus
 
 ERROR, GAP, REACH = range(3)
@@ -24,12 +24,12 @@ def surround(
     kept: Array, found: Array, start: int, here: Vector, near: Array
 ) -> tuple[Frame, Lanes]:
     """Fill `near` from rows of `found`. Returns its frame and its unit of length."""
-    last = minus(load_neighbours(kept, found, start, found.shape[1] - 1), here)
+    last = minus(wide_neighbours(kept, found, start, found.shape[1] - 1), here)
     reach = sqrt(dot(last, last)) + 1e-150
     scale = 1.0 / reach
     for rank in range(found.shape[1]):
         set_corner(
-            near, rank, narrowed(minus(load_neighbours(kept, found, start, rank), here), scale)
+            near, rank, narrowed(minus(wide_neighbours(kept, found, start, rank), here), scale)
         )
     return turn_to_plane(near, as_int(found.shape[1])), reach
 
@@ -37,8 +37,8 @@ def surround(
 @kernel
 def _measure(kept: Array, queries: Array, found: Array, table: Array) -> None:
     near = scratch(NEAR_SIZE, np.float32)
-    for start in range(0, len(queries), WIDTH):
-        _, reach = surround(kept, found, start, load_points(queries, start), near)
+    for start in range(0, len(queries), WIDE):
+        _, reach = surround(kept, found, start, wide_points(queries, start), near)
         squared, nearest, _, _ = facet(near, found.shape[1])
         write_column(table, start, len(queries), ERROR, sqrt(double(squared)) * reach)
         write_column(table, start, len(queries), GAP, sqrt(double(nearest)) * reach)

@@ -9,22 +9,22 @@ import numpy as np
 from cloudsift.arrays import Array
 from cloudsift.job import Job
 from cloudsift.spatial import facets
-from cloudsift.spatial.compiled import as_int, inline, kernel, scratch
+from cloudsift.spatial.compiled import as_int, as_unsigned, inline, kernel, scratch
 from cloudsift.spatial.facets import NEAR_SIZE, Triangle, corner, to_segment
 from cloudsift.spatial.lanes import (
-    WIDTH,
+    WIDE,
     Lanes,
     any_lane,
     double,
-    load,
+    load_wide,
     minimum,
     sqrt,
     total,
     where,
 )
-from cloudsift.spatial.packets import load_points
+from cloudsift.spatial.packets import wide_points
 from cloudsift.spatial.surface_error import surround
-from cloudsift.spatial.vectors import Vector, dot
+from cloudsift.spatial.vectors import Vector, dot, point_at
 from cloudsift.thinning.refinement.survey import Survey
 
 CANDIDATES = 8
@@ -54,7 +54,7 @@ def best_moves(
     cloud = (points, weights, survey.rows, survey.neighbours, badness, starts, members)
 
     def work(start: int, stop: int) -> None:
-        buffers = np.empty((WIDTH, survey.neighbours.shape[1] - 1), np.int32), np.empty((WIDTH, 3))
+        buffers = np.empty((WIDE, survey.neighbours.shape[1] - 1), np.int32), np.empty((WIDE, 3))
         vertices = (survey.vertices, moved, free, worth)
         _move_vertices(cloud, vertices, start, stop, 1 / knee, salt, *buffers)
 
@@ -122,7 +122,7 @@ def _move_vertices(
 ) -> None:
     points, weights, rows, neighbours, badness, starts, members = cloud
     before, moved, free, worth = vertices
-    near, weight = scratch(NEAR_SIZE, np.float32), scratch(WIDTH, np.float64)
+    near, weight = scratch(NEAR_SIZE, np.float32), scratch(WIDE, np.float64)
     listed, gains = scratch(GAINS, np.int64), scratch(GAINS, np.float64)
     for vertex in range(start, stop):
         if not free[vertex]:
@@ -132,18 +132,20 @@ def _move_vertices(
         for candidate in range(count + 1):
             listed[candidate] = rows[listed[candidate]] if candidate < count else before[vertex]
             gains[candidate] = 0
-        sampled = min(len(patch), MOST_MEMBERS)
-        for first in range(0, sampled, WIDTH):
-            for slot in range(WIDTH):
-                row = patch[min(first + slot, sampled - 1) * len(patch) // sampled]
-                weight[slot] = weights[rows[row]] if first + slot < sampled else 0.0
-                for axis in range(3):
-                    queries[slot, axis] = points[rows[row], axis]
-                skipped = 0
+        sampled, whole = min(len(patch), MOST_MEMBERS), len(patch) <= MOST_MEMBERS
+        for first in range(0, sampled, WIDE):
+            for slot in range(WIDE):
+                member = min(first + slot, sampled - 1)
+                row = as_unsigned(patch[member if whole else member * len(patch) // sampled])
+                point = as_unsigned(rows[row])
+                weight[slot] = weights[point] if first + slot < sampled else 0.0
+                queries[slot, 0], queries[slot, 1], queries[slot, 2] = point_at(points, point)
+                passed = False  # the vertex itself, which is left out
                 for rank in range(found.shape[1]):
-                    skipped += neighbours[row, rank + skipped] == vertex
-                    other = neighbours[row, rank + skipped]
-                    found[slot, rank] = moved[other] if start <= other < stop else before[other]
+                    passed |= neighbours[row, rank] == vertex
+                    other = as_unsigned(neighbours[row, as_unsigned(rank + passed)])
+                    is_ours = other - as_unsigned(start) < as_unsigned(stop - start)
+                    found[slot, rank] = moved[other] if is_ours else before[other]
             _add_gains(points, queries, weight, found, listed[: count + 1], steepness, near, gains)
         chosen = count
         for candidate in range(count):
@@ -162,12 +164,12 @@ def _add_gains(
     near: Array,
     gains: Array,
 ) -> None:
-    """What each listed point saves the eight queries, against having only the neighbours found."""
-    here = load_points(queries, as_int(0))
+    """What each listed point saves the queries, against having only the neighbours found."""
+    here = wide_points(queries, as_int(0))
     frame, reach = surround(points, found, as_int(0), here, near)
     error, nearest, triangle, holds = facets.facet(near, found.shape[1])
     base = (error, triangle, holds, facets.lifted_plane(triangle))
-    unit, scale = reach * load(weight, 0), 1.0 / reach
+    unit, scale = reach * load_wide(weight, 0), 1.0 / reach
     without = _penalty(error, unit, steepness)
     for candidate in range(len(listed)):
         j = listed[candidate]
