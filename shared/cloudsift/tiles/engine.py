@@ -109,6 +109,7 @@ def local_client(workers: int) -> Iterator[Any]:
             threads_per_worker=1,
             host=LOOPBACK,
             dashboard_address=f"{LOOPBACK}:0",
+            worker_dashboard_address=f"{LOOPBACK}:0",  # or older Dask opens it to the network
             scheduler_kwargs={"dashboard": False},
             memory_limit=0,  # tiles are sized to fit; Dask would only pause the worker
             silence_logs=logging.CRITICAL,
