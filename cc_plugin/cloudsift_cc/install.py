@@ -18,7 +18,13 @@ import sys
 
 sys.path.append(os.path.join(os.path.dirname(__file__), "{LIBRARY}"))
 
-import cloudsift_cc.plugin
+try:
+    import cloudsift_cc.plugin
+except ImportError:  # without numpy the host's own pycc fails, and does not say why
+    from cloudsift_cc.install import check_dependencies
+
+    check_dependencies()
+    raise
 '''
 NEEDED = ("numpy", "numba", "scipy")
 

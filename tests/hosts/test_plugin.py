@@ -105,3 +105,10 @@ def test_kernels_are_cached_when_no_usual_folder_can_be_written(tmp_path):
     variables["TMPDIR"] = str(tmp_path)
     subprocess.run([sys.executable, "-c", code], cwd=library, env=variables, check=True)
     assert list(tmp_path.glob("cloudsift-kernels-*/*/*.nbi"))
+
+
+def test_without_numpy_the_loader_gives_the_line_that_installs_it(tmp_path):
+    install.install(tmp_path)
+    bare = [sys.executable, "-S", "-E", tmp_path / "cloudsift_loader.py"]
+    last = subprocess.run(bare, capture_output=True, text=True).stderr.splitlines()[-1]
+    assert f'pip install numpy numba scipy --target "{tmp_path / "cloudsift_library"}"' in last

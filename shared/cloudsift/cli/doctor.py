@@ -58,7 +58,7 @@ def _cloudcompare() -> Finding:
     """Its Python cannot be seen from outside, so this can only say what to do."""
     program = shutil.which("CloudCompare") or shutil.which("cloudcompare")
     found = f"{program}; the plugin needs its Python runtime" if program else "not on PATH"
-    fix = "cloudsift install-plugin FOLDER, or pip install cloudsift into CloudCompare's Python"
+    fix = "cloudsift install-plugin FOLDER, or install this project into CloudCompare's Python"
     return Finding("CloudCompare", found, f"if the menu has no cloudsift: {fix}")
 
 

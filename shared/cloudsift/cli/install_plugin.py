@@ -15,5 +15,6 @@ def install_plugin(folder: Path) -> None:
     click.echo(
         f"Installed into {folder.resolve()}.\n"
         "In CloudCompare, add this folder under Plugins > Python Plugin > Show Settings, and "
-        "restart.\nIf a package is missing there, the first action you pick says how to get it."
+        "restart.\nIf a package is missing there, the first action you pick says how to get it;\n"
+        "if the menu has no cloudsift, the console does."
     )
