@@ -31,6 +31,7 @@ class QtProgress:
         return not self.window.wasCanceled()
 
     def close(self) -> None:
+        self.window.reset()  # stops the timer that would show it again, over the next dialog
         self.window.hide()
         self.window.deleteLater()
 
@@ -54,6 +55,7 @@ class HostProgress:
 
     def close(self) -> None:
         self._dialog.stop()
+        del self._dialog  # or, held by a traceback, it would show itself again
         self._pycc.GetInstance().freezeUI(False)
 
 

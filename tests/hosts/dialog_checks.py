@@ -3,6 +3,7 @@
 import importlib
 import sys
 import threading
+import time
 
 import pytest
 
@@ -51,3 +52,10 @@ assert while_waiting(qt, "test", lambda *_: threading.get_ident()) != threading.
 qt.core.QTimer.singleShot(100, lambda: application.activeModalWidget().cancel())
 with pytest.raises(CancelledError):
     while_waiting(qt, "test", lambda _, cancel: cancel.wait(60))
+
+# Qt shows a progress dialog again 4 s after its start. It would then block the options.
+while_waiting(qt, "test", lambda _, cancel: cancel.wait(0.2))
+for _ in range(45):
+    time.sleep(0.1)
+    application.processEvents()
+    assert application.activeModalWidget() is None
