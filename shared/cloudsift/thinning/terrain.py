@@ -13,7 +13,7 @@ def thin(request: Request) -> Outcome:
         request.note("seen from above the points have no area, so 3D error stands in for height")
         return thin_surface(demands, passes=0)
     plan, tolerance = demands.tree.points * [1, 1, 0], demands.tolerance()
-    tin.require(demands.required(plan, demands.protected | tin.kept))
+    tin.start(demands.required(plan, demands.protected | tin.kept))
     tin.refine(tolerance, demands.budget or len(plan))
     if not tolerance:
         demands.fill(tin.kept)

@@ -7,12 +7,19 @@ import numpy as np
 from cloudsift.arrays import Array
 from cloudsift.spatial.sorting import stable_order
 from cloudsift.spatial.tin import greedy
-from cloudsift.spatial.tin.mesh import TRIANGLES, Mesh, locate_points, triangulate_hull
+from cloudsift.spatial.tin.mesh import (
+    TRIANGLES,
+    Mesh,
+    insert_vertices,
+    locate_points,
+    triangulate_hull,
+)
 from cloudsift.spatial.tin.predicates import convex_hull, to_lattice
 from cloudsift.thinning.demands import Demands
 
 STAGE = "building the TIN"
 POINTS_PER_STEP = 1 << 20  # visited between two chances to cancel, roughly
+VERTICES_PER_STEP = 1 << 17
 NO_POINTS = np.empty(0, np.int64)
 
 
@@ -26,7 +33,7 @@ def hull_of(xy: Array, demands: Demands) -> Array:
 
 
 class Tin:
-    """Masks and positions are in the order of the demands' tree."""
+    """Masks and positions are in the order of the demands' tree. `start` comes before `refine`."""
 
     @classmethod
     def over_hull(cls, demands: Demands) -> "Tin | None":
@@ -42,7 +49,7 @@ class Tin:
         self._mesh = mesh = Mesh.empty(xy, len(xy))  # pages that are never touched cost nothing
         self.kept, triangles = np.zeros(len(xy), np.bool_), len(mesh.first)
         self.kept[hull] = True
-        self.heights = heights = greedy.Heights(
+        self.heights = greedy.Heights(
             demands.tree.points[:, 2].copy(),
             demands.weights,
             np.where(self.kept, greedy.VERTEX, greedy.FREE).astype(np.uint8),
@@ -55,20 +62,27 @@ class Tin:
             greedy.SPREADING * (request.budget is not None and request["tolerance"] is None),
         )
         self._job.call(STAGE, lambda: triangulate_hull(mesh, hull))
-        for start in range(0, len(xy), POINTS_PER_STEP):
-            stop = min(start + POINTS_PER_STEP, len(xy))
-            self._job.call(STAGE, partial(locate_points, mesh, start, stop))
-        self._job.call(STAGE, lambda: greedy.rescore_all(mesh, heights))
 
     @property
     def triangles(self) -> Array:
         return self._mesh.corners[: self._mesh.counts[TRIANGLES]]
 
-    def require(self, mask: Array) -> None:
+    def start(self, required: Array) -> None:
         """Keep these points, also those that share x and y and so cannot all be vertices."""
-        points = np.flatnonzero(mask & ~self.kept)
-        self._insert(points[np.argsort(self._hashes[points], kind="stable")], 0.0)  # small cavities
-        self.kept |= mask
+        mesh, job, points = self._mesh, self._job, np.flatnonzero(required & ~self.kept)
+        # Random rounds of growing size keep cavities small; tree order keeps walks short.
+        rounds = np.frexp(self._hashes[points].astype(np.float64))[1] // 2
+        points, fits = points[stable_order(rounds, job)], np.empty(len(points), np.bool_)
+        for first in range(0, len(points), VERTICES_PER_STEP):
+            part = slice(first, first + VERTICES_PER_STEP)
+            job.call(STAGE, partial(insert_vertices, mesh, points[part], fits[part]))
+        self.heights.states[points] = np.where(fits, greedy.VERTEX, greedy.BLOCKED)
+        self._vertices += int(fits.sum())
+        self.kept |= required
+        for first in range(0, len(required), POINTS_PER_STEP):
+            last = min(first + POINTS_PER_STEP, len(required))
+            job.call(STAGE, partial(locate_points, mesh, first, last))
+        job.call(STAGE, lambda: greedy.rescore_all(mesh, self.heights))
 
     def refine(self, tolerance: float, most: int) -> None:
         spacing, more = self.heights.min_spacing, True

@@ -73,10 +73,11 @@ def _tile_hull(run: Run, tile: int, job: Job) -> Array:
     return found if len(found := _hull(run, xyz, job)) else xyz[:1].copy()
 
 
-def _started(demands: Demands) -> Tin:
+def _started(demands: Demands, spaced: bool = False) -> Tin:
     if (tin := Tin.over_hull(demands)) is None:
         raise CloudError("seen from above the points have no area: use the method surface")
-    tin.require(demands.protected)
+    fixed = demands.protected | tin.kept
+    tin.start(demands.required(demands.tree.points * PLAN, fixed) if spaced else fixed)
     return tin
 
 
@@ -96,8 +97,7 @@ def _thin_alone(hull: Array, run: Run, tile: int, job: Job) -> dict[str, Any]:
     request = _alone(run, records, hull, job)
     request.whole.own = own
     demands = Demands.of(request)
-    tolerance, tin = demands.tolerance(), _started(demands)
-    tin.require(demands.required(demands.tree.points * PLAN, tin.kept))
+    tolerance, tin = demands.tolerance(), _started(demands, spaced=True)
     tin.refine(tolerance, len(request.xyz))
     Ledger(run).publish(tile, records[own], put_back(tin.kept, demands.tree.order, job)[own])
     return report_of(request)

@@ -6,7 +6,7 @@ import numpy as np
 
 from cloudsift.arrays import Array
 from cloudsift.spatial.compiled import as_int, inline, kernel
-from cloudsift.spatial.tin.predicates import in_circle, turn
+from cloudsift.spatial.tin.predicates import in_circle, squared_length, turn
 
 TRIANGLES, RIM, HOLLOW = range(3)  # slots of `Mesh.counts`
 
@@ -86,18 +86,24 @@ def triangulate_hull(mesh: Mesh, hull: Array) -> None:
                 top += 1
 
 
+@inline
+def walk(mesh: Mesh, triangle: int, point: int) -> int:
+    """From a triangle to the one that holds the point; in a Delaunay triangulation it ends."""
+    edge = 0
+    while edge < 3:
+        at = 3 * triangle + edge
+        if turn(mesh.xy, corner(mesh, at, as_int(0)), corner(mesh, at, as_int(1)), point) < 0:
+            triangle, edge = mesh.twins[at] // 3, 0
+        else:
+            edge += 1
+    return triangle
+
+
 @kernel
 def locate_points(mesh: Mesh, start: int, stop: int) -> None:
-    """Walk to each point from the last; in a Delaunay triangulation the walk always ends."""
-    triangle = 0
+    triangle = as_int(0)
     for point in range(start, stop):
-        edge = 0
-        while edge < 3:
-            at = 3 * triangle + edge
-            if turn(mesh.xy, corner(mesh, at, as_int(0)), corner(mesh, at, as_int(1)), point) < 0:
-                triangle, edge = mesh.twins[at] // 3, 0
-            else:
-                edge += 1
+        triangle = walk(mesh, triangle, point)
         place(mesh, point, triangle)
 
 
@@ -156,3 +162,18 @@ def fill(mesh: Mesh, point: int) -> None:
             slot = slot + 1 if slot + 1 < count else 0
         place(mesh, loose, as_int(mesh.hollow[slot]))
         loose = after
+
+
+@kernel
+def insert_vertices(mesh: Mesh, listed: Array, fits: Array) -> None:
+    """Before any point is located. `fits` gets False where a vertex is in that place already."""
+    home = as_int(0)
+    for slot in range(len(listed)):
+        point = as_int(listed[slot])
+        mesh.home[point] = home = walk(mesh, home, point)
+        fits[slot] = True
+        for edge in range(3):
+            fits[slot] &= squared_length(mesh.xy, as_int(mesh.corners[home, edge]), point) > 0
+        if fits[slot]:
+            dig(mesh, point)
+            fill(mesh, point)
