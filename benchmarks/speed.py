@@ -29,6 +29,7 @@ from timing import (
     agree,
     at_most,
     faster,
+    in_turn,
     measured_process,
     process,
     timed,
@@ -186,16 +187,16 @@ def text(bench: Bench) -> None:
 
 
 def threads(bench: Bench) -> None:
-    thin = partial(cloudsift.thin, method="progressive")
-    one, two = (bench.warm(partial(thin, threads=count), 7) for count in (1, 2))
+    thin = partial(cloudsift.thin, bench.xyz, "progressive")
+    one, two = in_turn([partial(thin, threads=count) for count in (1, 2)], 9)
     agree("threads", np.array_equal(one.value.indices, two.value.indices))
     faster("`progressive`, two threads", two.seconds, "one thread", one.seconds, 1.7)
 
 
 def uneven(bench: Bench) -> None:
-    scan, thin = scans.terrestrial(POINTS), partial(cloudsift.thin, method="progressive")
-    even, ours = bench.warm(thin, 7).seconds, timed(lambda: thin(scan), 7).seconds
-    within("`progressive`, density 1000:1", ours, "even density", even, 2)
+    clouds = (bench.xyz, scans.terrestrial(POINTS))
+    even, ours = in_turn([partial(cloudsift.thin, xyz, "progressive") for xyz in clouds], 9)
+    within("`progressive`, density 1000:1", ours.seconds, "even density", even.seconds, 2)
 
 
 def scaling(bench: Bench) -> None:

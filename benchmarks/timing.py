@@ -25,6 +25,12 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> Timed:
     return min(runs, key=lambda run: run.seconds)
 
 
+def in_turn(works: Sequence[Callable[[], Any]], repeats: int) -> list[Timed]:
+    """The fastest run of each. Taking turns, they meet the same load on a shared machine."""
+    rounds = [[timed(work) for work in works] for _ in range(repeats)]
+    return [min(runs, key=lambda run: run.seconds) for runs in zip(*rounds, strict=True)]
+
+
 def process(command: Sequence[Any], repeats: int = 1, **environment: str) -> Timed:
     """The value is what the process printed."""
     words, variables = [str(word) for word in command], os.environ | environment
