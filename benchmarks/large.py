@@ -11,7 +11,7 @@ from pathlib import Path
 import laspy
 
 import scans
-from cloudsift.arrays import Array
+from cloudsift.core.arrays import Array
 from timing import COMMAND, at_most, measured_process, within
 
 BLOCK, CAP_MIB = 1_000_000, 2048

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cloudsift.arrays import Array
+from cloudsift.core.arrays import Array
 from timing import Timed, process
 
 CLOUDCOMPARE = shutil.which("CloudCompare")

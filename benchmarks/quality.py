@@ -11,10 +11,10 @@ import numpy as np
 
 import cloudsift
 from cloudsift.cloud import Cloud
+from cloudsift.core.job import Job
 from cloudsift.formats import files
-from cloudsift.job import Job
 from cloudsift.operations.catalog import find, of_verb
-from cloudsift.operations.runner import run
+from cloudsift.running.runner import run
 
 PERCENTS, TABLED = (3, 10, 30), 10
 UNIFORM = "spacing"
@@ -29,7 +29,7 @@ def errors_of(cloud: Cloud) -> dict[str, dict[int, list[float]]]:
             if name == "rank":
                 kept = np.flatnonzero(ranks <= len(cloud) * percent / 100)
             else:
-                kept = run(find("thin", name), cloud, {"keep": f"{percent}%"}).indices
+                kept = run(find("thin", name), cloud, {"keep": f"{percent}%"}, Job()).indices
             figures = cloudsift.compare(cloud.xyz, cloud.xyz[kept]).statistics
             row = [figures["error"]["rms"], figures["error"]["p99"], figures["cloud_to_plane"]]
             found.setdefault(name, {})[percent] = row

@@ -9,8 +9,8 @@ from functools import partial
 from pathlib import Path
 
 import cloudsift
+from cloudsift.core.job import Job
 from cloudsift.formats import files
-from cloudsift.job import Job
 from cloudsift.scenes import plain_with_pits
 from timing import timed
 

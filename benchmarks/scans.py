@@ -6,9 +6,9 @@ from pathlib import Path
 import laspy
 import numpy as np
 
-from cloudsift.arrays import Array
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
 from cloudsift.formats import files
-from cloudsift.job import Job
 from cloudsift.scenes import plain_with_pits
 
 

@@ -16,13 +16,13 @@ from scipy.spatial import cKDTree
 import cloudsift
 import peers
 import scans
-from cloudsift.arrays import Array
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job, available_cores
 from cloudsift.formats import files
-from cloudsift.job import Job, available_cores
 from cloudsift.operations.parameters import rounded
 from cloudsift.scenes import plain_with_pits
-from cloudsift.spatial.neighbours import k_nearest
-from cloudsift.spatial.tree import Tree
+from cloudsift.spatial.index.neighbours import k_nearest
+from cloudsift.spatial.index.tree import Tree
 from timing import (
     COMMAND,
     Timed,

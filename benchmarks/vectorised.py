@@ -8,11 +8,11 @@ import sys
 import tempfile
 
 KERNELS = {
-    "spatial.frames": "_fit_balls",
-    "spatial.neighbours": "_search",
-    "spatial.normals": "_fit_normals",
-    "spatial.sampling": "_fill_blocks",
-    "spatial.surface_error": "_measure",
+    "spatial.geometry.frames": "_fit_balls",
+    "spatial.index.neighbours": "_search",
+    "spatial.geometry.normals": "_fit_normals",
+    "spatial.geometry.sampling": "_fill_blocks",
+    "spatial.mesh.surface_error": "_measure",
     "scores.ring": "_compare",
     "thinning.refinement.moves": "_move_vertices",
 }

@@ -21,7 +21,7 @@ os.environ.setdefault("NUMBA_CACHE_DIR", str(_kernel_cache()))
 
 @pytest.fixture
 def job():
-    from cloudsift.job import Job
+    from cloudsift.core.job import Job
 
     return Job()
 

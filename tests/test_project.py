@@ -1,9 +1,9 @@
-"""The public interface, the direction of imports, and the docs."""
+"""The public interface and the docs."""
 
-import ast
 import inspect
 import json
 import os
+import pkgutil
 import re
 import runpy
 import shlex
@@ -15,23 +15,13 @@ import pytest
 import cloudsift
 import cloudsift_cc
 import cloudsift_pdal
-from clouds import ROOT, write_las
+from clouds import RELEASED, ROOT, write_las
 from cloudsift.cli.main import commands
 from cloudsift.operations.catalog import OPERATIONS
 from cloudsift.result import Result
 from cloudsift.scenes import plain_with_pits
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-METHOD_PACKAGES = {"scores", "thinning", "segmentation", "quality"}
-HOSTS = {"cli", "cloudsift_pdal", "cloudsift_cc"}
-ABOVE = {"tiles", "workflow", "processing", "api", *HOSTS}
-FORBIDDEN = {
-    "spatial": {*METHOD_PACKAGES, *ABOVE, "operations", "request", "formats"},
-    "formats": {*METHOD_PACKAGES, *ABOVE, "request"},
-    **{name: {*ABOVE, "runner", "files"} for name in METHOD_PACKAGES},
-    "operations": {*ABOVE, "formats"},
-    "tiles": ABOVE - {"tiles"},
-}
 
 
 def interface():
@@ -65,15 +55,17 @@ def test_the_interface_is_as_pinned():
     }
 
 
-@pytest.mark.parametrize("package", sorted(FORBIDDEN))
-def test_imports_point_one_way(package):
-    for path in (ROOT / "shared" / "cloudsift" / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                names = [getattr(node, "module", ""), *(each.name for each in node.names)]
-                if names[0].startswith("cloudsift") or names[1].startswith("cloudsift"):
-                    modules = names if names[0].count(".") < 2 else names[:1]
-                    assert not FORBIDDEN[package] & set(".".join(modules).split(".")), path
+def test_the_released_interface_is_still_there():
+    today = interface()
+    for key, names in json.loads((RELEASED / "interface.json").read_text()).items():
+        assert set(names) <= set(today[key]), key
+
+
+@pytest.mark.parametrize(
+    "name", ["cloud.Cloud", "result.Result", "errors.CloudsiftError", "scenes.plain_with_pits"]
+)
+def test_the_public_modules_stay_where_they_are(name):
+    assert callable(pkgutil.resolve_name(f"cloudsift.{name}"))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

@@ -5,8 +5,8 @@ from typing import Any
 
 import pycc
 
+from cloudsift.core.job import Flag, Job, Progress
 from cloudsift.errors import CancelledError, CloudError, CloudsiftError
-from cloudsift.job import Flag, Job, Progress
 from cloudsift.operations.catalog import find
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import Kind
@@ -68,7 +68,7 @@ def _ask(qt: Qt | None, operation: Operation, cloud: Any) -> dict[str, Any] | No
     def measure(progress: Progress, cancel: Flag) -> tuple[float, list[str]]:
         job = Job(None, progress, cancel)
         job.call("loading", _load_engine)
-        from cloudsift.operations.runner import prepare
+        from cloudsift.running.runner import prepare
         from cloudsift_cc.entities import read
 
         points = read(cloud)
@@ -78,7 +78,7 @@ def _ask(qt: Qt | None, operation: Operation, cloud: Any) -> dict[str, Any] | No
 
 
 def _load_engine() -> None:
-    import cloudsift.operations.runner  # noqa: F401  (a second's work, to be done off the window)
+    import cloudsift.running.runner  # noqa: F401  (a second's work, to be done off the window)
 
 
 def _run(qt: Qt | None, operation: Operation, clouds: list[Any], options: dict[str, Any]) -> None:
@@ -86,9 +86,9 @@ def _run(qt: Qt | None, operation: Operation, clouds: list[Any], options: dict[s
     from cloudsift_cc import entities
 
     def compute(cloud: Any, progress: Progress, cancel: Flag) -> Any:
-        from cloudsift.workflow import run_with_files
+        from cloudsift.running.option_files import run_with_files
 
-        given = entities.read_options(options)
+        given = operation.check(entities.read_options(options))
         return run_with_files(operation, entities.read(cloud), given, progress, cancel)
 
     results = [

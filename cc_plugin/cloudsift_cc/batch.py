@@ -12,11 +12,12 @@ if TYPE_CHECKING:
 
 def run(verb: str, cloud: Any, name: str | None = None, **options: Any) -> Applied:
     """Any operation on a `pycc.ccPointCloud`. Gives the result and the clouds that it made."""
-    from cloudsift.workflow import run_with_files
+    from cloudsift.running.option_files import run_with_files
     from cloudsift_cc import entities
 
     operation = find(verb, name)
-    result = run_with_files(operation, entities.read(cloud), entities.read_options(options))
+    given = operation.check(entities.read_options(options))
+    result = run_with_files(operation, entities.read(cloud), given)
     entities.log(cloud, result)
     return entities.apply(cloud, result)
 

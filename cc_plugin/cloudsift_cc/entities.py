@@ -8,11 +8,11 @@ import cccorelib
 import numpy as np
 import pycc
 
-from cloudsift.arrays import Array
 from cloudsift.cloud import COLOUR, NORMAL, Cloud, Loader
+from cloudsift.core.arrays import Array
+from cloudsift.core.tables import facts_table
 from cloudsift.errors import CloudError
 from cloudsift.result import Result
-from cloudsift.tables import facts_table
 from cloudsift_cc import console
 from cloudsift_cc.fields import read_field, show_field, write_field
 from cloudsift_cc.memory import host_memory

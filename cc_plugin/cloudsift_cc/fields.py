@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cloudsift.arrays import Array
+from cloudsift.core.arrays import Array
 from cloudsift_cc.memory import host_memory
 
 

@@ -6,8 +6,8 @@ import sys
 from pathlib import Path
 
 import cloudsift
+from cloudsift.core.extras import install_line
 from cloudsift.errors import FileError, MissingDependencyError
-from cloudsift.extras import install_line
 
 # CloudCompare imports everything at the top of a plugin folder, so the packages lie a level down.
 LIBRARY = "cloudsift_library"

@@ -4,7 +4,7 @@ import ctypes
 
 import numpy as np
 
-from cloudsift.arrays import Array
+from cloudsift.core.arrays import Array
 
 
 def host_memory(view: Array) -> Array:

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
+from cloudsift.core.job import Progress
 from cloudsift.errors import CancelledError
-from cloudsift.job import Progress
 from cloudsift_cc.qt import Qt
 
 Value = TypeVar("Value")

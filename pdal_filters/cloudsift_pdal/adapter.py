@@ -16,7 +16,7 @@ from cloudsift_pdal.isolation import import_pyproj_apart
 from cloudsift_pdal.pipelines import dimension, needs_marking
 
 if TYPE_CHECKING:
-    from cloudsift.arrays import Array
+    from cloudsift.core.arrays import Array
     from cloudsift.result import Result
 
     Dimensions = dict[str, Array]
@@ -53,7 +53,7 @@ def _run(verb: str, scope: MutableMapping[str, Any], ins: Dimensions, outs: Dime
     import numpy as np
 
     from cloudsift.cloud import Cloud
-    from cloudsift.workflow import run_with_files
+    from cloudsift.running.option_files import run_with_files
 
     xyz = np.stack([ins[axis] for axis in AXES], axis=1, dtype=np.float64)
     # Attributes are copied, since PDAL frees its arrays after the call.

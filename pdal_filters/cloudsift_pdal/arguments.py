@@ -4,8 +4,8 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+from cloudsift.core.naming import offer
 from cloudsift.errors import ParameterError
-from cloudsift.naming import offer
 from cloudsift.operations.catalog import SELECTORS, find, of_verb
 from cloudsift.operations.declaration import Operation
 

@@ -1,6 +1,7 @@
 """Thin point clouds by content, and say how much was lost."""
 
 from cloudsift.api import compare, process, score, segment, thin, train
+from cloudsift.core.version import VERSION
 from cloudsift.errors import (
     CancelledError,
     CloudError,
@@ -10,7 +11,7 @@ from cloudsift.errors import (
     ParameterError,
 )
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 __all__ = [
     "CancelledError",

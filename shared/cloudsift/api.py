@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from contextlib import nullcontext
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cloudsift.errors import ParameterError
+from cloudsift.errors import FileError
 from cloudsift.operations.catalog import SELECTORS, find
 
 if TYPE_CHECKING:
@@ -62,43 +64,37 @@ def process(
 ) -> Result:
     """Do what the command `verb` does, from file to file, in tiles if the cloud does not fit.
 
-    The options are the command's: those of the operation, `overwrite`, `columns`, `report`,
-    `tile_size`, `memory`, `workers`, `scheduler` and `scratch`; also `progress` and `cancel`.
-    With `as_one`, `source` may be several files or a folder, and `target` is a folder.
-    A run in tiles gives counts, parameters and statistics, but no arrays.
+    The options are the command's: those of the operation, `overwrite`, `columns`, `format`,
+    `report`, `tile_size`, `memory`, `workers`, `scheduler`, `scratch` and `as_one`; also
+    `progress` and `cancel`. `source` may be several files, a folder or a pattern, and `target` is
+    then a folder. If some of those files fail, the others are done before `FileError` is raised.
+    A batch or a run in tiles gives counts, parameters and statistics, but no arrays.
     """
-    from cloudsift import batch
-    from cloudsift.processing import process_as_one, process_file
-    from cloudsift.tiles.settings import Tiling
+    from cloudsift.running.file_to_file import FileOptions, Watcher, process_files
 
-    tiling = Tiling.taken_from(options)
+    about_files = FileOptions.taken_from(options)
+    watcher = Watcher(
+        partial(nullcontext, options.pop("progress", None)), options.pop("cancel", None)
+    )
     operation = find(verb, options.pop(SELECTORS.get(verb, ""), None))
     sources = [Path(source)] if isinstance(source, str | PathLike) else [*map(Path, source)]
     output = Path(target) if target else None
-    report = Path(name) if (name := options.pop("report", None)) else None
-    columns, overwrite = options.pop("columns", None), options.pop("overwrite", False)
-    progress, cancel = options.pop("progress", None), options.pop("cancel", None)
-    if output is None and verb in ("thin", "score", "segment"):
-        raise ParameterError(f"{verb} needs a target")
-    if report and (verb != "thin" or tiling.as_one):
-        raise ParameterError("report is for thinning one file into another")
-    if tiling.as_one:
-        if not sources or not output:
-            raise ParameterError("as_one needs sources, and a folder as the target")
-        targets = batch.targets(batch.expand(sources), output, None)
-        return process_as_one(operation, targets, options, tiling, overwrite, progress, cancel)
-    if len(sources) != 1:
-        raise ParameterError("give one source, or several with as_one")
-    return process_file(
-        operation, sources[0], output, options, overwrite, progress, cancel, report, columns, tiling
+    result = process_files(
+        operation, operation.check(options), sources, output, about_files, watcher
     )
+    if failed := [each for each in result.statistics.get("files", ()) if "error" in each]:
+        causes = "; ".join(f"{Path(each['input']).name}: {each['error']}" for each in failed)
+        raise FileError(
+            f"{len(failed)} of {len(result.statistics['files'])} files failed: {causes}"
+        )
+    return result
 
 
 def _run(operation: Operation, xyz: ArrayLike, **options: Any) -> Result:
     from cloudsift.cloud import CLOUD_KEYWORDS, Cloud
-    from cloudsift.workflow import run_with_files
+    from cloudsift.running.option_files import run_with_files
 
     about_cloud = {name: options.pop(name) for name in CLOUD_KEYWORDS if name in options}
     progress, cancel = options.pop("progress", None), options.pop("cancel", None)
     cloud = Cloud.from_arrays(xyz, **about_cloud)
-    return run_with_files(operation, cloud, options, progress, cancel)
+    return run_with_files(operation, cloud, operation.check(options), progress, cancel)

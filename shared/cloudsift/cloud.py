@@ -8,11 +8,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cloudsift.arrays import Array
+from cloudsift.core.arrays import Array
+from cloudsift.core.extras import require
+from cloudsift.core.naming import offer, plain
+from cloudsift.core.units import Units
 from cloudsift.errors import CloudError
-from cloudsift.extras import require
-from cloudsift.naming import offer, plain
-from cloudsift.units import Units
 
 Loader: TypeAlias = Callable[[], Array]
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cloudsift.arrays import Array
+from cloudsift.core.arrays import Array
 
 
 @dataclass

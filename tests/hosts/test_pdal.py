@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import cloudsift_pdal
-from clouds import METHODS, ROOT, SCORES, write_las
+from clouds import METHODS, RELEASED, ROOT, SCORES, write_las
 from cloudsift.formats.model import read_model
 
 
@@ -24,8 +24,12 @@ def pdal(pdal_program, tmp_path):
     return run
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("pipelines/*.json")), ids=lambda path: path.stem)
-def test_ready_pipelines_run(path, pdal, scan, tmp_path):
+@pytest.mark.parametrize(
+    "path",
+    [*sorted(ROOT.glob("pipelines/*.json")), *sorted(RELEASED.glob("pipelines/*.json"))],
+    ids=lambda path: f"released-{path.stem}" if RELEASED in path.parents else path.stem,
+)
+def test_ready_and_released_pipelines_run(path, pdal, scan, tmp_path):
     las = laspy.read(scan)
     las.write(tmp_path / "input.laz")
     las[:20_000].write(tmp_path / "tile-1.laz")

@@ -97,7 +97,8 @@ def test_a_missing_dependency_is_named(monkeypatch):
 def test_kernels_are_cached_when_no_usual_folder_can_be_written(tmp_path):
     install.install(tmp_path)
     library = tmp_path / install.LIBRARY
-    (library / "cloudsift/spatial/__pycache__").touch()  # unlike permissions, this stops root too
+    for package in (library / "cloudsift").rglob("__init__.py"):
+        package.with_name("__pycache__").touch()  # unlike permissions, this stops root too
     (tmp_path / "blocked").touch()
     variables = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
     variables |= dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(tmp_path / "blocked"))

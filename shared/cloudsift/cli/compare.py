@@ -6,28 +6,13 @@ from typing import Any
 import click
 
 from cloudsift.cli import options, terminal
+from cloudsift.cli.process import process_with_bar
+from cloudsift.core.tables import facts_table
 from cloudsift.operations.catalog import COMPARE
-from cloudsift.tables import facts_table
 
 
-def _compare(
-    source: Path,
-    errors: Path | None,
-    as_json: bool,
-    overwrite: bool,
-    columns: str | None,
-    **values: Any,
-) -> None:
-    from cloudsift.processing import process_file
-    from cloudsift.tiles.settings import Tiling
-
-    tiling = Tiling.taken_from(values)
-    operation, given = options.chosen("compare", values)
-
-    with terminal.progress_bar() as progress:
-        result = process_file(
-            operation, source, errors, given, overwrite, progress, columns=columns, tiling=tiling
-        )
+def _compare(source: Path, errors: Path | None, as_json: bool, **values: Any) -> None:
+    result = process_with_bar("compare", [source], errors, values)
     terminal.warn(result.notes)
     counts = {"input_points": result.input_points, "kept_points": result.kept_points}
     if as_json:

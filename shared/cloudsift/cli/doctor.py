@@ -14,7 +14,7 @@ import click
 
 import cloudsift
 from cloudsift.cli import terminal
-from cloudsift.extras import DISTRIBUTIONS, EXTRAS, REQUIRED, install_line
+from cloudsift.core.extras import DISTRIBUTIONS, EXTRAS, REQUIRED, install_line
 
 PDAL_SECONDS = 60
 

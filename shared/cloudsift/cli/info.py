@@ -6,18 +6,19 @@ from typing import Any
 import click
 
 from cloudsift.cli import options, terminal
-from cloudsift.tables import facts_table
+from cloudsift.core.tables import facts_table
 
 
 def _info(source: Path, as_json: bool, columns: str | None, **values: Any) -> None:
     operation, given = options.chosen("info", values)
+    from cloudsift.core.job import Job
     from cloudsift.formats import files
-    from cloudsift.job import Job
-    from cloudsift.operations.runner import run
+    from cloudsift.running.runner import run
 
     with terminal.progress_bar() as progress:
-        opened = files.read(source, Job(given.get("threads"), progress), columns)
-        result = run(operation, opened.cloud, given, progress)
+        job = Job(given.get("threads"), progress)
+        opened = files.read(source, job, columns)
+        result = run(operation, opened.cloud, given, job)
     terminal.warn([*opened.notes, *result.notes])
     facts = opened.describe() | result.statistics
     if as_json:

@@ -19,8 +19,8 @@ from cloudsift.cli.install_plugin import install_plugin
 from cloudsift.cli.pipeline import pipeline
 from cloudsift.cli.process import HELP, process_command
 from cloudsift.cli.train import train
+from cloudsift.core.job import WITHOUT_BLAS
 from cloudsift.errors import CloudsiftError, ParameterError
-from cloudsift.job import WITHOUT_BLAS
 
 INTERRUPTED = 130
 

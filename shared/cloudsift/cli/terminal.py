@@ -5,11 +5,12 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from cloudsift.job import COMPILING_STAGE, Progress
+from cloudsift.core.job import COMPILING_STAGE, Progress
 
 if TYPE_CHECKING:
     from cloudsift.result import Result
@@ -24,17 +25,24 @@ def complain(message: str) -> None:
     click.echo(f"cloudsift: error: {' '.join(message.splitlines())}", err=True)
 
 
-def print_batch(entries: list[dict[str, Any]], given: dict[str, Any], as_json: bool) -> int:
+def print_file(source: Path, outcome: "Result | str", quiet: bool) -> None:
+    """One file of a batch: its result, or why it failed."""
+    if isinstance(outcome, str):
+        complain(f"{source.name}: {outcome}")
+        return
+    warn(f"{source.name}: {note}" for note in outcome.notes)
+    if not quiet:
+        click.echo(f"{click.format_filename(source.name)}: {outcome.describe()}")
+
+
+def print_batch(result: "Result", as_json: bool) -> int:
     """The summary of many files; returns the exit status."""
-    failed = sum("error" in entry for entry in entries)
-    totals = {
-        name: sum(entry.get(name, 0) for entry in entries)
-        for name in ("input_points", "kept_points")
-    }
+    failed, count = result.statistics["failed"], len(result.statistics["files"])
     if as_json:
-        print_json(totals | {"parameters": given, "failed": failed, "files": entries})
+        totals = {"input_points": result.input_points, "kept_points": result.kept_points}
+        print_json(totals | {"parameters": result.parameters} | result.statistics)
     else:
-        click.echo(f"{len(entries) - failed} of {len(entries)} files done, {failed} failed")
+        click.echo(f"{count - failed} of {count} files done, {failed} failed")
     return int(failed > 0)
 
 

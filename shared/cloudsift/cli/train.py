@@ -6,18 +6,12 @@ from typing import Any
 import click
 
 from cloudsift.cli import options, terminal
+from cloudsift.cli.process import process_with_bar
 from cloudsift.operations.learning import TRAIN
 
 
-def _train(
-    source: Path, as_json: bool, overwrite: bool, columns: str | None, **values: Any
-) -> None:
-    operation, given = options.chosen("train", values)
-    from cloudsift.processing import process_file
-
-    with terminal.progress_bar() as progress:
-        result = process_file(operation, source, None, given, overwrite, progress, columns=columns)
-    terminal.print_result(result, as_json)
+def _train(source: Path, as_json: bool, **values: Any) -> None:
+    terminal.print_result(process_with_bar("train", [source], None, values), as_json)
 
 
 train = click.Command(

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cloudsift.cloud import Cloud
+from cloudsift.core.job import Job
 from cloudsift.errors import FileError
 from cloudsift.formats.output import reading, whole_file
 from cloudsift.formats.source import Edit, Source
-from cloudsift.job import Job
 
 
 class Format(NamedTuple):

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from cloudsift.arrays import Array
 from cloudsift.cloud import COLOUR, Cloud
-from cloudsift.naming import plain
+from cloudsift.core.arrays import Array
+from cloudsift.core.naming import plain
 
 _SPELLINGS = {
     "X": "x east easting eastings e lon long longitude rechtswert ost xcoord xcoordinate",

@@ -4,52 +4,61 @@ import io
 import json
 import zipfile
 import zlib
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cloudsift.arrays import Array
+from cloudsift.core.arrays import Array
 from cloudsift.errors import FileError
 from cloudsift.formats.output import explained, whole_file
 from cloudsift.operations.learning import TRAIN
+from cloudsift.operations.model import Model
 
 FORMAT, VERSION = "cloudsift model", 1
 ABOUT = "model.json"
 MOST_BYTES = 1 << 30
 
 
-@dataclass(frozen=True)
-class Model:
-    settings: dict[str, Any]
-    state: dict[str, Any]
-    arrays: dict[str, dict[str, Array]]
-    """The weights under "best"; a checkpoint also has "latest" and "moments"."""
+class ModelFiles:
+    """A `ModelStore` on disk. A model's checkpoint lies beside it."""
 
-    def to_bytes(self) -> bytes:
-        named = {
-            f"{group}/{name}": each
-            for group, held in self.arrays.items()
-            for name, each in held.items()
-        }
-        about = {
-            "format": FORMAT,
-            "version": VERSION,
-            "settings": self.settings,
-            "state": self.state,
-        }
-        about["shapes"] = {name: each.shape for name, each in named.items()}
-        with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
-            archive.writestr(zipfile.ZipInfo(ABOUT), json.dumps(about, indent=1))
-            for name, each in named.items():
-                archive.writestr(zipfile.ZipInfo(name), each.astype("<f4").tobytes())
-        return buffer.getvalue()
+    def read(self, name: str) -> Model:
+        return read_model(Path(name))
+
+    def read_checkpoint(self, name: str) -> Model | None:
+        return read_model(_checkpoint(name)) if _checkpoint(name).exists() else None
+
+    def write_checkpoint(self, name: str, model: Model) -> None:
+        with whole_file(_checkpoint(name)) as partial:
+            partial.write_bytes(model_bytes(model))
+
+    def remove_checkpoint(self, name: str) -> None:
+        _checkpoint(name).unlink(missing_ok=True)
 
 
-def write_model(model: Model, path: Path) -> None:
-    with whole_file(path) as partial:
-        partial.write_bytes(model.to_bytes())
+def _checkpoint(name: str) -> Path:
+    return Path(f"{name}.checkpoint")
+
+
+def model_bytes(model: Model) -> bytes:
+    named = {
+        f"{group}/{name}": each
+        for group, held in model.arrays.items()
+        for name, each in held.items()
+    }
+    about = {
+        "format": FORMAT,
+        "version": VERSION,
+        "settings": model.settings,
+        "state": model.state,
+    }
+    about["shapes"] = {name: each.shape for name, each in named.items()}
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        archive.writestr(zipfile.ZipInfo(ABOUT), json.dumps(about, indent=1))
+        for name, each in named.items():
+            archive.writestr(zipfile.ZipInfo(name), each.astype("<f4").tobytes())
+    return buffer.getvalue()
 
 
 def read_model(path: Path) -> Model:

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from cloudsift.arrays import Array
 from cloudsift.cloud import COLOUR, NORMAL, Cloud
+from cloudsift.core.arrays import Array
+from cloudsift.core.extras import require
+from cloudsift.core.job import Job
 from cloudsift.errors import FileError
-from cloudsift.extras import require
 from cloudsift.formats.meaning import AXES, cloud_of, colours_at, meanings, numeric_attributes
 from cloudsift.formats.source import MOST_COLUMNS, MOST_HEADER_BYTES, Edit, Source, as_records, word
 from cloudsift.formats.text.writing import write_rows
-from cloudsift.job import Job
 
 OWN_NAMES = dict(
     zip((*NORMAL, "Intensity"), ("normal_x", "normal_y", "normal_z", "intensity"), strict=True)

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from cloudsift.arrays import Array
 from cloudsift.cloud import Cloud
-from cloudsift.job import Job
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
 from cloudsift.result import Result
 
 MOST_HEADER_BYTES = 1 << 20

@@ -1,1 +1,1 @@
-"""Each operation declared once, and the one way to run it."""
+"""Each operation declared once, and the request that its method gets."""

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from cloudsift.core.naming import offer
 from cloudsift.errors import ParameterError
-from cloudsift.naming import offer
 from cloudsift.operations.common import BOTH_REGIONS, GENERAL, REGIONS, THREADS, UNITS
 from cloudsift.operations.declaration import Field, Operation
 from cloudsift.operations.learning import TRAIN
@@ -17,7 +17,7 @@ INFO = Operation(
     "info",
     "Cloud information",
     "Counts, bounds, spacing and the distances to the five nearest neighbours.",
-    "cloudsift.quality.survey:describe",
+    "cloudsift.quality.description:describe",
     (UNITS, THREADS),
 )
 
@@ -42,6 +42,7 @@ OPERATIONS = (*THINNERS, *SCORERS, SEGMENT, TRAIN, COMPARE, INFO)
 
 # The option that picks among a verb's operations; the first declared is the default.
 SELECTORS = {"thin": "method", "score": "field"}
+WRITES_CLOUD = ("thin", "score", "segment")  # the verbs that need a target, and take batches
 
 
 def selection(operation: Operation) -> dict[str, Any]:

@@ -1,8 +1,8 @@
 """Options and fields that several operations share."""
 
+from cloudsift.core.units import DEGREES, METRES
 from cloudsift.operations.declaration import Field
 from cloudsift.operations.parameters import Kind, Parameter, Times
-from cloudsift.units import DEGREES, METRES
 
 THREADS = Parameter(
     "threads",
@@ -56,7 +56,8 @@ REGIONS = (
     ),
     Parameter("plain_region", Kind.BOXES, "Boxes that should score low.", advanced=True),
 )
-BOTH_REGIONS = (("salient_region", "plain_region"), ("plain_region", "salient_region"))
+REGION_NAMES = ("salient_region", "plain_region")
+BOTH_REGIONS = (REGION_NAMES, ("plain_region", "salient_region"))
 
 STEERING = (
     Parameter(

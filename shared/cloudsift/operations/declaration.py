@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from cloudsift.core.naming import offer
+from cloudsift.core.units import METRES
 from cloudsift.errors import ParameterError
-from cloudsift.naming import offer
 from cloudsift.operations.parameters import POINT_SPACING, Kind, Parameter, rounded, split_length
-from cloudsift.units import METRES
 
 
 @dataclass(frozen=True)
@@ -69,11 +69,15 @@ class Operation:
         for name, needed in self.together:
             if given.get(name, False) is not False and given.get(needed, False) is False:
                 raise ParameterError(f"{name} needs {needed} as well")
+        self.check_order(given)
+        return given
+
+    def check_order(self, given: Mapping[str, Any]) -> None:
+        """Lengths that carry a unit can be compared only once they are converted."""
         for low, high in self.ascending:
             both_plain = all(isinstance(given.get(name), float) for name in (low, high))
             if both_plain and given[low] > given[high]:
                 raise ParameterError(f"{low} ({given[low]}) is above {high} ({given[high]})")
-        return given
 
     def default(
         self, name: str, given: Mapping[str, Any], point_spacing: Callable[[], float]

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Any
 
+from cloudsift.core.naming import offer
+from cloudsift.core.units import METRES
 from cloudsift.errors import ParameterError
-from cloudsift.naming import offer
-from cloudsift.units import METRES
 
 UNIT_SPELLINGS = {"us-ft": "usft", "ftus": "usft", "feet": "ft"}
 POINT_SPACING = "point_spacing"

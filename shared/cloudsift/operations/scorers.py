@@ -12,13 +12,14 @@ def _score(
     *parameters: Parameter,
     reads: tuple[str, ...] = (),
     dtype: str = "float32",
+    package: str = "scores",
 ) -> Operation:
     return Operation(
         "score",
         name,
         f"Score: {name}",
         text,
-        f"cloudsift.scores.{name}:score",
+        f"cloudsift.{package}.{name}:score",
         (*parameters, *common.REGIONS, *GENERAL),
         reads,
         (Field(name.capitalize(), dtype, text, missing=2**32 - 1),),
@@ -57,5 +58,6 @@ SCORERS = (
         *common.STEERING,
         reads=("Classification",),
         dtype="uint32",
+        package="thinning",
     ),
 )

@@ -5,13 +5,13 @@ import numpy as np
 from cloudsift.cloud import Cloud
 from cloudsift.errors import CloudError
 from cloudsift.operations.catalog import find
+from cloudsift.operations.request import Outcome, Request
 from cloudsift.quality.measures import measure_against
 from cloudsift.quality.regions import saliency_ratio
 from cloudsift.quality.report import Side, report_page
-from cloudsift.request import Outcome, Request
-from cloudsift.spatial.normals import estimate_normals
-from cloudsift.spatial.sorting import put_back
-from cloudsift.spatial.tree import Tree
+from cloudsift.spatial.geometry.normals import estimate_normals
+from cloudsift.spatial.index.sorting import put_back
+from cloudsift.spatial.index.tree import Tree
 
 UNRELATED_SPACINGS = 10
 

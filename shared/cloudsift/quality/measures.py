@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from cloudsift.arrays import Array
-from cloudsift.job import Job
-from cloudsift.spatial.facets import NEIGHBOURS
-from cloudsift.spatial.neighbours import neighbour_distances, over_neighbours
-from cloudsift.spatial.normals import estimate_normals
-from cloudsift.spatial.surface_error import ERROR, GAP, measure
-from cloudsift.spatial.tree import Tree
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
+from cloudsift.core.statistics import rms, spread
+from cloudsift.spatial.geometry.normals import estimate_normals
+from cloudsift.spatial.index.neighbours import neighbour_distances, over_neighbours
+from cloudsift.spatial.index.tree import Tree
+from cloudsift.spatial.mesh.facets import NEIGHBOURS
+from cloudsift.spatial.mesh.surface_error import ERROR, GAP, measure
 
 
 @dataclass(frozen=True)
@@ -22,15 +23,6 @@ class Measured:
     normals: Array
     """Of the thinned cloud, in its tree's order."""
     figures: dict[str, Any]
-
-
-def spread(errors: Array) -> dict[str, float]:
-    p95, p99 = np.percentile(errors, [95, 99]).tolist()
-    return {"rms": rms(errors), "p95": p95, "p99": p99, "max": float(errors.max())}
-
-
-def rms(values: Array) -> float:
-    return math.sqrt(np.square(values, dtype=np.float64).mean()) if len(values) else 0.0
 
 
 def measure_against(original: Tree, normals: Array, thinned: Tree, job: Job) -> Measured:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cloudsift.arrays import Array
+from cloudsift.core.arrays import Array
 
 MOST_PIXELS, FEWEST_PIXELS = 900, 240
 # Pale for no error, through orange, to dark purple: it stays ordered when printed in grey.

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-import cloudsift
-from cloudsift.arrays import Array
 from cloudsift.cloud import Cloud
+from cloudsift.core.arrays import Array
+from cloudsift.core.tables import as_text
+from cloudsift.core.version import VERSION
+from cloudsift.operations.request import Request
 from cloudsift.quality.measures import Measured
 from cloudsift.quality.pictures import ERROR_COLOURS, View
-from cloudsift.request import Request
-from cloudsift.tables import as_text
 
 NAMES, INKS = ("Thinned", "Uniform"), ("#1565c0", "#d84315")
 BINS = 40
@@ -79,7 +79,7 @@ def report_page(
         parameters=f"<table>{parameters}</table>"
         if parameters
         else "<p>The thinning was done in a separate run, whose parameters are not known here.</p>",
-        version=cloudsift.__version__,
+        version=VERSION,
     )
 
 

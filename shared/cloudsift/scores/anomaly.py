@@ -1,18 +1,16 @@
 """Anomaly: how badly a point's surroundings can be guessed from their outer shell."""
 
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 
-from cloudsift.arrays import Array
+from cloudsift.core.arrays import Array
 from cloudsift.errors import ParameterError
-from cloudsift.formats.model import read_model
-from cloudsift.request import Outcome, Request
+from cloudsift.operations.request import Outcome, Request
 from cloudsift.scores.learned.windows import Windows, plane_errors
-from cloudsift.spatial.neighbours import over_neighbours
-from cloudsift.spatial.sampling import sample
-from cloudsift.spatial.tree import Tree
+from cloudsift.spatial.geometry.sampling import sample
+from cloudsift.spatial.index.neighbours import over_neighbours
+from cloudsift.spatial.index.tree import Tree
 
 BATCH = 32
 INTERPOLATED_FROM = 4
@@ -22,8 +20,10 @@ def score(request: Request) -> Outcome:
     if request["detector"] == "plane":
         windows = Windows(request, request["object_size"] / 2, request["window"])
         return _scored(request, windows, plane_errors)
-    model = None if request["model"] is None else read_model(Path(request["model"]))
-    if model:
+    model = None
+    if request["model"] is not None:
+        assert request.models is not None
+        model = request.models.read(request["model"])
         for name in ("object_size", "window", "features"):
             request[name] = request.given.get(name, model.settings[name])
             if name != "object_size" and request[name] != model.settings[name]:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from cloudsift.arrays import Array
-from cloudsift.job import Job
-from cloudsift.spatial.frames import FEWEST_FOR_PLANE, Frames, radius_frames
-from cloudsift.spatial.grid import Grid
-from cloudsift.spatial.sorting import put_back
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
+from cloudsift.spatial.geometry.frames import FEWEST_FOR_PLANE, Frames, radius_frames
+from cloudsift.spatial.index.grid import Grid
+from cloudsift.spatial.index.sorting import put_back
 
 RIM_OFFSET = 0.25  # of the radius; the centroid of a half disc lies 0.42 from its centre
 

@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cloudsift.arrays import Array
 from cloudsift.cloud import COLOUR, NORMAL
-from cloudsift.job import Job
-from cloudsift.naming import plain
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
+from cloudsift.core.naming import plain
 from cloudsift.operations.parameters import rounded
-from cloudsift.request import Outcome, Request
-from cloudsift.spatial.compiled import as_int, inline, kernel
-from cloudsift.spatial.neighbours import over_neighbours
-from cloudsift.spatial.normals import estimate_normals
-from cloudsift.spatial.sorting import put_back, take
-from cloudsift.spatial.tree import Tree
-from cloudsift.spatial.vectors import point_at, squared_distance
+from cloudsift.operations.request import Outcome, Request
+from cloudsift.spatial.geometry.normals import estimate_normals
+from cloudsift.spatial.index.neighbours import over_neighbours
+from cloudsift.spatial.index.sorting import put_back, take
+from cloudsift.spatial.index.tree import Tree
+from cloudsift.spatial.simd.compiled import as_int, inline, kernel
+from cloudsift.spatial.simd.vectors import point_at, squared_distance
 
 NEIGHBOURS = 5
 REACH_IN_SPACINGS = 6
@@ -92,12 +92,12 @@ def information(tree: Tree, traits: Array, weights: Weights, job: Job) -> tuple[
 
 def _range(request: Request, name: str, values: Array) -> tuple[float, float]:
     def part() -> tuple[float, float]:
-        own = values[request.whole.own]
+        own = values[request.totals.own]
         known = np.isfinite(own)
         low, high = own.min(where=known, initial=np.inf), own.max(where=known, initial=-np.inf)
         return float(low), float(high)
 
-    lows, highs = zip(*request.whole.pooled(f"range-{plain(name)}", part), strict=True)
+    lows, highs = zip(*request.totals.pooled(f"range-{plain(name)}", part), strict=True)
     return min(lows), max(highs)
 
 
@@ -124,7 +124,7 @@ def _given_normals(request: Request) -> Array | None:
         normals /= np.sqrt(np.einsum("ij,ij->i", normals, normals))[:, None]
     unknown = np.asarray(~np.isfinite(normals).all(axis=1))
     normals[unknown] = 0
-    mostly_unknown = 2 * request.whole.count("unknown-normals", unknown) > request.whole.points
+    mostly_unknown = 2 * request.totals.count("unknown-normals", unknown) > request.totals.points
     return None if mostly_unknown else normals
 
 

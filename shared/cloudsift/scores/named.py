@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from cloudsift.arrays import Array
-from cloudsift.naming import plain
+from cloudsift.core.arrays import Array
+from cloudsift.core.histogram import WINSORISED
+from cloudsift.core.naming import plain
+from cloudsift.operations.request import Request
 from cloudsift.operations.scorers import SCORERS
-from cloudsift.request import Request
 from cloudsift.scores.curvature import unsigned_curvature
-from cloudsift.spatial.histogram import WINSORISED
 
 PERCENTILE_SAMPLE = 1 << 20
 
@@ -33,18 +33,18 @@ def named_field(request: Request, name: str) -> Array:
 def scaled_field(request: Request, name: str, invert: bool = False) -> Array:
     """Values winsorised and scaled to 0..1; NaN stays NaN."""
     values = named_field(request, name).astype(np.float64)
-    own = request.whole.own
+    own = request.totals.own
 
     def summary() -> tuple[Array, float, float]:
         known = np.isfinite(values[own])
-        limit = np.uint64(min(PERCENTILE_SAMPLE / request.whole.points * 2.0**64, 2.0**64 - 2048))
+        limit = np.uint64(min(PERCENTILE_SAMPLE / request.totals.points * 2.0**64, 2.0**64 - 2048))
         ends = (
             values[own].min(where=known, initial=np.inf),
             values[own].max(where=known, initial=-np.inf),
         )
         return values[own][known & (request.hashes[own] <= limit)], *ends
 
-    samples, lows, highs = zip(*request.whole.pooled(f"field-{plain(name)}", summary), strict=True)
+    samples, lows, highs = zip(*request.totals.pooled(f"field-{plain(name)}", summary), strict=True)
     sample = np.concatenate(samples)
     low, high = np.percentile(sample, WINSORISED) if len(sample) else (0.0, 0.0)
     if low == high and min(lows) < max(highs):  # a rare flag is what the user wants to keep

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from cloudsift.arrays import Array
-from cloudsift.job import Job
-from cloudsift.request import Outcome, Request
-from cloudsift.spatial.frames import (
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
+from cloudsift.core.rowwise import rowwise
+from cloudsift.operations.request import Outcome, Request
+from cloudsift.spatial.geometry.frames import (
     FEWEST_FOR_PLANE,
     FLATNESS_COLUMNS,
     STAGE,
     Frames,
     radius_frames,
 )
-from cloudsift.spatial.grid import Grid
-from cloudsift.spatial.rowwise import rowwise
-from cloudsift.spatial.sorting import put_back
+from cloudsift.spatial.index.grid import Grid
+from cloudsift.spatial.index.sorting import put_back
 
 FLATTEST = 1 / 200  # of the point spacing: relief below this is the kernels' rounding, or no news
 

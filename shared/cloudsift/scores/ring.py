@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from cloudsift.arrays import Array
-from cloudsift.job import Job
-from cloudsift.spatial.compiled import as_int, inline, kernel, scratch
-from cloudsift.spatial.frames import gather
-from cloudsift.spatial.grid import Grid
-from cloudsift.spatial.lanes import (
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
+from cloudsift.spatial.geometry.frames import gather
+from cloudsift.spatial.index.grid import Grid
+from cloudsift.spatial.index.sorting import put_back, take
+from cloudsift.spatial.simd.compiled import as_int, inline, kernel, scratch
+from cloudsift.spatial.simd.lanes import (
     WIDE,
     Lanes,
     absolute,
@@ -17,9 +18,8 @@ from cloudsift.spatial.lanes import (
     sqrt,
     where,
 )
-from cloudsift.spatial.packets import offsets, write_column
-from cloudsift.spatial.sorting import put_back, take
-from cloudsift.spatial.vectors import Vector, dot
+from cloudsift.spatial.simd.packets import offsets, write_column
+from cloudsift.spatial.simd.vectors import Vector, dot
 
 REACH = 3.0  # ring widths beyond the peak
 SUPPORT = 128  # points that a cell lends, which keeps the cost the same for any object size

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cloudsift.arrays import Array
+from cloudsift.core.arrays import Array
 from cloudsift.operations.parameters import rounded
-from cloudsift.request import Outcome, Request
+from cloudsift.operations.request import Outcome, Request
 from cloudsift.scores.curvature import curvature_of
 from cloudsift.scores.relief import relief_floor, relief_of
 from cloudsift.scores.ring import ring_differences
-from cloudsift.spatial.frames import FEWEST_FOR_PLANE, Frames, radius_frames
-from cloudsift.spatial.grid import Grid
-from cloudsift.spatial.sorting import put_back, take
+from cloudsift.spatial.geometry.frames import FEWEST_FOR_PLANE, Frames, radius_frames
+from cloudsift.spatial.index.grid import Grid
+from cloudsift.spatial.index.sorting import put_back, take
 
 Z_BOUND = 1.96  # 95%
 CHI2_BOUND_NORMAL, CHI2_BOUND_CURVATURE = 13.82, 10.83  # 99.9%, with 2 and 1 degrees of freedom
@@ -36,7 +36,7 @@ def saliency(request: Request) -> Saliency:
     frames = radius_frames(grid, job)
     if request["noise"] is None:
         reliefs = put_back(relief_of(frames, radius), grid.order, job)
-        median = request.whole.histogram("noise", reliefs, job).percentile(50)
+        median = request.totals.histogram("noise", reliefs, job).percentile(50)
         request["noise"] = rounded(max(median, relief_floor(request) / 2))
     noise = request["noise"] / radius
     traits, tilt_variance = _traits(frames, noise), _tilt_variance(frames, noise)
@@ -58,7 +58,7 @@ def saliency(request: Request) -> Saliency:
         job,
     )
     found = _combine(
-        differences[:, 0], differences[:, 1], tilt_variance, noise, request.whole.points
+        differences[:, 0], differences[:, 1], tilt_variance, noise, request.totals.points
     )
     return Saliency(*(put_back(each, grid.order, job) for each in (found.values, found.certain)))
 

@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cloudsift.arrays import Array
-from cloudsift.job import Job
-from cloudsift.spatial.compiled import kernel
-from cloudsift.spatial.eigen import TINY, eigenvalues, eigenvector
-from cloudsift.spatial.lanes import WIDTH, maximum, sqrt
-from cloudsift.spatial.neighbours import over_neighbours
-from cloudsift.spatial.normals import neighbour_covariance
-from cloudsift.spatial.packets import write_column
-from cloudsift.spatial.tree import Tree
-from cloudsift.spatial.vectors import cross, dot
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
+from cloudsift.spatial.geometry.eigen import TINY, eigenvalues, eigenvector
+from cloudsift.spatial.geometry.normals import neighbour_covariance
+from cloudsift.spatial.index.neighbours import over_neighbours
+from cloudsift.spatial.index.tree import Tree
+from cloudsift.spatial.simd.compiled import kernel
+from cloudsift.spatial.simd.lanes import WIDTH, maximum, sqrt
+from cloudsift.spatial.simd.packets import write_column
+from cloudsift.spatial.simd.vectors import cross, dot
 
 SURFACE, EDGE, BOUNDARY = range(3)
 # Columns of `Patches.planes`, after the three of the normal.

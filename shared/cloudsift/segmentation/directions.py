@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from cloudsift.arrays import Array
-from cloudsift.job import Job
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
 from cloudsift.segmentation.classes import Patches
-from cloudsift.spatial.compiled import as_int, kernel
-from cloudsift.spatial.eigen import TINY
-from cloudsift.spatial.lanes import WIDTH, double, maximum, sqrt, where
-from cloudsift.spatial.packets import load_neighbours, write_column
-from cloudsift.spatial.vectors import cross, dot, minus, perpendicular, unit
+from cloudsift.spatial.geometry.eigen import TINY
+from cloudsift.spatial.simd.compiled import as_int, kernel
+from cloudsift.spatial.simd.lanes import WIDTH, double, maximum, sqrt, where
+from cloudsift.spatial.simd.packets import load_neighbours, write_column
+from cloudsift.spatial.simd.vectors import cross, dot, minus, perpendicular, unit
 
 
 def principal_fields(patches: Patches, job: Job) -> Array:

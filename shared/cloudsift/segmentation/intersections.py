@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from cloudsift.arrays import Array
-from cloudsift.job import Job
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
 from cloudsift.segmentation.classes import HEIGHT, RADIUS, Patches
-from cloudsift.spatial.compiled import kernel
-from cloudsift.spatial.hashing import hash_rows
-from cloudsift.spatial.sampling import sample
+from cloudsift.spatial.geometry.sampling import sample
+from cloudsift.spatial.index.hashing import hash_rows
+from cloudsift.spatial.simd.compiled import kernel
 
 TOUCHING = 8  # a point is at a crease if another surface is among this many of its neighbours
 

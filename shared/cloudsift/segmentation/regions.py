@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from cloudsift.arrays import Array
-from cloudsift.job import Job
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
 from cloudsift.segmentation.classes import HEIGHT, RADIUS, SURFACE, THICKNESS, Patches
-from cloudsift.spatial.compiled import as_int, inline, kernel
+from cloudsift.spatial.simd.compiled import as_int, inline, kernel
 
 STEP = 1 << 18
 REJOIN_ROUNDS = 4

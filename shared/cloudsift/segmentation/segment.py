@@ -5,16 +5,16 @@ from functools import partial
 
 import numpy as np
 
-from cloudsift.arrays import Array
+from cloudsift.core.arrays import Array
+from cloudsift.operations.request import Outcome, Request
 from cloudsift.operations.segmenting import CURVATURE_FIELDS
-from cloudsift.request import Outcome, Request
 from cloudsift.segmentation.classes import BOUNDARY, EDGE, SURFACE, Patches
 from cloudsift.segmentation.directions import principal_fields
 from cloudsift.segmentation.intersections import intersect
 from cloudsift.segmentation.regions import grow_regions, rejoin
 from cloudsift.segmentation.table import segment_table
-from cloudsift.spatial.sorting import put_back
-from cloudsift.spatial.tree import Tree
+from cloudsift.spatial.index.sorting import put_back
+from cloudsift.spatial.index.tree import Tree
 
 
 def segment(request: Request) -> Outcome:

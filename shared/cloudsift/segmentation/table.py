@@ -1,8 +1,8 @@
 """A row of figures for each segment."""
 
-from cloudsift.arrays import Array
-from cloudsift.reference import Frame
-from cloudsift.spatial.planes import group_planes
+from cloudsift.core.arrays import Array
+from cloudsift.spatial.geometry.planes import group_planes
+from cloudsift.spatial.geometry.working_frame import Frame
 
 HEADER = "segment,points,centroid_x,centroid_y,centroid_z,normal_x,normal_y,normal_z,rms\n"
 ROW = "{},{},{:.13g},{:.13g},{:.13g},{:.6f},{:.6f},{:.6f},{:.6g}\n"

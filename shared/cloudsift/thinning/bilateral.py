@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from cloudsift.arrays import Array
-from cloudsift.job import Job
-from cloudsift.request import Outcome, Request
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
+from cloudsift.operations.request import Outcome, Request
 from cloudsift.scores.information import Subject, information, prepare
-from cloudsift.spatial.compiled import as_int, kernel
-from cloudsift.spatial.lanes import bits_of
-from cloudsift.spatial.sorting import take
-from cloudsift.spatial.vectors import point_at, squared_distance
+from cloudsift.spatial.index.selection import lowest
+from cloudsift.spatial.index.sorting import take
+from cloudsift.spatial.simd.compiled import as_int, kernel
+from cloudsift.spatial.simd.lanes import bits_of
+from cloudsift.spatial.simd.vectors import point_at, squared_distance
 from cloudsift.thinning.grouping import merge
-from cloudsift.thinning.selection import lowest
 
 NEVER = np.uint64(2**64 - 1)
 # Scores within about 4% count as equal, and go in random order. Strict order would advance along

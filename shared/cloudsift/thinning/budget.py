@@ -6,9 +6,9 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from cloudsift.arrays import Array
+from cloudsift.core.arrays import Array
 from cloudsift.operations.parameters import rounded
-from cloudsift.request import Request
+from cloudsift.operations.request import Request
 
 TOLERANCE = 0.01
 MOST_TRIES = 40
@@ -19,7 +19,7 @@ def spaced(request: Request, name: str, select: Callable[[float], Array]) -> Arr
     """`select(length)` for option `name`, which is searched for if there is a budget."""
     if request.budget is None:
         return select(request[name])
-    if request.budget == request.whole.points:
+    if request.budget == request.totals.points:
         return np.ones(len(request.xyz), np.bool_)
     request[name], kept = search(request, select, even_spacing(request, request.budget))
     return kept
@@ -27,7 +27,7 @@ def spaced(request: Request, name: str, select: Callable[[float], Array]) -> Arr
 
 def even_spacing(request: Request, count: int) -> float:
     """Roughly the minimum distance that leaves `count` points."""
-    return 0.75 * request.point_spacing * math.sqrt(request.whole.points / count)
+    return 0.75 * request.point_spacing * math.sqrt(request.totals.points / count)
 
 
 def search(
@@ -45,10 +45,10 @@ def search(
     kept_at = lru_cache(1)(lambda length: select(length) | request.protected)
 
     def count_at(length: float) -> int:
-        return int(np.count_nonzero(kept_at(length)[request.whole.own]))
+        return int(np.count_nonzero(kept_at(length)[request.totals.own]))
 
     while length not in tried and len(tried) < MOST_TRIES:
-        tried[length] = sum(request.whole.pooled(f"count-{length}", partial(count_at, length)))
+        tried[length] = sum(request.totals.pooled(f"count-{length}", partial(count_at, length)))
         if abs(tried[length] - target) <= TOLERANCE * target:
             return length, kept_at(length)
         length = min(max(rounded(_next_length(tried, target), 6), low), high)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cloudsift.arrays import Array
-from cloudsift.request import Outcome, Request
+from cloudsift.core.arrays import Array
+from cloudsift.operations.request import Outcome, Request
 from cloudsift.scores.named import scaled_field
 from cloudsift.thinning.graded import thin_graded
 

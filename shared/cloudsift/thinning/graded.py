@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cloudsift.arrays import Array
+from cloudsift.core.arrays import Array
+from cloudsift.core.rowwise import rowwise
 from cloudsift.operations.parameters import rounded
+from cloudsift.operations.request import Request
 from cloudsift.operations.thinners import SPACING_RATIO
-from cloudsift.request import Request
-from cloudsift.spatial.rowwise import rowwise
-from cloudsift.spatial.sampling import sample
+from cloudsift.spatial.geometry.sampling import sample
 from cloudsift.thinning.budget import even_spacing, search
 
 
@@ -26,7 +26,7 @@ def sample_between(request: Request, blandness: Array, finest: float, widest: fl
 
 def thin_graded(request: Request, measure: Callable[[], Array]) -> Array:
     """Sample by the blandness that `measure` gives. A budget moves the spacings not given."""
-    if request.budget == request.whole.points:
+    if request.budget == request.totals.points:
         return np.ones(len(request.xyz), np.bool_)
     blandness = measure()
     if request.budget is None:

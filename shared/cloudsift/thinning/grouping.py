@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from cloudsift.arrays import Array
-from cloudsift.job import Job
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
 from cloudsift.scores.information import NEIGHBOURS, Subject, Weights, property_weight
-from cloudsift.spatial.compiled import as_int, kernel
-from cloudsift.spatial.neighbours import over_neighbours
-from cloudsift.spatial.planes import group_planes
-from cloudsift.spatial.vectors import point_at, squared_distance
+from cloudsift.spatial.geometry.planes import group_planes
+from cloudsift.spatial.index.neighbours import over_neighbours
+from cloudsift.spatial.simd.compiled import as_int, kernel
+from cloudsift.spatial.simd.vectors import point_at, squared_distance
 
 
 def merge(subject: Subject, kept: Array, job: Job) -> tuple[Array, Array, Array]:

@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from cloudsift.arrays import Array
-from cloudsift.request import Outcome, Request
+from cloudsift.core.arrays import Array
+from cloudsift.core.histogram import WINSORISED
+from cloudsift.core.rowwise import rowwise
+from cloudsift.operations.request import Outcome, Request
 from cloudsift.scores.relief import relief, relief_floor
-from cloudsift.spatial.histogram import WINSORISED
-from cloudsift.spatial.rowwise import rowwise
 from cloudsift.thinning.graded import thin_graded
 
 # Relief is floored here too, or in unrounded coordinates a few exact planes would take the whole
@@ -18,11 +18,11 @@ OF_FIRST_DECILE = 0.6
 
 def thin(request: Request) -> Outcome:
     def measure() -> Array:
-        radius, whole = request["radius"], request.whole
-        values = whole.remembered(
+        radius, totals = request["radius"], request.totals
+        values = totals.remembered(
             "relief", lambda: relief(request.xyz, radius, request.hashes, request.job)
         )
-        histogram = whole.histogram("relief", values, request.job)
+        histogram = totals.histogram("relief", values, request.job)
         floor = max(relief_floor(request), OF_FIRST_DECILE * histogram.percentile(10))
         flattest, roughest = (max(histogram.percentile(each), floor) for each in WINSORISED)
         request.statistics["relief_range"] = [flattest, roughest]

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from cloudsift.arrays import Array
-from cloudsift.request import Outcome, Request
-from cloudsift.spatial.hashing import hash_rows
-from cloudsift.thinning.selection import lowest
+from cloudsift.core.arrays import Array
+from cloudsift.operations.request import Outcome, Request
+from cloudsift.spatial.index.hashing import hash_rows
+from cloudsift.spatial.index.selection import lowest
 
 
 def thin(request: Request) -> Outcome:

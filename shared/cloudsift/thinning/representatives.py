@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from cloudsift.arrays import Array
-from cloudsift.job import Job
-from cloudsift.spatial.compiled import as_int, kernel
-from cloudsift.spatial.vectors import point_at, squared_distance
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
+from cloudsift.spatial.simd.compiled import as_int, kernel
+from cloudsift.spatial.simd.vectors import point_at, squared_distance
 
 
 def representatives(points: Array, starts: Array, eligible: Array, job: Job) -> tuple[Array, Array]:

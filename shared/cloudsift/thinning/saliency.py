@@ -5,15 +5,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cloudsift.arrays import Array
+from cloudsift.core.arrays import Array
 from cloudsift.errors import CloudError
 from cloudsift.operations.parameters import rounded
+from cloudsift.operations.request import Outcome, Request
 from cloudsift.operations.thinners import SPACING_RATIO
-from cloudsift.request import Outcome, Request
 from cloudsift.scores.named import named_field
 from cloudsift.scores.saliency import Saliency, saliency
-from cloudsift.spatial.balls import ball_cells
-from cloudsift.spatial.grid import Grid
+from cloudsift.spatial.index.balls import ball_cells
+from cloudsift.spatial.index.grid import Grid
 from cloudsift.thinning.budget import even_spacing, search
 from cloudsift.thinning.graded import sample_between
 from cloudsift.thinning.representatives import representatives
@@ -27,12 +27,12 @@ MOST_OF_BUDGET = 0.7  # that salient points may take, so that the rest is still 
 
 
 def thin(request: Request) -> Outcome:
-    if request.budget == request.whole.points:
+    if request.budget == request.totals.points:
         return Outcome(np.ones(len(request.xyz), np.bool_))
     scores = _scores(request)
     threshold = _threshold(request, scores)
     salient = scores.values > threshold
-    request.statistics["salient_points"] = count = request.whole.count("salient", salient)
+    request.statistics["salient_points"] = count = request.totals.count("salient", salient)
     if request["graded"]:
         select = _graded(request, scores.values, threshold)
     else:
@@ -52,7 +52,7 @@ def thin(request: Request) -> Outcome:
 def _scores(request: Request) -> Saliency:
     if request["salient_from"] is not None:
         return _named(request)
-    scores, used = request.whole.remembered(
+    scores, used = request.totals.remembered(
         "saliency", lambda: (saliency(request), request.values_used())
     )
     for name, value in used.items():
@@ -72,9 +72,9 @@ def _named(request: Request) -> Saliency:
 def _threshold(request: Request, scores: Saliency) -> float:
     if request["threshold"] is not None:
         return float(request["threshold"])
-    histogram = request.whole.histogram("saliency", scores.values, request.job)
+    histogram = request.totals.histogram("saliency", scores.values, request.job)
     split = otsu_threshold if request["split"] == "otsu" else mixture_threshold
-    beyond_noise = request.whole.count("certain", scores.certain) >= FEWEST_SALIENT
+    beyond_noise = request.totals.count("certain", scores.certain) >= FEWEST_SALIENT
     threshold = split(histogram) if beyond_noise else math.inf
     if threshold == math.inf:
         request.note("nothing stands out from the noise, so the cloud was thinned evenly")
@@ -82,9 +82,9 @@ def _threshold(request: Request, scores: Saliency) -> float:
     threshold = max(threshold, histogram.percentile(100 * (1 - MOST_OF_CLOUD)))
     if request.budget is not None and not request["graded"]:
         room = MOST_OF_BUDGET * (
-            request.budget - request.whole.count("protected", request.protected)
+            request.budget - request.totals.count("protected", request.protected)
         )
-        affordable = 1.003 * histogram.percentile(100 * (1 - room / request.whole.points))
+        affordable = 1.003 * histogram.percentile(100 * (1 - room / request.totals.points))
         if affordable > threshold:
             request.note("the salient points would not fit in keep, so threshold was raised")
             threshold = affordable

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from cloudsift.extras import require
-from cloudsift.spatial.histogram import Histogram
+from cloudsift.core.extras import require
+from cloudsift.core.histogram import Histogram
 
 MIXTURE_SAMPLE = 4000
 

@@ -1,7 +1,7 @@
 """Minimum-distance sampling: the uniform baseline."""
 
-from cloudsift.request import Outcome, Request
-from cloudsift.spatial.sampling import sample
+from cloudsift.operations.request import Outcome, Request
+from cloudsift.spatial.geometry.sampling import sample
 from cloudsift.thinning.budget import spaced
 
 

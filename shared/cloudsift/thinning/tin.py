@@ -4,18 +4,18 @@ from functools import partial
 
 import numpy as np
 
-from cloudsift.arrays import Array
-from cloudsift.spatial.sorting import stable_order
-from cloudsift.spatial.tin import greedy
-from cloudsift.spatial.tin.mesh import (
+from cloudsift.core.arrays import Array
+from cloudsift.spatial.index.sorting import stable_order
+from cloudsift.spatial.mesh.tin import greedy
+from cloudsift.spatial.mesh.tin.mesh import (
     TRIANGLES,
     Mesh,
     insert_vertices,
     locate_points,
     triangulate_hull,
 )
-from cloudsift.spatial.tin.predicates import convex_hull, to_lattice
-from cloudsift.thinning.demands import Demands
+from cloudsift.spatial.mesh.tin.predicates import convex_hull, to_lattice
+from cloudsift.thinning.constraints import Constraints
 
 STAGE = "building the TIN"
 POINTS_PER_STEP = 1 << 20  # visited between two chances to cancel, roughly
@@ -23,42 +23,42 @@ VERTICES_PER_STEP = 1 << 17
 NO_POINTS = np.empty(0, np.int64)
 
 
-def hull_of(xy: Array, demands: Demands) -> Array:
+def hull_of(xy: Array, constraints: Constraints) -> Array:
     """Of points that share x and y, a protected one stands for them."""
     places = xy[:, 0].astype(np.int64) << 30 | xy[:, 1]
-    by_xy = stable_order(places << 1 | ~demands.protected, demands.request.job)
+    by_xy = stable_order(places << 1 | ~constraints.protected, constraints.request.job)
     by_xy = by_xy[np.append(True, np.diff(places[by_xy]) != 0)]
     hull = np.empty(len(by_xy) + 1, np.int32)
-    return hull[: demands.request.job.call(STAGE, lambda: convex_hull(xy, by_xy, hull))].copy()
+    return hull[: constraints.request.job.call(STAGE, lambda: convex_hull(xy, by_xy, hull))].copy()
 
 
 class Tin:
-    """Masks and positions are in the order of the demands' tree. `start` comes before `refine`."""
+    """Masks and positions are in tree order. `start` comes before `refine`."""
 
     @classmethod
-    def over_hull(cls, demands: Demands) -> "Tin | None":
+    def over_hull(cls, constraints: Constraints) -> "Tin | None":
         """None if the points have no area in plan."""
-        xy, unit = to_lattice(demands.tree.points[:, :2])
-        hull = hull_of(xy, demands)
-        return cls(demands, xy, unit, hull) if len(hull) >= 3 else None
+        xy, unit = to_lattice(constraints.tree.points[:, :2])
+        hull = hull_of(xy, constraints)
+        return cls(constraints, xy, unit, hull) if len(hull) >= 3 else None
 
-    def __init__(self, demands: Demands, xy: Array, unit: float, hull: Array) -> None:
-        request = demands.request
+    def __init__(self, constraints: Constraints, xy: Array, unit: float, hull: Array) -> None:
+        request = constraints.request
         self._job, self._vertices = request.job, len(hull)
-        self._hashes = request.hashes[demands.tree.order]
+        self._hashes = request.hashes[constraints.tree.order]
         self._mesh = mesh = Mesh.empty(xy, len(xy))  # pages that are never touched cost nothing
         self.kept, triangles = np.zeros(len(xy), np.bool_), len(mesh.first)
         self.kept[hull] = True
         self.heights = greedy.Heights(
-            demands.tree.points[:, 2].copy(),
-            demands.weights,
+            constraints.tree.points[:, 2].copy(),
+            constraints.weights,
             np.where(self.kept, greedy.VERTEX, greedy.FREE).astype(np.uint8),
             np.empty(len(xy)),
             np.zeros(len(xy), np.float32),
             np.empty(triangles, np.int32),
             np.zeros(2 << triangles.bit_length()),
             unit,
-            demands.min_spacing and demands.min_spacing + 2 * unit,
+            constraints.min_spacing and constraints.min_spacing + 2 * unit,
             greedy.SPREADING * (request.budget is not None and request["tolerance"] is None),
         )
         self._job.call(STAGE, lambda: triangulate_hull(mesh, hull))

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cloudsift.arrays import Array
-from cloudsift.request import Outcome, Request
-from cloudsift.spatial.grid import Grid
+from cloudsift.core.arrays import Array
+from cloudsift.operations.request import Outcome, Request
+from cloudsift.spatial.index.grid import Grid
 from cloudsift.thinning.budget import spaced
 from cloudsift.thinning.representatives import representatives
 
@@ -22,7 +22,7 @@ def thin(request: Request) -> Outcome:
         return kept
 
     outcome = Outcome(spaced(request, "spacing", select))
-    if request["centroid"] and request.budget != request.whole.points:
+    if request["centroid"] and request.budget != request.totals.points:
         centroids, kept = voxels(request["spacing"])
         outcome.positions = request.xyz.copy()
         outcome.positions[kept] = centroids

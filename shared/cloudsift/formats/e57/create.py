@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from cloudsift.cloud import COLOUR, NORMAL, Cloud
+from cloudsift.core.job import Job
 from cloudsift.formats.e57 import nodes
 from cloudsift.formats.e57.nodes import libe57
 from cloudsift.formats.e57.scan import CARTESIAN, NORMALS
 from cloudsift.formats.meaning import colours_at, numeric_attributes
 from cloudsift.formats.source import word
-from cloudsift.job import Job
 
 OWN_NAMES = {name: f"color{name}" for name in COLOUR} | dict(zip(NORMAL, NORMALS, strict=True))
 OWN_NAMES |= {

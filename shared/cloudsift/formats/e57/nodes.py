@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from cloudsift.arrays import Array
+from cloudsift.core.arrays import Array
+from cloudsift.core.extras import require
+from cloudsift.core.job import Job
 from cloudsift.errors import FileError
-from cloudsift.extras import require
-from cloudsift.job import Job
 
 libe57, utils = require("pye57").libe57, require("pye57.utils")
 

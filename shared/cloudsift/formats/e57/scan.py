@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from cloudsift.arrays import Array
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
 from cloudsift.errors import FileError
 from cloudsift.formats.e57 import nodes
 from cloudsift.formats.e57.nodes import children, utils
-from cloudsift.job import Job
 
 CARTESIAN = ("cartesianX", "cartesianY", "cartesianZ")
 SPHERICAL = ("sphericalRange", "sphericalAzimuth", "sphericalElevation")

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from cloudsift.arrays import Array
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
+from cloudsift.core.units import Units
 from cloudsift.errors import FileError
 from cloudsift.formats.e57 import nodes
 from cloudsift.formats.e57.nodes import children, libe57, utils
 from cloudsift.formats.e57.scan import Scan
 from cloudsift.formats.meaning import cloud_of
 from cloudsift.formats.source import Edit, Source
-from cloudsift.job import Job
-from cloudsift.units import Units
 
 DENSEST_PACKING = 8  # points for a byte
 

@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from cloudsift.arrays import Array
 from cloudsift.cloud import Loader
+from cloudsift.core.arrays import Array
 from cloudsift.formats.las.dimensions import places, read_dimension
 from cloudsift.formats.las.extra_bytes import extras_of
 from cloudsift.formats.las.header import LasHeader

@@ -6,15 +6,15 @@ from pathlib import Path
 import laspy
 import numpy as np
 
-from cloudsift.arrays import Array
 from cloudsift.cloud import COLOUR, Cloud
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
 from cloudsift.formats.las.crs import WKT, WKT_RULES
 from cloudsift.formats.las.dimensions import places, read_dimension, write_dimension
 from cloudsift.formats.las.extra_bytes import MOST_DESCRIPTORS, Widening
 from cloudsift.formats.las.header import LasHeader, Vlr
 from cloudsift.formats.las.records import BATCH, RecordWriter, set_coordinates
 from cloudsift.formats.meaning import colours_at, decimals, intensity_within, numeric_attributes
-from cloudsift.job import Job
 
 LARGEST_STEP = 2**31 - 2
 

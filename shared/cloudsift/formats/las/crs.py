@@ -2,8 +2,8 @@
 
 import struct
 
+from cloudsift.core.units import METRES, Units
 from cloudsift.formats.las.header import LasHeader
-from cloudsift.units import METRES, Units
 
 WKT, GEO_KEYS = (b"LASF_Projection", 2112), (b"LASF_Projection", 34735)
 WKT_RULES = 16  # the bit of the global encoding

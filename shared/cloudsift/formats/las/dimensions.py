@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cloudsift.arrays import Array
+from cloudsift.core.arrays import Array
 from cloudsift.formats.las.records import column
 
 Place = tuple[int, str] | tuple[int, int, int]  # byte and type, or byte, first bit and bit count

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cloudsift.arrays import Array
+from cloudsift.core.arrays import Array
 from cloudsift.errors import FileError
 from cloudsift.formats.las.dimensions import places, write_dimension
 from cloudsift.formats.las.header import EXTRA_BYTES, RECORD_SIZES, LasHeader, Vlr

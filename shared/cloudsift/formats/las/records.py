@@ -9,10 +9,10 @@ from typing import Any, BinaryIO
 import lazrs
 import numpy as np
 
-from cloudsift.arrays import Array
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
 from cloudsift.errors import FileError
 from cloudsift.formats.las.header import LASZIP, RECORD_SIZES, LasHeader, Vlr
-from cloudsift.job import Job
 
 BATCH = 400_000  # a multiple of LAZ's usual chunk, and well under a second's work
 DENSEST_PACKING = 2000  # points for a byte: identical records reach a few hundred

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cloudsift.cloud import MOST_POINTS, Cloud
+from cloudsift.core.job import Job
 from cloudsift.errors import FileError
 from cloudsift.formats.las.attributes import loaders
 from cloudsift.formats.las.crs import crs_of
@@ -19,7 +20,6 @@ from cloudsift.formats.las.records import (
     set_coordinates,
 )
 from cloudsift.formats.source import Edit, Source
-from cloudsift.job import Job
 
 EXTERNAL_WAVEFORMS = 4  # the bit of the global encoding
 

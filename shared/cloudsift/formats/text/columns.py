@@ -3,12 +3,12 @@
 import re
 
 from cloudsift.cloud import COLOUR, NORMAL
+from cloudsift.core.naming import plain
+from cloudsift.core.units import DEGREES, METRES, Units
 from cloudsift.errors import FileError, ParameterError
 from cloudsift.formats.meaning import AXES, meanings
 from cloudsift.formats.text.dialect import Dialect
 from cloudsift.formats.text.rows import ANYTHING, NUMBER, REST_OF_LINE
-from cloudsift.naming import plain
-from cloudsift.units import DEGREES, METRES, Units
 
 LETTERS = dict(
     zip(

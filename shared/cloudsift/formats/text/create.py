@@ -6,10 +6,10 @@ from typing import BinaryIO
 import numpy as np
 
 from cloudsift.cloud import COLOUR, Cloud
+from cloudsift.core.job import Job
 from cloudsift.formats.meaning import AXES, colours_at, intensity_within
 from cloudsift.formats.source import word
 from cloudsift.formats.text.writing import safe_text, write_rows
-from cloudsift.job import Job
 
 
 def create(cloud: Cloud, path: Path, suffix: str, job: Job, notes: list[str]) -> None:

@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import islice
 
+from cloudsift.core.units import Units
 from cloudsift.errors import FileError
 from cloudsift.formats.meaning import AXES, meanings
 from cloudsift.formats.source import MOST_COLUMNS, MOST_HEADER_BYTES
@@ -16,7 +17,6 @@ from cloudsift.formats.text.columns import (
 )
 from cloudsift.formats.text.decoding import Text
 from cloudsift.formats.text.dialect import COMMENT, Dialect, lines_of, sniff
-from cloudsift.units import Units
 
 SAMPLE_LINES, SAMPLE_BYTES = 300, 1 << 18
 # At the start of a line, these would pass for comments.

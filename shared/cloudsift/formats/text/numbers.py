@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cloudsift.arrays import Array
-from cloudsift.spatial.compiled import as_unsigned, inline
+from cloudsift.core.arrays import Array
+from cloudsift.spatial.simd.compiled import as_unsigned, inline
 
 LARGEST_EXPONENT = 280
 ZERO, NINE, MINUS, PLUS, LOWER_CASE = 48, 57, 45, 43, 32

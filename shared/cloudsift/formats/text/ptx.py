@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from cloudsift.arrays import Array
 from cloudsift.cloud import COLOUR, Cloud
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
 from cloudsift.errors import FileError
 from cloudsift.formats.meaning import AXES, cloud_of
 from cloudsift.formats.source import Edit, Source
@@ -18,7 +19,6 @@ from cloudsift.formats.text.decoding import Text
 from cloudsift.formats.text.dialect import LINE_END, Dialect, lines_of, sniff
 from cloudsift.formats.text.rows import NUMBER, Rows, parse_rows
 from cloudsift.formats.text.writing import BATCH
-from cloudsift.job import Job
 
 NAMES = (*AXES, "Intensity", *COLOUR)
 HEADER_WIDTHS = [1, 1, 3, 3, 3, 3, 4, 4, 4, 4]

@@ -6,13 +6,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from cloudsift.arrays import Array
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
 from cloudsift.errors import FileError
 from cloudsift.formats.text.decoding import Text, readable
 from cloudsift.formats.text.dialect import LINE_END, MOST_LINE_BYTES, Dialect
 from cloudsift.formats.text.numbers import parse_number
-from cloudsift.job import Job
-from cloudsift.spatial.compiled import as_int, as_unsigned, inline, kernel
+from cloudsift.spatial.simd.compiled import as_int, as_unsigned, inline, kernel
 
 NUMBER, ANYTHING, REST_OF_LINE = range(3)  # what a column may hold
 FINE, TOO_FEW, TOO_MANY, NOT_A_NUMBER, TOO_LONG = range(5)

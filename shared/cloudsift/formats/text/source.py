@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from cloudsift.arrays import Array
 from cloudsift.cloud import Cloud
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
 from cloudsift.errors import FileError
 from cloudsift.formats.meaning import AXES
 from cloudsift.formats.source import Edit, Source
@@ -18,7 +19,6 @@ from cloudsift.formats.text.dialect import LINE_END
 from cloudsift.formats.text.layout import Layout
 from cloudsift.formats.text.rows import REST_OF_LINE, TOO_FEW, bad_row, parse_rows
 from cloudsift.formats.text.writing import BATCH, number_format
-from cloudsift.job import Job
 
 
 class TextSource(Source):

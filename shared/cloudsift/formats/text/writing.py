@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from typing import BinaryIO
 
-from cloudsift.arrays import Array
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
 from cloudsift.formats.meaning import decimals
-from cloudsift.job import Job
 
 BATCH = 50_000
 

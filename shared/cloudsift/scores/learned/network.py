@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from cloudsift.arrays import Array
+from cloudsift.core.arrays import Array
+from cloudsift.core.extras import require
 from cloudsift.errors import FileError, ParameterError
-from cloudsift.extras import require
 from cloudsift.scores.learned.windows import reconstruction_error, shell_of
 
 torch = require("torch")

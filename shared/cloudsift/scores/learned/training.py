@@ -3,15 +3,14 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cloudsift.arrays import Array
-from cloudsift.formats.model import Model, read_model, write_model
-from cloudsift.quality.regions import REGIONS, in_region
-from cloudsift.request import Outcome, Request
+from cloudsift.core.arrays import Array
+from cloudsift.operations.common import REGION_NAMES
+from cloudsift.operations.model import Model, ModelStore
+from cloudsift.operations.request import Outcome, Request
 from cloudsift.scores.learned.network import Network, using_threads
 from cloudsift.scores.learned.windows import Windows
 
@@ -19,19 +18,15 @@ BATCH = 16
 CHECK_EVERY = 100  # steps; the paper, on a GPU, checks every 1000
 PATIENCE = 10  # checks
 VALIDATION_WINDOWS = 128
-SETTINGS = ("object_size", "window", "features", "seed", *REGIONS)
+SETTINGS = ("object_size", "window", "features", "seed", *REGION_NAMES)
 
 
 def train(request: Request) -> Outcome:
     windows = Windows(request, request["object_size"] / 2, request["window"])
-    checkpoint = Path(f"{request['model']}.checkpoint")
-    model = fit(request, windows, checkpoint)
-    write_model(model, Path(request["model"]))  # first, so that a full disk loses no training
-    checkpoint.unlink(missing_ok=True)
-    return Outcome(outputs={"model": model.to_bytes()})
+    return Outcome(outputs={"model": fit(request, windows, request.models)})
 
 
-def fit(request: Request, windows: Windows, checkpoint: Path | None = None) -> Model:
+def fit(request: Request, windows: Windows, checkpoints: ModelStore | None = None) -> Model:
     """Each step's randomness follows from the seed and its number, so a resumed run is the same."""
     network = Network(request["features"], request["seed"], request["device"])
     quality, training = _validation(request, windows, network)
@@ -44,7 +39,7 @@ def fit(request: Request, windows: Windows, checkpoint: Path | None = None) -> M
         "seconds": 0,
     }
     model = _resumed(
-        request, Model(settings, state, {"best": network.weights()}), checkpoint, network
+        request, Model(settings, state, {"best": network.weights()}), checkpoints, network
     )
     state, stopped = model.state, ""
     started = time.monotonic() - state["seconds"]
@@ -64,23 +59,23 @@ def fit(request: Request, windows: Windows, checkpoint: Path | None = None) -> M
                     model.arrays["best"] = network.weights()
                 elif step - state["best_step"] >= PATIENCE * CHECK_EVERY:
                     stopped = "no improvement"
-                if checkpoint is not None:
+                if checkpoints is not None:
                     model.arrays.update(latest=network.weights(), moments=network.moments())
-                    write_model(model, checkpoint)
+                    checkpoints.write_checkpoint(request["model"], model)
     measure = "validation_ratio" if request["salient_region"] else "held_out_loss"
     best = state["best"] if request["salient_region"] else 1 - state["best"]
     request.statistics["training"] = {"steps": state["step"], "stopped_by": stopped, measure: best}
     return replace(model, state={"step": state["best_step"]}, arrays={"best": model.arrays["best"]})
 
 
-def _resumed(request: Request, fresh: Model, checkpoint: Path | None, network: Network) -> Model:
-    if checkpoint is None or not checkpoint.exists():
+def _resumed(
+    request: Request, fresh: Model, checkpoints: ModelStore | None, network: Network
+) -> Model:
+    saved = checkpoints.read_checkpoint(request["model"]) if checkpoints else None
+    if saved is None:
         return fresh
-    saved = read_model(checkpoint)
     if saved.settings != fresh.settings or saved.state.get("cloud") != fresh.state["cloud"]:
-        request.note(
-            f"{checkpoint.name} is of another cloud or other options, so training began anew"
-        )
+        request.note("the checkpoint is of another cloud or other options, so training began anew")
         return fresh
     network.load(saved.arrays["latest"])
     network.restore(saved.arrays["moments"], saved.state["step"])
@@ -103,8 +98,8 @@ def _validation(
 
     if request["salient_region"]:
         high, low = (
-            shuffled[in_region(request, name, windows.points)[shuffled]][:VALIDATION_WINDOWS]
-            for name in REGIONS
+            shuffled[request.in_region(name, windows.points)[shuffled]][:VALIDATION_WINDOWS]
+            for name in REGION_NAMES
         )
         return lambda: mean_error(high) / max(mean_error(low), 1e-6), shuffled
     held_out = min(VALIDATION_WINDOWS, len(shuffled) // 2)

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from cloudsift.arrays import Array
+from cloudsift.core.arrays import Array
 from cloudsift.errors import CloudError
-from cloudsift.request import Request
-from cloudsift.spatial.compiled import kernel
-from cloudsift.spatial.grid import Grid
+from cloudsift.operations.request import Request
+from cloudsift.spatial.index.grid import Grid
+from cloudsift.spatial.simd.compiled import kernel
 
 SHELL = 3
 OCCUPIED = 2  # points; a voxel with one is ignored as noise

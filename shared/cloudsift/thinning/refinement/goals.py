@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from cloudsift.arrays import Array
-from cloudsift.spatial.neighbours import neighbour_distances
-from cloudsift.spatial.surface_error import ERROR, REACH
-from cloudsift.spatial.tree import Tree
+from cloudsift.core.arrays import Array
+from cloudsift.spatial.index.neighbours import neighbour_distances
+from cloudsift.spatial.index.selection import lowest
+from cloudsift.spatial.index.tree import Tree
+from cloudsift.spatial.mesh.surface_error import ERROR, REACH
 from cloudsift.thinning.refinement.refiner import Refiner
-from cloudsift.thinning.selection import lowest
 
 GROWTH = 0.25  # a round; with more, points go where there is room and not where they are needed
 TURNOVER = 0.1  # of the budget, added and dropped again in each pass

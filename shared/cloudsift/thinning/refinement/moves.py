@@ -6,12 +6,13 @@ times cheaper than measuring again; what is promised or reported is always measu
 
 import numpy as np
 
-from cloudsift.arrays import Array
-from cloudsift.job import Job
-from cloudsift.spatial import facets
-from cloudsift.spatial.compiled import as_int, as_unsigned, inline, kernel, scratch
-from cloudsift.spatial.facets import NEAR_SIZE, Triangle, corner, to_segment
-from cloudsift.spatial.lanes import (
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
+from cloudsift.spatial.mesh import facets
+from cloudsift.spatial.mesh.facets import NEAR_SIZE, Triangle, corner, to_segment
+from cloudsift.spatial.mesh.surface_error import surround
+from cloudsift.spatial.simd.compiled import as_int, as_unsigned, inline, kernel, scratch
+from cloudsift.spatial.simd.lanes import (
     WIDE,
     Lanes,
     any_lane,
@@ -22,9 +23,8 @@ from cloudsift.spatial.lanes import (
     total,
     where,
 )
-from cloudsift.spatial.packets import wide_points
-from cloudsift.spatial.surface_error import surround
-from cloudsift.spatial.vectors import Vector, dot, point_at
+from cloudsift.spatial.simd.packets import wide_points
+from cloudsift.spatial.simd.vectors import Vector, dot, point_at
 from cloudsift.thinning.refinement.survey import Survey
 
 CANDIDATES = 8

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from cloudsift.arrays import Array
-from cloudsift.job import Job
-from cloudsift.spatial.hashing import hash_rows
-from cloudsift.spatial.neighbours import k_nearest, neighbour_distances
-from cloudsift.spatial.sampling import sample
-from cloudsift.spatial.surface_error import ERROR, GAP
-from cloudsift.spatial.tree import Tree
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
+from cloudsift.spatial.geometry.sampling import sample
+from cloudsift.spatial.index.hashing import hash_rows
+from cloudsift.spatial.index.neighbours import k_nearest, neighbour_distances
+from cloudsift.spatial.index.selection import lowest
+from cloudsift.spatial.index.tree import Tree
+from cloudsift.spatial.mesh.surface_error import ERROR, GAP
 from cloudsift.thinning.refinement.moves import best_moves
 from cloudsift.thinning.refinement.survey import Survey
-from cloudsift.thinning.selection import lowest
 
 ROWS_PER_VERTEX = 4  # are enough to steer by, while many more points are still to come
 # Distance from the kept points counts a little, so that on a true plane they spread evenly.

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cloudsift.arrays import Array
-from cloudsift.job import Job
-from cloudsift.spatial.compiled import kernel
-from cloudsift.spatial.facets import NEIGHBOURS
-from cloudsift.spatial.neighbours import nearest
-from cloudsift.spatial.surface_error import ERROR, measure
-from cloudsift.spatial.tree import Tree
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
+from cloudsift.spatial.index.neighbours import nearest
+from cloudsift.spatial.index.tree import Tree
+from cloudsift.spatial.mesh.facets import NEIGHBOURS
+from cloudsift.spatial.mesh.surface_error import ERROR, measure
+from cloudsift.spatial.simd.compiled import kernel
 
 STAGE = "measuring errors"
 PATCH_RANKS = 4

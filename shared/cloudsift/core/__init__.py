@@ -1,0 +1,1 @@
+"""What every layer uses: threads and progress, units, names, optional imports."""

@@ -1,0 +1,136 @@
+"""What a method is given, and what it hands back."""
+
+import importlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from cloudsift.cloud import Cloud
+from cloudsift.core.arrays import Array
+from cloudsift.core.histogram import Histogram
+from cloudsift.core.job import Job
+from cloudsift.errors import CloudError
+from cloudsift.operations.declaration import Operation
+from cloudsift.operations.model import ModelStore
+from cloudsift.operations.parameters import POINT_SPACING, Kind, rounded
+from cloudsift.spatial.geometry import scale
+from cloudsift.spatial.geometry.working_frame import Frame
+from cloudsift.spatial.index.hashing import hash_rows
+
+Value = TypeVar("Value")
+
+
+@dataclass
+class Outcome:
+    """Its arrays have a row for each point of the request. See `Result` for the meanings."""
+
+    kept: Array | None = None
+    fields: dict[str, Array] = field(default_factory=dict)
+    positions: Array | None = None
+    thinned_points: int | None = None
+    outputs: dict[str, Any] = field(default_factory=dict)
+
+
+class CloudTotals:
+    """Statistics of the whole cloud, of which a request may hold only a tile."""
+
+    def __init__(self, points: int) -> None:
+        self.points = points
+        self.own: Any = slice(None)
+        """Which of the request's points are not its halo."""
+
+    def pooled(self, name: str, part: Callable[[], Value]) -> list[Value]:
+        """`part()` from every tile. Each must count only its `own` points."""
+        return [part()]
+
+    def remembered(self, name: str, work: Callable[[], Value]) -> Value:
+        """`work()`, not done again when a tile's task starts over after pooling."""
+        return work()
+
+    def count(self, name: str, mask: Array) -> int:
+        return sum(self.pooled(name, lambda: int(np.count_nonzero(mask[self.own]))))
+
+    def histogram(self, name: str, values: Array, job: Job) -> Histogram:
+        return Histogram.merged(self.pooled(name, lambda: Histogram.of(values[self.own], job)))
+
+
+class Request:
+    """Usable points in the working frame. `request[name]` gives an option, or its default."""
+
+    def __init__(
+        self, operation: Operation, cloud: Cloud, given: dict[str, Any], job: Job, frame: Frame
+    ) -> None:
+        self.operation, self.cloud, self.given, self.job = operation, cloud, given, job
+        self.xyz, self.frame, self.totals = cloud.xyz, frame, CloudTotals(len(cloud))
+        self.protected = np.zeros(len(cloud), np.bool_)
+        """A mask of the points that must stay."""
+        self.budget: int | None = None
+        """The count to keep, within what the cloud and its protected points allow."""
+        self.models: ModelStore | None = None
+        self.statistics: dict[str, Any] = {}
+        self.notes: list[str] = []
+        self._values = dict(given)
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._values:
+            self._values[name] = self.operation.default(
+                name, self.given, lambda: self.point_spacing
+            )
+        return self._values[name]
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        """Record a value that the method found for itself."""
+        self._values[name] = value
+
+    def carry_out(self) -> Outcome:
+        module, function = self.operation.entry.split(":")
+        loaded = self.job.call("loading", lambda: importlib.import_module(module))
+        return getattr(loaded, function)(self)
+
+    def another(
+        self, operation: Operation, cloud: Cloud | None = None, **options: Any
+    ) -> "Request":
+        """A request for an operation that this one builds on, by default on the same cloud."""
+        other = Request(
+            operation, cloud or self.cloud, operation.check(options), self.job, self.frame
+        )
+        other.models = self.models
+        if cloud is None:
+            other.hashes, other.point_spacing = self.hashes, self.point_spacing
+            other.totals, other.resolution = self.totals, self.resolution
+        return other
+
+    def values_used(self) -> dict[str, Any]:
+        names = (each.name for each in self.operation.parameters if each.kind is not Kind.CLOUD)
+        return {name: self._values[name] for name in names if self._values.get(name) is not None}
+
+    def in_region(self, name: str, xyz: Array) -> Array:
+        """A mask of the points of the working frame that lie in the boxes of option `name`."""
+        inside, xyz = np.zeros(len(xyz), np.bool_), self.frame.backward(xyz)
+        for box in self[name]:
+            axes = len(box) // 2
+            inside |= ((xyz[:, :axes] >= box[:axes]) & (xyz[:, :axes] <= box[axes:])).all(axis=1)
+        if not inside.any():
+            raise CloudError(f"{name} holds no points")
+        return inside
+
+    def note(self, message: str) -> None:
+        self.notes.append(message)
+
+    @cached_property
+    def hashes(self) -> Array:
+        return hash_rows(self.xyz, self.job)
+
+    @cached_property
+    def point_spacing(self) -> float:
+        spacing = rounded(scale.point_spacing(self.xyz, self.hashes, self.job, len(self.xyz)), 4)
+        self.statistics[POINT_SPACING] = spacing
+        return spacing
+
+    @cached_property
+    def resolution(self) -> float:
+        step = scale.resolution(self.xyz, self.hashes, self.job, self.point_spacing, len(self.xyz))
+        return rounded(step)

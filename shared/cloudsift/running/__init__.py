@@ -1,0 +1,1 @@
+"""Runs an operation: on a cloud in memory, from file to file, in batches and in tiles."""

@@ -1,0 +1,154 @@
+"""The one way from files to a result: for one file or a batch, in memory or in tiles."""
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from cloudsift.cloud import Cloud
+from cloudsift.core.job import Flag, Job, Progress
+from cloudsift.errors import ParameterError
+from cloudsift.formats import files
+from cloudsift.formats.source import Edit
+from cloudsift.operations.catalog import COMPARE, WRITES_CLOUD
+from cloudsift.operations.declaration import Operation
+from cloudsift.operations.parameters import Kind
+from cloudsift.result import Result
+from cloudsift.running import batch
+from cloudsift.running.option_files import check_outputs, named_files, run_and_write_outputs
+from cloudsift.running.tiles.settings import Tiling
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    """The options that are about files, and not about the operation."""
+
+    tiling: Tiling
+    overwrite: bool
+    columns: str | None
+    report: Path | None
+    suffix: str | None
+    """The type to write into a folder."""
+
+    @classmethod
+    def taken_from(cls, options: dict[str, Any]) -> "FileOptions":
+        """Removes its own options from `options`."""
+        report, suffix = options.pop("report", None), options.pop("format", None)
+        return cls(
+            Tiling.taken_from(options),
+            options.pop("overwrite", False),
+            options.pop("columns", None),
+            Path(report) if report else None,
+            suffix.lstrip(".") if suffix else None,
+        )
+
+
+@dataclass(frozen=True)
+class Watcher:
+    """How the caller follows a run."""
+
+    progress: Callable[[], AbstractContextManager[Progress | None]] = nullcontext
+    """Entered for each file, so that a terminal can take its bar away between them."""
+    cancel: Flag | None = None
+    file_done: batch.FileDone | None = None
+
+
+def process_files(
+    operation: Operation,
+    given: dict[str, Any],
+    sources: Sequence[Path],
+    target: Path | None,
+    options: FileOptions,
+    watcher: Watcher,
+) -> Result:
+    """`given` are checked options. A batch goes on past a bad file: see `batch.each_file`."""
+
+    def process(sources: list[Path], targets: list[Path]) -> Result:
+        with watcher.progress() as progress:
+            job = Job(given.get("threads"), progress, watcher.cancel)
+            return _process_cloud(operation, given, sources, targets, options, job)
+
+    writes_cloud = operation.verb in WRITES_CLOUD
+    if not sources or (target is None and (writes_cloud or options.tiling.as_one)):
+        raise ParameterError(f"{operation.verb} needs a {'target' if sources else 'source'}")
+    if options.report and operation.verb != "thin":
+        raise ParameterError("report is for thinning one file into another")
+    if target is None or not _writes_folder(operation, sources, target, options):
+        if len(sources) > 1:
+            raise ParameterError(f"{operation.verb} takes one source")
+        if options.suffix:
+            raise ParameterError("--format is for a folder; a single file's name gives its type")
+        return process([sources[0]], [target] if target else [])
+    named = batch.expand(sources)
+    if options.report:
+        raise ParameterError("report is for thinning one file into another")
+    if names := [name for name in given if operation.parameter(name).kind is Kind.OUTPUT]:
+        raise ParameterError(f"{names[0]} names one file, so it needs a single input and output")
+    targets = batch.targets(named, target, options.suffix)
+    if options.tiling.as_one:
+        return process(list(targets), list(targets.values()))
+    return batch.each_file(
+        operation, given, targets, lambda one, other: process([one], [other]), watcher.file_done
+    )
+
+
+def _writes_folder(
+    operation: Operation, sources: Sequence[Path], target: Path, options: FileOptions
+) -> bool:
+    if options.tiling.as_one and (len(sources) > 1 or target.suffix.lower() not in files.FORMATS):
+        return True
+    return operation.verb in WRITES_CLOUD and batch.is_batch(sources, target)
+
+
+def _process_cloud(
+    operation: Operation,
+    given: dict[str, Any],
+    sources: list[Path],
+    targets: list[Path],
+    options: FileOptions,
+    job: Job,
+) -> Result:
+    """One cloud: a file, or adjoining files that each have a target of their own."""
+    for target in targets:
+        files.check_writable(target)
+    outputs = [*targets, *filter(None, [options.report])]
+    check_outputs(operation, given, sources, outputs, options.overwrite)
+    tiling = options.tiling
+    if not tiling.is_needed(operation, [*sources, *named_files(operation, given, Kind.CLOUD)]):
+        return _process_in_memory(operation, given, sources[0], targets, options, job)
+    from cloudsift.running.tiles.driver import run_tiled
+
+    if options.report:
+        raise ParameterError("report needs the whole cloud in memory: run compare afterwards")
+    result = run_tiled(operation, sources, targets, given, tiling, job)
+    if not tiling.asked_for:
+        result.notes.insert(0, "the cloud does not fit in memory, so it was worked on in tiles")
+    return result
+
+
+def _process_in_memory(
+    operation: Operation,
+    given: dict[str, Any],
+    source: Path,
+    targets: list[Path],
+    options: FileOptions,
+    job: Job,
+) -> Result:
+    opened = files.read(source, job, options.columns)
+    result = run_and_write_outputs(operation, opened.cloud, given, job, options.columns)
+    for target in targets:
+        files.write(opened, target, Edit.of(result, opened.cloud.xyz), job)
+    result.notes[:0] = opened.notes
+    if options.report:
+        settings = {name: value for name, value in given.items() if name in ("units", "use_noise")}
+        settings["thinned"] = _thinned(opened.cloud, result, targets[0].name)
+        settings["html"] = str(options.report)
+        compared = run_and_write_outputs(COMPARE, opened.cloud, settings, job)
+        result.statistics["comparison"] = compared.statistics
+    return result
+
+
+def _thinned(cloud: Cloud, result: Result, name: str) -> Cloud:
+    xyz = cloud.xyz[result.indices] if result.positions is None else result.positions
+    return replace(cloud, xyz=xyz, loaders={}, name=name, origin=result.summary())

@@ -1,0 +1,94 @@
+"""An operation on a cloud in memory, reading and writing the files that its options name."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from cloudsift.cloud import Cloud, as_points
+from cloudsift.core.job import Flag, Job, Progress
+from cloudsift.errors import FileError
+from cloudsift.formats import files
+from cloudsift.formats.model import ModelFiles, model_bytes
+from cloudsift.formats.output import check_output, whole_file
+from cloudsift.operations.declaration import Operation
+from cloudsift.operations.model import Model
+from cloudsift.operations.parameters import Kind
+from cloudsift.result import Result
+
+
+def run_with_files(
+    operation: Operation,
+    cloud: Cloud,
+    given: dict[str, Any],
+    progress: Progress | None = None,
+    cancel: Flag | None = None,
+) -> Result:
+    """`given` are checked options. Files that they name are replaced, as is usual in a script."""
+    check_outputs(operation, given, [], [], overwrite=True)
+    return run_and_write_outputs(
+        operation, cloud, given, Job(given.get("threads"), progress, cancel)
+    )
+
+
+def run_and_write_outputs(
+    operation: Operation, cloud: Cloud, given: dict[str, Any], job: Job, columns: str | None = None
+) -> Result:
+    """For a caller that has checked the outputs. `columns` are those of a second cloud's file."""
+    from cloudsift.running.runner import run  # loads numba, so that faults are found before
+
+    models = ModelFiles()
+    result = run(operation, cloud, _with_clouds(operation, given, job, columns), job, models)
+    for name, product in result.outputs.items():
+        if isinstance(product, Model):
+            result.outputs[name] = model_bytes(product)
+        if name in given:
+            result.notes += _write_product(result.outputs[name], Path(given[name]), job)
+        if isinstance(product, Model):  # only now, so that a full disk loses no training
+            models.remove_checkpoint(given[name])
+    return result
+
+
+def check_outputs(
+    operation: Operation,
+    given: Mapping[str, Any],
+    sources: list[Path],
+    targets: list[Path],
+    overwrite: bool,
+) -> None:
+    """Refuse, before any work, a target or a named output that cannot or must not be written."""
+    outputs = [*targets, *named_files(operation, given, Kind.OUTPUT)]
+    inputs = [*sources, *named_files(operation, given, Kind.CLOUD, Kind.PATH)]
+    for number, path in enumerate(outputs):
+        if path.resolve() in (other.resolve() for other in outputs[:number]):
+            raise FileError(f"{path} is named for two outputs")
+        check_output(path, inputs, overwrite)
+    if "intersections" in given:
+        files.check_writable(Path(given["intersections"]))
+
+
+def named_files(operation: Operation, given: Mapping[str, Any], *kinds: Kind) -> list[Path]:
+    values = (given.get(each.name) for each in operation.parameters if each.kind in kinds)
+    return [Path(value) for value in values if isinstance(value, str)]
+
+
+def _with_clouds(
+    operation: Operation, given: dict[str, Any], job: Job, columns: str | None
+) -> dict[str, Any]:
+    """A second cloud may be given as a file's name or as an array."""
+    loaded = dict(given)
+    for name in (each.name for each in operation.parameters if each.kind is Kind.CLOUD):
+        if isinstance(given[name], str):
+            loaded[name] = files.read(Path(given[name]), job, columns).cloud
+        elif not isinstance(given[name], Cloud):
+            loaded[name] = Cloud(as_points(given[name], name))
+    return loaded
+
+
+def _write_product(product: str | bytes | Cloud, path: Path, job: Job) -> list[str]:
+    if isinstance(product, Cloud):
+        return files.create(product, path, job)
+    with whole_file(path) as partial:
+        partial.write_bytes(
+            product if isinstance(product, bytes) else product.encode(errors="replace")
+        )
+    return []

@@ -1,0 +1,1 @@
+"""What comes before any method: screening the points and converting the options."""

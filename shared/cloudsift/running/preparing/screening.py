@@ -1,0 +1,97 @@
+"""Which points take no part in an operation, and which of those are kept all the same."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from cloudsift.cloud import Cloud
+from cloudsift.core.arrays import Array
+from cloudsift.errors import CloudError
+
+LARGEST_COORDINATE = 1e30  # beyond this lie no-data markers, and squares that overflow
+NOISE_CLASSES = (7, 18)
+MOST_RETURNS = 15
+NONE = np.empty(0, np.intp)
+
+
+@dataclass(frozen=True)
+class Screening:
+    usable: Array | None
+    """Indices of the points to work on; None for all."""
+    noise: Array = field(default_factory=NONE.copy)
+    """Withheld and noise points that are not protected."""
+    protected_noise: Array = field(default_factory=NONE.copy)
+    without_coordinates: int = 0
+
+    @classmethod
+    def of(
+        cls, cloud: Cloud, given: Mapping[str, Any], with_noise: bool, whole: bool = True
+    ) -> "Screening":
+        finite: Any = np.ones(len(cloud), np.bool_)
+        if len(cloud) and not max(cloud.xyz.max(), -cloud.xyz.min()) < LARGEST_COORDINATE:
+            finite = (np.abs(cloud.xyz) < LARGEST_COORDINATE).all(axis=1)
+        noise, protected = np.zeros((2, len(cloud)), np.bool_)
+        classes, withheld = cloud.get("Classification"), cloud.get("Withheld")
+        if not with_noise and classes is not None:
+            noise = (classes == NOISE_CLASSES[0]) | (classes == NOISE_CLASSES[1])
+        if not with_noise and withheld is not None:
+            noise |= withheld == 1
+        noise &= finite
+        if whole and np.array_equal(noise, finite):  # then it is what the user came to thin
+            noise[:] = False
+        if finite.all() and not noise.any():
+            return cls(None)
+        if classes is not None:
+            protected = np.isin(classes, given.get("protect", []))
+        groups = (finite & ~noise, noise & ~protected, noise & protected)
+        usable, dropped, kept = map(np.flatnonzero, groups)
+        return cls(usable, dropped, kept, int((~finite).sum()))
+
+    def with_protected_noise(self) -> "Screening":
+        """For a score, which can only protect a point that takes part."""
+        if self.usable is None or not len(self.protected_noise):
+            return self
+        usable = np.union1d(self.usable, self.protected_noise)
+        return replace(self, usable=usable, protected_noise=NONE)
+
+
+def left_out_note(points: int) -> list[str]:
+    note = f"{points:,} withheld or noise points were left out; use_noise takes them in"
+    return [note] if points > 0 else []
+
+
+def share_budget(
+    asked: int, usable: int, protected: int, protected_noise: int, note: Callable[[str], None]
+) -> tuple[int, int]:
+    """The count of usable points to keep, and of noise points that there is room for after them."""
+    asked -= protected_noise
+    if asked < protected:
+        note(f"keep cannot be reached: {protected + protected_noise:,} points are protected")
+    return min(max(asked, protected, 1), usable), max(asked - usable, 0)
+
+
+def pulse_times(cloud: Cloud) -> Array:
+    times = cloud.get("GpsTime")
+    if times is None or (len(times) > MOST_RETURNS and times.min() == times.max()):
+        raise CloudError("whole_pulses needs GpsTime to tell the pulses apart, and there is none")
+    return times
+
+
+def whole_pulses(cloud: Cloud, kept: Array) -> Array:
+    """Widen a mask to all returns of the pulses that it touches."""
+    keys = [
+        pulse_times(cloud),
+        *(
+            each
+            for name in ("PointSourceId", "ScanChannel")
+            if (each := cloud.get(name)) is not None
+        ),
+    ]
+    order = np.lexsort(keys)
+    pulses = np.empty(len(kept), np.intp)
+    pulses[order] = np.cumsum(
+        np.any([key[order] != np.roll(key[order], 1) for key in keys], axis=0)
+    )
+    return np.isin(pulses, pulses[kept], kind="table")

@@ -1,0 +1,100 @@
+"""An exact budget across tiles: each gives its points keys, and the lowest of all are kept."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
+from cloudsift.operations.request import Request
+from cloudsift.running.tiles.direct import report_of
+from cloudsift.running.tiles.engine import Engine
+from cloudsift.running.tiles.tile import Run, save_result
+from cloudsift.scores.information import prepare
+from cloudsift.spatial.index.selection import lowest
+from cloudsift.spatial.index.sorting import put_back
+from cloudsift.thinning.bilateral import cull
+from cloudsift.thinning.random import draws
+
+DIGIT_BITS = 16
+LARGEST_SHARE = 2.5  # a rugged tile may end with this many times the average share
+FEWEST_RANKED = 5000  # a tile of a few strays may need them all
+DEEPEST_CULL = 3  # a bland tile may end with this many times fewer points than the average
+
+
+def keep_lowest(engine: Engine, keys_of: Callable[[Request], Array]) -> dict[str, Any]:
+    """Writes each tile's result."""
+    run = engine.run
+    report = engine.each("ranking tiles", partial(_save_keys, keys_of))[0]
+    bound, wanted = 0, run.budget or 0
+    for shift in range(64 - DIGIT_BITS, -1, -DIGIT_BITS):  # the bound, digit by digit
+        totals = np.zeros(1 << DIGIT_BITS, np.int64)
+        parts = engine.each(f"sharing the budget {shift}", partial(_count_digits, bound, shift))
+        for digits, counts in parts:
+            totals[digits] += counts
+        digit = int(np.searchsorted(np.cumsum(totals), wanted))
+        bound, wanted = bound << DIGIT_BITS | digit, wanted - int(totals[:digit].sum())
+    ties = np.array([counts[digits == digit].sum() for digits, counts in parts])
+    allowed = np.diff(np.minimum(np.cumsum(ties), wanted), prepend=0)
+    engine.each(
+        "choosing", partial(_choose, bound, dict(zip(run.tiles, allowed.tolist(), strict=True)))
+    )
+    return report
+
+
+def random(engine: Engine) -> dict[str, Any]:
+    return keep_lowest(engine, draws)
+
+
+def bilateral(engine: Engine) -> dict[str, Any]:
+    return keep_lowest(engine, _culling_keys)
+
+
+def most_ranked(request: Request) -> int:
+    """How many of a tile's points a method that adds points should put in order."""
+    share = LARGEST_SHARE * (request.budget or 0) / request.totals.points
+    return min(max(int(share * len(request.xyz)), FEWEST_RANKED), len(request.xyz))
+
+
+def keys_by_merit(merit: Array, hashes: Array) -> Array:
+    """Lowest for the greatest merit, which is never negative; ties go by hash."""
+    order = ~np.abs(merit, dtype=np.float32).view(np.uint32)
+    return order.astype(np.uint64) << np.uint64(32) | hashes >> np.uint64(32)
+
+
+def _culling_keys(request: Request) -> Array:
+    """Culls beyond the budget; what a point scored when it went says how soon to have it back."""
+    share = (request.budget or 0) / request.totals.points
+    subject, merit = prepare(request, share), np.zeros(len(request.xyz), np.float32)
+    least = max(int(share * len(merit) / DEEPEST_CULL), int(request.protected.sum()), 1)
+    order = subject.tree.order
+    cull(subject, least, request.protected, request.hashes, request.job, merit)
+    return keys_by_merit(put_back(merit, order, request.job), request.hashes)
+
+
+def _save_keys(
+    keys_of: Callable[[Request], Array], run: Run, tile: int, job: Job
+) -> dict[str, Any]:
+    records = run.store.load(tile)
+    request = run.request(tile, records, job)
+    index, records = records["index"][request.totals.own], records[:0].copy()
+    keys = np.where(request.protected, np.uint64(0), keys_of(request) | np.uint64(1))
+    run.scratch.save(f"keys-{tile}", (index, keys[request.totals.own]))
+    return report_of(request)
+
+
+def _count_digits(prefix: int, shift: int, run: Run, tile: int, _: Job) -> tuple[Array, Array]:
+    leading = run.scratch.load(f"keys-{tile}")[1] >> np.uint64(shift)
+    counts = np.bincount(
+        leading[leading >> np.uint64(DIGIT_BITS) == np.uint64(prefix)].astype(np.uint16)
+    )
+    return np.flatnonzero(counts).astype(np.uint16), counts[counts > 0].astype(np.int32)
+
+
+def _choose(bound: int, ties: dict[int, int], run: Run, tile: int, _: Job) -> None:
+    index, keys = run.scratch.load(f"keys-{tile}")
+    save_result(
+        run, tile, index, {"kept": lowest(keys, int((keys < np.uint64(bound)).sum()) + ties[tile])}
+    )

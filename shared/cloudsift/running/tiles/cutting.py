@@ -1,0 +1,89 @@
+"""The first two passes: from input files to tiles on disk."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cloudsift.cloud import Cloud
+from cloudsift.core.job import Job
+from cloudsift.operations.declaration import Operation
+from cloudsift.operations.parameters import Kind, budget_count
+from cloudsift.operations.request import CloudTotals, Request
+from cloudsift.running.preparing.conversion import in_working_frame, in_working_unit
+from cloudsift.running.preparing.screening import share_budget
+from cloudsift.running.tiles.census import Census, take_census
+from cloudsift.running.tiles.halos import halo_of
+from cloudsift.running.tiles.inputs import Inputs
+from cloudsift.running.tiles.layout import Layout
+from cloudsift.running.tiles.scratch import Scratch
+from cloudsift.running.tiles.settings import Tiling
+from cloudsift.running.tiles.store import Store
+from cloudsift.running.tiles.tile import Run
+
+
+@dataclass(frozen=True)
+class Cut:
+    """The cloud once it lies in tiles."""
+
+    run: Run
+    owned: list[dict[int, int]]
+    notes: list[str]
+    spare_noise: int
+    thinned: tuple[Store, int] | None
+
+
+def cut_up(
+    operation: Operation,
+    inputs: Inputs,
+    given: dict[str, Any],
+    tiling: Tiling,
+    scratch: Scratch,
+    job: Job,
+) -> Cut:
+    census, sample = take_census(inputs, given, job)
+    notes, thinned = list(census.notes), None
+    options = in_working_frame(operation, given, census.frame, notes.append)
+    budget, spare_noise = _budget(operation, options, census, notes)
+    request = Request(operation, inputs.outline(), options, job, census.frame)
+    request.totals = CloudTotals(max(census.points, 1))
+    request.point_spacing, request.budget = census.point_spacing, budget
+    size = in_working_unit(tiling.tile_size, census.frame) if tiling.tile_size else None
+    share = len(sample) / census.points if census.points else 1
+    layout = Layout.plan(
+        sample[:, :2].copy(), share, halo_of(request), tiling.capacity(operation), size
+    )
+    del sample
+    store = Store.of(scratch, "points", layout, _attributes(operation, options, inputs.outline()))
+    owned = store.fill(inputs, given, census.frame)
+    if "thinned" in given:
+        second = Store.of(scratch, "thinned", layout, {})
+        counts = second.fill(
+            Inputs([Path(given["thinned"])], job), {"use_noise": True}, census.frame
+        )
+        thinned = second, sum(sum(each.values()) for each in counts)
+    tiles = sorted({tile for each in owned for tile in each})
+    return Cut(
+        Run(operation, options, census, budget, store, tiles), owned, notes, spare_noise, thinned
+    )
+
+
+def _budget(
+    operation: Operation, options: dict[str, Any], census: Census, notes: list[str]
+) -> tuple[int | None, int]:
+    keep = operation.default("keep", options, lambda: 0) if operation.verb == "thin" else None
+    if keep is None:
+        return None, 0
+    asked = budget_count(keep, census.points + census.noise + census.protected_noise)
+    protected = census.protected, census.protected_noise
+    return share_budget(asked, census.points, *protected, notes.append)
+
+
+def _attributes(operation: Operation, options: dict[str, Any], outline: Cloud) -> dict[str, Any]:
+    """The types of those that the method will read."""
+    names = [name for name in operation.reads if name != "Classification" or options.get("protect")]
+    for parameter in operation.parameters:
+        if parameter.kind in (Kind.ATTRIBUTE, Kind.ATTRIBUTES):
+            names += np.atleast_1d(options.get(parameter.name, parameter.default or [])).tolist()
+    return {own: outline.numbers(own).dtype for own in map(outline.spelling, names) if own}

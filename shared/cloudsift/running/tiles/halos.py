@@ -1,0 +1,111 @@
+"""Which operations run on tiles, and how far beyond a tile each must see."""
+
+from collections.abc import Callable
+
+from cloudsift.core.naming import plain
+from cloudsift.errors import ParameterError
+from cloudsift.operations.catalog import find
+from cloudsift.operations.declaration import Operation
+from cloudsift.operations.request import Request
+from cloudsift.operations.thinners import SPACING_RATIO
+from cloudsift.scores.ring import REACH
+from cloudsift.spatial.geometry.sampling import influence
+from cloudsift.thinning.budget import even_spacing
+
+# Of methods that go by nearest neighbours, in the spacing of their result.
+NEIGHBOURLY_SPACINGS = 15
+WHOLE_CLOUD_ONLY = (
+    "keep_edges",
+    "whole_pulses",
+    "group",
+    "html",
+    "uniform",
+    "salient_region",
+    "drop_isolated",
+    "steer",
+    "model",
+)
+
+
+def check_tileable(operation: Operation, given: dict[str, object]) -> None:
+    if operation.name not in HALOS:
+        raise ParameterError(
+            f"{operation.name} needs the whole cloud in memory, and cannot run in tiles"
+        )
+    by_error = operation.name in ("surface", "terrain")
+    for name in (*WHOLE_CLOUD_ONLY, *["min_spacing"] * by_error):
+        if given.get(name):
+            raise ParameterError(
+                f"{name} needs the whole cloud in memory, and cannot be used in tiles"
+            )
+    for name in ("tolerance", "max_spacing") if by_error and "keep" in given else ():
+        if name in given:
+            raise ParameterError(f"in tiles, give either keep or {name}")
+
+
+def halo_of(request: Request) -> float:
+    """A spacing that is still to be searched for is taken generously."""
+    return HALOS[request.operation.name](request)
+
+
+def _spacing(request: Request) -> float:
+    return (
+        request["spacing"]
+        if request.budget is None
+        else 2.5 * even_spacing(request, request.budget)
+    )
+
+
+def _graded(request: Request) -> float:
+    if request.budget is None:
+        return influence(request["min_spacing"], request["max_spacing"])
+    widest = request.given.get("max_spacing", 3.5 * even_spacing(request, request.budget))
+    return influence(request.given.get("min_spacing", widest / SPACING_RATIO), widest)
+
+
+def _relief(request: Request) -> float:
+    return 2 * request["radius"]
+
+
+def _saliency(request: Request) -> float:
+    ring = request["object_size"] + REACH * request["ring_width"]
+    if request.operation.verb == "score":
+        return _relief(request) + 2 * ring
+    spacing = _spacing(request)
+    thinning = influence(request.given.get("min_spacing", spacing / SPACING_RATIO), spacing)
+    named = _named(request, request["salient_from"]) if request["salient_from"] else 0
+    return _relief(request) + 2 * ring + named + (thinning if request["graded"] else 6 * spacing)
+
+
+def _named(request: Request, name: str) -> float:
+    if request.cloud.get(name) is not None:
+        return 0.0
+    if plain(name) in ("information", "anomaly", "rank"):
+        raise ParameterError(f"in tiles, {name} must be an attribute of the file: score it first")
+    if plain(name) == "saliency":
+        known = {key: value for key, value in request.given.items() if key == "radius"}
+        return _saliency(request.another(find("score", "saliency"), **known))
+    return 2 * max(request["radius"], 4 * request.point_spacing)
+
+
+def _neighbourly(request: Request) -> float:
+    share = 0.1 if request.budget is None else request.budget / request.totals.points
+    return NEIGHBOURLY_SPACINGS * request.point_spacing / share**0.5
+
+
+def _by_error(request: Request) -> float:
+    widest = request["max_spacing"]
+    return max(_neighbourly(request), influence(widest, widest) if widest else 0.0)
+
+
+HALOS: dict[str, Callable[[Request], float]] = {
+    "progressive": lambda request: _relief(request) + _graded(request),
+    "field": lambda request: _named(request, request["field"]) + _graded(request),
+    "spacing": lambda request: influence(_spacing(request), _spacing(request)),
+    "voxel": lambda request: 1.01 * _spacing(request),
+    "random": lambda _: 0.0,
+    "relief": _relief,
+    "saliency": _saliency,
+    **dict.fromkeys(("surface", "terrain"), _by_error),
+    **dict.fromkeys(("information", "bilateral", "compare"), _neighbourly),
+}

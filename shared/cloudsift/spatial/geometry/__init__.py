@@ -1,0 +1,1 @@
+"""Local geometry: planes, normals, frames, spacing and sampling."""

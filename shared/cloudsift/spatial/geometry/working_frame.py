@@ -1,0 +1,108 @@
+"""From a cloud's coordinate system to a frame with one unit of length on all three axes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cloudsift.cloud import Cloud
+from cloudsift.core.arrays import Array
+from cloudsift.core.extras import require
+from cloudsift.core.units import Units
+
+EARTH_RADII = (6.3e6, 6.5e6)
+STEEPEST_CLOUD = 200  # height over width; beyond this, x and y are not lengths
+
+
+@dataclass(frozen=True)
+class Frame:
+    units: Units | None = None
+    projection: Any = None
+
+    @property
+    def is_identity(self) -> bool:
+        return self.units is None or (
+            not self.units.geographic and self.units.across == self.units.up
+        )
+
+    def forward(self, xyz: Array) -> Array:
+        if self.units is None or self.is_identity:
+            return xyz
+        working = xyz * [1, 1, self.units.up / self.units.working]
+        if self.projection is not None:
+            working[:, 0], working[:, 1] = self.projection(*(xyz[:, :2].T * self.units.across))
+        return working
+
+    def backward(self, working: Array) -> Array:
+        if self.units is None or self.is_identity:
+            return working
+        xyz = working / [1, 1, self.units.up / self.units.working]
+        if self.projection is not None:
+            degrees = self.projection(working[:, 0], working[:, 1], inverse=True)
+            xyz[:, :2] = np.column_stack(degrees) / self.units.across
+        return xyz
+
+
+def frame_of(
+    cloud: Cloud, stated: str | None, note: Callable[[str], None], box: Array | None, points: int
+) -> Frame:
+    """`stated` is the option `units`. `box` holds all the `points`, which `cloud` need not."""
+    if box is None:
+        return Frame(Units.named(stated) if stated else cloud.units)
+    low, high = box
+    units = Units.named(stated) if stated else _declared(cloud, (low + high) / 2, note)
+    in_range = max(-low[0], high[0] - 180) <= 180 and max(-low[1], high[1]) <= 90
+    width, height = (high - low)[:2].max(), high[2] - low[2]
+    if units is not None and units.geographic:
+        if not in_range and units.across == 1:
+            note("the coordinates should be degrees but are too large: they are taken as lengths")
+            units = None
+    elif not stated and in_range and 0 < STEEPEST_CLOUD * width < height and points > 100:
+        note("x and y look like degrees and are taken as such; if they are not, set units")
+        units = Units(1.0, units.up if units else 1.0, True)
+    if units is None or not units.geographic:
+        return Frame(units)
+    # Across the date line, the middle of the range is on the far side of the Earth.
+    middle = (low + high) / 2 * units.across
+    longitude = middle[0] if (high[0] - low[0]) * units.across < 180 else high[0] * units.across
+    centre = {"lon_0": round(longitude, 2), "lat_0": round(middle[1], 2)}
+    return Frame(units, require("pyproj").Proj(proj="sterea", ellps="WGS84", **centre))
+
+
+def _declared(cloud: Cloud, middle: Array, note: Callable[[str], None]) -> Units | None:
+    if not cloud.crs:
+        return cloud.units
+    pyproj = require("pyproj")
+    try:
+        crs = pyproj.CRS(cloud.crs)
+        flat = crs.sub_crs_list[0] if crs.is_compound else crs
+        flat = flat.source_crs if flat.is_bound else flat
+        factors = [axis.unit_conversion_factor for axis in crs.axis_info]
+        across = float(f"{np.degrees(factors[0]) if flat.is_geographic else factors[0]:.12g}")
+    except (pyproj.exceptions.CRSError, IndexError):
+        note("the coordinate system cannot be understood, so its units are not known")
+        return cloud.units
+    up = 1.0 if flat.is_geographic else across
+    up = float(f"{factors[2]:.12g}") if len(factors) > 2 else up
+    units = cloud.units or Units(across, up, flat.is_geographic)
+    if not _fits(flat, middle, pyproj):
+        note(f"the coordinates do not fit their coordinate system ({flat.name}): check it")
+    return units
+
+
+def _fits(crs: Any, middle: Array, pyproj: Any) -> bool:
+    if crs.is_geocentric:
+        return bool(EARTH_RADII[0] < np.linalg.norm(middle) < EARTH_RADII[1])
+    if not crs.is_projected:
+        return True
+    try:
+        longitude, latitude = pyproj.Proj(crs)(middle[0], middle[1], inverse=True)
+    except pyproj.exceptions.ProjError:
+        return True
+    area, margin = crs.area_of_use, 10
+    if area is None or not np.isfinite(latitude):
+        return bool(np.isfinite(latitude))
+    width = (area.east - area.west) % 360 or 360
+    along = (longitude - area.west + margin) % 360 <= width + 2 * margin
+    return bool(along and area.south - margin <= latitude <= area.north + margin)

@@ -1,0 +1,1 @@
+"""Ordering points and finding them again: grid, tree, sorting and neighbours."""

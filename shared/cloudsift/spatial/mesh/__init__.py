@@ -1,0 +1,1 @@
+"""Surfaces through points, and distances to them."""

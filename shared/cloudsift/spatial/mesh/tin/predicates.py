@@ -1,0 +1,82 @@
+"""Exact geometry on whole-number coordinates of 30 bits."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.core import types
+
+from cloudsift.core.arrays import Array
+from cloudsift.spatial.simd.compiled import as_int, inline, kernel, primitive
+
+SPAN = 2**30 - 1
+
+
+def to_lattice(xy: Array) -> tuple[Array, float]:
+    """CloudTotals-number coordinates, and the length of their unit."""
+    low = xy.min(axis=0)
+    unit = float((xy.max(axis=0) - low).max()) / SPAN or 1.0
+    return np.ascontiguousarray(np.rint((xy - low) / unit), np.int32), unit
+
+
+@primitive
+def _sum_of_products(_: Any, left: Any, right: Any) -> Any:
+    """The dot product of two triples of int64, exact in 128 bits before it is rounded."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        wide, narrow, real = ir.IntType(128), ir.IntType(64), ir.DoubleType()
+        total = wide(0)
+        for i in range(3):
+            a, b = (builder.sext(builder.extract_value(each, i), wide) for each in args)
+            total = builder.add(total, builder.mul(a, b))
+        negative = builder.icmp_signed("<", total, wide(0))
+        size = builder.select(negative, builder.neg(total), total)
+        high = builder.uitofp(builder.trunc(builder.lshr(size, wide(64)), narrow), real)
+        low = builder.uitofp(builder.trunc(size, narrow), real)
+        rounded = builder.fadd(builder.fmul(high, real(2.0**64)), low)
+        return builder.select(negative, builder.fneg(rounded), rounded)
+
+    return types.float64(left, right), generate
+
+
+@inline
+def offset(xy: Array, a: int, origin: int) -> tuple[int, int]:
+    return as_int(xy[a, 0]) - xy[origin, 0], as_int(xy[a, 1]) - xy[origin, 1]
+
+
+@inline
+def turn(xy: Array, a: int, b: int, c: int) -> int:
+    """Twice the signed area: positive when anticlockwise."""
+    (bx, by), (cx, cy) = offset(xy, b, a), offset(xy, c, a)
+    return bx * cy - by * cx
+
+
+@inline
+def squared_length(xy: Array, a: int, b: int) -> int:
+    x, y = offset(xy, a, b)
+    return x * x + y * y
+
+
+@inline
+def in_circle(xy: Array, a: int, b: int, c: int, p: int) -> float:
+    """Positive exactly when p lies inside the circle through the anticlockwise a, b, c."""
+    lifts = (squared_length(xy, a, p), squared_length(xy, b, p), squared_length(xy, c, p))
+    return _sum_of_products(lifts, (turn(xy, p, b, c), turn(xy, p, c, a), turn(xy, p, a, b)))
+
+
+@kernel
+def convex_hull(xy: Array, by_xy: Array, hull: Array) -> int:
+    """Write the corners anticlockwise, from distinct points sorted by x, y; returns how many."""
+    count = 0
+    for backwards in range(2):
+        floor = count + 1
+        for step in range(len(by_xy)):
+            p = as_int(by_xy[len(by_xy) - 1 - step if backwards else step])
+            while (
+                count > floor and turn(xy, as_int(hull[count - 2]), as_int(hull[count - 1]), p) <= 0
+            ):
+                count -= 1
+            hull[count] = p
+            count += 1
+        count -= 1
+    return count

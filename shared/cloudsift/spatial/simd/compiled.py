@@ -1,0 +1,116 @@
+"""How kernels are compiled and cached.
+
+Kernels never allocate: callers pass the outputs, and small scratch lives on the stack. That lets
+numba leave out reference counting, whose atomic updates make threads fight over shared arrays.
+"""
+
+import getpass
+import importlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import cgutils, event, types
+from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
+
+from cloudsift.core.job import COMPILING, WITHOUT_BLAS
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Inside a kernel, `int` keeps a narrow type, and each mix of types is compiled separately.
+as_int = cast(Callable[[Any], int], np.int64)
+
+as_unsigned = cast(Callable[[Any], int], np.uint64)  # as an index, it skips the test for < 0
+
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+class _Announcer(event.Listener):
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"].py_func.__module__.startswith("cloudsift"):
+            COMPILING.append(started)
+
+    def on_end(self, ended: Any) -> None:
+        if ended.data["dispatcher"].py_func.__module__.startswith("cloudsift"):
+            COMPILING.pop()
+
+
+def _start_without_blas() -> None:
+    """numba loads scipy's BLAS just to see that it is there, which is a tenth of a short run.
+
+    No kernel uses it. A program's own numba code might, so only the command asks for this.
+    """
+    if (name := "scipy.linalg.cython_blas") not in sys.modules:
+        sys.modules[name] = None  # type: ignore[assignment]
+        try:
+            with suppress(ImportError):
+                importlib.import_module("numba.np.arraymath")
+        finally:
+            del sys.modules[name]
+
+
+event.register("numba:compile", _Announcer())
+if os.environ.get(WITHOUT_BLAS):
+    _start_without_blas()
+
+
+def kernel(function: Function) -> Function:
+    """An entry point from Python: releases the GIL and is cached on disk."""
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    try:
+        compiled.enable_caching()
+    except RuntimeError:  # neither the install folder nor the user's cache folder is writable
+        if _use_temporary_cache():
+            compiled.enable_caching()
+    return cast(Function, compiled)
+
+
+def inline(function: Function) -> Function:
+    """A piece of a kernel."""
+    compiled = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return cast(Function, compiled)
+
+
+def primitive(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """A function written in LLVM instructions, callable from kernels only."""
+    return cast(Callable[..., Any], intrinsic(prefer_literal=True)(definition))
+
+
+def _use_temporary_cache() -> bool:
+    """Point numba at a private temporary folder. The cache holds code, so it must be ours alone."""
+    try:
+        user = str(os.getuid()) if hasattr(os, "getuid") else getpass.getuser()
+        folder = os.path.join(tempfile.gettempdir(), f"cloudsift-kernels-{user}")
+        os.makedirs(folder, mode=0o700, exist_ok=True)
+        status = os.lstat(folder)
+    except OSError:
+        return False
+    if hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022):
+        return False
+    numba.config.CACHE_DIR = folder
+    return True
+
+
+@primitive
+def scratch(_: Any, length: Any, dtype: Any) -> Any:
+    """An uninitialised array on the stack, of constant length."""
+    if not isinstance(length, types.IntegerLiteral):
+        return None
+    array_type = types.Array(dtype.instance_type, 1, "C")
+
+    def generate(context: Any, builder: Any, _signature: Any, _args: Any) -> Any:
+        item = context.get_data_type(array_type.dtype)
+        size = context.get_constant(types.intp, context.get_abi_sizeof(item))
+        array = context.make_array(array_type)(context, builder)
+        data = cgutils.alloca_once(builder, item, size=length.literal_value)
+        shape = [context.get_constant(types.intp, length.literal_value)]
+        populate_array(array, data=data, shape=shape, strides=[size], itemsize=size, meminfo=None)
+        return array._getvalue()
+
+    return array_type(length, dtype), generate

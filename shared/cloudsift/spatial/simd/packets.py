@@ -1,0 +1,62 @@
+"""Between rows of arrays and lanes."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cloudsift.core.arrays import Array
+from cloudsift.spatial.simd.compiled import as_unsigned, inline, scratch
+from cloudsift.spatial.simd.lanes import WIDE, WIDTH, Lanes, lane, load, load_wide, width
+from cloudsift.spatial.simd.vectors import Vector, point_at
+
+
+@inline
+def offsets(points: Array, start: int, stop: int, origin: int, scale: float) -> Vector:
+    """Wide lanes of scaled offsets from point `origin`; spare lanes repeat the last point."""
+    packet, here = scratch(48, np.float32), point_at(points, origin)
+    for slot in range(WIDE):
+        i = as_unsigned(min(start + slot, stop - 1))
+        for axis in range(3):
+            packet[axis * WIDE + slot] = (points[i, axis] - here[axis]) * scale
+    return load_wide(packet, 0), load_wide(packet, WIDE), load_wide(packet, 2 * WIDE)
+
+
+@inline
+def write_column(table: Array, start: int, stop: int, column: int, values: Lanes) -> None:
+    for slot in range(min(width(values), stop - start)):
+        table[as_unsigned(start + slot), as_unsigned(column)] = lane(values, slot)
+
+
+def _loaders(count: int, load_lanes: Callable[..., Lanes]) -> tuple[Callable[..., Vector], ...]:
+    """Of float64 lanes, `count` of them. Spare lanes repeat the last row."""
+    size = 3 * count
+
+    @inline
+    def taken(packet: Array) -> Vector:
+        return load_lanes(packet, 0), load_lanes(packet, count), load_lanes(packet, 2 * count)
+
+    @inline
+    def consecutive(points: Array, start: int) -> Vector:
+        packet = scratch(size, np.float64)
+        for slot in range(count):
+            i = as_unsigned(min(start + slot, len(points) - 1))
+            for axis in range(3):
+                packet[axis * count + slot] = points[i, axis]
+        return taken(packet)
+
+    @inline
+    def neighbours(points: Array, found: Array, start: int, rank: int) -> Vector:
+        """The `rank`-th neighbours of consecutive queries."""
+        packet = scratch(size, np.float64)
+        for slot in range(count):
+            row = as_unsigned(min(start + slot, len(found) - 1))
+            j = as_unsigned(found[row, as_unsigned(rank)])
+            for axis in range(3):
+                packet[axis * count + slot] = points[j, axis]
+        return taken(packet)
+
+    return consecutive, neighbours
+
+
+load_points, load_neighbours = _loaders(WIDTH, load)
+wide_points, wide_neighbours = _loaders(WIDE, load_wide)

@@ -1,0 +1,159 @@
+"""What the error-driven methods are asked to hold, and the account of how far they did."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cloudsift.core.arrays import Array
+from cloudsift.core.histogram import Histogram
+from cloudsift.core.statistics import spread
+from cloudsift.operations.parameters import rounded
+from cloudsift.operations.request import Outcome, Request
+from cloudsift.scores.named import scaled_field
+from cloudsift.scores.relief import relief_floor
+from cloudsift.spatial.geometry.sampling import sample
+from cloudsift.spatial.geometry.shapes import Shapes
+from cloudsift.spatial.index.neighbours import neighbour_distances
+from cloudsift.spatial.index.selection import lowest
+from cloudsift.spatial.index.tree import Tree
+
+TOLERANCE_IN_NOISE = 3
+PROBES = 50_000
+NOTABLE_SHARE = 0.02  # of the kept points, for isolated ones; ten times that for vegetation
+
+
+def just_under(tolerance: float) -> float:
+    """So that it still holds after rounding."""
+    return tolerance * (1 - 1e-6)
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """Arrays are in the order of `tree`, which lacks the isolated points if those are dropped."""
+
+    request: Request
+    tree: Tree
+    protected: Array
+    weights: Array
+    """An error counts this many times over."""
+
+    @classmethod
+    def of(cls, request: Request) -> "Constraints":
+        job, weights = request.job, np.ones(len(request.xyz), np.float32)
+        if request["steer"] is not None:
+            steering = np.nan_to_num(scaled_field(request, request["steer"]))
+            weights += (request["steer_factor"] - 1) * steering
+        tree = Tree.build(request.xyz, job)
+        tree.order_duplicates(-weights[:, None], request.protected, job)
+        if request.given.get("drop_isolated"):
+            isolated = Shapes.around(tree, tree.points, job).isolated(request.point_spacing)
+            isolated &= ~request.protected[tree.order]
+            if isolated.any() and not isolated.all():
+                request.note(f"{isolated.sum():,} isolated points were left out")
+                request.statistics["isolated_points_left_out"] = int(isolated.sum())
+                tree = tree.subset(np.flatnonzero(~isolated), job)
+        return cls(request, tree, request.protected[tree.order], weights[tree.order])
+
+    @property
+    def budget(self) -> int | None:
+        budget = self.request.budget
+        return None if budget is None else min(budget, len(self.weights))
+
+    @property
+    def min_spacing(self) -> float:
+        return self.request["min_spacing"] or 0.0
+
+    def tolerance(self) -> float:
+        """The tolerance to refine to, reduced to survive rounding; 0 if only keep is given."""
+        request = self.request
+        if request["tolerance"] is None and self.budget is None:
+            parts = request.totals.pooled("thickness", self._thicknesses)
+            noise = Histogram.merged(parts).percentile(50)
+            request["tolerance"] = rounded(max(TOLERANCE_IN_NOISE * noise, relief_floor(request)))
+        elif request["tolerance"] and request["tolerance"] < request.resolution / 2:
+            request.note(
+                f"tolerance is below the coordinates' resolution of {request.resolution:g}, "
+                "so most points may be kept for their rounding alone"
+            )
+        return just_under(request["tolerance"] or 0.0)
+
+    def required(self, xyz: Array, fixed: Array) -> Array:
+        """The `fixed` points, and a sample that holds `max_spacing` if the budget has room."""
+        if self.request["max_spacing"] is None:
+            return fixed.copy()
+        spacing = np.where(fixed, 0.0, self.request["max_spacing"])
+        chosen = sample(xyz, spacing, self.request.hashes[self.tree.order], self.request.job)
+        return chosen if self.budget is None or chosen.sum() <= self.budget else fixed.copy()
+
+    def fill(self, kept: Array) -> None:
+        """Meet an exact budget with points that can add nothing: duplicates and the like."""
+        if not self.min_spacing and self.budget and (short := self.budget - int(kept.sum())) > 0:
+            hashes = self.request.hashes[self.tree.order]
+            kept |= lowest(np.where(kept, np.uint64(2**64 - 1), hashes >> np.uint64(1)), short)
+
+    def account(self, xyz: Array, kept: Array, errors: Array, obstacle: str = "") -> Outcome:
+        """Report the error and each constraint that gave way. Spacing is judged on `xyz`."""
+        request, count = self.request, int(kept.sum())
+        request.statistics["error"] = spread(errors)
+        if request["tolerance"]:
+            beyond = errors * self.weights > request["tolerance"]
+            causes = ["keep"] * (self.budget is not None and count >= self.budget)
+            causes += ["min_spacing"] * bool(self.min_spacing) + [obstacle] * bool(obstacle)
+            self._gave_way("tolerance", " and ".join(causes), int(beyond.sum()))
+        elif self.budget is not None and count < self.budget:
+            self._gave_way("keep", "min_spacing", self.budget - count)
+        if self.budget is not None and count > self.budget:
+            self._gave_way("keep", "the hull", count - self.budget)
+        self._account_for_spacing(xyz, kept)
+        self._account_for_strays(kept)
+        mask = np.zeros(len(request.xyz), np.bool_)
+        mask[self.tree.order[kept]] = True
+        return Outcome(mask)
+
+    def _gave_way(self, constraint: str, cause: str, points: int) -> None:
+        if points:
+            self.request.statistics.setdefault("gave_way", {})[constraint] = points
+            self.request.note(f"{constraint} gave way to {cause}, for {points:,} points")
+
+    def _account_for_spacing(self, xyz: Array, kept: Array) -> None:
+        job, widest = self.request.job, self.request["max_spacing"]
+        if not widest and not self.min_spacing:
+            return
+        tree = Tree.build(xyz[kept], job)
+        if widest and self.budget is not None:
+            far = neighbour_distances(tree, xyz, 1, job) > widest * (1 + 1e-6)
+            self._gave_way("max_spacing", "keep", int(far.sum()))
+        if self.min_spacing and len(tree.points) > 1:
+            close = neighbour_distances(tree, tree.points, 2, job) < self.min_spacing * (1 - 1e-6)
+            self._gave_way("min_spacing", "the points that must be kept", int(close.sum()))
+
+    def _thicknesses(self) -> Histogram:
+        totals, chosen = self.request.totals, np.zeros(len(self.request.xyz), np.bool_)
+        chosen[totals.own] = (
+            self.request.hashes[totals.own] % np.uint64(1 + totals.points // PROBES) == 0
+        )
+        probes = self.tree.points[chosen[self.tree.order]]
+        return Histogram.of(Shapes.around(self.tree, probes, self.request.job).thickness)
+
+    def _shapes(self, points: Array) -> Shapes:
+        probes = np.ascontiguousarray(points[:: max(1, len(points) // PROBES)])
+        return Shapes.around(self.tree, probes, self.request.job)
+
+    def _account_for_strays(self, kept: Array) -> None:
+        request, shares = self.request, {}
+        for name, points in (("input", self.tree.points), ("kept", self.tree.points[kept])):
+            shapes = self._shapes(points)
+            isolated = shapes.isolated(request.point_spacing)
+            shares[f"isolated_{name}"] = round(float(isolated.mean()), 4)
+            shares[f"scattered_{name}"] = round(float((shapes.scattered() & ~isolated).mean()), 4)
+        request.statistics["shares"] = shares
+        if shares["isolated_kept"] > NOTABLE_SHARE and not request.given.get("drop_isolated"):
+            request.note(
+                f"isolated points are {shares['isolated_kept']:.0%} of those kept; "
+                "drop_isolated leaves them out"
+            )
+        if shares["scattered_kept"] > 10 * NOTABLE_SHARE:
+            request.note(
+                f"scattered points, such as vegetation, are {shares['scattered_kept']:.0%} of "
+                f"those kept and {shares['scattered_input']:.0%} of the input"
+            )
