@@ -72,7 +72,7 @@ def process_files(
     writes_cloud = operation.verb in WRITES_CLOUD
     if not sources or (target is None and (writes_cloud or options.tiling.as_one)):
         raise ParameterError(f"{operation.verb} needs a {'target' if sources else 'source'}")
-    if options.report and operation.verb != "thin":
+    if options.report and (operation.verb != "thin" or options.tiling.as_one):
         raise ParameterError("report is for thinning one file into another")
     if target is None or not _writes_folder(operation, sources, target, options):
         if len(sources) > 1:
