@@ -97,7 +97,8 @@ def _run(qt: Qt | None, operation: Operation, clouds: list[Any], options: dict[s
     ]
     host = pycc.GetInstance()
     for cloud, result in zip(clouds, results, strict=True):
-        for made in entities.apply(cloud, result).clouds:
+        applied = entities.apply(cloud, result)
+        for made in (*applied.clouds, *applied.meshes):
             if cloud.getParent() is not None:
                 cloud.getParent().addChild(made)
             made.setEnabled(True)

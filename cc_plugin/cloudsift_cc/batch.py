@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 def run(verb: str, cloud: Any, name: str | None = None, **options: Any) -> Applied:
-    """Any operation on a `pycc.ccPointCloud`. Gives the result and the clouds that it made."""
+    """Any operation on a `pycc.ccPointCloud`. Gives the result and the clouds and meshes made."""
     from cloudsift.running.option_files import run_with_files
     from cloudsift_cc import entities
 

@@ -11,8 +11,16 @@ from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import Kind, Parameter
 from cloudsift_cc.qt import Qt
 
-EXAMPLES = {Kind.BUDGET: "optional: 10% or 250000", Kind.POINT: "optional: x,y,z"}
+EXAMPLES = {
+    Kind.BUDGET: "optional: 10% or 250000",
+    Kind.POINT: "optional: x,y,z",
+    Kind.BOUNDS: "optional: color or color=12,Intensity",
+}
 LENGTH_UNIT = "in the cloud's original units, or with a unit as in 5mm"
+
+
+def _is_tick(parameter: Parameter) -> bool:
+    return parameter.kind is Kind.FLAG or bool(parameter.tick)
 
 
 class OptionsDialog:
@@ -84,14 +92,16 @@ class OptionsDialog:
                 editor = self.editors[parameter.name] = self._editor(parameter)
                 unit = LENGTH_UNIT if parameter.kind is Kind.LENGTH else ""
                 limits = ", ".join(filter(None, [parameter.range_text, unit]))
-                editor.setToolTip(parameter.help + (f" ({limits})" if limits else ""))
+                editor.setToolTip(
+                    (parameter.tick or parameter.help) + (f" ({limits})" if limits else "")
+                )
                 label = parameter.name.replace("_", " ").capitalize()
                 form.addRow(label + (" (cloud units)" if unit else ""), editor)
         return page
 
     def _editor(self, parameter: Parameter) -> Any:
         widgets = self._qt.widgets
-        if parameter.kind is Kind.FLAG:
+        if _is_tick(parameter):
             editor = widgets.QCheckBox()
             editor.toggled.connect(self._review)
         elif parameter.kind is Kind.CHOICE:
@@ -101,7 +111,7 @@ class OptionsDialog:
         else:
             editor = widgets.QLineEdit()
             editor.textChanged.connect(self._review)
-            if parameter.kind in (Kind.ATTRIBUTE, Kind.ATTRIBUTES):
+            if parameter.kind in (Kind.ATTRIBUTE, Kind.ATTRIBUTES, Kind.BOUNDS):
                 completer = widgets.QCompleter(self._attributes, editor)
                 completer.setCaseSensitivity(self._qt.core.Qt.CaseSensitivity.CaseInsensitive)
                 editor.setCompleter(completer)
@@ -122,7 +132,7 @@ class OptionsDialog:
         entered: dict[str, Any] = {}
         for name, editor in self.editors.items():
             parameter = self._operation.parameter(name)
-            if parameter.kind is Kind.FLAG:
+            if _is_tick(parameter):
                 entered[name] = editor.isChecked() or None
             elif parameter.kind is Kind.CHOICE:
                 choice = editor.currentText()
@@ -134,7 +144,7 @@ class OptionsDialog:
     def _show(self, values: dict[str, Any]) -> None:
         for name, editor in self.editors.items():
             parameter = self._operation.parameter(name)
-            if parameter.kind is Kind.FLAG:
+            if _is_tick(parameter):
                 editor.setChecked(bool(values.get(name)))
             elif parameter.kind is Kind.CHOICE:
                 editor.setCurrentText(str(values.get(name, parameter.default or "")))
@@ -155,7 +165,7 @@ class OptionsDialog:
         self.ok.setEnabled(not problem)
         for name, editor in self.editors.items():
             parameter = self._operation.parameter(name)
-            if parameter.kind not in (Kind.FLAG, Kind.CHOICE):
+            if not _is_tick(parameter) and parameter.kind is not Kind.CHOICE:
                 editor.setPlaceholderText(self._suggestion(parameter, given))
 
     def _suggestion(self, parameter: Parameter, given: dict[str, Any]) -> str:
@@ -176,7 +186,11 @@ class OptionsDialog:
 
     def _accept(self) -> None:
         # A remembered output would be overwritten by the next run.
-        outputs = {each.name for each in self._operation.parameters if each.kind is Kind.OUTPUT}
+        outputs = {
+            each.name
+            for each in self._operation.parameters
+            if each.kind is Kind.OUTPUT and not each.tick
+        }
         entered = {name: value for name, value in self._entered().items() if name not in outputs}
         self._settings.setValue(self._key, json.dumps(entered))
         self.window.accept()

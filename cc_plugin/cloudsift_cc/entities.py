@@ -1,6 +1,6 @@
 """Between CloudCompare's clouds and cloudsift's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any
 
@@ -22,6 +22,7 @@ from cloudsift_cc.memory import host_memory
 class Applied:
     result: Result
     clouds: list[Any]
+    meshes: list[Any] = field(default_factory=list)
 
 
 def read(cloud: Any) -> Cloud:
@@ -54,10 +55,13 @@ def apply(cloud: Any, result: Result) -> Applied:
     """Make the thinned cloud, or add the fields to `cloud`. Its points are never changed."""
     if not len(result.indices):
         return Applied(result, [])
+    meshes = [_mesh(cloud, result)] if _wants_mesh(result) else []
     if not result.drops_points and result.positions is None:
         _add_fields(cloud, result.fields)
         products = {name: each for name, each in result.outputs.items() if isinstance(each, Cloud)}
-        return Applied(result, [_new(cloud, *each) for each in products.items() if len(each[1])])
+        return Applied(
+            result, [_new(cloud, *each) for each in products.items() if len(each[1])], meshes
+        )
     chosen = result.indices if result.drops_points else np.arange(cloud.size())
     made = _clone(cloud, chosen)
     made.setName(f"{cloud.getName()}.{result.operation}")
@@ -68,7 +72,7 @@ def apply(cloud: Any, result: Result) -> Applied:
         ) * cloud.getGlobalScale()
         made.invalidateBoundingBox()
     _add_fields(made, {name: values[chosen] for name, values in result.fields.items()})
-    return Applied(result, [made])
+    return Applied(result, [made], meshes)
 
 
 def log(cloud: Any, result: Result) -> None:
@@ -76,6 +80,12 @@ def log(cloud: Any, result: Result) -> None:
     if result.operation in ("info", "compare"):
         for line in facts_table(result.statistics):
             console.say(line)
+    counts = result.statistics["mesh"] if result.parameters.get("mesh") is True else {}
+    if counts.get("edges") or counts.get("lone_vertices"):
+        console.warn(
+            f"{cloud.getName()}: a mesh here holds faces only, so {counts['edges']:,} edges "
+            f"and {counts['lone_vertices']:,} lone vertices are not part of this one"
+        )
     for note in result.notes:
         console.warn(f"{cloud.getName()}: {note}")
 
@@ -117,14 +127,33 @@ def _clone(cloud: Any, indices: Array) -> Any:
     return made
 
 
+def _wants_mesh(result: Result) -> bool:
+    return result.parameters.get("mesh") is True and len(result.outputs["mesh"].faces) > 0
+
+
+def _mesh(cloud: Any, result: Result) -> Any:
+    """With vertices of its own, so that it and the thinned cloud can be deleted apart."""
+    vertices = _clone(cloud, result.indices)
+    vertices.setName("Vertices")
+    vertices.setEnabled(False)
+    mesh = pycc.ccMesh(vertices)
+    for corners in result.outputs["mesh"].faces.tolist():  # the runtime takes no array
+        mesh.addTriangle(*corners)
+    mesh.addChild(vertices)
+    mesh.setName(f"{cloud.getName()}.mesh")
+    mesh.showColors(cloud.hasColors())
+    mesh.computeNormals(False)
+    return mesh
+
+
 def _new(beside: Any, name: str, product: Cloud) -> Any:
     made = pycc.ccPointCloud(f"{beside.getName()}.{name}")
     made.resize(len(product))
     made.copyGlobalShiftAndScale(beside)
     host_memory(made.points())[:] = (product.xyz + _shift(beside)) * beside.getGlobalScale()
     made.invalidateBoundingBox()
-    for field, load in product.loaders.items():
-        write_field(made, field, load())
+    for attribute, load in product.loaders.items():
+        write_field(made, attribute, load())
     return made
 
 

@@ -27,4 +27,8 @@ def select(verb: str, pdalargs: Any) -> tuple[Operation, dict[str, Any]]:
         if name not in known:  # the slip may be in the selector, which no operation declares
             valid = [*filter(None, [selector]), *(each.name for each in operation.parameters)]
             raise ParameterError(f"{operation.name} has no option '{name}': {offer(name, valid)}")
-    return operation, operation.check(options)
+    given = operation.check(options)
+    for name in (each.name for each in operation.parameters if each.tick):
+        if given.get(name) is True:
+            raise ParameterError(f'{name} must name a file, as in "{name}": "{name}.ply"')
+    return operation, given

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cloudsift.core.arrays import Array
+from cloudsift.core.colours import on_scale_of_255
 from cloudsift.core.extras import require
 from cloudsift.core.naming import offer, plain
 from cloudsift.core.units import Units
@@ -111,6 +112,13 @@ class Cloud:
         if not all(map(self.spelling, names)):
             return None
         return np.stack([self.numbers(name) for name in names], axis=1, dtype=np.float32)
+
+    def colours(self) -> Array | None:
+        """Red, green and blue as float32 on a scale of 255, if all are there and are numbers."""
+        channels = [self.get(name) for name in COLOUR]
+        if any(each is None or each.dtype.kind not in "biuf" for each in channels):
+            return None
+        return on_scale_of_255(np.array(channels, np.float32).T.copy())
 
     def subset(self, indices: Array) -> "Cloud":
         def pick(load: Loader) -> Array:

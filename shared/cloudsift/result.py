@@ -6,6 +6,30 @@ from typing import Any
 import numpy as np
 
 from cloudsift.core.arrays import Array
+from cloudsift.core.units import METRES
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """The surface of a thinned cloud. A vertex that is in no face or edge stands alone."""
+
+    vertices: Array
+    """The kept points, in output order."""
+    faces: Array
+    """Rows of three vertices, counter-clockwise as seen from above or from outside."""
+    edges: Array
+    """Rows of two vertices, along wires and profiles."""
+    colors: Array | None = None
+    """Of the vertices, as uint8."""
+
+    def counts(self) -> dict[str, int]:
+        used = np.zeros(len(self.vertices), np.bool_)
+        used[self.faces] = used[self.edges] = True
+        return {
+            "faces": len(self.faces),
+            "edges": len(self.edges),
+            "lone_vertices": int((~used).sum()),
+        }
 
 
 @dataclass
@@ -27,7 +51,9 @@ class Result:
     thinned_points: int | None = None
     """The count kept, where `indices` cannot say: from `compare`, and from a run in tiles."""
     outputs: dict[str, Any] = field(default_factory=dict)
-    """Further products, by the option that names their file: text, bytes or a cloud."""
+    """Further products, by the option that names their file: text, bytes, a cloud or a mesh."""
+    lengths: tuple[str, ...] = ()
+    """The parameters that are lengths, in the unit that `statistics["units"]` names if known."""
 
     @property
     def kept_points(self) -> int:
@@ -56,13 +82,21 @@ class Result:
         else:
             done = f"{self.input_points:,} points"
         used = ", ".join(
-            f"{name}={value:g}" if isinstance(value, float) else f"{name}={value}"
+            f"{name}={self._as_text(name, value)}"
             for name, value in self.parameters.items()
             if value is not False and value not in (None, [], self.operation)
         )
         if error := self.statistics.get("error"):
-            done += f"; error RMS {error['rms']:.3g}, largest {error['max']:.3g}"
+            unit = f" {self.statistics['units']}" if "units" in self.statistics else ""
+            done += f"; error RMS {error['rms']:.3g}{unit}, largest {error['max']:.3g}{unit}"
         return f"{self.operation}: {done}" + (f"; {used}" if used else "")
+
+    def _as_text(self, name: str, value: Any) -> str:
+        """As the option takes it."""
+        if isinstance(value, float):
+            unit = self.statistics.get("units", "") if name in self.lengths else ""
+            return f"{value:g}{unit * (unit in METRES)}"
+        return ",".join(value) if name == "hold" else str(value)
 
 
 class Scores(np.ndarray[Any, Any]):

@@ -176,6 +176,21 @@ def check_train(operation):
         assert "pip install torch" in boxes[0]
 
 
+def check_mesh():
+    cloud = new_cloud()
+    click(find("thin"), cloud, tolerance="0.05", hold="Classification", mesh=True)
+    assert not boxes, boxes
+    made, mesh = siblings(cloud)
+    classes = field(cloud, "Classification")
+    expected = cloudsift.thin(original(cloud), tolerance=0.05, hold="class", classification=classes)
+    faces, vertices = expected.outputs["mesh"].faces, mesh.getAssociatedCloud()
+    assert mesh.getName() == "scan.mesh" and mesh.isVisible() and mesh.size() == len(faces)
+    assert np.array_equal(original(vertices), original(made)) and vertices.hasColors()
+    assert (mesh.getGlobalScale(), mesh.getGlobalShift().y) == (SCALE, SHIFT[1])
+    last = mesh.getTriangleVertIndexes(len(faces) - 1)
+    assert [last.i1, last.i2, last.i3] == faces[-1].tolist()
+
+
 def check_several_clouds():
     clouds = [new_cloud("a"), new_cloud("b", 30_000)]
     click(find("thin", "random"), *clouds)
@@ -235,6 +250,7 @@ def cases():
         yield f"{operation.verb} {operation.name}", lambda op=operation: CHECKS[op.verb](op)
     yield "typed values", lambda: check_thinning(find("thin", "spacing"), spacing="2", protect="6")
     yield "centroids", lambda: check_thinning(find("thin", "voxel"), centroid=True)
+    yield "mesh", check_mesh
     yield "several clouds", check_several_clouds
     yield "cancel", check_cancel
     yield "refusals", check_refusals

@@ -20,7 +20,7 @@ from cloudsift_cc.install import LIBRARY, install
 PROGRAM = os.environ.get("CLOUDCOMPARE")
 pytestmark = pytest.mark.skipif(not PROGRAM, reason="CLOUDCOMPARE is not set")
 CASES = [f"{operation.verb} {operation.name}" for operation in OPERATIONS]
-CASES += ["typed values", "centroids", "several clouds", "cancel", "refusals", "no binding"]
+CASES += ["typed values", "centroids", "mesh", "several clouds", "cancel", "refusals", "no binding"]
 
 
 def launch(folder, *arguments, driver=None):

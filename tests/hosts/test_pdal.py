@@ -57,6 +57,7 @@ def test_every_method_has_a_ready_pipeline():
         "thin --method progressive --keep 7% --protect 6 --mark",
         "thin --method voxel --centroid",
         "thin --tolerance 0.05",
+        "thin --keep 10% --hold color,Classification",
         "segment --curvatures",
         *(f"score --field {field}" for field in (*SCORES, "rank")),
     ],
@@ -80,6 +81,7 @@ def test_pdal_and_the_command_agree(options, pdal, cli, scan, tmp_path):
         ("thin", {"min_spacng": 1}, "did you mean 'min_spacing'?"),
         ("thin", {"methd": "voxel"}, "did you mean 'method'?"),
         ("thin", {"method": "voxel", "centroid": True}, "filters.range"),
+        ("thin", {"mesh": True}, "must name a file"),
         ("score", {"field": "relief"}, '"add_dimension": ["Relief=float"]'),
     ],
 )
@@ -109,6 +111,13 @@ def test_key_points_set_the_las_flag(pdal, cli, scan, tmp_path):
     ours, theirs = laspy.read(tmp_path / "command.laz"), laspy.read(tmp_path / "pdal.laz")
     assert np.array_equal(ours.raw_classification, theirs.raw_classification)
     assert 0 < np.sum(theirs.key_point) < len(theirs)
+
+
+def test_a_stage_writes_the_commands_mesh(pdal, cli, scan, tmp_path):
+    cli("thin", scan, tmp_path / "command.laz", "--mesh", tmp_path / "command.ply")
+    done = pdal(json.loads(cli("pipeline", "thin", scan, "pdal.laz", "--mesh", "pdal.ply")[1]))
+    assert done.returncode == 0, done.stderr
+    assert (tmp_path / "pdal.ply").read_bytes() == (tmp_path / "command.ply").read_bytes()
 
 
 def test_compare_gives_metadata_and_an_error_field(pdal, cli, scan, tmp_path):

@@ -1,7 +1,10 @@
+import base64
 import json
 import os
+import re
 import shutil
 import subprocess
+import zlib
 
 import laspy
 import numpy as np
@@ -30,6 +33,29 @@ def test_measures_match_their_equations(pits):
     assert [found["cloud_to_cloud"], found["cloud_to_plane"]] == pytest.approx(expected, rel=1e-4)
     assert found["normal_deviation_degrees"] == pytest.approx(np.degrees(angles.mean()), rel=1e-3)
     assert found["error"]["rms_removed"] == pytest.approx(np.mean(errors[there > 0] ** 2) ** 0.5)
+
+
+def test_colour_error_takes_the_thinned_files_own_colours(scan, tmp_path, cli):
+    las = laspy.read(scan)
+    las.red = las.green = las.blue = np.full(len(las), 100 * 257)
+    las.write(tmp_path / "all.laz")
+    las.red = las.green = las.blue = np.full(len(las), 90)
+    las[np.arange(0, len(las), 10)].write(tmp_path / "few.laz")
+    found = json.loads(cli("compare", tmp_path / "all.laz", tmp_path / "few.laz", "--json")[1])
+    assert found["statistics"]["color_error"]["rms"] == pytest.approx(10)
+
+
+def test_the_report_has_units_and_pictures_without_gaps(scan, tmp_path, cli):
+    options = ("--tolerance", 0.05, "--units", "ft", "--report", tmp_path / "r.html")
+    cli("thin", scan, tmp_path / "thin.laz", *options)
+    page = (tmp_path / "r.html").read_text("utf-8")
+    assert "<td>tolerance</td><td>0.05 ft</td>" in page and "ft wide" in page
+    assert re.search(r"<td>Largest error</td><td>0.0\d+ ft</td>", page)
+    for text in re.findall(r"base64,([^\"]+)", page):
+        png = base64.b64decode(text)
+        rows = np.frombuffer(zlib.decompress(png[41:-16]), np.uint8)
+        rows = rows.reshape(int.from_bytes(png[20:24], "big"), -1)
+        assert np.mean(rows[30:-30, 90:-90] == 255) < 0.001
 
 
 def test_the_saliency_ratio_of_two_regions(pits):

@@ -21,6 +21,7 @@ from cloudsift.running.tiles import engine, inputs, joining, settings
 from cloudsift.running.tiles.kept import KeptByTile
 from cloudsift.running.tiles.layout import Layout, within
 from cloudsift.scenes import plain_with_pits
+from meshes import local_errors
 
 COMMAND = [sys.executable, "-m", "cloudsift"]
 
@@ -106,8 +107,16 @@ def test_density_along_borders_is_as_in_the_whole_cloud(options, run):
 @pytest.mark.parametrize(("tolerance", "size"), [(0.03, 31), (0.5, 45), (30, 90)])
 def test_the_tolerance_holds_across_borders(tolerance, size, run, strip):
     tiled, summary = run(f"thin --tolerance {tolerance}", "--tile-size", size)
-    errors = cloudsift.compare(usable(strip), tiled.xyz).statistics["error"]
-    assert errors["max"] == summary["statistics"]["error"]["max"] <= tolerance
+    largest = local_errors(usable(strip), tiled.xyz).max()
+    assert largest == summary["statistics"]["error"]["max"] <= tolerance
+    assert "not to one mesh" in summary["notes"][-1]
+
+
+@pytest.mark.parametrize("option", ["--mesh=m.ply", "--hold=color"])
+def test_a_mesh_and_held_attributes_are_refused(option, cli, strip, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    status, _, errors = cli("thin", strip, "out.laz", option, "--tile-size", 50)
+    assert status == 2 and "cannot be used in tiles" in errors and not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize(("tolerance", "size"), [(0.05, 45), (2, 60)])
@@ -163,7 +172,8 @@ def test_a_run_cut_off_while_joining_resumes(method, run, cli, strip, tmp_path, 
 def test_a_budget_in_tiles_is_nearly_as_good(run, strip):
     whole, tiled = (run("thin --keep 5%", *more) for more in ((), ("--tile-size", 50)))
     measured = cloudsift.compare(usable(strip), tiled[0].xyz).statistics["error"]["rms"]
-    assert tiled[1]["statistics"]["error"]["rms"] == pytest.approx(measured)
+    local = np.sqrt(np.mean(local_errors(usable(strip), tiled[0].xyz).astype(float) ** 2))
+    assert tiled[1]["statistics"]["error"]["rms"] == pytest.approx(local)
     assert measured < 1.15 * whole[1]["statistics"]["error"]["rms"]
 
 
@@ -175,8 +185,10 @@ def test_compare_agrees(cli, strip, tmp_path):
         ]
         for name, more in (("a.las", ()), ("b.las", ("--tile-size", 40)))
     )
-    assert (tmp_path / "a.las").read_bytes() == (tmp_path / "b.las").read_bytes()
-    assert tiled["error"] == pytest.approx(whole["error"], rel=0.005)
+    first, second = (laspy.read(tmp_path / name).SurfaceError for name in ("a.las", "b.las"))
+    assert np.mean(first == second) > 0.97
+    for name in ("error", "color_error"):
+        assert tiled[name] == pytest.approx(whole[name], rel=0.02)
     for name in ("cloud_to_cloud", "cloud_to_plane", "normal_deviation_degrees"):
         assert tiled[name] == pytest.approx(whole[name], rel=0.1)
 

@@ -1,17 +1,13 @@
-"""Error-driven thinning: the measure, the guarantee, and demands that conflict."""
-
-import importlib.util
-from itertools import combinations
+"""Error-driven thinning: the guarantees, rank, and constraints that conflict."""
 
 import laspy
 import numpy as np
 import pytest
 from scipy.interpolate import LinearNDInterpolator
-from scipy.optimize import nnls
 from scipy.spatial import ConvexHull, cKDTree
 
 import cloudsift
-from clouds import DATA, awkward, cube, mask_of, needs_data, noisy_plane, sorted_rows
+from clouds import awkward, cube, mask_of, noisy_plane, sorted_rows
 
 both = pytest.mark.parametrize("method", ["surface", "terrain"])
 
@@ -27,33 +23,6 @@ def height_errors(xyz, kept):
 
 
 ERRORS = {"surface": surface_errors, "terrain": height_errors}
-
-
-def plain_error(point, kept):
-    """The definition, by trying every triangle."""
-
-    def distance(corners):  # to their convex hull
-        weights = nnls(np.vstack([corners.T, np.full(len(corners), 1e4)]), [0, 0, 0, 1e4])[0]
-        return np.linalg.norm(weights @ corners)
-
-    near = kept[np.argsort(np.linalg.norm(kept - point, axis=1))[:12]] - point
-    flat = near @ np.linalg.svd(near - near.mean(axis=0))[2][:2].T
-    triples = np.array(list(combinations(range(12), 3)))
-    systems = np.concatenate([flat[triples].transpose(0, 2, 1), np.ones((220, 1, 3))], axis=1)
-    weights = np.linalg.inv(systems)[:, :, 2]
-    lifts = np.where(
-        (weights >= 0).all(axis=1), (weights * (near**2).sum(1)[triples]).sum(1), np.inf
-    )
-    if np.isinf(lifts.min()):
-        return min(distance(near[list(pair)]) for pair in combinations(range(12), 2))
-    return min(distance(near[triples[lifts.argmin()]]), np.linalg.norm(near[0]))
-
-
-@pytest.mark.parametrize("thickness", [0.02, 1])
-def test_the_measure_matches_its_definition(thickness):
-    xyz = np.random.default_rng(0).random((700, 3)) * [1, 1, thickness]
-    expected = [plain_error(point, xyz[:200]) for point in xyz[200:]]
-    assert np.allclose(surface_errors(xyz, xyz[:200])[200:], expected, atol=2e-6)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -176,17 +145,6 @@ def test_ranks_ignore_point_order():
     other = xyz[np.random.default_rng(0).permutation(len(xyz))]
     first, second = (each[cloudsift.score(each, "rank") <= 900] for each in (xyz, other))
     assert np.array_equal(sorted_rows(first), sorted_rows(second))
-
-
-@needs_data
-def test_the_judge_agrees_on_a_real_scene():
-    spec = importlib.util.spec_from_file_location("judge", DATA.parent / "tools/surface_error.py")
-    spec.loader.exec_module(judge := importlib.util.module_from_spec(spec))
-    xyz = laspy.read(DATA / "scenes/park_feet.laz").xyz
-    kept = xyz[cloudsift.thin(xyz, tolerance=0.5).indices]
-    judged = judge.surface_error(xyz, kept)
-    assert np.mean(judged > 0.5) <= 0.001
-    assert np.mean(np.abs(judged - surface_errors(xyz, kept)) > 1e-3) < 0.002
 
 
 def test_protected_points_rank_first(pits):

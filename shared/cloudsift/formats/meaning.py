@@ -7,6 +7,7 @@ import numpy as np
 
 from cloudsift.cloud import COLOUR, Cloud
 from cloudsift.core.arrays import Array
+from cloudsift.core.colours import white_of
 from cloudsift.core.naming import plain
 
 _SPELLINGS = {
@@ -84,8 +85,7 @@ def colours_at(
     colours = np.nan_to_num(
         np.stack([values[name] for name in COLOUR], dtype=np.float64), posinf=0
     ).clip(0, 65535)
-    greatest, whole = colours.max(initial=0), (colours % 1 == 0).all()
-    white = 1 if greatest <= 1 and not whole else 255 if greatest <= 255 else 65535
+    white = white_of(colours)
     if white > top:
         if notes is not None and (colours % 256).any() and (colours % 257).any():
             notes.append("colour was reduced to 8 bits")

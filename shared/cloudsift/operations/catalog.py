@@ -34,7 +34,8 @@ COMPARE = Operation(
         *REGIONS,
         *GENERAL,
     ),
-    writes=(Field("SurfaceError", "float32", "Distance to the surface of the thinned cloud."),),
+    reads=("Red", "Green", "Blue"),
+    writes=(Field("SurfaceError", "float32", "Distance to the mesh through the thinned cloud."),),
     together=BOTH_REGIONS,
 )
 

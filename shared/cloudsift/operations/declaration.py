@@ -96,6 +96,10 @@ class Operation:
         least = rule.least_spacings and rule.least_spacings * point_spacing()
         return rounded(max(rule.factor * (base or point_spacing()), least))
 
+    @property
+    def lengths(self) -> tuple[str, ...]:
+        return tuple(each.name for each in self.parameters if each.kind is Kind.LENGTH)
+
     def drops_points(self, given: Mapping[str, Any]) -> bool:
         return self.verb == "thin" and not any(each.marks_kept for each in self.fields(given))
 

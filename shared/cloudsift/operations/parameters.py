@@ -5,7 +5,7 @@ import numbers
 import os
 import re
 import string
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from enum import Enum
 from typing import Any
@@ -30,6 +30,7 @@ class Kind(Enum):
     CLASSES = "classes"
     ATTRIBUTE = "attribute"
     ATTRIBUTES = "attributes"
+    BOUNDS = "name[=bound],..."
     POINT = "x,y,z"
     PATH = "file"
     OUTPUT = "new file"
@@ -70,6 +71,8 @@ class Parameter:
     choices: tuple[str, ...] = ()
     advanced: bool = False
     required: bool = False
+    tick: str = ""
+    """For an output that a host can show: the help of the tick that asks for it, with no file."""
 
     @property
     def flag(self) -> str:
@@ -216,6 +219,25 @@ def _name(_: Parameter, value: Any) -> str:
     return str(value)
 
 
+def split_bound(item: str) -> tuple[str, float | None]:
+    """One of the parsed bounds, as its name and its number."""
+    name, sign, number = item.partition("=")
+    return name, float(number) if sign else None
+
+
+def _bounds(parameter: Parameter, value: Any) -> list[str]:
+    if isinstance(value, Mapping):
+        value = [name if bound is None else f"{name}={bound}" for name, bound in value.items()]
+    parsed = []
+    for item in _items(value):
+        name, sign, number = _name(parameter, item).partition("=")
+        name = _name(parameter, name).strip()
+        if sign and _finite(number, f"a name, or a name with a number as in {name}=12") <= 0:
+            raise ValueError(f"needs a bound above 0, not {item}")
+        parsed.append(f"{name}={float(number):.12g}" if sign else name)
+    return parsed
+
+
 def _folder(parameter: Parameter, value: Any) -> str:
     if not os.path.isdir(name := _name(parameter, value)):
         raise ValueError(f"must be a folder that exists, not {name!r}")
@@ -264,7 +286,10 @@ _PARSERS: dict[Kind, Callable[[Parameter, Any], Any]] = {
     Kind.ATTRIBUTES: lambda parameter, value: [_name(parameter, item) for item in _items(value)],
     Kind.POINT: _point,
     Kind.PATH: _name,
-    Kind.OUTPUT: _name,
+    Kind.BOUNDS: _bounds,
+    Kind.OUTPUT: lambda parameter, value: (
+        value if parameter.tick and isinstance(value, bool) else _name(parameter, value)
+    ),
     Kind.CLOUD: lambda parameter, value: (
         _name(parameter, value) if isinstance(value, str | os.PathLike) else value
     ),

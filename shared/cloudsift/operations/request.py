@@ -32,6 +32,8 @@ class Outcome:
     positions: Array | None = None
     thinned_points: int | None = None
     outputs: dict[str, Any] = field(default_factory=dict)
+    mesh: tuple[Array, Array] | None = None
+    """Faces and edges between kept points."""
 
 
 class CloudTotals:

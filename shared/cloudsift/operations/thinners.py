@@ -9,6 +9,9 @@ from cloudsift.operations.learning import MODEL
 from cloudsift.operations.parameters import Kind, Parameter, Times
 
 SPACING_RATIO = 5
+# A mesh through noisy vertices departs from the noisiest points by five deviations or so.
+TOLERANCE_IN_NOISE = {"surface": 6, "terrain": 3}
+EVEN_SPACINGS = 8
 
 MIN_SPACING = Parameter(
     "min_spacing",
@@ -55,19 +58,29 @@ def _method(
     )
 
 
-BY_ERROR = (
-    Parameter(
-        "tolerance",
-        Kind.LENGTH,
-        "The greatest error allowed. With keep as well, keep is an upper limit.",
-        automatic="3 × the cloud's noise",
-    ),
-    KEEP,
-    Parameter("max_spacing", Kind.LENGTH, "No point lies farther than this from a kept one."),
-    Parameter("min_spacing", Kind.LENGTH, "Kept points are no closer than this.", minimum=0),
-    Parameter("drop_isolated", Kind.FLAG, "Leave out stray points that lie on no surface.", False),
-    *common.STEERING,
-)
+def _by_error(method: str, even: str = "") -> tuple[Parameter, ...]:
+    return (
+        Parameter(
+            "tolerance",
+            Kind.LENGTH,
+            "The greatest error allowed. With keep as well, keep is an upper limit.",
+            automatic=f"{TOLERANCE_IN_NOISE[method]} × the cloud's noise",
+        ),
+        KEEP,
+        Parameter(
+            "max_spacing",
+            Kind.LENGTH,
+            "No point lies farther than this from a kept one.",
+            automatic=even,
+        ),
+        Parameter("min_spacing", Kind.LENGTH, "Kept points are no closer than this.", minimum=0),
+        Parameter(
+            "drop_isolated", Kind.FLAG, "Leave out stray points that lie on no surface.", False
+        ),
+        *common.STEERING,
+    )
+
+
 STEERED = (("steer_factor", "steer"),)
 
 THINNERS = (
@@ -75,11 +88,22 @@ THINNERS = (
         "surface",
         "Thin to a tolerance or budget",
         "Keeps the points that hold the 3D surface best, to a tolerance or an exact count.",
-        *BY_ERROR,
+        *_by_error("surface", f"{EVEN_SPACINGS} × point spacing, without tolerance and keep"),
+        Parameter(
+            "hold",
+            Kind.BOUNDS,
+            "Attributes to hold as well as the shape, such as color,Classification or color=12.",
+        ),
+        Parameter(
+            "mesh",
+            Kind.OUTPUT,
+            "Write the mesh through the kept points, as PLY or OBJ.",
+            tick="Add the mesh through the kept points.",
+        ),
         Parameter(
             "passes",
             Kind.INTEGER,
-            "Passes that move kept points to better places; more are slower and a little better.",
+            "Passes that move and remove kept points; more are slower and a little better.",
             2,
             minimum=0,
             maximum=100,
@@ -92,7 +116,7 @@ THINNERS = (
         "terrain",
         "Terrain key points",
         "Keeps the points that hold the height of a TIN best, to a tolerance or an exact count.",
-        *BY_ERROR,
+        *_by_error("terrain"),
         Parameter(
             "key_points", Kind.FLAG, "Set the LAS model key-point flag and drop nothing.", False
         ),

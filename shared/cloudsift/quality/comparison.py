@@ -6,10 +6,9 @@ from cloudsift.cloud import Cloud
 from cloudsift.errors import CloudError
 from cloudsift.operations.catalog import find
 from cloudsift.operations.request import Outcome, Request
-from cloudsift.quality.measures import measure_against
+from cloudsift.quality.measures import Original, measure_against
 from cloudsift.quality.regions import saliency_ratio
-from cloudsift.quality.report import Side, report_page
-from cloudsift.spatial.geometry.normals import estimate_normals
+from cloudsift.quality.report import report_page
 from cloudsift.spatial.index.sorting import put_back
 from cloudsift.spatial.index.tree import Tree
 
@@ -20,11 +19,11 @@ def compare(request: Request) -> Outcome:
     job, cloud = request.job, request["thinned"]
     if not len(cloud):
         raise CloudError("the thinned cloud has no points")
-    original, thinned = Tree.build(request.xyz, job), Tree.build(cloud.xyz, job)
-    _check_related(request, original, thinned)
-    normals = estimate_normals(original, job)
-    sides = [Side(thinned.points, measure_against(original, normals, thinned, job))]
-    request.statistics |= sides[0].measured.figures
+    tree, thinned = Tree.build(request.xyz, job), Tree.build(cloud.xyz, job)
+    _check_related(request, tree, thinned)
+    original = Original.of(tree, request.cloud.colours(), job)
+    sides = [measure_against(original, thinned, cloud.colours(), job)]
+    request.statistics |= sides[0].figures
     if request.statistics["thinned_to_original"] > UNRELATED_SPACINGS / 4 * request.point_spacing:
         request.note("the thinned cloud lies off the original: are they of the same survey?")
     if request["uniform"] or request["html"]:
@@ -33,14 +32,14 @@ def compare(request: Request) -> Outcome:
         kept = uniform.carry_out().kept
         assert kept is not None
         even = Tree.build(request.xyz[kept], job)
-        sides.append(Side(even.points, measure_against(original, normals, even, job)))
-        request.statistics["uniform"] = {"points": len(even.points), **sides[1].measured.figures}
+        sides.append(measure_against(original, even, None, job))
+        request.statistics["uniform"] = {"points": len(even.points), **sides[1].figures}
     if request["salient_region"]:
         request.statistics["saliency_ratio"] = _saliency_ratios(request, cloud)
-    errors = put_back(sides[0].measured.errors, original.order, job)
+    errors = put_back(sides[0].errors, tree.order, job)
     outcome = Outcome(fields={"SurfaceError": errors}, thinned_points=len(cloud))
     if request["html"]:
-        outcome.outputs["html"] = report_page(request, cloud, original.points, normals, sides)
+        outcome.outputs["html"] = report_page(request, cloud, original, sides)
     return outcome
 
 

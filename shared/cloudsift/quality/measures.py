@@ -10,52 +10,105 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.core.statistics import rms, spread
 from cloudsift.spatial.geometry.normals import estimate_normals
-from cloudsift.spatial.index.neighbours import neighbour_distances, over_neighbours
+from cloudsift.spatial.index.distinct import Distinct
+from cloudsift.spatial.index.neighbours import k_nearest, neighbour_distances, over_neighbours
 from cloudsift.spatial.index.tree import Tree
-from cloudsift.spatial.mesh.facets import NEIGHBOURS
-from cloudsift.spatial.mesh.surface_error import ERROR, GAP, measure
+from cloudsift.spatial.mesh.distances import distances_of
+from cloudsift.spatial.mesh.interpolation import interpolate
+from cloudsift.spatial.mesh.scan import EVERYWHERE, Scan
+from cloudsift.spatial.mesh.support import Support
+from cloudsift.spatial.mesh.surface import Surface
+
+
+@dataclass(frozen=True)
+class Original:
+    """Arrays are in the order of `tree`."""
+
+    tree: Tree
+    distinct: Distinct
+    support: Support
+    normals: Array
+    colours: Array | None
+
+    @classmethod
+    def of(
+        cls,
+        tree: Tree,
+        colours: Array | None,
+        job: Job,
+        known: tuple[float, float, float, float] = EVERYWHERE,
+    ) -> "Original":
+        """`colours` are in input order. For a tile, `known` is the box that its halo covers."""
+        if colours is not None:
+            tree.order_duplicates(colours, np.zeros(len(colours), np.bool_), job)
+            colours = colours.take(tree.order, axis=0)
+        distinct = Distinct.of(tree, job)
+        support = Support.of(Scan.of(distinct.tree, job, known))
+        return cls(tree, distinct, support, estimate_normals(tree, job), colours)
+
+    def surface_through(self, thinned: Tree, job: Job) -> Surface:
+        vertices = Distinct.of(thinned, job).tree
+        anchors = k_nearest(self.distinct.tree, vertices.points, 1, job)[:, 0].copy()
+        return Surface.through(self.support, vertices, anchors, job)
+
+    def distances(self, surface: Surface, job: Job) -> Array:
+        return self.distinct.for_all(distances_of(surface.matches, job))
+
+    def colour_errors(self, surface: Surface, thinned: Array | None, job: Job) -> Array | None:
+        """For each channel. Vertices with no `thinned` colours take the nearest original's."""
+        if self.colours is None:
+            return None
+        values = (
+            self.colours[self.distinct.first[surface.anchors]]
+            if thinned is None
+            else thinned[surface.tree.order]
+        )
+        points = self.distinct.tree.points
+        found = interpolate(
+            surface.tree.points, surface.elements, values, points, surface.matches, job
+        )
+        return np.abs(self.distinct.for_all(found) - self.colours)
 
 
 @dataclass(frozen=True)
 class Measured:
+    points: int
+    surface: Surface
     errors: Array
     """The surface error of each original point, in tree order."""
-    normals: Array
-    """Of the thinned cloud, in its tree's order."""
     figures: dict[str, Any]
 
 
-def measure_against(original: Tree, normals: Array, thinned: Tree, job: Job) -> Measured:
+def measure_against(original: Original, thinned: Tree, colours: Array | None, job: Job) -> Measured:
     """Arav et al. 2022, equations 8 to 10, as lengths and degrees; Štroner et al.'s RMSD."""
-    thinned_normals = estimate_normals(thinned, job)
-    errors, gaps, heights, angles = point_measures(
-        original.points, normals, thinned, thinned_normals, job
-    )
-    back = neighbour_distances(original, thinned.points, 1, job)
+    points, surface = original.tree.points, original.surface_through(thinned, job)
+    errors = original.distances(surface, job)
+    gaps, heights, angles = to_nearest_kept(points, original.normals, thinned, job)
+    back = neighbour_distances(original.tree, thinned.points, 1, job)
     figures = {
-        "reduction": 1 - len(thinned.points) / len(original.points),
+        "reduction": 1 - len(thinned.points) / len(points),
         "error": spread(errors) | {"rms_removed": rms(errors[gaps > 0])},
         "cloud_to_cloud": math.sqrt((rms(gaps) ** 2 + rms(back) ** 2) / 2),
         "cloud_to_plane": rms(heights),
         "normal_deviation_degrees": math.degrees(angles.mean(dtype=np.float64)),
         "thinned_to_original": float(np.median(back)),
     }
-    return Measured(errors, thinned_normals, figures)
+    if (colour_errors := original.colour_errors(surface, colours, job)) is not None:
+        figures["color_error"] = spread(colour_errors)
+    return Measured(len(thinned.points), surface, errors, figures)
 
 
-def point_measures(
-    points: Array, normals: Array, thinned: Tree, thinned_normals: Array, job: Job
-) -> Array:
-    """Rows: surface error, gap to the nearest kept point, its normal part, angle of normals."""
-    errors, gaps, heights, angles = rows = np.empty((4, len(points)), np.float32)
+def to_nearest_kept(points: Array, normals: Array, thinned: Tree, job: Job) -> Array:
+    """Rows: the gap to the nearest kept point, its normal part, and the angle of their normals."""
+    gaps, heights, angles = rows = np.empty((3, len(points)), np.float32)
+    thinned_normals = estimate_normals(thinned, job)
 
     def work(part: slice, found: Array) -> None:
-        table, nearest = measure(thinned.points, points[part], found), found[:, 0]
-        errors[part], gaps[part] = table[:, ERROR], table[:, GAP]
-        offsets = thinned.points.take(nearest, axis=0) - points[part]
+        offsets = thinned.points.take(found[:, 0], axis=0) - points[part]
+        gaps[part] = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
         heights[part] = np.einsum("ij,ij->i", offsets.astype(np.float32), normals[part])
-        cosines = np.einsum("ij,ij->i", thinned_normals.take(nearest, axis=0), normals[part])
+        cosines = np.einsum("ij,ij->i", thinned_normals.take(found[:, 0], axis=0), normals[part])
         angles[part] = np.arccos(np.minimum(np.abs(cosines), 1))
 
-    over_neighbours(thinned, points, NEIGHBOURS, "measuring errors", work, job)
+    over_neighbours(thinned, points, 1, "measuring errors", work, job)
     return rows

@@ -1,4 +1,4 @@
-"""Clouds drawn as PNG pictures, with no plotting library, since hosts may lack one."""
+"""Meshes drawn as PNG pictures, with no plotting library, since hosts may lack one."""
 
 import struct
 import zlib
@@ -7,8 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
+from cloudsift.spatial.mesh.raster import visible_elements
 
-MOST_PIXELS, FEWEST_PIXELS = 900, 240
+MOST_PIXELS, FEWEST_PIXELS = 900, 480
+BLANK = (255, 255, 255)
 # Pale for no error, through orange, to dark purple: it stays ordered when printed in grey.
 ERROR_COLOURS = np.array(
     [[238, 238, 228], [253, 200, 110], [230, 90, 50], [140, 30, 100], [30, 10, 60]]
@@ -46,36 +49,50 @@ class View:
     def from_above(self) -> bool:
         return bool(self.axes[2, 2])
 
-    def shaded(self, xyz: Array, normals: Array) -> bytes:
-        turned = normals @ self.axes.T.astype(np.float32)
-        light = np.clip(turned @ np.array([-0.55, 0.55, 0.63]) * np.sign(turned[:, 2]), 0, 1)
-        pixels, seen = self._project(xyz)
-        nearest = self._greatest(pixels, (xyz[seen] - self.origin) @ self.axes[2])
-        image = np.full((self.shape[0] * self.shape[1], 3), 255, np.uint8)
-        image[pixels[nearest]] = [12, 20, 34] + 185 * light[seen][nearest, None]
-        return png(image.reshape(*self.shape, 3))
+    def shaded(self, vertices: Array, corners: Array, job: Job) -> bytes:
+        """Of a mesh's elements. Edges and lone vertices are dark."""
+        screen = self._screen(vertices) * [1, -1, 1]
+        a, b, c = (screen[each] for each in corners.T)
+        normals = np.cross(b - a, c - a)
+        normals *= np.sign(normals[:, 2:]) / (
+            np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300
+        )
+        shades = [12, 20, 34] + 215 * np.clip(normals @ [-0.55, 0.55, 0.63], 0, 1)[:, None]
+        return png(np.vstack([shades, BLANK]).astype(np.uint8)[self._seen(vertices, corners, job)])
 
-    def error_map(self, xyz: Array, errors: Array, top: float) -> bytes:
-        """Each pixel shows the largest error behind it."""
-        pixels, seen = self._project(xyz)
-        worst = self._greatest(pixels, errors[seen])
-        steps = np.linspace(0, top, len(ERROR_COLOURS))
-        image = np.full((self.shape[0] * self.shape[1], 3), 255, np.uint8)
-        for channel in range(3):
-            image[pixels[worst], channel] = np.interp(
-                errors[seen][worst], steps, ERROR_COLOURS[:, channel]
-            )
-        return png(image.reshape(*self.shape, 3))
+    def error_map(
+        self, xyz: Array, errors: Array, mesh: tuple[Array, Array], top: float, job: Job
+    ) -> bytes:
+        """Each pixel shows the largest error behind it. `mesh` fills those that no point falls in.
 
-    def _project(self, xyz: Array) -> tuple[Array, Array]:
-        x, y = np.floor(((xyz - self.origin) @ self.axes[:2].T - self.low) / self.pixel).T
-        seen = (x >= 0) & (y >= 0) & (x < self.shape[1]) & (y < self.shape[0])
-        return ((self.shape[0] - 1 - y[seen]) * self.shape[1] + x[seen]).astype(np.int64), seen
+        It has the rows of `xyz` that are its vertices, and its elements.
+        """
+        rows, corners = mesh
+        filling = np.append(errors[rows][corners].mean(axis=1), -1)
+        values, largest = filling[self._seen(xyz[rows], corners, job)], np.full(self.shape, -1.0)
+        column, row = np.floor(self._screen(xyz)[:, :2]).T
+        seen = (column >= 0) & (row >= 0) & (column < self.shape[1]) & (row < self.shape[0])
+        np.maximum.at(
+            largest, (row[seen].astype(np.intp), column[seen].astype(np.intp)), errors[seen]
+        )
+        values, steps = (
+            np.where(largest < 0, values, largest),
+            np.linspace(0, top, len(ERROR_COLOURS)),
+        )
+        channels = [
+            np.interp(values, steps, channel, left=blank)
+            for channel, blank in zip(ERROR_COLOURS.T, BLANK, strict=True)
+        ]
+        return png(np.stack(channels, axis=2).astype(np.uint8))
 
-    def _greatest(self, pixels: Array, values: Array) -> Array:
-        greatest = np.full(self.shape[0] * self.shape[1], -np.inf, values.dtype)
-        np.maximum.at(greatest, pixels, values)
-        return values == greatest[pixels]
+    def _seen(self, vertices: Array, corners: Array, job: Job) -> Array:
+        return visible_elements(self._screen(vertices), corners, self.shape, job)
+
+    def _screen(self, xyz: Array) -> Array:
+        """Column, row from the top, and nearness, all in pixels."""
+        placed = ((xyz - self.origin) @ self.axes.T - [*self.low, 0]) / self.pixel
+        placed[:, 1] = self.shape[0] - placed[:, 1]
+        return placed
 
 
 def png(image: Array) -> bytes:

@@ -1,7 +1,6 @@
 """The comparison as one self-contained page. Whatever comes from a file is escaped."""
 
 import base64
-from dataclasses import dataclass
 from html import escape
 from importlib import resources
 from string import Template
@@ -11,15 +10,19 @@ import numpy as np
 
 from cloudsift.cloud import Cloud
 from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
 from cloudsift.core.tables import as_text
 from cloudsift.core.version import VERSION
+from cloudsift.operations.catalog import find
 from cloudsift.operations.request import Request
-from cloudsift.quality.measures import Measured
+from cloudsift.quality.measures import Measured, Original
 from cloudsift.quality.pictures import ERROR_COLOURS, View
+from cloudsift.spatial.mesh.sketch import sketch
 
 NAMES, INKS = ("Thinned", "Uniform"), ("#1565c0", "#d84315")
 BINS = 40
-MEASURES = {
+MOST_DRAWN = 400_000
+LENGTHS = {
     "rms": "RMS error",
     "rms_removed": "RMS error of removed points",
     "p95": "95th percentile",
@@ -27,54 +30,41 @@ MEASURES = {
     "max": "Largest error",
     "cloud_to_cloud": "Cloud to cloud",
     "cloud_to_plane": "Cloud to plane",
-    "normal_deviation_degrees": "Deviation of normals (°)",
 }
 
 
-@dataclass(frozen=True)
-class Side:
-    points: Array
-    measured: Measured
-
-    def figure(self, name: str) -> float:
-        return (self.measured.figures | self.measured.figures["error"])[name]
-
-
-def report_page(
-    request: Request, thinned: Cloud, xyz: Array, normals: Array, sides: list[Side]
-) -> str:
+def report_page(request: Request, thinned: Cloud, original: Original, sides: list[Measured]) -> str:
     """`sides` are the thinned cloud and the uniform sample."""
-    view = View.of(xyz, normals)
-    top = float(f"{max(side.figure('p99') for side in sides) * 1.5:.2g}") or 1.0
-    request.job.report("drawing", 0)
-    clouds = _figure(view.shaded(xyz, normals), f"Original: {len(xyz):,} points")
+    job, xyz = request.job, original.tree.points
+    view, unit = (
+        View.of(xyz, original.normals),
+        f" {request.frame.units.name}" if request.frame.units else "",
+    )
+    top = float(f"{max(_measure(side, 'p99') for side in sides) * 1.5:.2g}") or 1.0
+    rows, corners = _mesh_to_draw(original, job)
+    clouds = _figure(view.shaded(xyz[rows], corners, job), f"Original: {len(xyz):,} points")
     maps = ""
     for name, side in zip(NAMES, sides, strict=True):
-        request.job.report("drawing", 0.5)
-        picture = view.shaded(side.points, side.measured.normals)
-        clouds += _figure(picture, f"{name}: {len(side.points):,} points")
-        picture = view.error_map(xyz, side.measured.errors, top)
-        maps += _figure(picture, f"{name}: RMS error {side.figure('rms'):.3g}")
-    rows: list[list[Any]] = [["Points", *(len(side.points) for side in sides)]]
-    rows += [[label, *(side.figure(name) for side in sides)] for name, label in MEASURES.items()]
+        picture = view.shaded(side.surface.tree.points, side.surface.elements.corners, job)
+        clouds += _figure(picture, f"{name}: {side.points:,} points")
+        picture = view.error_map(xyz, side.errors, (rows, corners), top, job)
+        maps += _figure(picture, f"{name}: RMS error {_measure(side, 'rms'):.3g}{unit}")
+    parameters = _rows(_parameters(thinned, unit))
     notes = [*thinned.origin.get("notes", ()), *request.notes]
-    parameters = _rows([list(pair) for pair in thinned.origin.get("parameters", {}).items()])
     template = resources.files("cloudsift.quality").joinpath("report.html").read_text("utf-8")
     return Template(template).substitute(
         original=escape(request.cloud.name or "(unnamed)"),
         thinned=escape(thinned.name or "(unnamed)"),
-        lead=_lead(
-            len(xyz), sides[0], f" {request.frame.units.name}" if request.frame.units else ""
-        ),
+        lead=_lead(len(xyz), sides[0], unit),
         notes="".join(f"<p>Note: {escape(note)}.</p>" for note in notes),
         clouds=clouds,
         view=f"Seen from {'above' if view.from_above else 'the side'}; "
-        f"each picture is {view.pixel * view.shape[1]:.3g} wide.",
+        f"each picture is {view.pixel * view.shape[1]:.3g}{unit} wide.",
         maps=maps,
         colours=", ".join("rgb({}, {}, {})".format(*colour) for colour in ERROR_COLOURS),
-        top=f"{top:g}",
-        histogram=_histogram(sides, top),
-        measures=_rows(rows),
+        top=f"{top:g}{unit}",
+        histogram=_histogram(sides, top, unit),
+        measures=_rows(_measures(sides, unit)),
         unit=request.frame.units.name if request.frame.units else "the units of the original",
         parameters=f"<table>{parameters}</table>"
         if parameters
@@ -83,12 +73,50 @@ def report_page(
     )
 
 
-def _lead(points: int, side: Side, unit: str) -> str:
-    kept = len(side.points)
+def _mesh_to_draw(original: Original, job: Job) -> tuple[Array, Array]:
+    """The rows that are vertices, and the elements. Finer than the pixels, it would not show."""
+    distinct, support = original.distinct, original.support
+    chosen = np.arange(
+        0, len(distinct.first), 1 + len(distinct.first) // MOST_DRAWN, dtype=np.int32
+    )
+    return distinct.first[chosen], sketch(
+        support, distinct.tree.subset(chosen, job), chosen, 1, job
+    ).corners
+
+
+def _measure(side: Measured, name: str) -> float:
+    return (side.figures | side.figures["error"])[name]
+
+
+def _measures(sides: list[Measured], unit: str) -> list[list[Any]]:
+    rows: list[list[Any]] = [["Points", *(side.points for side in sides)]]
+    for name, label in LENGTHS.items():
+        rows.append([label, *(as_text(_measure(side, name)) + unit for side in sides)])
+    rows.append(
+        [
+            "Deviation of normals (°)",
+            *(_measure(side, "normal_deviation_degrees") for side in sides),
+        ]
+    )
+    if "color_error" in sides[0].figures:
+        rows.append(
+            ["RMS colour error (of 255)", *(side.figures["color_error"]["rms"] for side in sides)]
+        )
+    return rows
+
+
+def _parameters(thinned: Cloud, unit: str) -> list[list[Any]]:
+    used = thinned.origin.get("parameters", {})
+    lengths = find("thin", used.get("method")).lengths
+    return [[name, as_text(value) + unit * (name in lengths)] for name, value in used.items()]
+
+
+def _lead(points: int, side: Measured, unit: str) -> str:
+    kept = side.points
     return (
         f"{kept:,} of {points:,} points were kept ({kept / points:.1%}). 99% of the original "
-        f"points lie within <b>{side.figure('p99'):.3g}{unit}</b> of the thinned surface; "
-        f"the largest error is <b>{side.figure('max'):.3g}{unit}</b>."
+        f"points lie within <b>{_measure(side, 'p99'):.3g}{unit}</b> of the thinned surface; "
+        f"the largest error is <b>{_measure(side, 'max'):.3g}{unit}</b>."
     )
 
 
@@ -104,10 +132,8 @@ def _rows(rows: list[list[Any]]) -> str:
     return "\n".join(f"<tr>{row}</tr>" for row in cells)
 
 
-def _histogram(sides: list[Side], top: float) -> str:
-    counts = [
-        np.histogram(np.minimum(side.measured.errors, top), BINS, (0, top))[0] for side in sides
-    ]
+def _histogram(sides: list[Measured], top: float, unit: str) -> str:
+    counts = [np.histogram(np.minimum(side.errors, top), BINS, (0, top))[0] for side in sides]
     tallest, parts = max(each.max() for each in counts), []
     for number, (name, ink, each) in enumerate(zip(NAMES, INKS, counts, strict=True)):
         heights = 170 - 150 * each / tallest
@@ -120,7 +146,7 @@ def _histogram(sides: list[Side], top: float) -> str:
         (50, 188, "0"),
         (250, 188, f"{top / 2:g}"),
         (440, 188, f"≥ {top:g}"),
-        (250, 206, "error"),
+        (250, 206, f"error ({unit.strip()})" if unit else "error"),
     ]
     labels += [(24, 25, f"{tallest / counts[0].sum():.0%}"), (24, 170, "0%")]
     parts += [f'<text x="{x}" y="{y}" text-anchor="middle">{text}</text>' for x, y, text in labels]

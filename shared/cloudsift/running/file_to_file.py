@@ -150,5 +150,6 @@ def _process_in_memory(
 
 
 def _thinned(cloud: Cloud, result: Result, name: str) -> Cloud:
-    xyz = cloud.xyz[result.indices] if result.positions is None else result.positions
-    return replace(cloud, xyz=xyz, loaders={}, name=name, origin=result.summary())
+    kept = cloud.subset(result.indices)
+    xyz = kept.xyz if result.positions is None else result.positions
+    return replace(kept, xyz=xyz, name=name, origin=result.summary())

@@ -8,12 +8,13 @@ from cloudsift.cloud import Cloud, as_points
 from cloudsift.core.job import Flag, Job, Progress
 from cloudsift.errors import FileError
 from cloudsift.formats import files
+from cloudsift.formats.mesh import check_mesh_type, write_mesh
 from cloudsift.formats.model import ModelFiles, model_bytes
 from cloudsift.formats.output import check_output, whole_file
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.model import Model
 from cloudsift.operations.parameters import Kind
-from cloudsift.result import Result
+from cloudsift.result import Mesh, Result
 
 
 def run_with_files(
@@ -41,7 +42,7 @@ def run_and_write_outputs(
     for name, product in result.outputs.items():
         if isinstance(product, Model):
             result.outputs[name] = model_bytes(product)
-        if name in given:
+        if isinstance(given.get(name), str):
             result.notes += _write_product(result.outputs[name], Path(given[name]), job)
         if isinstance(product, Model):  # only now, so that a full disk loses no training
             models.remove_checkpoint(given[name])
@@ -62,6 +63,8 @@ def check_outputs(
         if path.resolve() in (other.resolve() for other in outputs[:number]):
             raise FileError(f"{path} is named for two outputs")
         check_output(path, inputs, overwrite)
+    if isinstance(given.get("mesh"), str):
+        check_mesh_type(Path(given["mesh"]))
     if "intersections" in given:
         files.check_writable(Path(given["intersections"]))
 
@@ -84,7 +87,10 @@ def _with_clouds(
     return loaded
 
 
-def _write_product(product: str | bytes | Cloud, path: Path, job: Job) -> list[str]:
+def _write_product(product: str | bytes | Cloud | Mesh, path: Path, job: Job) -> list[str]:
+    if isinstance(product, Mesh):
+        write_mesh(product, path, job)
+        return []
     if isinstance(product, Cloud):
         return files.create(product, path, job)
     with whole_file(path) as partial:

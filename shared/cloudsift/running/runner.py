@@ -16,7 +16,7 @@ from cloudsift.operations.parameters import budget_count
 from cloudsift.operations.request import Outcome, Request
 from cloudsift.operations.segmenting import SEGMENT
 from cloudsift.quality.regions import saliency_ratio
-from cloudsift.result import Result
+from cloudsift.result import Mesh, Result
 from cloudsift.running.preparing.conversion import in_working_frame
 from cloudsift.running.preparing.screening import (
     Screening,
@@ -85,9 +85,12 @@ def _carry_out(request: Request) -> Outcome:
         if operation.verb not in SELECTORS:
             raise CloudError("the cloud has no points")
         fields = operation.fields(request.given)
-        return Outcome(
+        outcome = Outcome(
             np.ones(0, np.bool_), {each.name: np.empty(0, each.dtype) for each in fields}
         )
+        if any(each.name == "mesh" for each in operation.parameters):
+            outcome.mesh = np.empty((0, 3), np.int32), np.empty((0, 2), np.int32)
+        return outcome
     outcome = request.carry_out()
     if outcome.kept is not None:
         outcome.kept |= request.protected
@@ -136,6 +139,10 @@ def _result(
         positions[moved if usable is None else usable[moved]] = frame.backward(
             outcome.positions[moved]
         )
+    outputs = {name: _in_input_frame(each, frame) for name, each in outcome.outputs.items()}
+    if outcome.mesh is not None:
+        outputs["mesh"] = _mesh(outcome.mesh, cloud, usable, kept)
+        request.statistics["mesh"] = outputs["mesh"].counts()
     return Result(
         operation.name,
         len(cloud),
@@ -150,7 +157,18 @@ def _result(
         request.notes,
         operation.drops_points(request.given),
         outcome.thinned_points,
-        {name: _in_input_frame(each, frame) for name, each in outcome.outputs.items()},
+        outputs,
+        operation.lengths,
+    )
+
+
+def _mesh(links: tuple[Array, Array], cloud: Cloud, usable: Array | None, kept: Array) -> Mesh:
+    """With all kept points as vertices, also those that the method did not see."""
+    numbers, vertices = np.cumsum(kept, dtype=np.int32) - 1, cloud.subset(np.flatnonzero(kept))
+    faces, edges = (numbers[each if usable is None else usable[each]] for each in links)
+    colours = vertices.colours()
+    return Mesh(
+        vertices.xyz, faces, edges, None if colours is None else np.rint(colours).astype(np.uint8)
     )
 
 

@@ -1,24 +1,23 @@
 """What the error-driven methods are asked to hold, and the account of how far they did."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from cloudsift.core.arrays import Array
-from cloudsift.core.histogram import Histogram
 from cloudsift.core.statistics import spread
-from cloudsift.operations.parameters import rounded
 from cloudsift.operations.request import Outcome, Request
 from cloudsift.scores.named import scaled_field
-from cloudsift.scores.relief import relief_floor
 from cloudsift.spatial.geometry.sampling import sample
 from cloudsift.spatial.geometry.shapes import Shapes
+from cloudsift.spatial.index.distinct import Distinct
 from cloudsift.spatial.index.neighbours import neighbour_distances
 from cloudsift.spatial.index.selection import lowest
 from cloudsift.spatial.index.tree import Tree
+from cloudsift.thinning.defaults import PROBES, default_max_spacing, default_tolerance
 
-TOLERANCE_IN_NOISE = 3
-PROBES = 50_000
 NOTABLE_SHARE = 0.02  # of the kept points, for isolated ones; ten times that for vegetation
 
 
@@ -38,13 +37,14 @@ class Constraints:
     """An error counts this many times over."""
 
     @classmethod
-    def of(cls, request: Request) -> "Constraints":
+    def of(cls, request: Request, traits: Sequence[Array] = ()) -> "Constraints":
+        """`traits` are tables of further values by which duplicates differ."""
         job, weights = request.job, np.ones(len(request.xyz), np.float32)
         if request["steer"] is not None:
             steering = np.nan_to_num(scaled_field(request, request["steer"]))
             weights += (request["steer_factor"] - 1) * steering
         tree = Tree.build(request.xyz, job)
-        tree.order_duplicates(-weights[:, None], request.protected, job)
+        tree.order_duplicates(np.hstack([-weights[:, None], *traits]), request.protected, job)
         if request.given.get("drop_isolated"):
             isolated = Shapes.around(tree, tree.points, job).isolated(request.point_spacing)
             isolated &= ~request.protected[tree.order]
@@ -53,6 +53,10 @@ class Constraints:
                 request.statistics["isolated_points_left_out"] = int(isolated.sum())
                 tree = tree.subset(np.flatnonzero(~isolated), job)
         return cls(request, tree, request.protected[tree.order], weights[tree.order])
+
+    @cached_property
+    def distinct(self) -> Distinct:
+        return Distinct.of(self.tree, self.request.job)
 
     @property
     def budget(self) -> int | None:
@@ -67,9 +71,7 @@ class Constraints:
         """The tolerance to refine to, reduced to survive rounding; 0 if only keep is given."""
         request = self.request
         if request["tolerance"] is None and self.budget is None:
-            parts = request.totals.pooled("thickness", self._thicknesses)
-            noise = Histogram.merged(parts).percentile(50)
-            request["tolerance"] = rounded(max(TOLERANCE_IN_NOISE * noise, relief_floor(request)))
+            request["tolerance"] = default_tolerance(request, self.distinct.tree)
         elif request["tolerance"] and request["tolerance"] < request.resolution / 2:
             request.note(
                 f"tolerance is below the coordinates' resolution of {request.resolution:g}, "
@@ -79,9 +81,12 @@ class Constraints:
 
     def required(self, xyz: Array, fixed: Array) -> Array:
         """The `fixed` points, and a sample that holds `max_spacing` if the budget has room."""
-        if self.request["max_spacing"] is None:
+        self.request["max_spacing"] = widest = self.request["max_spacing"] or default_max_spacing(
+            self.request
+        )
+        if widest is None:
             return fixed.copy()
-        spacing = np.where(fixed, 0.0, self.request["max_spacing"])
+        spacing = np.where(fixed, 0.0, widest)
         chosen = sample(xyz, spacing, self.request.hashes[self.tree.order], self.request.job)
         return chosen if self.budget is None or chosen.sum() <= self.budget else fixed.copy()
 
@@ -99,49 +104,44 @@ class Constraints:
             beyond = errors * self.weights > request["tolerance"]
             causes = ["keep"] * (self.budget is not None and count >= self.budget)
             causes += ["min_spacing"] * bool(self.min_spacing) + [obstacle] * bool(obstacle)
-            self._gave_way("tolerance", " and ".join(causes), int(beyond.sum()))
+            self.gave_way("tolerance", " and ".join(causes), int(beyond.sum()))
         elif self.budget is not None and count < self.budget:
-            self._gave_way("keep", "min_spacing", self.budget - count)
+            self.gave_way("keep", "min_spacing", self.budget - count)
         if self.budget is not None and count > self.budget:
-            self._gave_way("keep", "the hull", count - self.budget)
+            self.gave_way("keep", "the hull", count - self.budget)
         self._account_for_spacing(xyz, kept)
         self._account_for_strays(kept)
         mask = np.zeros(len(request.xyz), np.bool_)
         mask[self.tree.order[kept]] = True
         return Outcome(mask)
 
-    def _gave_way(self, constraint: str, cause: str, points: int) -> None:
+    def gave_way(self, constraint: str, cause: str, points: int) -> None:
         if points:
             self.request.statistics.setdefault("gave_way", {})[constraint] = points
             self.request.note(f"{constraint} gave way to {cause}, for {points:,} points")
 
     def _account_for_spacing(self, xyz: Array, kept: Array) -> None:
         job, widest = self.request.job, self.request["max_spacing"]
-        if not widest and not self.min_spacing:
+        if not (widest and self.budget is not None) and not self.min_spacing:
             return
         tree = Tree.build(xyz[kept], job)
         if widest and self.budget is not None:
             far = neighbour_distances(tree, xyz, 1, job) > widest * (1 + 1e-6)
-            self._gave_way("max_spacing", "keep", int(far.sum()))
+            self.gave_way("max_spacing", "keep", int(far.sum()))
         if self.min_spacing and len(tree.points) > 1:
             close = neighbour_distances(tree, tree.points, 2, job) < self.min_spacing * (1 - 1e-6)
-            self._gave_way("min_spacing", "the points that must be kept", int(close.sum()))
-
-    def _thicknesses(self) -> Histogram:
-        totals, chosen = self.request.totals, np.zeros(len(self.request.xyz), np.bool_)
-        chosen[totals.own] = (
-            self.request.hashes[totals.own] % np.uint64(1 + totals.points // PROBES) == 0
-        )
-        probes = self.tree.points[chosen[self.tree.order]]
-        return Histogram.of(Shapes.around(self.tree, probes, self.request.job).thickness)
+            self.gave_way("min_spacing", "the points that must be kept", int(close.sum()))
 
     def _shapes(self, points: Array) -> Shapes:
         probes = np.ascontiguousarray(points[:: max(1, len(points) // PROBES)])
-        return Shapes.around(self.tree, probes, self.request.job)
+        return Shapes.around(self.distinct.tree, probes, self.request.job)
 
     def _account_for_strays(self, kept: Array) -> None:
         request, shares = self.request, {}
-        for name, points in (("input", self.tree.points), ("kept", self.tree.points[kept])):
+        for name, points in (
+            ("input", self.distinct.tree.points),
+            ("kept", self.tree.points[kept]),
+        ):
             shapes = self._shapes(points)
             isolated = shapes.isolated(request.point_spacing)
             shares[f"isolated_{name}"] = round(float(isolated.mean()), 4)

@@ -1,25 +1,100 @@
-"""Thinning to a guaranteed 3D error, or to an exact count with the least error."""
+"""Thinning to a guaranteed distance from a mesh, or to an exact count with the least error."""
 
+import numpy as np
+
+from cloudsift.core.arrays import Array
+from cloudsift.core.statistics import spread
 from cloudsift.operations.request import Outcome, Request
-from cloudsift.thinning.constraints import Constraints
-from cloudsift.thinning.refinement.goals import meet_budget, meet_tolerance
-from cloudsift.thinning.refinement.refiner import Refiner
+from cloudsift.scores.relief import relief_floor
+from cloudsift.spatial.mesh.distances import distances_of
+from cloudsift.thinning.constraints import Constraints, just_under
+from cloudsift.thinning.holding import Held, held_attributes
+from cloudsift.thinning.meshing.errors import ErrorMeasure, Matched, departures
+from cloudsift.thinning.meshing.refiner import MeshRefiner
+from cloudsift.thinning.meshing.refining import meet_budget, meet_tolerance
 
 
 def thin(request: Request) -> Outcome:
-    return thin_surface(Constraints.of(request), request["passes"])
+    held = held_attributes(request)
+    constraints = Constraints.of(request, [each.values for each in held])
+    held = [each.at(constraints.tree.order) for each in held]
+    return thin_surface(constraints, request["passes"], held)
 
 
-def thin_surface(constraints: Constraints, passes: int) -> Outcome:
-    tree, tolerance, budget = constraints.tree, constraints.tolerance(), constraints.budget
-    required = constraints.required(tree.points, constraints.protected)
-    refiner = Refiner(
-        tree, required, constraints.weights, constraints.min_spacing, constraints.request.job
+def thin_surface(constraints: Constraints, passes: int, held: list[Held]) -> Outcome:
+    request, tolerance, distinct = (
+        constraints.request,
+        constraints.tolerance(),
+        constraints.distinct,
     )
+    required = constraints.required(constraints.tree.points, constraints.protected)
+    refiner = refiner_for(constraints, required)
+    # Protected duplicates take up the budget, but are one vertex.
+    budget = constraints.budget and constraints.budget - int(required.sum()) + refiner.count
+    at_vertices = [each.at(distinct.first) for each in held]
     if tolerance:
-        errors = meet_tolerance(refiner, tolerance, passes)
+        at_vertices = [each.with_bound_from_noise(distinct.tree, request) for each in at_vertices]
+        refiner.measure = ErrorMeasure.bounding(refiner.measure.weights, at_vertices, tolerance)
+        refiner.start()
+        meet_tolerance(refiner, tolerance, passes)
     if budget is not None and (not tolerance or refiner.count > budget):
-        refiner.kept = required.copy()
-        errors = meet_budget(refiner, budget, passes)
-        constraints.fill(refiner.kept)
-    return constraints.account(tree.points, refiner.kept, errors / constraints.weights)
+        _spend_budget(refiner, min(budget, len(refiner.kept)), passes, at_vertices, request)
+    surface = refiner.surface()
+    kept = distinct.first_copies(refiner.kept) | constraints.protected
+    if not tolerance:
+        constraints.fill(kept)
+    errors = distinct.for_all(distances_of(surface.matches, request.job))
+    outcome = constraints.account(constraints.tree.points, kept, errors)
+    if held:
+        _account_for_held(constraints, held, at_vertices, refiner.matched(surface))
+    outcome.mesh = surface.faces_and_edges(constraints.tree.order[distinct.first[surface.anchors]])
+    return outcome
+
+
+def refiner_for(constraints: Constraints, required: Array) -> MeshRefiner:
+    distinct, request = constraints.distinct, constraints.request
+    pinned, weights = distinct.greatest(required), distinct.greatest(constraints.weights)
+    min_spacing = request.given.get("min_spacing", 0.0)
+    return MeshRefiner(distinct.tree, pinned, weights, min_spacing, request.job)
+
+
+def _spend_budget(
+    refiner: MeshRefiner, count: int, passes: int, held: list[Held], request: Request
+) -> None:
+    """Bounds that were given are met first, if they fit. Shape and attributes share the rest."""
+    weights, job = refiner.measure.weights, refiner.job
+    if (bounded := [each for each in held if each.bound is not None]) and not request["tolerance"]:
+        unit = request.point_spacing
+        refiner.measure = ErrorMeasure.bounding(weights, bounded, unit).without_shape()
+        refiner.start()
+        meet_tolerance(refiner, just_under(unit), passes)
+        if refiner.count <= count:
+            refiner.pinned = refiner.kept.copy()
+    refiner.measure = ErrorMeasure(weights)
+    if held:
+        refiner.kept[:] = False
+        refiner.kept[np.linspace(0, len(weights) - 1, count).astype(np.int64)] = True
+        uniform = refiner.sketched()
+        refiner.measure = ErrorMeasure.sharing(weights, held, uniform, relief_floor(request), job)
+    refiner.start()
+    meet_budget(refiner, count, passes)
+
+
+def _account_for_held(
+    constraints: Constraints, held: list[Held], at_vertices: list[Held], matched: Matched
+) -> None:
+    request, beyond = constraints.request, np.zeros(len(constraints.weights), np.bool_)
+    request["hold"], request.statistics["held"] = [each.option for each in at_vertices], {}
+    for everywhere, each in zip(held, at_vertices, strict=True):
+        estimates = constraints.distinct.for_all(matched.estimates(each, request.job))
+        errors = departures(each, estimates, everywhere.values)
+        request.statistics["held"][each.name] = (
+            {"wrong_points": int(np.count_nonzero(errors))} if each.is_label else spread(errors)
+        )
+        if each.bound is not None or (each.is_label and request["tolerance"]):
+            beyond |= (errors > (each.bound or 0)).any(axis=1)
+    causes = ["keep"] * (constraints.budget is not None) + ["min_spacing"] * bool(
+        constraints.min_spacing
+    )
+    causes += ["points that share one place"] * constraints.distinct.has_duplicates
+    constraints.gave_way("hold", " or ".join(causes), int(beyond.sum()))

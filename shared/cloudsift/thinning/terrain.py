@@ -11,7 +11,7 @@ def thin(request: Request) -> Outcome:
     tin = Tin.over_hull(constraints)
     if tin is None:
         request.note("seen from above the points have no area, so 3D error stands in for height")
-        return thin_surface(constraints, passes=0)
+        return Outcome(thin_surface(constraints, passes=0, held=[]).kept)
     plan, tolerance = constraints.tree.points * [1, 1, 0], constraints.tolerance()
     tin.start(constraints.required(plan, constraints.protected | tin.kept))
     tin.refine(tolerance, constraints.budget or len(plan))

@@ -1,4 +1,4 @@
-"""`compare` in tiles. Errors are exact; the thinned cloud's normals come from tile and halo."""
+"""`compare` in tiles. Each meshes its points with its halo, so faces may differ at the borders."""
 
 import math
 from functools import partial
@@ -6,28 +6,30 @@ from typing import Any
 
 import numpy as np
 
+from cloudsift.core.arrays import Array
 from cloudsift.core.histogram import Histogram
 from cloudsift.core.job import Job
 from cloudsift.errors import CloudError
-from cloudsift.quality.measures import point_measures
+from cloudsift.quality.measures import Original, to_nearest_kept
 from cloudsift.running.tiles.engine import Engine
 from cloudsift.running.tiles.layout import within
 from cloudsift.running.tiles.nearby import beyond_halo, reach_of
 from cloudsift.running.tiles.store import Store
 from cloudsift.running.tiles.tally import Tally, total_rms, total_spread
-from cloudsift.running.tiles.tile import Run, save_result
-from cloudsift.spatial.geometry.normals import NORMAL_NEIGHBOURS, estimate_normals
+from cloudsift.running.tiles.tile import Run, cloud_of, save_result
+from cloudsift.spatial.geometry.normals import NORMAL_NEIGHBOURS
 from cloudsift.spatial.index.neighbours import neighbour_distances
 from cloudsift.spatial.index.sorting import put_back
 from cloudsift.spatial.index.tree import Tree
-from cloudsift.spatial.mesh.facets import NEIGHBOURS
+
+KEPT_NEIGHBOURS = 24  # of an original point; the corners of its face are among them
 
 
 def carry_out(engine: Engine, thinned: Store, count: int) -> dict[str, Any]:
     if not count:
         raise CloudError("the thinned cloud has no points")
     parts = engine.each("measuring tiles", partial(_measure, thinned))
-    errors, removed, gaps, heights, back, angles = zip(*parts, strict=True)
+    errors, removed, gaps, heights, back, angles, colours = zip(*parts, strict=True)
     census = engine.run.census
     statistics = {
         "reduction": 1 - count / census.points,
@@ -37,38 +39,47 @@ def carry_out(engine: Engine, thinned: Store, count: int) -> dict[str, Any]:
         "normal_deviation_degrees": math.degrees(sum(angles) / census.points),
         "thinned_to_original": Histogram.merged([each.histogram for each in back]).percentile(50),
     }
+    if colours[0] is not None:
+        statistics["color_error"] = total_spread(colours)
     return {"parameters": {}, "statistics": statistics, "notes": []}
 
 
+def _with_neighbours(
+    store: Store, tile: int, records: Array, queries: Array, count: int, job: Job
+) -> tuple[Tree, Array | None]:
+    """The tree and colours of some records, and of the queries' neighbours beyond the halo."""
+    cloud = cloud_of(records)
+    tree = Tree.build(cloud.xyz, job)
+    reach = reach_of(tree, queries, count, job)
+    if far := beyond_halo(store.layout, tile, queries, reach, count, store.own_pieces, job):
+        cloud = cloud_of(np.concatenate([records, *far]))
+        tree = Tree.build(cloud.xyz, job)
+    return tree, cloud.colours()
+
+
 def _measure(thinned: Store, run: Run, tile: int, job: Job) -> tuple[Any, ...]:
-    layout, records = run.store.layout, run.store.load(tile)
-    original = Tree.build(np.ascontiguousarray(records["xyz"]), job)
-    index = records["index"][within(records["xyz"], layout.boxes[tile], 0)]
+    box, records = run.store.layout.boxes[tile], run.store.load(tile)
+    own = within(records["xyz"], box, 0)
+    index, queries = records["index"][own], Tree.build(records["xyz"][own], job).points
+    tree, colours = _with_neighbours(run.store, tile, records, queries, NORMAL_NEIGHBOURS, job)
     del records
-    queries = original.points[within(original.points, layout.boxes[tile], 0)]
-    reach = reach_of(original, queries, NORMAL_NEIGHBOURS, job)
-    if far := beyond_halo(
-        layout, tile, queries, reach, NORMAL_NEIGHBOURS, run.store.own_pieces, job
-    ):
-        xyz = put_back(original.points, original.order, job)
-        original = Tree.build(np.concatenate([xyz, *(each["xyz"] for each in far)]), job)
-        del xyz
-    own = within(original.points, layout.boxes[tile], 0)
-    queries, normals = original.points[own], estimate_normals(original, job)[own]
-    near = np.ascontiguousarray(thinned.load(tile)["xyz"])
-    kept = Tree.build(near, job)
-    reach = reach_of(kept, queries, NEIGHBOURS, job)
-    if far := beyond_halo(layout, tile, queries, reach, NEIGHBOURS, thinned.own_pieces, job):
-        kept = Tree.build(np.concatenate([near, *(each["xyz"] for each in far)]), job)
-    errors, gaps, heights, angles = point_measures(
-        queries, normals, kept, estimate_normals(kept, job), job
+    known = box + np.array([[-1], [1]]) * run.store.layout.halo
+    original = Original.of(tree, colours, job, tuple(known.reshape(-1).tolist()))
+    own = within(tree.points, box, 0)
+    kept, colours = _with_neighbours(
+        thinned, tile, thinned.load(tile), queries, KEPT_NEIGHBOURS, job
     )
-    back = neighbour_distances(
-        original, kept.points[within(kept.points, layout.boxes[tile], 0)], 1, job
+    surface = original.surface_through(kept, job)
+    errors, colour_errors = (
+        original.distances(surface, job)[own],
+        original.colour_errors(surface, colours, job),
     )
-    order = np.argsort(np.argsort(original.order[own], kind="stable"))
+    gaps, heights, angles = to_nearest_kept(queries, original.normals[own], kept, job)
+    back = neighbour_distances(tree, kept.points[within(kept.points, box, 0)], 1, job)
+    order = np.argsort(np.argsort(tree.order[own], kind="stable"))
     save_result(run, tile, index, {"SurfaceError": put_back(errors, order, job)})
     return (
         *map(Tally.of, (errors, errors[gaps > 0], gaps, heights, back)),
         float(angles.sum(dtype=np.float64)),
+        None if colour_errors is None else Tally.of(colour_errors[own].reshape(-1)),
     )

@@ -58,10 +58,9 @@ def cut_up(
     store = Store.of(scratch, "points", layout, _attributes(operation, options, inputs.outline()))
     owned = store.fill(inputs, given, census.frame)
     if "thinned" in given:
-        second = Store.of(scratch, "thinned", layout, {})
-        counts = second.fill(
-            Inputs([Path(given["thinned"])], job), {"use_noise": True}, census.frame
-        )
+        files = Inputs([Path(given["thinned"])], job)
+        second = Store.of(scratch, "thinned", layout, _attributes(operation, {}, files.outline()))
+        counts = second.fill(files, {"use_noise": True}, census.frame)
         thinned = second, sum(sum(each.values()) for each in counts)
     tiles = sorted({tile for each in owned for tile in each})
     return Cut(

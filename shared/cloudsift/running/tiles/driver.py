@@ -116,4 +116,5 @@ def _result(
         notes=[*cut.notes, *notes, *report["notes"]],
         drops_points=operation.drops_points(run.given),
         thinned_points=cut.thinned[1] if cut.thinned else kept,
+        lengths=operation.lengths,
     )

@@ -11,6 +11,7 @@ from cloudsift.operations.thinners import SPACING_RATIO
 from cloudsift.scores.ring import REACH
 from cloudsift.spatial.geometry.sampling import influence
 from cloudsift.thinning.budget import even_spacing
+from cloudsift.thinning.defaults import default_max_spacing
 
 # Of methods that go by nearest neighbours, in the spacing of their result.
 NEIGHBOURLY_SPACINGS = 15
@@ -24,6 +25,8 @@ WHOLE_CLOUD_ONLY = (
     "drop_isolated",
     "steer",
     "model",
+    "mesh",
+    "hold",
 )
 
 
@@ -94,7 +97,7 @@ def _neighbourly(request: Request) -> float:
 
 
 def _by_error(request: Request) -> float:
-    widest = request["max_spacing"]
+    widest = request["max_spacing"] or default_max_spacing(request)
     return max(_neighbourly(request), influence(widest, widest) if widest else 0.0)
 
 

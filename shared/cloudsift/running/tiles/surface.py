@@ -30,6 +30,11 @@ from cloudsift.thinning.constraints import Constraints, just_under
 from cloudsift.thinning.refinement import goals
 from cloudsift.thinning.refinement.refiner import Refiner
 
+NO_MESH = (
+    "in tiles, errors are measured to triangles of each point's 12 nearest kept points and not to "
+    "one mesh, so compare may find larger ones"
+)
+
 
 def carry_out(engine: Engine) -> dict[str, Any]:
     run = engine.run
@@ -43,6 +48,7 @@ def carry_out(engine: Engine) -> dict[str, Any]:
         engine.each("improving tiles", partial(_improve, kept_by_tile))
         kept_by_tile = kept_by_tile.after(run.tiles)
     tallies, _ = join(engine, kept_by_tile, partial(_mend, tolerance), tolerance)
+    report["notes"].append(NO_MESH)
     report["statistics"]["error"] = total_spread(tallies)
     return report
 

@@ -46,8 +46,7 @@ class Run:
             own[start:stop] = within(xyz[start:stop], self.store.layout.boxes[tile], 0)
 
         job.ranges("reading", len(records), unpack)
-        attributes = {name[1:]: records[name].copy() for name in (records.dtype.names or ())[2:]}
-        cloud = Cloud(xyz).with_attributes(attributes)
+        cloud = cloud_of(records, xyz)
         request = Request(self.operation, cloud, self.given, job, self.census.frame)
         request.totals = _Tiles(self, tile, own)
         request.point_spacing = self.census.point_spacing
@@ -60,6 +59,12 @@ class Run:
         if not self.given.get("protect"):
             return np.zeros(len(records), np.bool_)
         return np.isin(records[":Classification"], self.given["protect"])
+
+
+def cloud_of(records: Array, xyz: Array | None = None) -> Cloud:
+    """`xyz` are their coordinates, if those are unpacked already."""
+    attributes = {name[1:]: records[name].copy() for name in (records.dtype.names or ())[2:]}
+    return Cloud(records["xyz"].copy() if xyz is None else xyz).with_attributes(attributes)
 
 
 class NotYetPooled(Exception):

@@ -25,6 +25,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Inside a kernel, `int` keeps a narrow type, and each mix of types is compiled separately.
 as_int = cast(Callable[[Any], int], np.int64)
+as_bool = cast(Callable[[Any], bool], np.bool_)
 
 as_unsigned = cast(Callable[[Any], int], np.uint64)  # as an index, it skips the test for < 0
 
@@ -75,6 +76,11 @@ def inline(function: Function) -> Function:
     """A piece of a kernel."""
     compiled = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
     return cast(Function, compiled)
+
+
+def routine(function: Function) -> Function:
+    """A large piece that kernels call from several places, and so is compiled only once."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 def primitive(definition: Callable[..., Any]) -> Callable[..., Any]:

@@ -154,6 +154,23 @@ def any_lane(_: Any, mask: Any) -> Any:
 
 
 @primitive
+def lane_bits(_: Any, mask: Any) -> Any:
+    """A bit for each lane, the first lowest."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return builder.zext(builder.bitcast(args[0], ir.IntType(mask.width)), _INT64)
+
+    return types.uint64(mask), generate
+
+
+@primitive
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """The place of the lowest bit that is set."""
+    signature = types.uint64(types.uint64)
+    return signature, lambda _c, builder, _s, args: builder.cttz(args[0], ir.IntType(1)(1))
+
+
+@primitive
 def lane(_: Any, value: Any, index: Any) -> Any:
     signature = value.dtype(value, types.int32)
     return signature, lambda _c, builder, _s, args: builder.extract_element(*args)
@@ -271,3 +288,10 @@ def bits_of(_: Any, value: Any) -> Any:
     """The bits of one float64."""
     signature = types.uint64(types.float64)
     return signature, lambda _c, builder, _s, args: builder.bitcast(args[0], _INT64)
+
+
+@primitive
+def from_bits(_: Any, bits: Any) -> Any:
+    """The float64 with these bits."""
+    signature = types.float64(types.uint64)
+    return signature, lambda _c, builder, _s, args: builder.bitcast(args[0], ir.DoubleType())

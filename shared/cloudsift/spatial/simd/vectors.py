@@ -44,6 +44,16 @@ def minus(a: Vector, b: Vector) -> Vector:
 
 
 @inline
+def times(a: Vector, factor: Lanes) -> Vector:
+    return a[0] * factor, a[1] * factor, a[2] * factor
+
+
+@inline
+def along(start: Vector, step: Vector, share: Lanes) -> Vector:
+    return start[0] + step[0] * share, start[1] + step[1] * share, start[2] + step[2] * share
+
+
+@inline
 def point_at(table: Array, i: int) -> Point:
     return table[i, 0], table[i, 1], table[i, 2]
 

@@ -1,0 +1,47 @@
+"""A tree's points with each place taken once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
+from cloudsift.spatial.index.tree import Tree
+
+
+@dataclass(frozen=True)
+class Distinct:
+    tree: Tree
+    first: Array
+    """The position in the full tree of the first point at each place."""
+    points: int
+    """In the full tree."""
+
+    @classmethod
+    def of(cls, full: Tree, job: Job) -> "Distinct":
+        first = np.flatnonzero(full.first_of_equals()).astype(np.int32)
+        return cls(
+            full if len(first) == len(full.points) else full.subset(first, job),
+            first,
+            len(full.points),
+        )
+
+    @property
+    def has_duplicates(self) -> bool:
+        return len(self.first) < self.points
+
+    def greatest(self, values: Array) -> Array:
+        """Of the values of the points at each place."""
+        return np.maximum.reduceat(values, self.first) if self.has_duplicates else values
+
+    def for_all(self, values: Array) -> Array:
+        """Each place's value, for every point there."""
+        if not self.has_duplicates:
+            return values
+        return np.repeat(values, np.diff(self.first, append=self.points), axis=0)
+
+    def first_copies(self, places: Array) -> Array:
+        """A mask over the full tree, from one over the places."""
+        mask = np.zeros(self.points, np.bool_)
+        mask[self.first] = places
+        return mask

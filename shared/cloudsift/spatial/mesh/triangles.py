@@ -1,0 +1,69 @@
+"""The exact distance from points to a face, an edge or a vertex."""
+
+from cloudsift.core.arrays import Array
+from cloudsift.spatial.simd.compiled import as_unsigned, inline
+from cloudsift.spatial.simd.lanes import Lanes, maximum, minimum, where
+from cloudsift.spatial.simd.vectors import Point, Vector, along, cross, dot, minus, point_at
+
+TINY = 1e-300
+Triangle = tuple[Point, Point, Point]  # a corner, and the ways from it to the other two
+
+
+@inline
+def triangle_of(points: Array, a: int, b: int, c: int) -> Triangle:
+    """`a` is the lowest corner. The way that the face turns does not change the rounding."""
+    start = point_at(points, as_unsigned(a))
+    b, c = as_unsigned(min(b, c)), as_unsigned(max(b, c))
+    return start, minus(point_at(points, b), start), minus(point_at(points, c), start)
+
+
+@inline
+def _to_side(offset: Vector, side: Point) -> Lanes:
+    share = minimum(maximum(dot(offset, side) * (1.0 / (dot(side, side) + TINY)), 0.0), 1.0)
+    rest = along(offset, side, 0.0 - share)
+    return dot(rest, rest)
+
+
+@inline
+def to_triangle(query: Vector, triangle: Triangle) -> Lanes:
+    """Squared, for eight points."""
+    start, first, second = triangle
+    offset, third, normal = minus(query, start), minus(second, first), cross(first, second)
+    beyond = minus(offset, first)
+    to_sides = minimum(
+        minimum(_to_side(offset, first), _to_side(offset, second)), _to_side(beyond, third)
+    )
+    inside = (
+        (dot(offset, cross(normal, first)) > 0.0)
+        & (dot(offset, cross(second, normal)) > 0.0)
+        & (dot(beyond, cross(normal, third)) > 0.0)
+    )
+    height = dot(offset, normal)
+    return minimum(
+        where(inside, height * height * (1.0 / (dot(normal, normal) + TINY)), to_sides), to_sides
+    )
+
+
+@inline
+def _share_along(offset: Point, side: Point) -> tuple[float, float]:
+    """How far along a side its nearest place lies, and the squared distance to that."""
+    share = min(max(dot(offset, side) / (dot(side, side) + TINY), 0.0), 1.0)
+    rest = along(offset, side, -share)
+    return share, dot(rest, rest)
+
+
+@inline
+def nearest_place(point: Point, triangle: Triangle) -> tuple[float, float]:
+    """The weights of the second and third corner in the triangle's place nearest to a point."""
+    start, first, second = triangle
+    offset, normal = minus(point, start), cross(first, second)
+    area = dot(normal, normal)
+    u, v = dot(offset, cross(second, normal)), dot(offset, cross(normal, first))
+    if u > 0 and v > 0 and u + v < area:
+        return u / area, v / area
+    u, to_first = _share_along(offset, first)
+    v, to_second = _share_along(offset, second)
+    w, to_third = _share_along(minus(offset, first), minus(second, first))
+    if to_first <= min(to_second, to_third):
+        return u, 0.0
+    return (0.0, v) if to_second <= to_third else (1 - w, w)

@@ -1,0 +1,41 @@
+"""What the error-driven methods hold to when neither `tolerance` nor `keep` is given."""
+
+import numpy as np
+
+from cloudsift.core.histogram import Histogram
+from cloudsift.operations.parameters import rounded
+from cloudsift.operations.request import Request
+from cloudsift.operations.thinners import EVEN_SPACINGS, TOLERANCE_IN_NOISE
+from cloudsift.scores.relief import relief_floor
+from cloudsift.spatial.geometry.shapes import Shapes
+from cloudsift.spatial.index.tree import Tree
+
+PROBES = 50_000
+DIGITS = {"surface": 2, "terrain": 3}
+
+
+def default_tolerance(request: Request, distinct: Tree) -> float:
+    """Noise is the median RMS distance of a point's neighbours from their plane."""
+    totals, is_own = request.totals, np.zeros(len(request.xyz), np.bool_)
+    is_own[totals.own] = True
+    is_own = is_own[distinct.order]
+    places = sum(totals.pooled("places", lambda: int(is_own.sum())))
+
+    def thicknesses() -> Histogram:
+        chosen = request.hashes[distinct.order] % np.uint64(1 + places // PROBES) == 0
+        return Histogram.of(
+            Shapes.around(distinct, distinct.points[chosen & is_own], request.job).thickness
+        )
+
+    noise = Histogram.merged(totals.pooled("thickness", thicknesses)).percentile(50)
+    name = request.operation.name
+    return rounded(max(TOLERANCE_IN_NOISE[name] * noise, relief_floor(request)), DIGITS[name])
+
+
+def default_max_spacing(request: Request) -> float | None:
+    """So that flat parts look even. Whoever names a tolerance or a count gets the fewest points."""
+    if request.operation.name != "surface" or request.given.keys() & {"tolerance", "keep"}:
+        return None
+    return rounded(
+        max(EVEN_SPACINGS * request.point_spacing, 2 * request.given.get("min_spacing", 0)), 2
+    )

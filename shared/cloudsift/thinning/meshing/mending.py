@@ -1,0 +1,53 @@
+"""Closing in on a tolerance: adding points until none is beyond it.
+
+A new point changes faces, and so can put others beyond. Once few are left, rounds run on their
+surroundings alone. Only a round on the whole mesh that adds nothing ends the work.
+"""
+
+import math
+
+import numpy as np
+
+from cloudsift.core.arrays import Array
+from cloudsift.spatial.index.neighbours import k_nearest
+from cloudsift.spatial.mesh.distances import rows_of
+from cloudsift.thinning.meshing.refiner import MeshRefiner
+
+# The vertices around a new point whose faces are mended, and those that are meshed for that.
+MENDED, MESHED = 30, 90
+FEW = 0.008  # new points, as a share of those kept
+FEWEST_POINTS = 100_000  # in a smaller cloud, a round on all of it costs no more
+
+
+def close_in(refiner: MeshRefiner, tolerance: float) -> None:
+    first, done = 0, 0.0
+    while True:
+        with refiner.job.stage("closing in", done):
+            added = refiner.mend(tolerance)
+            if not len(added):
+                return
+            if len(added) < FEW * refiner.count and len(refiner.kept) >= FEWEST_POINTS:
+                _mend_around(refiner, added, tolerance)
+        first = first or len(added)
+        done = 1 - math.log1p(len(added)) / math.log1p(first)
+
+
+def _mend_around(refiner: MeshRefiner, added: Array, tolerance: float) -> None:
+    """The refiner's last mesh is still that from before the points were `added`."""
+    matched, job = refiner.last_matched(), refiner.job
+    corners, elements = matched.elements.corners, rows_of(matched.matches)
+    around = k_nearest(matched.tree, refiner.tree.points[np.sort(added)], MESHED, job)
+
+    def touching(vertices: Array) -> Array:
+        marked = np.zeros(len(matched.anchors), np.bool_)
+        marked[vertices] = True
+        return marked[corners[:, 0]] | marked[corners[:, 1]] | marked[corners[:, 2]]
+
+    meshed = touching(around)
+    in_part = meshed[elements]
+    in_part[matched.anchors[corners[meshed]]] = True
+    rows = np.flatnonzero(in_part)
+    part = refiner.part(rows, touching(around[:, :MENDED])[elements[rows]])
+    while len(part.mend(tolerance)):
+        pass
+    refiner.kept[rows] = part.kept

@@ -1,0 +1,308 @@
+"""Moving and removing vertices, one after another, by what that does to the error around them.
+
+Each change leaves Delaunay faces, as meshing the kept points anew will. A task edits only the
+faces whose corners are all its own, so threads never meet.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
+from cloudsift.spatial.mesh.members import Members
+from cloudsift.spatial.mesh.sides import NONE
+from cloudsift.spatial.mesh.surface import Draft
+from cloudsift.spatial.simd.compiled import as_int, as_unsigned, inline, kernel
+from cloudsift.spatial.simd.lanes import WIDE, minimum, store
+from cloudsift.spatial.simd.vectors import Point, along, cross, dot, minus, point_at, times
+from cloudsift.thinning.meshing.patches import (
+    CENTRE,
+    Patch,
+    Patchwork,
+    Samples,
+    corner_at,
+    facing_of,
+    fill_ring,
+    gather_points,
+    local_place,
+    replace_faces,
+    set_corner,
+    set_face,
+    start_of,
+    turned,
+    walk_around,
+)
+from cloudsift.thinning.meshing.trials import (
+    MOST_FACES,
+    MOST_POINTS,
+    NEAREST,
+    Trial,
+    patch_points,
+    try_faces,
+)
+
+STAGE = "moving points"
+TASK_VERTICES = 1 << 13
+TASK_POINTS = 1 << 19
+GAIN = 0.995  # a move must bring the cost below this share
+
+
+class Rules(NamedTuple):
+    """Errors are in `unit`s, and squared."""
+
+    unit: float
+    candidates: int
+    """Other places tried for each vertex."""
+    largest: float
+    """No change may raise the error above this."""
+    cheap: float
+    """A vertex is removed if that raises the cost by no more than this."""
+    min_spacing: float
+
+
+class Polisher:
+    def __init__(
+        self,
+        draft: Draft,
+        matches: Array,
+        samples: Samples,
+        free: Array,
+        powers: tuple[float, float, float],
+        sums: bool,
+        job: Job,
+    ) -> None:
+        """`free` marks the vertices that may move or go."""
+        corners, anchors = draft.elements.corners, draft.vertices.anchors
+        members, sides = (
+            job.call(STAGE, lambda: Members.of(matches, len(corners))),
+            np.full(len(anchors), NONE, np.int32),
+        )
+        degrees = np.zeros(len(anchors), np.int32)
+        job.call(STAGE, lambda: _count_elements(corners, sides, degrees))
+        self._mesh = Patchwork(
+            corners.copy(), draft.opposite.copy(), *members[:2], anchors.copy(), sides, degrees
+        )
+        self._samples, self._powers, self._sums, self._job, self._sweeps = (
+            samples,
+            powers,
+            sums,
+            job,
+            0,
+        )
+        self.free = free
+        self.worth = np.full(len(anchors), np.inf)
+        """What removing each vertex would have cost, when it was last tried."""
+        self.changed = np.ones(len(anchors), np.bool_)
+        """Whether anything has changed around each vertex since then."""
+
+    @property
+    def places(self) -> Array:
+        return self._mesh.places
+
+    def sweep(self, rules: Rules, tried: Array) -> None:
+        """Over a mask of the vertices."""
+        count, samples, before = len(tried), self._samples, self.places.copy()
+        step = max(min(TASK_VERTICES, TASK_POINTS * count // len(samples.points)), 256)
+        self._sweeps += 1
+        shift = int(self._sweeps * 0.618 % 1 * step) if count > step else 0  # borders move
+        state = tried & self.free, before, self.worth, self.changed
+
+        def work(start: int) -> None:
+            trial = Trial.empty(samples.channels.shape[1], self._powers, self._sums)
+            spare = (
+                np.empty((MOST_FACES, 3), np.uint8),
+                np.empty((MOST_FACES, 6)),
+                np.empty(MOST_POINTS, np.int32),
+            )
+            span = max(start, 0), min(start + step, count), self._sweeps
+            _sweep(self._mesh, samples, rules, state, span, Patch.empty(), trial, spare)
+
+        self._job.each(STAGE, range(-shift, count, step), work)
+
+
+@kernel
+def _count_elements(corners: Array, side_from: Array, degrees: Array) -> None:
+    for row in range(len(corners)):
+        for k in range(3):
+            degrees[corners[row, k]] += 1
+            if corners[row, 1] != corners[row, 2]:
+                side_from[corners[row, k]] = 3 * row + k
+
+
+@inline
+def _set_ball(balls: Array, row: int, a: Point, b: Point, c: Point) -> None:
+    """The smallest ball through three places: the first, and twice the way to its centre."""
+    b, c = minus(b, a), minus(c, a)
+    normal = cross(b, c)
+    way = along(times(cross(c, normal), dot(b, b)), cross(normal, b), dot(c, c))
+    values = a + times(way, 1 / (dot(normal, normal) + 1e-300))
+    for column in range(6):
+        balls[as_unsigned(row), column] = values[column]
+
+
+@inline
+def _power(balls: Array, row: int, place: Point) -> float:
+    """Negative inside the ball."""
+    offset = minus(place, point_at(balls, row))
+    return dot(offset, minus(offset, (balls[row, 3], balls[row, 4], balls[row, 5])))
+
+
+@inline
+def _list_places(
+    trial: Trial, size: int, points: int, balls: Array, count: int, apart: float, listed: Array
+) -> int:
+    """The patch's points that lie in none of the balls, and `apart` from the ring."""
+    for start in range(0, points, WIDE):
+        place = patch_points(trial.patch, start)
+        room = dot(place, place)
+        for row in range(count):
+            room = minimum(_power(balls, row, place), room)
+        for slot in range(size):
+            way = minus(place, point_at(trial.corners, slot))
+            room = minimum(dot(way, way) - apart * apart, room)
+        store(trial.patch, NEAREST * MOST_POINTS + start, room)
+    found = np.uint64(0)
+    for column in range(points):
+        listed[found] = column
+        found += np.uint64(trial.patch[NEAREST, column] > 0)
+    return as_int(found)
+
+
+@inline
+def _set_fan(trial: Trial, faces: int, size: int) -> None:
+    for slot in range(faces):
+        set_face(trial.faces, slot, CENTRE, slot, slot + 1 if slot + 1 < size else 0)
+
+
+@inline
+def _insert_centre(trial: Trial, size: int, filling: Array, balls: Array) -> bool:
+    """The filling's faces, with a fan in place of those whose balls hold the centre."""
+    place, touched, count = corner_at(trial, CENTRE), 0, 0
+    for row in range(size - 2):
+        a, b, c = as_int(filling[row, 0]), as_int(filling[row, 1]), as_int(filling[row, 2])
+        inside = _power(balls, row, place) < 0
+        set_face(trial.faces, count, a, b, c)
+        touched, count = (
+            touched | ((1 << a | 1 << b | 1 << c) if inside else 0),
+            count + (not inside),
+        )
+    first, last = count, NONE
+    for slot in range(size):
+        last = slot if touched >> slot & 1 else last
+    for slot in range(size):
+        if touched >> slot & 1:
+            if count == size:
+                return False
+            set_face(trial.faces, count, CENTRE, last, slot)
+            last, count = slot, count + 1
+    return count == size and count > first
+
+
+@inline
+def _spans_little(trial: Trial, size: int, largest: float) -> bool:
+    """Whether a vertex on a rim lies close to the side that would join its two neighbours."""
+    first, last = corner_at(trial, 0), corner_at(trial, size - 1)
+    area, side = cross(first, last), minus(last, first)
+    return dot(first, last) < 0 and dot(area, area) <= min(largest, 9.0) * dot(side, side)
+
+
+@kernel
+def _sweep(
+    mesh: Patchwork,
+    samples: Samples,
+    rules: Rules,
+    state: tuple[Array, Array, Array, Array],
+    span: tuple[int, int, int],
+    patch: Patch,
+    trial: Trial,
+    spare: tuple[Array, Array, Array],
+) -> None:
+    (tried, before, worth, changed), (start, stop, salt), (filling, balls, listed) = (
+        state,
+        span,
+        spare,
+    )
+    scale = 1 / rules.unit
+    for vertex in range(start, stop):
+        if not tried[vertex] or mesh.places[vertex] == NONE:
+            continue
+        faces, size = walk_around(mesh, vertex, start, stop, patch)
+        origin = as_int(mesh.places[vertex])
+        points = gather_points(mesh, samples, faces, origin, scale, patch, trial) if faces else 0
+        if not points:
+            continue
+        for slot in range(size):
+            set_corner(samples, as_int(mesh.places[patch.ring[slot]]), origin, scale, trial, slot)
+        set_corner(samples, origin, origin, scale, trial, as_int(CENTRE))
+        facing = facing_of(trial, faces, size)
+        _set_fan(trial, faces, size)
+        cost, largest = try_faces(trial, faces, points, facing, np.inf)
+        worth[vertex], changed[vertex] = np.inf, False
+        if cost == np.inf:
+            continue
+        limit, chosen = max(rules.largest, largest), origin
+        filled = fill_ring(trial, size, facing, filling)
+        without = np.inf
+        if filled and (faces == size or _spans_little(trial, size, rules.largest)):
+            for row in range(size - 2):
+                set_face(trial.faces, row, filling[row, 0], filling[row, 1], filling[row, 2])
+            without = try_faces(trial, size - 2, points, facing, rules.largest)[0]
+        if without < np.inf and without - cost <= rules.cheap:
+            replace_faces(mesh, vertex, patch, (faces, size, points), trial, size - 2)
+            mesh.places[vertex] = NONE
+        elif rules.candidates:
+            count = 0
+            for slot in range(faces):
+                if patch.rim[slot] != NONE:
+                    other = start_of(mesh, turned(patch.rim[slot], 2))
+                    point = mesh.places[other] if start <= other < stop else before[other]
+                    following = corner_at(trial, slot + 1 if slot + 1 < size else 0)
+                    _set_ball(
+                        balls,
+                        count,
+                        corner_at(trial, slot),
+                        following,
+                        local_place(samples, point, origin, scale),
+                    )
+                    count += 1
+            count = _list_places(
+                trial, size, points, balls, count, rules.min_spacing * scale, listed
+            )
+            filled &= faces == size
+            for row in range(size - 2 if filled else 0):
+                _set_ball(
+                    balls,
+                    row,
+                    corner_at(trial, filling[row, 0]),
+                    corner_at(trial, filling[row, 1]),
+                    corner_at(trial, filling[row, 2]),
+                )
+            _set_fan(trial, faces, size)
+            tries, offset = (
+                min(count, rules.candidates),
+                (salt * 40503 + vertex * 7919) % max(count, 1),
+            )
+            for number in range(tries + 1):
+                if number == tries and chosen == origin:
+                    break
+                point = (
+                    as_int(patch.members[listed[(number * count + offset) // tries]])
+                    if number < tries
+                    else chosen
+                )
+                set_corner(samples, point, origin, scale, trial, as_int(CENTRE))
+                if filled and not _insert_centre(trial, size, filling, balls):
+                    continue
+                found = try_faces(trial, faces, points, facing, limit)[0]
+                if found < GAIN * cost:
+                    cost, chosen = found, point
+            if chosen != origin:
+                replace_faces(mesh, vertex, patch, (faces, size, points), trial, faces)
+                mesh.places[vertex] = chosen
+        if mesh.places[vertex] != NONE:
+            worth[vertex] = without - cost
+        if mesh.places[vertex] != origin:
+            changed[vertex] = True
+            for slot in range(size):
+                changed[patch.ring[slot]] = True

@@ -1,0 +1,183 @@
+"""The kept points, their mesh, and the steps that change them."""
+
+import numpy as np
+
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
+from cloudsift.core.statistics import rms
+from cloudsift.spatial.geometry.sampling import sample
+from cloudsift.spatial.index.hashing import hash_rows
+from cloudsift.spatial.index.neighbours import neighbour_distances
+from cloudsift.spatial.index.sorting import take
+from cloudsift.spatial.index.tree import Tree
+from cloudsift.spatial.mesh.distances import ElementTree, distances_of, rows_of
+from cloudsift.spatial.mesh.members import Members
+from cloudsift.spatial.mesh.sketch import sheets, sketch
+from cloudsift.spatial.mesh.stars import STAGE
+from cloudsift.spatial.mesh.surface import Draft, Surface
+from cloudsift.spatial.mesh.updating import UpdatingMesh
+from cloudsift.thinning.meshing.choosing import gaps_of, most_needed, worst_beyond
+from cloudsift.thinning.meshing.errors import ErrorMeasure, Matched
+from cloudsift.thinning.meshing.polishing import Polisher
+
+ROWS_PER_VERTEX = 4  # are enough to steer by, while many more points are still to come
+FEWEST_ROWS = 2000
+# Under a budget, the distance to the kept points counts a little, so that they spread evenly
+# where little else matters: as this share of the RMS error, and on a true plane as this weight.
+GAP_SHARE, LEAST_GAP_WEIGHT = 0.25, 1e-4
+ALL = slice(None)
+
+
+class MeshRefiner:
+    """Masks are over `tree`, whose points are distinct. Pinned points never move or go."""
+
+    def __init__(
+        self, tree: Tree, pinned: Array, weights: Array, min_spacing: float, job: Job
+    ) -> None:
+        self.tree, self.pinned, self.min_spacing, self.job = tree, pinned, min_spacing, job
+        self.measure = ErrorMeasure(weights)
+        self.kept = pinned.copy()
+        self._mesh, self._rounds = UpdatingMesh(tree, job), 0
+        self._ignored = np.zeros(len(pinned), np.bool_)
+
+    @property
+    def count(self) -> int:
+        return int(np.count_nonzero(self.kept))
+
+    def part(self, rows: Array, judged: Array) -> "MeshRefiner":
+        """For some points only. Those that are not `judged` are meshed, but never added."""
+        measure = self.measure.at(rows)
+        part = MeshRefiner(
+            self.tree.subset(rows, self.job),
+            self.kept[rows],
+            measure.weights,
+            self.min_spacing,
+            self.job,
+        )
+        part.measure, part._ignored = measure, ~judged
+        return part
+
+    def start(self) -> Array:
+        """Go back to the pinned points. If there are none, returns the one taken instead."""
+        self.kept = self.pinned.copy()
+        first = np.array([] if self.count else [len(self.kept) // 2], np.int64)
+        self.kept[first] = True
+        return first
+
+    def surface(self) -> Surface:
+        self._mesh.follow(self.kept)
+        return self._mesh.finished()
+
+    def matched(self, surface: Surface) -> Matched:
+        return Matched(
+            surface.tree, surface.anchors, surface.elements, ALL, self.tree.points, surface.matches
+        )
+
+    def drafted(self) -> Matched:
+        """With the mesh before its flips."""
+        self._mesh.follow(self.kept)
+        return self.last_matched()
+
+    def last_matched(self) -> Matched:
+        """With the draft that was built last."""
+        return self._with_draft(self._mesh.draft, self._mesh.matches())
+
+    def sketched(self, least_votes: int = 2, sampled: bool = True) -> Matched:
+        """If `sampled`, only every so many points, which in tree order is an even sample."""
+        stride = max(sampled * len(self.kept) // max(ROWS_PER_VERTEX * self.count, FEWEST_ROWS), 1)
+        self._rounds += 1
+        (tree, anchors), rows = self._vertices(), slice(self._rounds % stride, None, stride)
+        elements = sketch(self._mesh.support, tree, anchors, least_votes, self.job)
+        searchable = self.job.call(STAGE, lambda: ElementTree.of(tree, elements))
+        points = self.tree.points
+        if stride > 1:
+            points = take(points, np.arange(*rows.indices(len(points))), self.job)
+        return Matched(tree, anchors, elements, rows, points, searchable.match(points, self.job))
+
+    def add_most_needed(self, matched: Matched, most: int) -> Array:
+        """Add up to `most` points where the summed squared error is greatest; return them."""
+        errors, gaps = self.measure.errors(matched, self.job), gaps_of(matched, self.job)
+        errors += (
+            np.float32(max(GAP_SHARE * rms(errors) / (rms(gaps) or 1), LEAST_GAP_WEIGHT)) * gaps
+        )
+        errors[self._barred(matched)] = 0
+        return self._keep(
+            matched.rows, most_needed(matched.elements, matched.matches, errors, most)
+        )
+
+    def add_beyond(self, matched: Matched, tolerance: float) -> Array:
+        """Add the worst of the points that are beyond the tolerance, and return them."""
+        errors = self.measure.errors(matched, self.job)
+        rows = np.flatnonzero((errors > tolerance) & ~self._barred(matched))
+        chosen = worst_beyond(matched.elements, matched.matches[rows], errors[rows], tolerance)
+        return self._keep(matched.rows, rows[chosen])
+
+    def mend(self, tolerance: float) -> Array:
+        """`add_beyond` on the finished surface."""
+        if self.min_spacing or not self.measure.is_distance:
+            return self.add_beyond(self.matched(self.surface()), tolerance)
+        # Distances alone show which few faces could be flipped to any purpose.
+        self._mesh.follow(self.kept)
+        draft, matches = self._mesh.draft, self._mesh.matches()
+        flipped = np.zeros(len(draft.elements.corners), np.bool_)
+        members = self.job.call(STAGE, lambda: Members.of(matches, len(flipped)))
+        flips = draft.flips(self.tree.points, members, tolerance, self.job)
+        flipped[flips.sides // 3] = True
+        rows, left = np.flatnonzero(matches > tolerance**2), flips.errors > tolerance**2
+        rows = rows[~flipped[rows_of(matches[rows])]]
+        errors = distances_of(np.append(matches[rows], flips.errors[left]), self.job)
+        rows = np.append(rows, flips.worst[left])
+        errors[self.kept[rows] | self._ignored[rows]] = 0
+        return self._keep(ALL, rows[worst_beyond(draft.elements, matches[rows], errors, tolerance)])
+
+    def polisher(self, powers: tuple[float, float, float]) -> tuple[Polisher, Matched]:
+        """Also the mesh from which it starts."""
+        draft = sheets(self._mesh.support, *self._vertices(), self.job)
+        matched = self._with_draft(draft, draft.searchable.match(self.tree.points, self.job))
+        free = ~(self.pinned[matched.anchors] | self.measure.on_label_border(matched))
+        samples = self.measure.samples(self.tree.points)
+        return Polisher(
+            draft, matched.matches, samples, free, powers, self.measure.sums, self.job
+        ), matched
+
+    def adopt(self, polisher: Polisher) -> None:
+        """Keep the points at which its vertices now stand."""
+        stay = polisher.places >= 0
+        before, after = np.flatnonzero(self.kept)[stay], polisher.places[stay]
+        # The polisher keeps a vertex apart only from those that it shares a face with.
+        while self.min_spacing and len(moved := np.flatnonzero(after != before)):
+            kept = Tree.build(self.tree.points[after], self.job)
+            crowded = moved[self._too_near(kept, self.tree.points[after[moved]], 2)]
+            if not len(crowded):
+                break
+            after[crowded] = before[crowded]
+        self.kept[:] = False
+        self.kept[after] = True
+
+    def _vertices(self) -> tuple[Tree, Array]:
+        anchors = np.flatnonzero(self.kept).astype(np.int32)
+        return self.tree.subset(anchors, self.job), anchors
+
+    def _with_draft(self, draft: Draft, matches: Array) -> Matched:
+        return Matched(
+            draft.tree, draft.vertices.anchors, draft.elements, ALL, self.tree.points, matches
+        )
+
+    def _barred(self, matched: Matched) -> Array:
+        barred = self.kept[matched.rows] | self._ignored[matched.rows]
+        return (
+            barred | self._too_near(matched.tree, matched.points, 1) if self.min_spacing else barred
+        )
+
+    def _too_near(self, kept: Tree, points: Array, rank: int) -> Array:
+        return neighbour_distances(kept, points, rank, self.job) <= self.min_spacing * (1 + 1e-6)
+
+    def _keep(self, rows: slice, chosen: Array) -> Array:
+        """Those `chosen` of some rows. They are clear of the kept points, but not of each other."""
+        start, _, stride = rows.indices(len(self.kept))
+        points = start + chosen.astype(np.int64) * stride
+        if self.min_spacing and len(points):
+            xyz = self.tree.points[points]
+            points = points[sample(xyz, self.min_spacing, hash_rows(xyz, self.job), self.job)]
+        self.kept[points] = True
+        return points

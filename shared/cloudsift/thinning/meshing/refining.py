@@ -1,0 +1,106 @@
+"""Refining a mesh towards a tolerance or a budget: grow it, polish it, then close in."""
+
+import math
+
+import numpy as np
+
+from cloudsift.core.arrays import Array
+from cloudsift.core.statistics import rms
+from cloudsift.spatial.index.selection import lowest
+from cloudsift.thinning.meshing.mending import close_in
+from cloudsift.thinning.meshing.polishing import Polisher, Rules
+from cloudsift.thinning.meshing.refiner import MeshRefiner
+
+GROWTH = 0.7  # a round; with more, points go where there is room and not where they are needed
+TURNOVER = 0.15  # of a budget, added and removed again in each pass
+RESERVE = 0.015  # of a budget, spent last: on lone faults that samples missed or moves made
+CANDIDATES = 8
+KNEE = 4.0  # in RMS errors; under a budget, a larger error costs more than its square
+REMOVING_SWEEPS = 12
+# Towards a tolerance, growth aims a little under it, which leaves the polisher more to choose from.
+UNDERSHOOT = 0.9
+SLOWEST_GROWTH = 0.12
+SWEEPS = 3
+ALL_FACES = 1  # votes, so that a sketch covers scatter about as well as the mesh will
+
+
+def grow(
+    refiner: MeshRefiner, count: int, growth: float = GROWTH, stage: str = "adding points"
+) -> list[Array]:
+    """Add points until there are `count` or none may be added. Returns each round's."""
+    rounds = []
+    while (have := refiner.count) < count:
+        with refiner.job.stage(stage, have / count):
+            steps = math.ceil(math.log(count / have) / math.log1p(growth))  # of equal growth
+            most = min(count - have, math.ceil(have * ((count / have) ** (1 / steps) - 1)))
+            added = refiner.add_most_needed(refiner.sketched(), most)
+            if not len(added):  # the sample has run out of candidates
+                added = refiner.add_most_needed(refiner.sketched(sampled=False), most)
+        if not len(added):
+            break
+        rounds.append(added)
+    return rounds
+
+
+def meet_budget(refiner: MeshRefiner, count: int, passes: int) -> None:
+    """For the least summed squared error."""
+    if count == len(refiner.kept) and not refiner.min_spacing:
+        refiner.kept[:] = True
+    most = count - int(RESERVE * count)
+    rounds = grow(refiner, most)
+    for number in range(passes if rounds else 0):
+        with refiner.job.stage("improving", number / passes):
+            rounds.append(refiner.add_most_needed(refiner.sketched(), int(TURNOVER * count)))
+            polisher, start = refiner.polisher((1.0, KNEE**-2, 0.0))
+            unit = rms(refiner.measure.errors(start, refiner.job))
+            del start
+            if unit > 1e-100:  # on a true plane there is nothing to gain
+                _move_and_remove(
+                    polisher, Rules(unit, CANDIDATES, np.inf, -np.inf, refiner.min_spacing), most
+                )
+                refiner.adopt(polisher)
+            del polisher
+            _take_back(refiner, np.concatenate(rounds), refiner.count - most)
+    _take_back(refiner, np.flatnonzero(~refiner.pinned), refiner.count - count)
+    while (short := count - refiner.count) > 0:
+        with refiner.job.stage("closing in", refiner.count / count):
+            if not len(refiner.add_most_needed(refiner.drafted(), short)):
+                break
+
+
+def _move_and_remove(polisher: Polisher, moving: Rules, most: int) -> None:
+    polisher.sweep(moving, polisher.changed)
+    for _ in range(REMOVING_SWEEPS):  # each removal makes its neighbours dearer
+        alive = polisher.places >= 0
+        worth = np.where(alive, polisher.worth, np.inf)
+        tried = lowest(worth, int(alive.sum()) - most) & np.isfinite(worth)
+        if tried.any():
+            polisher.sweep(moving._replace(candidates=0, cheap=float(worth[tried].max())), tried)
+
+
+def _take_back(refiner: MeshRefiner, added: Array, surplus: int) -> None:
+    """The last that were added, where too few vertices have a fan of faces to be judged by."""
+    if surplus > 0:
+        refiner.kept[added[refiner.kept[added]][-surplus:]] = False
+
+
+def meet_tolerance(refiner: MeshRefiner, tolerance: float, passes: int) -> None:
+    """With the fewest points. Moves lower the error's sixth power, to make room for removals."""
+    while True:
+        with refiner.job.stage("adding points", refiner.count / len(refiner.kept)):
+            added = refiner.add_beyond(
+                refiner.sketched(ALL_FACES), tolerance * (UNDERSHOOT if passes else 1)
+            )
+        if len(added) < SLOWEST_GROWTH * refiner.count:
+            break
+    rules = Rules(tolerance, CANDIDATES, 1.0, np.inf, refiner.min_spacing)
+    for number in range(passes):
+        with refiner.job.stage("improving", number / passes):
+            if number:
+                refiner.add_beyond(refiner.sketched(ALL_FACES, sampled=False), tolerance)
+            polisher = refiner.polisher((0.0, 0.0, 1.0))[0]
+            for _ in range(SWEEPS):
+                polisher.sweep(rules, polisher.changed)
+            refiner.adopt(polisher)
+            del polisher
+    close_in(refiner, tolerance)

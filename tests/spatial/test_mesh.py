@@ -1,0 +1,159 @@
+"""The kernels that build and measure a mesh, each against a plain twin."""
+
+import numba
+import numpy as np
+import pytest
+from scipy.spatial import Delaunay, HalfspaceIntersection, cKDTree
+
+from cloudsift.spatial.index.tree import Tree
+from cloudsift.spatial.mesh.distances import distances_of, rows_of
+from cloudsift.spatial.mesh.interpolation import interpolate
+from cloudsift.spatial.mesh.members import Members
+from cloudsift.spatial.mesh.raster import visible_elements
+from cloudsift.spatial.mesh.scan import FACE_REACH, NEIGHBOURS, Scan
+from cloudsift.spatial.mesh.stars import GAP, RING
+from cloudsift.spatial.mesh.support import _scanned_at
+from cloudsift.spatial.mesh.updating import UpdatingMesh
+from meshes import ground_with_bush, nearest_on, side_uses, sides_of
+
+seeds = pytest.mark.parametrize("seed", range(3))
+
+
+def meshed(xyz, share, job, seed=0):
+    tree = Tree.build(xyz, job)
+    mesh, kept = UpdatingMesh(tree, job), np.random.default_rng(seed).random(len(xyz)) < share
+    mesh.follow(kept)
+    return tree, mesh, kept
+
+
+def as_set(faces):
+    return set(map(tuple, np.sort(faces, axis=1).tolist()))
+
+
+def test_the_scans_traits_match_an_svd(job):
+    tree = Tree.build(ground_with_bush(0), job)
+    near = tree.points[cKDTree(tree.points).query(tree.points, NEIGHBOURS)[1]]
+    _, spreads, axes = np.linalg.svd(near - near.mean(axis=1, keepdims=True))
+    traits = Scan.of(tree, job).traits
+    assert np.allclose(np.abs((traits[:, :3] * axes[:, 2]).sum(1)), 1, atol=1e-4)
+    assert np.allclose(traits[:, 5], spreads[:, 2] / spreads[:, 1], atol=1e-4)
+
+
+@seeds
+def test_a_star_is_the_voronoi_cell_in_its_plane(seed, job):
+    draft = meshed(ground_with_bush(seed), 0.1, job)[1].draft
+    points, stars, compared = draft.tree.points, draft.stars, 0
+    for vertex, ring in enumerate(stars.rings):
+        ring = ring[: stars.sizes[vertex]]
+        if GAP in ring or len(ring) == RING:
+            continue
+        others = np.delete(np.arange(len(points)), vertex)
+        ways = points[others] - points[vertex]
+        lines = np.column_stack(
+            [ways @ stars.planes[vertex, :6].reshape(2, 3).T, -(ways**2).sum(1) / 2]
+        )
+        cell = HalfspaceIntersection(lines, np.zeros(2)).dual_facets
+        compared += 1
+        assert as_set(others[np.array(cell)]) == as_set(np.column_stack([ring, np.roll(ring, 1)]))
+    assert compared > 0.85 * len(points)
+
+
+@seeds
+def test_on_a_plane_the_draft_is_the_delaunay_triangulation(seed, job):
+    xyz = np.random.default_rng(seed).random((20_000, 3)) * [1, 1, 0]
+    draft = meshed(xyz, 0.05, job)[1].draft
+    points, plain = draft.tree.points, Delaunay(draft.tree.points[:, :2]).simplices
+    inner = plain[(np.abs(points[plain, :2] - 0.5) < 0.45).all(axis=(1, 2))]
+    assert as_set(inner) <= as_set(draft.elements.corners) <= as_set(plain)
+
+
+def test_a_raster_is_meshed_without_a_hole(job):
+    xyz = np.stack(np.meshgrid(range(40), range(40), [0]), axis=-1).reshape(-1, 3) * 0.1 + 5e5
+    faces = meshed(xyz, 1, job)[1].draft.elements.corners
+    assert len(faces) == 2 * 39**2 and np.count_nonzero(side_uses(faces) == 1) == 4 * 39
+
+
+def test_the_search_for_a_scanned_point_matches_trying_all(job):
+    tree, mesh, _ = meshed(ground_with_bush(0), 0.1, job)
+    random, scan, answers = np.random.default_rng(0), mesh.support.scan, []
+    for place in random.random((400, 3)) * [20, 20, 2]:
+        axis = random.normal(size=3)
+        axis /= np.linalg.norm(axis)
+        off = np.abs((tree.points - place) @ axis)
+        beside = np.sqrt(((tree.points - place) ** 2).sum(1) - off**2)
+        expected = ((beside <= np.minimum(0.6, scan.traits[:, FACE_REACH])) & (off <= 1)).any()
+        leaf = int(random.choice(scan.leaves))
+        answers.append(search(mesh.support, leaf, tuple(place), tuple(axis)) >= 0)
+        assert answers[-1] == expected
+    assert 0.1 < np.mean(answers) < 0.9
+
+
+@numba.njit
+def search(support, leaf, place, axis):
+    return _scanned_at(support, leaf, place, axis, np.int64(FACE_REACH), 0.6, 1.0)
+
+
+@seeds
+@pytest.mark.parametrize("share", [0.003, 0.1])
+def test_distances_and_interpolation_match_trying_every_element(seed, share, job):
+    wire = np.linspace([0, 0, 6], [20, 20, 7], 300)
+    tree, mesh, _ = meshed(np.vstack([ground_with_bush(seed, 3000), wire]) + 5e6, share, job, seed)
+    surface = mesh.finished()
+    vertices, corners = surface.tree.points, surface.elements.corners
+    expected, rows, weights = nearest_on(tree.points, vertices, corners)
+    assert np.allclose(distances_of(surface.matches, job), expected, rtol=1e-6, atol=1e-8)
+    values = np.random.default_rng(0).random((len(vertices), 2), np.float32)
+    found = interpolate(vertices, surface.elements, values, tree.points, surface.matches, job)
+    assert np.allclose(found, np.einsum("pk,pkc->pc", weights, values[corners[rows]]), atol=1e-4)
+
+
+@seeds
+@pytest.mark.parametrize("share", [0.02, 0.2, 1])
+def test_no_side_has_three_faces_or_two_that_turn_alike(seed, share, job):
+    mesh = meshed(ground_with_bush(seed), share, job, seed)[1]
+    for elements in (mesh.draft.elements, mesh.finished().elements):
+        sides = sides_of(elements.corners[elements.is_face])
+        assert len(np.unique(sides, axis=0)) == len(sides)
+    flat, opposite = sides_of(mesh.draft.elements.corners), mesh.draft.opposite
+    assert np.array_equal(flat[opposite >= 0], flat[opposite[opposite >= 0], ::-1])
+
+
+@seeds
+def test_flips_lower_the_error_and_the_worst_do_not_depend_on_the_rest(seed, job):
+    tree, mesh, _ = meshed(ground_with_bush(seed), 0.05, job, seed)
+    before, after = (distances_of(each, job) for each in (mesh.matches(), mesh.finished().matches))
+    assert after.max() <= before.max() and np.median(after) < 0.95 * np.median(before)
+    members = Members.of(mesh.matches(), len(mesh.draft.elements.corners))
+    every, worst = (mesh.draft.flips(tree.points, members, above, job) for above in (0.0, 0.1))
+    assert 0 < len(worst.sides) < len(every.sides)
+    assert np.array_equal(worst.sides, every.sides[: len(worst.sides)])
+    flipped = every.applied_to(mesh.draft.elements)
+    for faces, error in zip(every.sides[:20] // 3, every.errors, strict=False):
+        points = tree.points[np.isin(rows_of(mesh.matches()), faces)]
+        new = flipped[0].corners[np.isin(flipped[1], faces)]
+        assert nearest_on(points, mesh.draft.tree.points, new)[0].max() == pytest.approx(error**0.5)
+
+
+@seeds
+def test_an_updated_mesh_equals_one_built_afresh(seed, job):
+    tree, mesh, kept = meshed(ground_with_bush(seed, 20_000), 0.1, job, seed)
+    for changes in (1, 10, 100):
+        mesh.matches()
+        random = np.random.default_rng(changes)
+        kept[random.choice(np.flatnonzero(kept), changes // 2)] = False
+        kept[random.integers(len(kept), size=changes)] = True
+        mesh.follow(kept)
+        (fresh := UpdatingMesh(tree, job)).follow(kept)
+        assert np.array_equal(mesh.draft.elements.corners, fresh.draft.elements.corners)
+        assert np.array_equal(mesh.matches(), fresh.matches())
+
+
+def test_each_pixel_shows_the_nearest_face(job):
+    screen = np.random.default_rng(0).random((30, 3)) * 60 - 10
+    faces = np.arange(30, dtype=np.int32).reshape(10, 3)
+    pixels = np.dstack([*np.indices((30, 40))[::-1] + 0.5, np.ones((30, 40))])
+    corners = np.concatenate([screen[faces][:, :, :2], np.ones((10, 3, 1))], axis=2)
+    weights = np.einsum("rcj,fjk->rcfk", pixels, np.linalg.inv(corners))
+    nearness = np.where((weights >= 0).all(3), (weights * screen[faces][:, :, 2]).sum(3), -np.inf)
+    expected = np.where(np.isfinite(nearness.max(2)), nearness.argmax(2), -1)
+    assert np.array_equal(visible_elements(screen, faces, (30, 40), job), expected)
