@@ -103,7 +103,7 @@ def test_the_polisher_knows_its_own_mesh_and_lowers_its_error(pits, job):
 
     def squares():
         corners = polisher._mesh.corners
-        corners = polisher.places[corners[(polisher.places[corners] >= 0).all(axis=1)]]
+        corners = polisher.places[corners[corners[:, 0] >= 0]]
         return np.sum(meshes.nearest_on(tree.points, tree.points, corners)[0] ** 2)
 
     before = squares()

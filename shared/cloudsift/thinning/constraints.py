@@ -16,8 +16,9 @@ from cloudsift.spatial.index.distinct import Distinct
 from cloudsift.spatial.index.neighbours import neighbour_distances
 from cloudsift.spatial.index.selection import lowest
 from cloudsift.spatial.index.tree import Tree
-from cloudsift.thinning.defaults import PROBES, default_max_spacing, default_tolerance
+from cloudsift.thinning.defaults import default_max_spacing, default_tolerance
 
+SHARE_PROBES = 10_000
 NOTABLE_SHARE = 0.02  # of the kept points, for isolated ones; ten times that for vegetation
 
 
@@ -133,7 +134,7 @@ class Constraints:
             self.gave_way("min_spacing", "the points that must be kept", int(close.sum()))
 
     def _shapes(self, points: Array) -> Shapes:
-        probes = np.ascontiguousarray(points[:: max(1, len(points) // PROBES)])
+        probes = np.ascontiguousarray(points[:: max(1, len(points) // SHARE_PROBES)])
         return Shapes.around(self.distinct.tree, probes, self.request.job)
 
     def _account_for_strays(self, kept: Array) -> None:

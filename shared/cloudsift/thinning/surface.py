@@ -39,14 +39,14 @@ def thin_surface(constraints: Constraints, passes: int, held: list[Held]) -> Out
         meet_tolerance(refiner, tolerance, passes)
     if budget is not None and (not tolerance or refiner.count > budget):
         _spend_budget(refiner, min(budget, len(refiner.kept)), passes, at_vertices, request)
-    surface = refiner.surface()
-    kept = distinct.first_copies(refiner.kept) | constraints.protected
+    surface, kept = refiner.surface(), distinct.first_copies(refiner.kept) | constraints.protected
+    del refiner
     if not tolerance:
         constraints.fill(kept)
     errors = distinct.for_all(distances_of(surface.matches, request.job))
     outcome = constraints.account(constraints.tree.points, kept, errors)
     if held:
-        _account_for_held(constraints, held, at_vertices, refiner.matched(surface))
+        _account_for_held(constraints, held, at_vertices, Matched.of(surface, distinct.tree.points))
     outcome.mesh = surface.faces_and_edges(constraints.tree.order[distinct.first[surface.anchors]])
     return outcome
 

@@ -38,7 +38,7 @@ class Distinct:
         """Each place's value, for every point there."""
         if not self.has_duplicates:
             return values
-        return np.repeat(values, np.diff(self.first, append=self.points), axis=0)
+        return np.repeat(values, np.diff(self.first, append=np.int32(self.points)), axis=0)
 
     def first_copies(self, places: Array) -> Array:
         """A mask over the full tree, from one over the places."""

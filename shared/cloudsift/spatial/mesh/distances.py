@@ -4,6 +4,7 @@ The answer is one number, a "match": the squared distance with the element's row
 So distances are kept to one part in four million, and nearer ties go to the earlier element.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,7 @@ from cloudsift.spatial.simd.packets import load_points
 from cloudsift.spatial.simd.vectors import Point, Vector, point_at
 
 STAGE = "measuring errors"
+NODES_PER_TASK = 1 << 12
 SLACK = 1.00001  # on squared distances, for their tags and their rounding
 
 
@@ -52,10 +54,11 @@ class ElementTree(NamedTuple):
     depth: int
 
     @classmethod
-    def of(cls, vertices: Tree, elements: Elements) -> "ElementTree":
+    def of(cls, vertices: Tree, elements: Elements, job: Job) -> "ElementTree":
         boxes = vertices.boxes.copy(), np.zeros((6, len(elements.corners) + WIDTH))
         tree = cls(vertices.points, elements, vertices.nodes, *boxes, vertices.depth)
-        _widen_boxes(tree)
+        job.ranges(STAGE, len(tree.nodes), partial(_widen_leaves, tree), NODES_PER_TASK)
+        job.call(STAGE, lambda: _widen_branches(tree.nodes, tree.boxes))
         return tree
 
     def match(self, queries: Array, job: Job) -> Array:
@@ -123,12 +126,18 @@ def _include(boxes: Array, node: int, box: tuple[Point, Point]) -> None:
 
 
 @kernel
-def _widen_boxes(tree: ElementTree) -> None:
-    points, (corners, starts), nodes, boxes, element_boxes, _ = tree
+def _widen_branches(nodes: Array, boxes: Array) -> None:
     for node in range(len(nodes)):
         if nodes[node, LEFT] >= 0:
             _include(boxes, node, node_box(boxes, nodes[node, LEFT]))
             _include(boxes, node, node_box(boxes, nodes[node, RIGHT]))
+
+
+@kernel
+def _widen_leaves(tree: ElementTree, start: int, stop: int) -> None:
+    points, (corners, starts), nodes, boxes, element_boxes, _ = tree
+    for node in range(start, stop):
+        if nodes[node, LEFT] >= 0:
             continue
         for row in range(starts[nodes[node, START]], starts[nodes[node, STOP]]):
             box = element_box(points, corners, as_unsigned(row))

@@ -62,7 +62,18 @@ class Elements(NamedTuple):
 
 def lowest_first(faces: Array) -> Array:
     """The same faces, turning the same way."""
-    return np.take_along_axis(faces, (faces.argmin(axis=1)[:, None] + np.arange(3)) % 3, axis=1)
+    faces = faces.astype(np.int32)
+    _rotate(faces)
+    return faces
+
+
+@kernel
+def _rotate(faces: Array) -> None:
+    for row in range(len(faces)):
+        a, b, c = faces[row, 0], faces[row, 1], faces[row, 2]
+        while a > min(b, c):
+            a, b, c = b, c, a
+        faces[row, 0], faces[row, 1], faces[row, 2] = a, b, c
 
 
 @inline

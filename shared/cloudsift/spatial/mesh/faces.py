@@ -1,5 +1,7 @@
 """From stars to faces: those that all three corners propose, then the others, then small holes."""
 
+from functools import partial
+
 import numpy as np
 
 from cloudsift.core.arrays import Array
@@ -11,11 +13,11 @@ from cloudsift.spatial.mesh.queue import Queue, in_turn
 from cloudsift.spatial.mesh.scan import FLAT, ROUNDNESS
 from cloudsift.spatial.mesh.sides import NONE, Joined, add_face
 from cloudsift.spatial.mesh.stars import GAP, STAGE, THICKNESS, Stars
-from cloudsift.spatial.mesh.support import Support, face_is_scanned, is_large
+from cloudsift.spatial.mesh.support import Support
 from cloudsift.spatial.mesh.vertices import Vertices
 from cloudsift.spatial.mesh.voting import propose_faces
 from cloudsift.spatial.mesh.witnesses import witnessed_faces
-from cloudsift.spatial.simd.compiled import as_bool, as_int, kernel
+from cloudsift.spatial.simd.compiled import as_int, kernel
 
 MENDING_ROUNDS = 6
 # Thickness over width, of the vertices around one. Deep in scatter, a hole is no fault to mend.
@@ -31,41 +33,40 @@ def join_faces(
     scattered &= not sheets
     joined, fans = (
         Joined.empty(count),
-        Fans(vertices.points, stars.planes, np.zeros(count, np.uint64), scattered),
+        Fans(vertices, stars.planes, np.zeros(count, np.uint64), scattered),
     )
     proposals = propose_faces(support, vertices, stars, scattered, job)
     witnessed = witnessed_faces(support, tree, vertices, scattered, job)
 
-    def add_in_turn(queues: list[Queue], tested: bool) -> Array:
-        """Returns a mask of the vertices that got a face."""
-        faces, touched = in_turn(queues), np.zeros(count, np.bool_)
-        for start in range(0, len(faces), LIGHT_STEP):
-            job.stop_if_cancelled()
-            _add_disputed(
-                support, vertices, faces[start : start + LIGHT_STEP], tested, fans, joined, touched
-            )
-        return touched
-
-    def join() -> None:
+    def add_agreed() -> None:
         for each in proposals:
             job.stop_if_cancelled()
             _add_agreed(each.agreed, joined)
         _fill_fans(fans, joined)
-        add_in_turn([*(each.disputed for each in proposals), *witnessed], tested=True)
-        mended = wanted = stars.planes[:, THICKNESS] <= SCATTERED if sheets else ~scattered
-        _mark_shallow(stars, DEEP_IN_SCATTER, mended)
-        sides = np.flatnonzero(joined.opposite[: 3 * joined.face_count[0]] == NONE)
-        for _ in range(1 if sheets else MENDING_ROUNDS):
-            before = 3 * joined.face_count[0]
-            wanted = mended & add_in_turn(
-                [find_ears(vertices.points, joined, sides, wanted)], tested=False
-            )
-            if not wanted.any():
-                break
-            sides = np.concatenate([sides, np.arange(before, 3 * joined.face_count[0])])
-            sides = sides[joined.opposite[sides] == NONE]
 
-    job.call(STAGE, join)
+    def add_in_turn(queues: list[Queue]) -> Array:
+        """Returns a mask of the vertices that got a face."""
+        faces, touched = in_turn(queues, vertices.anchors), np.zeros(count, np.bool_)
+        for start in range(0, len(faces), LIGHT_STEP):
+            job.stop_if_cancelled()
+            _add_disputed(faces[start : start + LIGHT_STEP], fans, joined, touched)
+        return touched
+
+    job.call(STAGE, add_agreed)
+    job.call(STAGE, lambda: add_in_turn([*(each.disputed for each in proposals), *witnessed]))
+    mended = wanted = stars.planes[:, THICKNESS] <= SCATTERED if sheets else ~scattered
+    job.call(STAGE, lambda: _mark_shallow(stars, SCATTERED if sheets else DEEP_IN_SCATTER, mended))
+    sides = np.flatnonzero(joined.opposite[: 3 * joined.face_count[0]] == NONE)
+    for _ in range(1 if sheets else MENDING_ROUNDS):
+        before, ears = (
+            3 * joined.face_count[0],
+            find_ears(support, fans, joined, sides, wanted, job),
+        )
+        if not ears:
+            break
+        wanted = mended & job.call(STAGE, partial(add_in_turn, ears))
+        sides = np.concatenate([sides, np.arange(before, 3 * joined.face_count[0])])
+        sides = sides[joined.opposite[sides] == NONE]
     return joined
 
 
@@ -96,21 +97,9 @@ def _fill_fans(fans: Fans, joined: Joined) -> None:
 
 
 @kernel
-def _add_disputed(
-    support: Support,
-    vertices: Vertices,
-    faces: Array,
-    tested: bool,
-    fans: Fans,
-    joined: Joined,
-    touched: Array,
-) -> None:
+def _add_disputed(faces: Array, fans: Fans, joined: Joined, touched: Array) -> None:
     for row in range(len(faces)):
         a, b, c = as_int(faces[row, 0]), as_int(faces[row, 1]), as_int(faces[row, 2])
-        if (
-            fits(fans, joined, a, b, c, is_large(vertices, a, b, c))
-            and (tested or face_is_scanned(support, vertices, a, b, c, as_bool(True)))
-            and add_face(joined, a, b, c)
-        ):
+        if fits(fans, joined, a, b, c) and add_face(joined, a, b, c):
             fill_sectors(fans, joined, a, b, c)
             touched[a] = touched[b] = touched[c] = True

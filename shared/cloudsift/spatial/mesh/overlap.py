@@ -9,6 +9,8 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.spatial.mesh.sides import NONE, Joined, ends_of, find_side
+from cloudsift.spatial.mesh.support import is_large
+from cloudsift.spatial.mesh.vertices import Vertices
 from cloudsift.spatial.simd.compiled import as_int, as_unsigned, inline
 from cloudsift.spatial.simd.vectors import cross, dot, minus, point_at
 
@@ -18,7 +20,7 @@ SHARPEST_FOLD = (0.64, 0.64, 0.96, 2.0)
 
 
 class Fans(NamedTuple):
-    points: Array
+    vertices: Vertices
     planes: Array
     """Two axes for each vertex."""
     filled: Array
@@ -29,7 +31,10 @@ class Fans(NamedTuple):
 @inline
 def _sector(fans: Fans, vertex: int, other: int) -> float:
     """It rises with the angle, and opposite ways lie half the sectors apart."""
-    way, planes = minus(point_at(fans.points, other), point_at(fans.points, vertex)), fans.planes
+    way, planes = (
+        minus(point_at(fans.vertices.points, other), point_at(fans.vertices.points, vertex)),
+        fans.planes,
+    )
     u = dot(way, point_at(planes, vertex))
     v = dot(way, (planes[vertex, 3], planes[vertex, 4], planes[vertex, 5]))
     rise = v / (abs(u) + abs(v) + 1e-300)
@@ -66,10 +71,10 @@ def fill_sectors(fans: Fans, joined: Joined, a: int, b: int, c: int) -> None:
 @inline
 def _fold(points: Array, low: int, high: int, apex: int, other: int) -> float:
     """The cosine of the angle between two faces on one side."""
-    start = point_at(points, low)
-    side = minus(point_at(points, high), start)
-    first = cross(side, minus(point_at(points, apex), start))
-    second = cross(side, minus(point_at(points, other), start))
+    start = point_at(points, as_unsigned(low))
+    side = minus(point_at(points, as_unsigned(high)), start)
+    first = cross(side, minus(point_at(points, as_unsigned(apex)), start))
+    second = cross(side, minus(point_at(points, as_unsigned(other)), start))
     return dot(first, second) / np.sqrt(dot(first, first) * dot(second, second) + 1e-300)
 
 
@@ -79,7 +84,7 @@ def _is_closed(fans: Fans, joined: Joined, vertex: int) -> bool:
 
 
 @inline
-def fits(fans: Fans, joined: Joined, a: int, b: int, c: int, large: bool) -> bool:
+def fits(fans: Fans, joined: Joined, a: int, b: int, c: int) -> bool:
     """A tangent plane misleads at a sharp corner, so a face that closes a small gap is let off.
 
     A large one is not, or faces would fold back from the outline and put a lid on the mesh.
@@ -94,7 +99,11 @@ def fits(fans: Fans, joined: Joined, a: int, b: int, c: int, large: bool) -> boo
             other = joined.corners[side // 3, (side + 2) % 3]
             if joined.opposite[side] != NONE or other == apex:
                 return False
-            shared, folds = shared + 1, max(folds, _fold(fans.points, low, high, apex, other))
+            shared, folds = (
+                shared + 1,
+                max(folds, _fold(fans.vertices.points, low, high, apex, other)),
+            )
+    large = is_large(fans.vertices, a, b, c)
     if folds > SHARPEST_FOLD[0 if large else shared]:
         return False
     if shared >= 2 + large:

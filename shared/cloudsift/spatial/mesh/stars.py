@@ -19,8 +19,8 @@ from cloudsift.spatial.mesh.scan import EDGE_REACH
 from cloudsift.spatial.mesh.support import box_gap
 from cloudsift.spatial.mesh.vertices import Vertices
 from cloudsift.spatial.simd.compiled import as_int, as_unsigned, inline, kernel, scratch
-from cloudsift.spatial.simd.lanes import WIDTH, Lanes, double, sqrt
-from cloudsift.spatial.simd.packets import load_neighbours, write_column
+from cloudsift.spatial.simd.lanes import WIDTH, Lanes, double, lane_bits, lowest_bit, maximum, sqrt
+from cloudsift.spatial.simd.packets import load_neighbours, load_points, write_column
 from cloudsift.spatial.simd.vectors import (
     Point,
     Vector,
@@ -279,13 +279,17 @@ def _cut_cells(
         stack[0], top, reach = len(nodes) - 1, as_int(1), _reach(cell, first, size)
         while top and reach > 0.9999 * searched and size < MOST_SIDES:
             top, start, stop = _next_leaf(cell, first, size, plane, reach, nodes, boxes, stack, top)
-            for other in range(start, stop):
-                squared = squared_distance(points, as_unsigned(other), centre)
-                if (0.9999 * searched < squared) & (squared <= reach) and not _is_side(
-                    cell, first, size, other
-                ):
-                    first, size = _cut_by(vertices, other, plane, weight, cell, first, size)
-            reach = _reach(cell, first, size)
+            for packet in range(start, stop, WIDTH):
+                cutting = _cutting(points, packet, plane, 0.9999 * searched, cell, first, size)
+                cutting &= (np.uint64(1) << as_unsigned(min(stop - packet, WIDTH))) - np.uint64(1)
+                while cutting:
+                    other, cutting = (
+                        packet + as_int(lowest_bit(cutting)),
+                        cutting & cutting - np.uint64(1),
+                    )
+                    if not _is_side(cell, first, size, other):
+                        first, size = _cut_by(vertices, other, plane, weight, cell, first, size)
+                        reach = _reach(cell, first, size)
         ring = stars.rings[vertex]
         stars.sizes[vertex] = _list_ring(cell, first, size if size < MOST_SIDES else 0, ring)
         complete = size < MOST_SIDES and found.shape[1] == NEIGHBOURS
@@ -303,6 +307,20 @@ def _cut_by(
     line = dot(way, plane[1]), dot(way, plane[2]), offset
     cut = _clip(cell, first, size, line, other) if size < MOST_SIDES else 0
     return (CELL_SIZE // 2 - first, cut) if cut else (first, size)
+
+
+@inline
+def _cutting(
+    points: Array, start: int, plane: Plane, searched: float, cell: Array, first: int, size: int
+) -> np.uint64:
+    """A bit for each of eight vertices that lies beyond those `searched` and may cut the cell."""
+    way = minus(load_points(points, start), plane[0])
+    u, v, squared, farthest = dot(way, plane[1]), dot(way, plane[2]), dot(way, way), double(0.0)
+    for at in range(first, first + size * COLUMNS, COLUMNS):
+        farthest = maximum(
+            u * cell[as_unsigned(at + CORNER_U)] + v * cell[as_unsigned(at + CORNER_V)], farthest
+        )
+    return lane_bits((farthest > 0.4999 * squared) & (squared > searched))
 
 
 @inline

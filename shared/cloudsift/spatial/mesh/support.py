@@ -32,7 +32,7 @@ DEPARTURE, DOUBTFUL_DEPARTURE = 0.12, 0.02
 LARGE = 3.6  # in reaches, for a side
 UNEVEN = 1.4  # how much the reach varies by chance on an even surface
 THINNEST_FACE = 1e-6  # height over length
-SLOTS_NEAR_ANCHOR = 1 << 16
+SLOTS_NEAR_ANCHOR = 1 << 15
 
 
 class Support(NamedTuple):
@@ -47,7 +47,7 @@ class Support(NamedTuple):
 
     @classmethod
     def of(cls, scan: Scan) -> "Support":
-        verdicts = np.zeros((len(scan.points) + SLOTS_NEAR_ANCHOR, 2), np.uint64)
+        verdicts = np.zeros((len(scan.points) // 2 + SLOTS_NEAR_ANCHOR, 2), np.uint64)
         return cls(scan, verdicts, np.empty(scan.depth + 2, np.int32), MOST_STEPS)
 
     def roughly(self) -> "Support":
@@ -232,7 +232,9 @@ def face_is_scanned(
         return not is_large(vertices, a, b, c) or _test_face(support, vertices, a, b, c, doubted)
     key = vertices.hashes[a] + vertices.hashes[b] + vertices.hashes[c]
     key = key + as_unsigned(2 * doubted) | np.uint64(1)
-    slot = as_unsigned(vertices.anchors[b]) + (key >> np.uint64(8)) % np.uint64(SLOTS_NEAR_ANCHOR)
+    slot = as_unsigned(vertices.anchors[b] >> 1) + (key >> np.uint64(8)) % np.uint64(
+        SLOTS_NEAR_ANCHOR
+    )
     newer, older = support.verdicts[slot, 0], support.verdicts[slot, 1]
     verdict = newer if newer | np.uint64(1) == key else older
     if verdict | np.uint64(1) != key:

@@ -51,7 +51,7 @@ class Draft:
         spikes = job.call(STAGE, lambda: find_spikes(vertices, stars, joined))
         wires = find_wires(support, vertices, stars, np.flatnonzero(joined.open_sides == NONE), job)
         elements, opposite, pieces = job.call(STAGE, lambda: Elements.of(joined, spikes, wires))
-        searchable = job.call(STAGE, lambda: ElementTree.of(tree, elements))
+        searchable = ElementTree.of(tree, elements, job)
         return cls(tree, vertices, stars, joined, elements, opposite, pieces, searchable)
 
     def flips(self, points: Array, members: Members, above: float, job: Job) -> Flips:
@@ -63,7 +63,7 @@ class Draft:
         members = job.call(STAGE, lambda: Members.of(matches, len(self.elements.corners)))
         flips = self.flips(points, members, 0.0, job)
         elements, order = job.call(STAGE, lambda: flips.applied_to(self.elements))
-        searchable = job.call(STAGE, lambda: ElementTree.of(self.tree, elements))
+        searchable = ElementTree.of(self.tree, elements, job)
         return Surface(
             self.tree,
             self.vertices.anchors,

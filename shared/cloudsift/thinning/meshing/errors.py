@@ -14,6 +14,7 @@ from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.mesh.distances import distances_of, rows_of
 from cloudsift.spatial.mesh.elements import Elements
 from cloudsift.spatial.mesh.interpolation import interpolate
+from cloudsift.spatial.mesh.surface import Surface
 from cloudsift.thinning.holding import Held
 from cloudsift.thinning.meshing.patches import Samples
 
@@ -30,15 +31,35 @@ class Matched(NamedTuple):
     points: Array
     matches: Array
 
+    @classmethod
+    def of(cls, surface: Surface, points: Array) -> "Matched":
+        return cls(
+            surface.tree, surface.anchors, surface.elements, slice(None), points, surface.matches
+        )
+
+    def sample(self) -> "Matched":
+        """Every so many of all the points."""
+        rows = slice(None, None, 1 + len(self.points) // 100_000)
+        return self._replace(
+            rows=rows, points=self.points[rows].copy(), matches=self.matches[rows].copy()
+        )
+
     def estimates(self, held: Held, job: Job) -> Array:
         """What the mesh gives for an attribute: interpolated, or the nearest vertex's label."""
         values = held.values.take(self.anchors, axis=0)
         if held.is_label:
-            return values[k_nearest(self.tree, self.points, 1, job)[:, 0]]
+            standing = np.flatnonzero(self.anchors >= 0)  # a polisher leaves gaps, and disorder
+            tree = Tree.build(self.tree.points[standing], job)
+            return values[standing[tree.order]][k_nearest(tree, self.points, 1, job)[:, 0]]
         return interpolate(self.tree.points, self.elements, values, self.points, self.matches, job)
 
     def departures(self, held: Held, job: Job) -> Array:
         return departures(held, self.estimates(held, job), held.values[self.rows])
+
+
+def typical(values: Array) -> float:
+    """The RMS of an even sample."""
+    return rms(values[:: 1 + len(values) // 100_000])
 
 
 def departures(held: Held, estimates: Array, values: Array) -> Array:

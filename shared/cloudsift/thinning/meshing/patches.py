@@ -37,6 +37,7 @@ class Patchwork(NamedTuple):
     """A mesh that is edited in place. It only steers: the surface is built anew from `places`."""
 
     corners: Array
+    """A face that is gone starts with NONE."""
     opposite: Array
     first: Array
     following: Array
@@ -258,6 +259,8 @@ def replace_faces(
             mesh.opposite[side] = beyond
             if beyond != NONE:
                 mesh.opposite[beyond] = side
+    for face in range(faces, before):
+        mesh.corners[patch.spokes[face] // 3, 0] = NONE
     for column in range(points):
         row = as_unsigned(patch.spokes[as_unsigned(trial.patch[NEAREST, column])]) // np.uint64(3)
         point = patch.members[column]

@@ -4,12 +4,15 @@ Each change leaves Delaunay faces, as meshing the kept points anew will. A task 
 faces whose corners are all its own, so threads never meet.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
+from cloudsift.spatial.index.tree import Tree
+from cloudsift.spatial.mesh.elements import Elements, lowest_first
 from cloudsift.spatial.mesh.members import Members
 from cloudsift.spatial.mesh.sides import NONE
 from cloudsift.spatial.mesh.surface import Draft
@@ -99,6 +102,14 @@ class Polisher:
     @property
     def places(self) -> Array:
         return self._mesh.places
+
+    def edited(self, vertices: Tree) -> tuple[Tree, Elements]:
+        """The mesh as it now is, given the tree from which it started. Its order is only rough."""
+        places, corners = self.places, self._mesh.corners
+        points = self._samples.points.take(places, axis=0)
+        points[places == NONE] = vertices.points[places == NONE]
+        corners = lowest_first(corners[corners[:, 0] != NONE])
+        return replace(vertices, points=points), Elements.sorted(corners, len(places))[0]
 
     def sweep(self, rules: Rules, tried: Array) -> None:
         """Over a mask of the vertices."""

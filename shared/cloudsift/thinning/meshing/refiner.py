@@ -1,30 +1,35 @@
 """The kept points, their mesh, and the steps that change them."""
 
+from functools import cached_property
+
 import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
-from cloudsift.core.statistics import rms
 from cloudsift.spatial.geometry.sampling import sample
 from cloudsift.spatial.index.hashing import hash_rows
 from cloudsift.spatial.index.neighbours import neighbour_distances
 from cloudsift.spatial.index.sorting import take
 from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.mesh.distances import ElementTree, distances_of, rows_of
+from cloudsift.spatial.mesh.elements import Elements
 from cloudsift.spatial.mesh.members import Members
+from cloudsift.spatial.mesh.scan import ROUNDNESS
 from cloudsift.spatial.mesh.sketch import sheets, sketch
 from cloudsift.spatial.mesh.stars import STAGE
 from cloudsift.spatial.mesh.surface import Draft, Surface
 from cloudsift.spatial.mesh.updating import UpdatingMesh
 from cloudsift.thinning.meshing.choosing import gaps_of, most_needed, worst_beyond
-from cloudsift.thinning.meshing.errors import ErrorMeasure, Matched
+from cloudsift.thinning.meshing.errors import ErrorMeasure, Matched, typical
 from cloudsift.thinning.meshing.polishing import Polisher
 
 ROWS_PER_VERTEX = 4  # are enough to steer by, while many more points are still to come
 FEWEST_ROWS = 2000
 # Under a budget, the distance to the kept points counts a little, so that they spread evenly
 # where little else matters: as this share of the RMS error, and on a true plane as this weight.
-GAP_SHARE, LEAST_GAP_WEIGHT = 0.25, 1e-4
+GAP_SHARE, LEAST_GAP_WEIGHT = 0.7, 1e-4
+# In scatter it counts for much more, as other software covers far less of that than this mesh does.
+GAP_WEIGHT_IN_SCATTER = np.float32(0.7)
 ALL = slice(None)
 
 
@@ -43,6 +48,10 @@ class MeshRefiner:
     @property
     def count(self) -> int:
         return int(np.count_nonzero(self.kept))
+
+    @cached_property
+    def _gap_weights(self) -> Array:
+        return GAP_WEIGHT_IN_SCATTER * self._mesh.support.scan.traits[:, ROUNDNESS] ** 2
 
     def part(self, rows: Array, judged: Array) -> "MeshRefiner":
         """For some points only. Those that are not `judged` are meshed, but never added."""
@@ -68,11 +77,6 @@ class MeshRefiner:
         self._mesh.follow(self.kept)
         return self._mesh.finished()
 
-    def matched(self, surface: Surface) -> Matched:
-        return Matched(
-            surface.tree, surface.anchors, surface.elements, ALL, self.tree.points, surface.matches
-        )
-
     def drafted(self) -> Matched:
         """With the mesh before its flips."""
         self._mesh.follow(self.kept)
@@ -83,23 +87,22 @@ class MeshRefiner:
         return self._with_draft(self._mesh.draft, self._mesh.matches())
 
     def sketched(self, least_votes: int = 2, sampled: bool = True) -> Matched:
-        """If `sampled`, only every so many points, which in tree order is an even sample."""
-        stride = max(sampled * len(self.kept) // max(ROWS_PER_VERTEX * self.count, FEWEST_ROWS), 1)
-        self._rounds += 1
-        (tree, anchors), rows = self._vertices(), slice(self._rounds % stride, None, stride)
-        elements = sketch(self._mesh.support, tree, anchors, least_votes, self.job)
-        searchable = self.job.call(STAGE, lambda: ElementTree.of(tree, elements))
-        points = self.tree.points
-        if stride > 1:
-            points = take(points, np.arange(*rows.indices(len(points))), self.job)
-        return Matched(tree, anchors, elements, rows, points, searchable.match(points, self.job))
+        tree, anchors = self._vertices()
+        return self._with_elements(
+            tree, anchors, sketch(self._mesh.support, tree, anchors, least_votes, self.job), sampled
+        )
+
+    def polished(self, polisher: Polisher, start: Tree) -> Matched:
+        """With the polisher's own mesh, which saves making one."""
+        tree, elements = self.job.call(STAGE, lambda: polisher.edited(start))
+        return self._with_elements(tree, polisher.places, elements, sampled=True)
 
     def add_most_needed(self, matched: Matched, most: int) -> Array:
         """Add up to `most` points where the summed squared error is greatest; return them."""
         errors, gaps = self.measure.errors(matched, self.job), gaps_of(matched, self.job)
-        errors += (
-            np.float32(max(GAP_SHARE * rms(errors) / (rms(gaps) or 1), LEAST_GAP_WEIGHT)) * gaps
-        )
+        weight = max(GAP_SHARE * typical(errors) / (typical(gaps) or 1), LEAST_GAP_WEIGHT)
+        gaps *= self._gap_weights[matched.rows] + np.float32(weight)
+        errors += gaps
         errors[self._barred(matched)] = 0
         return self._keep(
             matched.rows, most_needed(matched.elements, matched.matches, errors, most)
@@ -115,7 +118,7 @@ class MeshRefiner:
     def mend(self, tolerance: float) -> Array:
         """`add_beyond` on the finished surface."""
         if self.min_spacing or not self.measure.is_distance:
-            return self.add_beyond(self.matched(self.surface()), tolerance)
+            return self.add_beyond(Matched.of(self.surface(), self.tree.points), tolerance)
         # Distances alone show which few faces could be flipped to any purpose.
         self._mesh.follow(self.kept)
         draft, matches = self._mesh.draft, self._mesh.matches()
@@ -158,6 +161,18 @@ class MeshRefiner:
         anchors = np.flatnonzero(self.kept).astype(np.int32)
         return self.tree.subset(anchors, self.job), anchors
 
+    def _with_elements(
+        self, tree: Tree, anchors: Array, elements: Elements, sampled: bool
+    ) -> Matched:
+        """If `sampled`, only every so many points, which in tree order is an even sample."""
+        points, self._rounds = self.tree.points, self._rounds + 1
+        stride = max(sampled * len(points) // max(ROWS_PER_VERTEX * self.count, FEWEST_ROWS), 1)
+        rows = slice(self._rounds % stride, None, stride)
+        if stride > 1:
+            points = take(points, np.arange(*rows.indices(len(points))), self.job)
+        searchable = ElementTree.of(tree, elements, self.job)
+        return Matched(tree, anchors, elements, rows, points, searchable.match(points, self.job))
+
     def _with_draft(self, draft: Draft, matches: Array) -> Matched:
         return Matched(
             draft.tree, draft.vertices.anchors, draft.elements, ALL, self.tree.points, matches
@@ -166,7 +181,9 @@ class MeshRefiner:
     def _barred(self, matched: Matched) -> Array:
         barred = self.kept[matched.rows] | self._ignored[matched.rows]
         return (
-            barred | self._too_near(matched.tree, matched.points, 1) if self.min_spacing else barred
+            barred | self._too_near(self._vertices()[0], matched.points, 1)
+            if self.min_spacing
+            else barred
         )
 
     def _too_near(self, kept: Tree, points: Array, rank: int) -> Array:

@@ -11,9 +11,9 @@ from cloudsift.thinning.meshing.mending import close_in
 from cloudsift.thinning.meshing.polishing import Polisher, Rules
 from cloudsift.thinning.meshing.refiner import MeshRefiner
 
-GROWTH = 0.7  # a round; with more, points go where there is room and not where they are needed
+GROWTH = 0.6  # a round; with more, points go where there is room and not where they are needed
 TURNOVER = 0.15  # of a budget, added and removed again in each pass
-RESERVE = 0.015  # of a budget, spent last: on lone faults that samples missed or moves made
+RESERVE = 0.01  # of a budget, spent last: on lone faults that samples missed or moves made
 CANDIDATES = 8
 KNEE = 4.0  # in RMS errors; under a budget, a larger error costs more than its square
 REMOVING_SWEEPS = 12
@@ -47,20 +47,22 @@ def meet_budget(refiner: MeshRefiner, count: int, passes: int) -> None:
     if count == len(refiner.kept) and not refiner.min_spacing:
         refiner.kept[:] = True
     most = count - int(RESERVE * count)
-    rounds = grow(refiner, most)
+    turnover = int(TURNOVER * count) if passes else 0
+    rounds = grow(refiner, min(most + turnover, len(refiner.kept)))
     for number in range(passes if rounds else 0):
         with refiner.job.stage("improving", number / passes):
-            rounds.append(refiner.add_most_needed(refiner.sketched(), int(TURNOVER * count)))
             polisher, start = refiner.polisher((1.0, KNEE**-2, 0.0))
-            unit = rms(refiner.measure.errors(start, refiner.job))
-            del start
+            unit = rms(refiner.measure.errors(start.sample(), refiner.job))
             if unit > 1e-100:  # on a true plane there is nothing to gain
                 _move_and_remove(
                     polisher, Rules(unit, CANDIDATES, np.inf, -np.inf, refiner.min_spacing), most
                 )
-                refiner.adopt(polisher)
-            del polisher
-            _take_back(refiner, np.concatenate(rounds), refiner.count - most)
+            refiner.adopt(polisher)
+            if number + 1 < passes and (room := most + turnover - refiner.count) > 0:
+                rounds.append(refiner.add_most_needed(refiner.polished(polisher, start.tree), room))
+            del polisher, start
+    if rounds:
+        _take_back(refiner, np.concatenate(rounds), refiner.count - most)
     _take_back(refiner, np.flatnonzero(~refiner.pinned), refiner.count - count)
     while (short := count - refiner.count) > 0:
         with refiner.job.stage("closing in", refiner.count / count):
@@ -96,11 +98,11 @@ def meet_tolerance(refiner: MeshRefiner, tolerance: float, passes: int) -> None:
     rules = Rules(tolerance, CANDIDATES, 1.0, np.inf, refiner.min_spacing)
     for number in range(passes):
         with refiner.job.stage("improving", number / passes):
-            if number:
-                refiner.add_beyond(refiner.sketched(ALL_FACES, sampled=False), tolerance)
-            polisher = refiner.polisher((0.0, 0.0, 1.0))[0]
+            polisher, start = refiner.polisher((0.0, 0.0, 1.0))
             for _ in range(SWEEPS):
                 polisher.sweep(rules, polisher.changed)
             refiner.adopt(polisher)
-            del polisher
+            del polisher, start
+            if number + 1 < passes:
+                refiner.add_beyond(refiner.sketched(ALL_FACES, sampled=False), tolerance)
     close_in(refiner, tolerance)
