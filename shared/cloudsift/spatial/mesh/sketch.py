@@ -25,7 +25,7 @@ def sketch(support: Support, tree: Tree, anchors: Array, least_votes: int, job: 
     faces = np.concatenate(parts)
     is_bare[faces] = False
     corners = np.concatenate(
-        [faces, find_wires(support, vertices, stars, np.flatnonzero(is_bare), job)]
+        [faces, find_wires(support, tree, vertices, stars, np.flatnonzero(is_bare), job)]
     )
     return job.call(STAGE, lambda: Elements.sorted(corners, len(anchors))[0])
 

@@ -49,7 +49,9 @@ class Draft:
     ) -> "Draft":
         joined = join_faces(support, tree, vertices, stars, sheets, job)
         spikes = job.call(STAGE, lambda: find_spikes(vertices, stars, joined))
-        wires = find_wires(support, vertices, stars, np.flatnonzero(joined.open_sides == NONE), job)
+        wires = find_wires(
+            support, tree, vertices, stars, np.flatnonzero(joined.open_sides == NONE), job
+        )
         elements, opposite, pieces = job.call(STAGE, lambda: Elements.of(joined, spikes, wires))
         searchable = ElementTree.of(tree, elements, job)
         return cls(tree, vertices, stars, joined, elements, opposite, pieces, searchable)

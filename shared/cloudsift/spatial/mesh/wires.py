@@ -4,6 +4,8 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
+from cloudsift.spatial.index.neighbours import neighbour_distances
+from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.mesh.stars import GAP, RING, STAGE, Stars
 from cloudsift.spatial.mesh.support import Support, edge_is_scanned
 from cloudsift.spatial.mesh.vertices import Vertices
@@ -11,7 +13,9 @@ from cloudsift.spatial.simd.compiled import as_int, inline, kernel
 from cloudsift.spatial.simd.vectors import dot, minus, point_at
 
 
-def find_wires(support: Support, vertices: Vertices, stars: Stars, bare: Array, job: Job) -> Array:
+def find_wires(
+    support: Support, tree: Tree, vertices: Vertices, stars: Stars, bare: Array, job: Job
+) -> Array:
     """Rows (a, b, b) with a < b for edges, and (a, a, a) for the `bare` vertices that get none."""
 
     def work(start: int, stop: int) -> Array:
@@ -20,6 +24,12 @@ def find_wires(support: Support, vertices: Vertices, stars: Stars, bare: Array, 
 
     found = np.concatenate([np.empty((0, 2), np.int64), *job.ranges(STAGE, len(bare), work, 4096)])
     low, high = np.divmod(np.unique(found[:, 0] << 31 | found[:, 1]), 1 << 31)
+    halves = (tree.points[high] - tree.points[low]) / 2
+    # A star need not hold the next vertex along a wire, so the whole tree is asked too.
+    direct = neighbour_distances(tree, tree.points[low] + halves, 1, job) > 0.99 * np.linalg.norm(
+        halves, axis=1
+    )
+    low, high = low[direct], high[direct]
     linked = np.zeros(len(vertices.points), np.bool_)
     linked[low] = linked[high] = True
     lone = bare[~linked[bare]]

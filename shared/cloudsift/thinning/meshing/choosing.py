@@ -11,8 +11,6 @@ from cloudsift.spatial.simd.compiled import as_unsigned, kernel
 from cloudsift.spatial.simd.vectors import point_at, squared_distance
 from cloudsift.thinning.meshing.errors import Matched
 
-FAR_BEYOND = 2.0  # in tolerances
-
 
 def most_needed(elements: Elements, matches: Array, errors: Array, most: int) -> Array:
     """The worst row of each of the `most` elements with the greatest summed squares, in turn."""
@@ -20,14 +18,14 @@ def most_needed(elements: Elements, matches: Array, errors: Array, most: int) ->
     return worst[listed]
 
 
-def worst_beyond(elements: Elements, matches: Array, errors: Array, tolerance: float) -> Array:
-    """Each element's worst row. One point may well mend two neighbours that are just beyond."""
+def worst_beyond(elements: Elements, matches: Array, errors: Array, urgent: float) -> Array:
+    """Each element's worst row. Of two neighbours only one gets it, unless its error is `urgent`."""
     worst, listed, need = _rank_elements(elements, matches, errors, False, len(errors))
-    urgent, claimed = (
-        int(np.count_nonzero(need > FAR_BEYOND * tolerance)),
+    pressing, claimed = (
+        int(np.count_nonzero(need > urgent)),
         np.zeros(len(elements.starts), np.bool_),
     )
-    return worst[listed[: _without_neighbours(elements.corners, listed, urgent, claimed)]]
+    return worst[listed[: _without_neighbours(elements.corners, listed, pressing, claimed)]]
 
 
 def _rank_elements(
@@ -86,12 +84,12 @@ def _find_worst(matches: Array, errors: Array, summed: bool, worst: Array, need:
 
 
 @kernel
-def _without_neighbours(corners: Array, listed: Array, urgent: int, claimed: Array) -> int:
+def _without_neighbours(corners: Array, listed: Array, pressing: int, claimed: Array) -> int:
     """Moves those that stay to the front of the list, and returns their count."""
     count = 0
     for element in listed:
         a, b, c = corners[element, 0], corners[element, 1], corners[element, 2]
-        if count < urgent or np.int64(claimed[a]) + claimed[b] + (b != c and claimed[c]) < 2:
+        if count < pressing or np.int64(claimed[a]) + claimed[b] + (b != c and claimed[c]) < 2:
             claimed[a] = claimed[b] = claimed[c] = True
             listed[count] = element
             count += 1

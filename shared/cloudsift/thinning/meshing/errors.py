@@ -19,6 +19,7 @@ from cloudsift.thinning.holding import Held
 from cloudsift.thinning.meshing.patches import Samples
 
 WRONG_LABEL = 2.0  # in tolerances
+ATTRIBUTE_WEIGHT = 0.65  # under a budget, against the shape, which comes first
 
 
 class Matched(NamedTuple):
@@ -89,12 +90,16 @@ class ErrorMeasure:
     def sharing(
         cls, weights: Array, held: list[Held], uniform: Matched, floor: float, job: Job
     ) -> "ErrorMeasure":
-        """Shape and each attribute count alike, in shares of what a `uniform` sample leaves."""
+        """Shape and each attribute count in shares of what a `uniform` sample leaves."""
         shape = max(rms(distances_of(uniform.matches, job)), floor)
         left = [rms(uniform.departures(each, job)) * each.values.shape[1] ** 0.5 for each in held]
         return cls(
             weights,
-            tuple((each, shape / error) for each, error in zip(held, left, strict=True) if error),
+            tuple(
+                (each, ATTRIBUTE_WEIGHT * shape / error)
+                for each, error in zip(held, left, strict=True)
+                if error
+            ),
             True,
         )
 

@@ -108,17 +108,18 @@ class MeshRefiner:
             matched.rows, most_needed(matched.elements, matched.matches, errors, most)
         )
 
-    def add_beyond(self, matched: Matched, tolerance: float) -> Array:
+    def add_beyond(self, matched: Matched, tolerance: float, urgent: float) -> Array:
         """Add the worst of the points that are beyond the tolerance, and return them."""
         errors = self.measure.errors(matched, self.job)
         rows = np.flatnonzero((errors > tolerance) & ~self._barred(matched))
-        chosen = worst_beyond(matched.elements, matched.matches[rows], errors[rows], tolerance)
+        chosen = worst_beyond(matched.elements, matched.matches[rows], errors[rows], urgent)
         return self._keep(matched.rows, rows[chosen])
 
     def mend(self, tolerance: float) -> Array:
         """`add_beyond` on the finished surface."""
+        urgent = 2 * tolerance  # below this, one point may well mend two faces
         if self.min_spacing or not self.measure.is_distance:
-            return self.add_beyond(Matched.of(self.surface(), self.tree.points), tolerance)
+            return self.add_beyond(Matched.of(self.surface(), self.tree.points), tolerance, urgent)
         # Distances alone show which few faces could be flipped to any purpose.
         self._mesh.follow(self.kept)
         draft, matches = self._mesh.draft, self._mesh.matches()
@@ -131,7 +132,7 @@ class MeshRefiner:
         errors = distances_of(np.append(matches[rows], flips.errors[left]), self.job)
         rows = np.append(rows, flips.worst[left])
         errors[self.kept[rows] | self._ignored[rows]] = 0
-        return self._keep(ALL, rows[worst_beyond(draft.elements, matches[rows], errors, tolerance)])
+        return self._keep(ALL, rows[worst_beyond(draft.elements, matches[rows], errors, urgent)])
 
     def polisher(self, powers: tuple[float, float, float]) -> tuple[Polisher, Matched]:
         """Also the mesh from which it starts."""

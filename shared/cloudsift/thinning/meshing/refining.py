@@ -18,8 +18,9 @@ CANDIDATES = 8
 KNEE = 4.0  # in RMS errors; under a budget, a larger error costs more than its square
 REMOVING_SWEEPS = 12
 # Towards a tolerance, growth aims a little under it, which leaves the polisher more to choose from.
-UNDERSHOOT = 0.9
-SLOWEST_GROWTH = 0.12
+UNDERSHOOT = 0.8
+SLOWEST_GROWTH = 0.15  # a round; then polishing takes over
+URGENT = 1.3  # in tolerances; such a face gets a point even if its neighbour does
 SWEEPS = 3
 ALL_FACES = 1  # votes, so that a sketch covers scatter about as well as the mesh will
 
@@ -91,7 +92,9 @@ def meet_tolerance(refiner: MeshRefiner, tolerance: float, passes: int) -> None:
     while True:
         with refiner.job.stage("adding points", refiner.count / len(refiner.kept)):
             added = refiner.add_beyond(
-                refiner.sketched(ALL_FACES), tolerance * (UNDERSHOOT if passes else 1)
+                refiner.sketched(ALL_FACES),
+                tolerance * (UNDERSHOOT if passes else 1),
+                URGENT * tolerance,
             )
         if len(added) < SLOWEST_GROWTH * refiner.count:
             break
@@ -104,5 +107,7 @@ def meet_tolerance(refiner: MeshRefiner, tolerance: float, passes: int) -> None:
             refiner.adopt(polisher)
             del polisher, start
             if number + 1 < passes:
-                refiner.add_beyond(refiner.sketched(ALL_FACES, sampled=False), tolerance)
+                refiner.add_beyond(
+                    refiner.sketched(ALL_FACES, sampled=False), tolerance, URGENT * tolerance
+                )
     close_in(refiner, tolerance)
