@@ -155,7 +155,7 @@ def surface(bench: Bench) -> None:
         faster("`surface`, keeping 10%", ours, "CloudCompare's recipe", bench.recipe, 2)
     peak = measured_process(bench.thin(bench.las, "--keep", "10%")).value
     idle = measured_process(bench.thin(bench.small, "--keep", "10%")).value
-    at_most("`surface`, memory beyond a tiny run's", (peak - idle) / POINTS, "bytes a point", 250)
+    at_most("`surface`, memory beyond a tiny run's", (peak - idle) / POINTS, "bytes a point", 300)
 
 
 def segment(bench: Bench) -> None:

@@ -136,13 +136,16 @@ def _mesh(cloud: Any, result: Result) -> Any:
     vertices = _clone(cloud, result.indices)
     vertices.setName("Vertices")
     vertices.setEnabled(False)
+    vertices.resizeTheNormsTable()  # for shading; the runtime cannot ask the host to work them out
+    for index, normal in enumerate(result.outputs["mesh"].normals().tolist()):
+        vertices.setPointNormal(index, cccorelib.CCVector3(*normal))
     mesh = pycc.ccMesh(vertices)
     for corners in result.outputs["mesh"].faces.tolist():  # the runtime takes no array
         mesh.addTriangle(*corners)
     mesh.addChild(vertices)
     mesh.setName(f"{cloud.getName()}.mesh")
     mesh.showColors(cloud.hasColors())
-    mesh.computeNormals(False)
+    mesh.showNormals(True)
     return mesh
 
 

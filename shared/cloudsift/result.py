@@ -22,6 +22,14 @@ class Mesh:
     colors: Array | None = None
     """Of the vertices, as uint8."""
 
+    def normals(self) -> Array:
+        """Of the vertices, from their faces by area; upward where there is none."""
+        a, b, c = (self.vertices[corners] for corners in self.faces.T)
+        normals = np.zeros_like(self.vertices)
+        np.add.at(normals, self.faces, np.cross(b - a, c - a)[:, None])
+        normals[~normals.any(axis=1), 2] = 1
+        return normals / np.linalg.norm(normals, axis=1, keepdims=True)
+
     def counts(self) -> dict[str, int]:
         used = np.zeros(len(self.vertices), np.bool_)
         used[self.faces] = used[self.edges] = True

@@ -10,7 +10,7 @@ from cloudsift.spatial.mesh.distances import distances_of, rows_of
 from cloudsift.spatial.mesh.interpolation import interpolate
 from cloudsift.spatial.mesh.members import Members
 from cloudsift.spatial.mesh.raster import visible_elements
-from cloudsift.spatial.mesh.scan import FACE_REACH, NEIGHBOURS, Scan
+from cloudsift.spatial.mesh.scan import EDGE_REACH, FACE_REACH, LINE, NEIGHBOURS, Scan
 from cloudsift.spatial.mesh.stars import GAP, RING
 from cloudsift.spatial.mesh.support import _scanned_at
 from cloudsift.spatial.mesh.updating import UpdatingMesh
@@ -76,12 +76,15 @@ def test_a_raster_is_meshed_without_a_hole(job):
 def test_the_search_for_a_scanned_point_matches_trying_all(job):
     tree, mesh, _ = meshed(ground_with_bush(0), 0.1, job)
     random, scan, answers = np.random.default_rng(0), mesh.support.scan, []
+    on_surface = scan.traits[:, FACE_REACH] >= LINE * scan.traits[:, EDGE_REACH]
     for place in random.random((400, 3)) * [20, 20, 2]:
         axis = random.normal(size=3)
         axis /= np.linalg.norm(axis)
         off = np.abs((tree.points - place) @ axis)
         beside = np.sqrt(((tree.points - place) ** 2).sum(1) - off**2)
-        expected = ((beside <= np.minimum(0.6, scan.traits[:, FACE_REACH])) & (off <= 1)).any()
+        expected = (
+            (beside <= np.minimum(0.6, scan.traits[:, FACE_REACH])) & (off <= 1) & on_surface
+        ).any()
         leaf = int(random.choice(scan.leaves))
         answers.append(search(mesh.support, leaf, tuple(place), tuple(axis)) >= 0)
         assert answers[-1] == expected

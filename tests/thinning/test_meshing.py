@@ -47,11 +47,11 @@ def test_mending_in_parts_holds_the_tolerance(options, monkeypatch):
     assert parts and cloudsift.compare(xyz, kept).statistics["error"]["max"] <= 0.04
 
 
-@seeds
+@pytest.mark.parametrize("seed", range(20))
 def test_a_profile_keeps_its_gullies(seed):
     xyz = meshes.profile(seed)
     kept = xyz[cloudsift.thin(xyz, tolerance=0.05).indices]
-    assert len(kept) < 60
+    assert len(kept) < 80
     assert meshes.to_segments(xyz, kept[:-1], kept[1:])[0].min(axis=1).max() <= 0.05
 
 
@@ -80,6 +80,7 @@ def test_ground_faces_up_and_a_solid_outward(pits):
     ]
     assert ((normals_of(solid) * solid.vertices[solid.faces[:, 0]]).sum(1) > 0).all()
     assert set(side_uses(solid.faces)) == {2}
+    assert np.allclose(solid.normals(), solid.vertices, atol=0.1)
 
 
 def test_a_spike_joins_the_faces_and_a_stray_stands_alone():

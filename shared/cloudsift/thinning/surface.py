@@ -7,11 +7,13 @@ from cloudsift.core.statistics import spread
 from cloudsift.operations.request import Outcome, Request
 from cloudsift.scores.relief import relief_floor
 from cloudsift.spatial.mesh.distances import distances_of
-from cloudsift.thinning.constraints import Constraints, just_under
+from cloudsift.thinning.constraints import Constraints
 from cloudsift.thinning.holding import Held, held_attributes
 from cloudsift.thinning.meshing.errors import ErrorMeasure, Matched, departures
 from cloudsift.thinning.meshing.refiner import MeshRefiner
 from cloudsift.thinning.meshing.refining import meet_budget, meet_tolerance
+
+MARGIN = 0.999  # so that a check in single precision, as CloudCompare makes it, passes too
 
 
 def thin(request: Request) -> Outcome:
@@ -36,7 +38,7 @@ def thin_surface(constraints: Constraints, passes: int, held: list[Held]) -> Out
         at_vertices = [each.with_bound_from_noise(distinct.tree, request) for each in at_vertices]
         refiner.measure = ErrorMeasure.bounding(refiner.measure.weights, at_vertices, tolerance)
         refiner.start()
-        meet_tolerance(refiner, tolerance, passes)
+        meet_tolerance(refiner, MARGIN * tolerance, passes)
     if budget is not None and (not tolerance or refiner.count > budget):
         _spend_budget(refiner, min(budget, len(refiner.kept)), passes, at_vertices, request)
     surface, kept = refiner.surface(), distinct.first_copies(refiner.kept) | constraints.protected
@@ -67,7 +69,7 @@ def _spend_budget(
         unit = request.point_spacing
         refiner.measure = ErrorMeasure.bounding(weights, bounded, unit).without_shape()
         refiner.start()
-        meet_tolerance(refiner, just_under(unit), passes)
+        meet_tolerance(refiner, MARGIN * unit, passes)
         if refiner.count <= count:
             refiner.pinned = refiner.kept.copy()
     refiner.measure = ErrorMeasure(weights)

@@ -12,6 +12,7 @@ from cloudsift.spatial.mesh.overlap import Fans, fill_sectors, fits
 from cloudsift.spatial.mesh.queue import Queue, in_turn
 from cloudsift.spatial.mesh.scan import FLAT, ROUNDNESS
 from cloudsift.spatial.mesh.sides import NONE, Joined, add_face
+from cloudsift.spatial.mesh.spikes import faces_to_rims
 from cloudsift.spatial.mesh.stars import GAP, STAGE, THICKNESS, Stars
 from cloudsift.spatial.mesh.support import Support
 from cloudsift.spatial.mesh.vertices import Vertices
@@ -67,6 +68,7 @@ def join_faces(
         wanted = mended & job.call(STAGE, partial(add_in_turn, ears))
         sides = np.concatenate([sides, np.arange(before, 3 * joined.face_count[0])])
         sides = sides[joined.opposite[sides] == NONE]
+    job.call(STAGE, lambda: add_in_turn([faces_to_rims(vertices, stars, joined)]))
     return joined
 
 

@@ -19,6 +19,7 @@ NEIGHBOURS = 12
 # In RMS spreads of the neighbours. On an even surface, a face's reach is 3.4 point spacings.
 FACE_REACH_IN_WIDTHS, EDGE_REACH_IN_LENGTHS = 4.0, 2.0
 SHORTER_IN_SCATTER = 0.43  # of the reach, since there a face passes between points on all sides
+LINE = 0.7  # below this, a face's reach over an edge's marks a line; a surface has about 1.5
 FLAT = 0.2  # thickness over width
 FACE_REACH, EDGE_REACH, ROUNDNESS = 3, 4, 5  # columns of `Scan.traits`, after the normal
 EVERYWHERE = (-np.inf, -np.inf, np.inf, np.inf)

@@ -11,7 +11,7 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.spatial.index.tree import LEFT, RIGHT, START, STOP
-from cloudsift.spatial.mesh.scan import EDGE_REACH, FACE_REACH, Scan
+from cloudsift.spatial.mesh.scan import EDGE_REACH, FACE_REACH, LINE, Scan
 from cloudsift.spatial.mesh.vertices import Vertices
 from cloudsift.spatial.simd.compiled import as_int, as_unsigned, inline, routine
 from cloudsift.spatial.simd.vectors import (
@@ -96,7 +96,7 @@ def _scanned_at(
 ) -> int:
     """A leaf that has a point at the place, or -1. The search spreads from `leaf`.
 
-    `axis` is a face's normal or an edge's direction; `column` says which.
+    `axis` is a face's normal or an edge's direction; `column` says which. A line bears no face.
     """
     points, nodes, boxes, _, parents, _, traits, _, known = support.scan
     if not (known[0] <= place[0] <= known[2] and known[1] <= place[1] <= known[3]):
@@ -122,7 +122,8 @@ def _scanned_at(
         if wanted:
             for i in range(as_unsigned(nodes[node, START]), as_unsigned(nodes[node, STOP])):
                 beside, off = _beside_and_off(minus(point_at(points, i), place), axis, column)
-                if (beside <= min(reach, traits[i, column]) ** 2) & (off <= departure**2):
+                bears = column == EDGE_REACH or traits[i, column] >= LINE * traits[i, EDGE_REACH]
+                if (beside <= min(reach, traits[i, column]) ** 2) & (off <= departure**2) & bears:
                     return node
         if top:
             top -= 1
@@ -248,13 +249,15 @@ def edge_is_scanned(support: Support, vertices: Vertices, a: int, b: int) -> boo
     start = point_at(vertices.points, a)
     side = minus(point_at(vertices.points, b), start)
     length = math.sqrt(dot(side, side))
-    reach = np.float64(max(vertices.traits[a, EDGE_REACH], vertices.traits[b, EDGE_REACH]))
+    reaches = vertices.traits[a, EDGE_REACH], vertices.traits[b, EDGE_REACH]
+    reach = np.float64(min(max(reaches), UNEVEN * min(reaches)))
     axis, places = (
         times(side, 1 / length),
         _steps(length, reach, support.steps) | 1,
     )  # one is in the middle
     leaf = as_int(support.scan.leaves[vertices.anchors[a]])
-    for number in range(places if length > 2 * reach else 0):
+    places, reach = places * (length > reach), min(reach, 0.3 * length)  # its ends do not count
+    for number in range(places):
         place = along(start, side, (number + 0.5) / places)
         leaf = _scanned_at(
             support, leaf, place, axis, as_int(EDGE_REACH), reach, DEPARTURE * length

@@ -6,6 +6,7 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.spatial.index.neighbours import neighbour_distances
 from cloudsift.spatial.index.tree import Tree
+from cloudsift.spatial.mesh.scan import EDGE_REACH, FACE_REACH, LINE
 from cloudsift.spatial.mesh.stars import GAP, RING, STAGE, Stars
 from cloudsift.spatial.mesh.support import Support, edge_is_scanned
 from cloudsift.spatial.mesh.vertices import Vertices
@@ -29,7 +30,12 @@ def find_wires(
     direct = neighbour_distances(tree, tree.points[low] + halves, 1, job) > 0.99 * np.linalg.norm(
         halves, axis=1
     )
-    low, high = low[direct], high[direct]
+    # A vertex that is left over on a surface gets no edges, so that faces are made there instead.
+    pairs = np.stack([low, high])
+    is_bare, traits = np.isin(pairs, bare), vertices.traits
+    on_line = traits[pairs, FACE_REACH] < LINE * traits[pairs, EDGE_REACH]
+    wanted = direct & (is_bare.all(axis=0) | (is_bare & on_line).any(axis=0))
+    low, high = low[wanted], high[wanted]
     linked = np.zeros(len(vertices.points), np.bool_)
     linked[low] = linked[high] = True
     lone = bare[~linked[bare]]

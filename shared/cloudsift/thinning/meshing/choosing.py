@@ -19,7 +19,7 @@ def most_needed(elements: Elements, matches: Array, errors: Array, most: int) ->
 
 
 def worst_beyond(elements: Elements, matches: Array, errors: Array, urgent: float) -> Array:
-    """Each element's worst row. Of two neighbours only one gets it, unless its error is `urgent`."""
+    """Each element's worst row. Of two neighbours only one gets it, unless it is `urgent`."""
     worst, listed, need = _rank_elements(elements, matches, errors, False, len(errors))
     pressing, claimed = (
         int(np.count_nonzero(need > urgent)),
