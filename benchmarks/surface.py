@@ -16,11 +16,10 @@ REPEATS = 2
 
 
 def main(checkout: str, *names: str) -> None:
-    other = f"import sys; sys.path.insert(0, {str(Path(checkout, 'shared'))!r}); import cloudsift.__main__"
-    commands = (COMMAND, [sys.executable, "-c", other])
-    print(
-        "| Scan | Job | Seconds | Share of the other's time | Bytes a point |\n|---|---|---|---|---|"
-    )
+    start = f"import sys; sys.path.insert(0, {str(Path(checkout, 'shared'))!r})"
+    commands = (COMMAND, [sys.executable, "-c", f"{start}; import cloudsift.__main__"])
+    print("| Scan | Job | Seconds | Share of the other's time | Bytes a point |")
+    print("|---" * 5 + "|")
     with tempfile.TemporaryDirectory() as folder:
         cloud, small, target = (Path(folder, f"{name}.las") for name in ("cloud", "small", "out"))
         scans.write_las(small, scans.plain(200_000)[:20_000])
@@ -37,11 +36,9 @@ def main(checkout: str, *names: str) -> None:
                 ).value
                 timed = [[measured_process(run) for run in runs] for _ in range(REPEATS)]
                 ours, theirs = (min(each) for each in zip(*timed, strict=True))
-                print(
-                    f"| {Path(name).stem.split('_')[0] if name else 'plain'} | {job} | {ours.seconds:.1f} "
-                    f"| {ours.seconds / theirs.seconds:.2f} | {(ours.value - idle) / POINTS:.0f} |",
-                    flush=True,
-                )
+                scan = Path(name).stem.split("_")[0] if name else "plain"
+                times = f"{ours.seconds:.1f} | {ours.seconds / theirs.seconds:.2f}"
+                print(f"| {scan} | {job} | {times} | {(ours.value - idle) / POINTS:.0f} |")
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NoReturn
 
 import click
@@ -23,6 +24,7 @@ from cloudsift.core.job import WITHOUT_BLAS
 from cloudsift.errors import CloudsiftError, ParameterError
 
 INTERRUPTED = 130
+M_ARENA_MAX = -8
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -64,12 +66,22 @@ def _fail(message: str, status: int) -> int:
     return status
 
 
+def _share_one_heap() -> None:
+    """glibc gives each thread a heap, and none reuses what another freed: a tenth more memory."""
+    if sys.platform == "linux":
+        import ctypes
+
+        with suppress(AttributeError):  # not glibc
+            ctypes.CDLL(None).mallopt(M_ARENA_MAX, 1)
+
+
 def run() -> NoReturn:
     """The program's entry point."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that partial files are removed
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and none is needed
     os.environ.setdefault(WITHOUT_BLAS, "1")
     gc.set_threshold(2_000_000)  # collecting while numba is imported takes a sixth of a short run
+    _share_one_heap()
     status = main()
     if status == INTERRUPTED:  # do not wait for a thread that is still compiling
         sys.stderr.flush()

@@ -41,7 +41,10 @@ def thin_surface(constraints: Constraints, passes: int, held: list[Held]) -> Out
         meet_tolerance(refiner, MARGIN * tolerance, passes)
     if budget is not None and (not tolerance or refiner.count > budget):
         _spend_budget(refiner, min(budget, len(refiner.kept)), passes, at_vertices, request)
-    surface, kept = refiner.surface(), distinct.first_copies(refiner.kept) | constraints.protected
+    surface, kept = (
+        refiner.surface(last=True),
+        distinct.first_copies(refiner.kept) | constraints.protected,
+    )
     del refiner
     if not tolerance:
         constraints.fill(kept)

@@ -16,7 +16,7 @@ from cloudsift.operations.tiling import PARAMETERS
 STREAMED = (".las", ".laz")
 PROCESS_BYTES = 450 << 20  # Python, numba and a batch of records
 FEWEST_POINTS = 200_000
-POINT_BYTES = {"surface": 280, "terrain": 280, "rank": 280, "segment": 400, "compare": 260}
+POINT_BYTES = {"surface": 300, "terrain": 280, "rank": 380, "segment": 400, "compare": 300}
 USUAL_POINT_BYTES = 200
 MOST_TILE_POINTS = 8_000_000  # larger tiles gain nothing, and lose more to an interruption
 SPARSEST_FILE = 50  # bytes a point

@@ -61,15 +61,20 @@ class ElementTree(NamedTuple):
         job.call(STAGE, lambda: _widen_branches(tree.nodes, tree.boxes))
         return tree
 
-    def match(self, queries: Array, job: Job) -> Array:
-        """Fast when consecutive queries lie close together."""
-        matches = np.empty(len(queries))
+    def match(self, queries: Array, job: Job, matches: Array | None = None) -> Array:
+        """Into `matches`, if given. Fast when consecutive queries lie close together."""
+        found = np.empty(len(queries)) if matches is None else matches
 
         def work(start: int, stop: int) -> None:
-            stack = np.empty(self.depth + 2, np.int32)
-            _match(self, queries[start:stop], stack, matches[start:stop])
+            found[start:stop] = self.match_here(queries[start:stop])
 
         job.ranges(STAGE, len(queries), work, min(max(len(queries) // 4, 4096), 1 << 16))
+        return found
+
+    def match_here(self, queries: Array) -> Array:
+        """On the calling thread."""
+        matches = np.empty(len(queries))
+        _match(self, queries, np.empty(self.depth + 2, np.int32), matches)
         return matches
 
 

@@ -47,7 +47,7 @@ class Support(NamedTuple):
 
     @classmethod
     def of(cls, scan: Scan) -> "Support":
-        verdicts = np.zeros((len(scan.points) // 2 + SLOTS_NEAR_ANCHOR, 2), np.uint64)
+        verdicts = np.zeros((len(scan.points) // 4 + SLOTS_NEAR_ANCHOR, 2), np.uint64)
         return cls(scan, verdicts, np.empty(scan.depth + 2, np.int32), MOST_STEPS)
 
     def roughly(self) -> "Support":
@@ -233,7 +233,7 @@ def face_is_scanned(
         return not is_large(vertices, a, b, c) or _test_face(support, vertices, a, b, c, doubted)
     key = vertices.hashes[a] + vertices.hashes[b] + vertices.hashes[c]
     key = key + as_unsigned(2 * doubted) | np.uint64(1)
-    slot = as_unsigned(vertices.anchors[b] >> 1) + (key >> np.uint64(8)) % np.uint64(
+    slot = as_unsigned(vertices.anchors[b] >> 2) + (key >> np.uint64(8)) % np.uint64(
         SLOTS_NEAR_ANCHOR
     )
     newer, older = support.verdicts[slot, 0], support.verdicts[slot, 1]

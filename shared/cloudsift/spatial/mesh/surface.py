@@ -60,19 +60,17 @@ class Draft:
         mesh = self.tree.points, self.elements, self.opposite, self.joined
         return Flips.find(mesh, points, members, above, job)
 
-    def finished(self, points: Array, matches: Array, job: Job) -> "Surface":
-        """`matches` are those of the scan's `points` with this draft."""
+    def flipped(self, points: Array, matches: Array, job: Job) -> tuple[Elements, Array]:
+        """The final elements and their pieces. `matches` are the scan's `points` with the draft."""
         members = job.call(STAGE, lambda: Members.of(matches, len(self.elements.corners)))
         flips = self.flips(points, members, 0.0, job)
         elements, order = job.call(STAGE, lambda: flips.applied_to(self.elements))
-        searchable = ElementTree.of(self.tree, elements, job)
-        return Surface(
-            self.tree,
-            self.vertices.anchors,
-            elements,
-            self.pieces[order],
-            searchable.match(points, job),
-        )
+        return elements, self.pieces[order]
+
+    def finished(self, points: Array, matches: Array, job: Job) -> "Surface":
+        elements, pieces = self.flipped(points, matches, job)
+        matches = ElementTree.of(self.tree, elements, job).match(points, job)
+        return Surface(self.tree, self.vertices.anchors, elements, pieces, matches)
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from cloudsift.spatial.index.tree import LEFT, RIGHT, START, STOP, Tree
 from cloudsift.spatial.mesh.distances import (
     SLACK,
     STAGE,
+    ElementTree,
     between_boxes,
     element_box,
     element_of,
@@ -78,6 +79,16 @@ class UpdatingMesh:
     def finished(self) -> Surface:
         return self.draft.finished(self._tree.points, self.matches(), self._job)
 
+    def finish(self) -> Surface:
+        """`finished`, for the last time: it gives up what only an update would need."""
+        matches, draft = self.matches(), self.draft
+        self._draft = self._matches = None
+        flipped = draft.flipped(self._tree.points, matches, self._job)
+        tree, anchors = draft.tree, draft.vertices.anchors
+        del draft
+        ElementTree.of(tree, flipped[0], self._job).match(self._tree.points, self._job, matches)
+        return Surface(tree, anchors, *flipped, matches)
+
     def _rematch(self, matches: Array, rows: Array) -> Array:
         """A point keeps its element if that is still there, is near, and no new one is as near."""
         job, draft, scan = self._job, self.draft, self.support.scan
@@ -98,10 +109,13 @@ class UpdatingMesh:
                 scan, draft.tree.points, new[start:stop], matches, near * SLACK, stack, stale
             )
 
+        def match(start: int, stop: int) -> None:
+            points = start + np.flatnonzero(stale[start:stop])
+            matches[points] = draft.searchable.match_here(scan.points.take(points, axis=0))
+
         job.ranges(STAGE, len(matches), renumber, LIGHT_STEP)
         job.ranges(STAGE, len(new), mark, 4096)
-        points = np.flatnonzero(stale)
-        matches[points] = draft.searchable.match(scan.points.take(points, axis=0), job)
+        job.ranges(STAGE, len(matches), match)
         return matches
 
 

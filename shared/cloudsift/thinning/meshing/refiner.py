@@ -1,7 +1,5 @@
 """The kept points, their mesh, and the steps that change them."""
 
-from functools import cached_property
-
 import numpy as np
 
 from cloudsift.core.arrays import Array
@@ -49,10 +47,6 @@ class MeshRefiner:
     def count(self) -> int:
         return int(np.count_nonzero(self.kept))
 
-    @cached_property
-    def _gap_weights(self) -> Array:
-        return GAP_WEIGHT_IN_SCATTER * self._mesh.support.scan.traits[:, ROUNDNESS] ** 2
-
     def part(self, rows: Array, judged: Array) -> "MeshRefiner":
         """For some points only. Those that are not `judged` are meshed, but never added."""
         measure = self.measure.at(rows)
@@ -73,9 +67,9 @@ class MeshRefiner:
         self.kept[first] = True
         return first
 
-    def surface(self) -> Surface:
+    def surface(self, last: bool = False) -> Surface:
         self._mesh.follow(self.kept)
-        return self._mesh.finished()
+        return self._mesh.finish() if last else self._mesh.finished()
 
     def drafted(self) -> Matched:
         """With the mesh before its flips."""
@@ -101,7 +95,10 @@ class MeshRefiner:
         """Add up to `most` points where the summed squared error is greatest; return them."""
         errors, gaps = self.measure.errors(matched, self.job), gaps_of(matched, self.job)
         weight = max(GAP_SHARE * typical(errors) / (typical(gaps) or 1), LEAST_GAP_WEIGHT)
-        gaps *= self._gap_weights[matched.rows] + np.float32(weight)
+        weights = np.square(self._mesh.support.scan.traits[matched.rows, ROUNDNESS])
+        weights *= GAP_WEIGHT_IN_SCATTER
+        weights += np.float32(weight)
+        gaps *= weights
         errors += gaps
         errors[self._barred(matched)] = 0
         return self._keep(
