@@ -17,7 +17,7 @@ from cloudsift.spatial.mesh.wires import find_wires
 
 def sketch(support: Support, tree: Tree, anchors: Array, least_votes: int, job: Job) -> Elements:
     """All proposed faces, though some overlap. `tree` has the scan's points at `anchors`."""
-    support, vertices = support.roughly(), Vertices.of(support.scan, tree.points, anchors, job)
+    vertices = Vertices.of(support.scan, tree.points, anchors, job)
     stars, is_bare = Stars.of(vertices, tree, job), np.ones(len(anchors), np.bool_)
     parts = []
     for agreed, disputed in propose_faces(support, vertices, stars, ~is_bare, job):

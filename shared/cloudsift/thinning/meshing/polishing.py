@@ -62,6 +62,8 @@ class Rules(NamedTuple):
     cheap: float
     """A vertex is removed if that raises the cost by no more than this."""
     min_spacing: float
+    evenness: float = 0.0
+    """What a removal costs each point besides, as a share of the ring's mean squared distance."""
 
 
 class Polisher:
@@ -259,6 +261,13 @@ def _sweep(
             for row in range(size - 2):
                 set_face(trial.faces, row, filling[row, 0], filling[row, 1], filling[row, 2])
             without = try_faces(trial, size - 2, points, facing, rules.largest)[0]
+            for slot in range(size):
+                without += (
+                    rules.evenness
+                    * points
+                    / size
+                    * dot(corner_at(trial, slot), corner_at(trial, slot))
+                )
         if without < np.inf and without - cost <= rules.cheap:
             replace_faces(mesh, vertex, patch, (faces, size, points), trial, size - 2)
             mesh.places[vertex] = NONE

@@ -39,7 +39,7 @@ class MeshRefiner:
     ) -> None:
         self.tree, self.pinned, self.min_spacing, self.job = tree, pinned, min_spacing, job
         self.measure = ErrorMeasure(weights)
-        self.kept = pinned.copy()
+        self.kept, self.gap_weight = pinned.copy(), 0.0
         self._mesh, self._rounds = UpdatingMesh(tree, job), 0
         self._ignored = np.zeros(len(pinned), np.bool_)
 
@@ -83,7 +83,10 @@ class MeshRefiner:
     def sketched(self, least_votes: int = 2, sampled: bool = True) -> Matched:
         tree, anchors = self._vertices()
         return self._with_elements(
-            tree, anchors, sketch(self._mesh.support, tree, anchors, least_votes, self.job), sampled
+            tree,
+            anchors,
+            sketch(self._mesh.support.roughly(), tree, anchors, least_votes, self.job),
+            sampled,
         )
 
     def polished(self, polisher: Polisher, start: Tree) -> Matched:
@@ -94,10 +97,10 @@ class MeshRefiner:
     def add_most_needed(self, matched: Matched, most: int) -> Array:
         """Add up to `most` points where the summed squared error is greatest; return them."""
         errors, gaps = self.measure.errors(matched, self.job), gaps_of(matched, self.job)
-        weight = max(GAP_SHARE * typical(errors) / (typical(gaps) or 1), LEAST_GAP_WEIGHT)
+        self.gap_weight = max(GAP_SHARE * typical(errors) / (typical(gaps) or 1), LEAST_GAP_WEIGHT)
         weights = np.square(self._mesh.support.scan.traits[matched.rows, ROUNDNESS])
         weights *= GAP_WEIGHT_IN_SCATTER
-        weights += np.float32(weight)
+        weights += np.float32(self.gap_weight)
         gaps *= weights
         errors += gaps
         errors[self._barred(matched)] = 0

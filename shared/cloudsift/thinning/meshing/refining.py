@@ -16,6 +16,7 @@ TURNOVER = 0.15  # of a budget, added and removed again in each pass
 RESERVE = 0.01  # of a budget, spent last: on lone faults that samples missed or moves made
 CANDIDATES = 8
 KNEE = 4.0  # in RMS errors; under a budget, a larger error costs more than its square
+EVENNESS = 0.15  # other software leaves holes where a face is far larger than its neighbours
 REMOVING_SWEEPS = 12
 # Towards a tolerance, growth aims a little under it, which leaves the polisher more to choose from.
 UNDERSHOOT = 0.8
@@ -56,7 +57,16 @@ def meet_budget(refiner: MeshRefiner, count: int, passes: int) -> None:
             unit = rms(refiner.measure.errors(start.sample(), refiner.job))
             if unit > 1e-100:  # on a true plane there is nothing to gain
                 _move_and_remove(
-                    polisher, Rules(unit, CANDIDATES, np.inf, -np.inf, refiner.min_spacing), most
+                    polisher,
+                    Rules(
+                        unit,
+                        CANDIDATES,
+                        np.inf,
+                        -np.inf,
+                        refiner.min_spacing,
+                        EVENNESS * refiner.gap_weight**2,
+                    ),
+                    most,
                 )
             refiner.adopt(polisher)
             if number + 1 < passes and (room := most + turnover - refiner.count) > 0:
