@@ -186,7 +186,7 @@ def check_mesh():
     faces, vertices = expected.outputs["mesh"].faces, mesh.getAssociatedCloud()
     assert mesh.getName() == "scan.mesh" and mesh.isVisible() and mesh.size() == len(faces)
     assert np.array_equal(original(vertices), original(made)) and vertices.hasColors()
-    assert (mesh.getGlobalScale(), mesh.getGlobalShift().y) == (SCALE, SHIFT[1])
+    assert (vertices.getGlobalScale(), vertices.getGlobalShift().y) == (SCALE, SHIFT[1])
     last = mesh.getTriangleVertIndexes(len(faces) - 1)
     assert [last.i1, last.i2, last.i3] == faces[-1].tolist()
 
