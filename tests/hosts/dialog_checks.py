@@ -26,7 +26,7 @@ for operation in OPERATIONS:
     assert {each.name for each in operation.parameters} - {*dialog.editors} <= {"thinned"}
     for name, editor in dialog.editors.items():
         parameter = operation.parameter(name)
-        assert parameter.help in editor.toolTip()
+        assert (parameter.tick or parameter.help) in editor.toolTip()
         assert editor.isVisible() != parameter.advanced
     dialog.window.close()
 

@@ -92,8 +92,11 @@ def test_tiles_equal_the_whole_cloud(command, run):
     "options", ["saliency", "bilateral", "surface --keep 10%", "surface", "terrain --keep 10%"]
 )
 def test_density_along_borders_is_as_in_the_whole_cloud(options, run):
+    whole = (
+        ("--tile-size", 1e6) if options == "surface" else ()
+    )  # tiles have a refiner of their own
     (whole, _), (tiled, _) = (
-        run(f"thin --method {options}", *more) for more in ((), ("--tile-size", 40))
+        run(f"thin --method {options}", *more) for more in (whole, ("--tile-size", 40))
     )
     exact = "keep" in options or options == "bilateral"
     assert len(tiled) == pytest.approx(len(whole), rel=0 if exact else 0.06)

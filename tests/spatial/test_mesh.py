@@ -63,8 +63,10 @@ def test_on_a_plane_the_draft_is_the_delaunay_triangulation(seed, job):
     xyz = np.random.default_rng(seed).random((20_000, 3)) * [1, 1, 0]
     draft = meshed(xyz, 0.05, job)[1].draft
     points, plain = draft.tree.points, Delaunay(draft.tree.points[:, :2]).simplices
-    inner = plain[(np.abs(points[plain, :2] - 0.5) < 0.45).all(axis=(1, 2))]
-    assert as_set(inner) <= as_set(draft.elements.corners) <= as_set(plain)
+    # Slivers along the outline are mended in, and need not be Delaunay.
+    inner = (np.abs(points[:, :2] - 0.5) < 0.47).all(axis=1)
+    ours, theirs = (faces[inner[faces].all(axis=1)] for faces in (draft.elements.corners, plain))
+    assert as_set(ours) == as_set(theirs)
 
 
 def test_a_raster_is_meshed_without_a_hole(job):

@@ -15,7 +15,7 @@ from cloudsift.spatial.index.neighbours import k_nearest, neighbour_distances, o
 from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.mesh.distances import distances_of
 from cloudsift.spatial.mesh.interpolation import interpolate
-from cloudsift.spatial.mesh.scan import EVERYWHERE, Scan
+from cloudsift.spatial.mesh.scan import EVERYWHERE, Known, Scan
 from cloudsift.spatial.mesh.support import Support
 from cloudsift.spatial.mesh.surface import Surface
 
@@ -36,9 +36,9 @@ class Original:
         tree: Tree,
         colours: Array | None,
         job: Job,
-        known: tuple[float, float, float, float] = EVERYWHERE,
+        known: Known = EVERYWHERE,
     ) -> "Original":
-        """`colours` are in input order. For a tile, `known` is the box that its halo covers."""
+        """`colours` are in input order. For a tile, `known` is what its halo covers."""
         if colours is not None:
             tree.order_duplicates(colours, np.zeros(len(colours), np.bool_), job)
             colours = colours.take(tree.order, axis=0)

@@ -10,6 +10,7 @@ from cloudsift.spatial.mesh.distances import distances_of
 from cloudsift.thinning.constraints import Constraints
 from cloudsift.thinning.holding import Held, held_attributes
 from cloudsift.thinning.meshing.errors import ErrorMeasure, Matched, departures
+from cloudsift.thinning.meshing.mending import close_in_within_count
 from cloudsift.thinning.meshing.refiner import MeshRefiner
 from cloudsift.thinning.meshing.refining import meet_budget, meet_tolerance
 
@@ -68,13 +69,14 @@ def _spend_budget(
 ) -> None:
     """Bounds that were given are met first, if they fit. Shape and attributes share the rest."""
     weights, job = refiner.measure.weights, refiner.job
-    if (bounded := [each for each in held if each.bound is not None]) and not request["tolerance"]:
-        unit = request.point_spacing
+    bounded = [] if request["tolerance"] else [each for each in held if each.bound is not None]
+    unit, bounds = request.point_spacing, None
+    if bounded:
         refiner.measure = ErrorMeasure.bounding(weights, bounded, unit).without_shape()
         refiner.start()
         meet_tolerance(refiner, MARGIN * unit, passes)
         if refiner.count <= count:
-            refiner.pinned = refiner.kept.copy()
+            refiner.pinned, bounds = refiner.kept.copy(), refiner.measure
     refiner.measure = ErrorMeasure(weights)
     if held:
         refiner.kept[:] = False
@@ -83,6 +85,9 @@ def _spend_budget(
         refiner.measure = ErrorMeasure.sharing(weights, held, uniform, relief_floor(request), job)
     refiner.start()
     meet_budget(refiner, count, passes)
+    if bounds is not None:
+        refiner.measure = bounds
+        close_in_within_count(refiner, MARGIN * unit)
 
 
 def _account_for_held(

@@ -22,6 +22,7 @@ from cloudsift.spatial.index.neighbours import neighbour_distances
 from cloudsift.spatial.index.sorting import put_back
 from cloudsift.spatial.index.tree import Tree
 
+TRUSTED_HALOS = 2.0  # how far a face may reach beyond the halo, where it cannot be tested
 KEPT_NEIGHBOURS = 24  # of an original point; the corners of its face are among them
 
 
@@ -63,8 +64,9 @@ def _measure(thinned: Store, run: Run, tile: int, job: Job) -> tuple[Any, ...]:
     index, queries = records["index"][own], Tree.build(records["xyz"][own], job).points
     tree, colours = _with_neighbours(run.store, tile, records, queries, NORMAL_NEIGHBOURS, job)
     del records
-    known = box + np.array([[-1], [1]]) * run.store.layout.halo
-    original = Original.of(tree, colours, job, tuple(known.reshape(-1).tolist()))
+    halo, ((west, south), (east, north)) = run.store.layout.halo, box.tolist()
+    known = west - halo, south - halo, east + halo, north + halo, TRUSTED_HALOS * halo
+    original = Original.of(tree, colours, job, known)
     own = within(tree.points, box, 0)
     kept, colours = _with_neighbours(
         thinned, tile, thinned.load(tile), queries, KEPT_NEIGHBOURS, job

@@ -1,6 +1,6 @@
 """The original points, with what meshing needs to know of each one's surroundings."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -22,7 +22,8 @@ SHORTER_IN_SCATTER = 0.43  # of the reach, since there a face passes between poi
 LINE = 0.7  # below this, a face's reach over an edge's marks a line; a surface has about 1.5
 FLAT = 0.2  # thickness over width
 FACE_REACH, EDGE_REACH, ROUNDNESS = 3, 4, 5  # columns of `Scan.traits`, after the normal
-EVERYWHERE = (-np.inf, -np.inf, np.inf, np.inf)
+Known: TypeAlias = tuple[float, float, float, float, float]
+EVERYWHERE = (-np.inf, -np.inf, np.inf, np.inf, 0.0)
 
 
 class Scan(NamedTuple):
@@ -40,13 +41,11 @@ class Scan(NamedTuple):
     """Each point's normal; how far around it a face or edge is scanned; thickness over width."""
     scatter: Array
     """The points whose neighbours lie on no plane, ascending."""
-    known: tuple[float, float, float, float]
-    """The least and greatest x and y of a tile. What lies outside is taken to be scanned."""
+    known: Known
+    """The least and greatest x and y of a tile. Then how far beyond is taken to be scanned."""
 
     @classmethod
-    def of(
-        cls, tree: Tree, job: Job, known: tuple[float, float, float, float] = EVERYWHERE
-    ) -> "Scan":
+    def of(cls, tree: Tree, job: Job, known: Known = EVERYWHERE) -> "Scan":
         traits = np.empty((len(tree.points), 6), np.float32)
 
         def work(part: slice, found: Array) -> None:

@@ -99,8 +99,11 @@ def _scanned_at(
     `axis` is a face's normal or an edge's direction; `column` says which. A line bears no face.
     """
     points, nodes, boxes, _, parents, _, traits, _, known = support.scan
-    if not (known[0] <= place[0] <= known[2] and known[1] <= place[1] <= known[3]):
-        return leaf
+    outside = max(
+        known[0] - place[0], known[1] - place[1], place[0] - known[2], place[1] - known[3]
+    )
+    if outside > 0:
+        return leaf if outside < known[4] else -1
     stack, top, farthest = support.stack, 0, reach**2 + departure**2
     node, searched = leaf, leaf
     while True:
@@ -145,6 +148,12 @@ def has_area(points: Array, a: int, b: int, c: int) -> bool:
 
 
 @inline
+def _spread(vertices: Vertices, vertex: int) -> float:
+    """The face reach, unless the vertex's neighbours happen to line up."""
+    return max(vertices.traits[vertex, FACE_REACH], vertices.traits[vertex, EDGE_REACH])
+
+
+@inline
 def _steps(length: float, step: float, most: int) -> int:
     return as_int(min(length / step, most - 1)) + 1
 
@@ -171,7 +180,8 @@ def _test_face(support: Support, vertices: Vertices, a: int, b: int, c: int, dou
         return False
     reaches = _reaches(vertices, a, b, c)
     # The densest corner sets the reach, or a stray would vouch for all the air around it.
-    reach = np.float64(min(max(reaches), UNEVEN * min(reaches)))
+    least = min(_spread(vertices, a), _spread(vertices, b), _spread(vertices, c))
+    reach = np.float64(min(max(reaches), UNEVEN * least))
     step = max(STEP * min(reaches), length / support.steps)
     axis = times(normal, 1 / area)
     departure = reach / 2 + (DOUBTFUL_DEPARTURE if doubted else DEPARTURE) * length
@@ -255,8 +265,9 @@ def edge_is_scanned(support: Support, vertices: Vertices, a: int, b: int) -> boo
         times(side, 1 / length),
         _steps(length, reach, support.steps) | 1,
     )  # one is in the middle
+    places = places if length > reach else 0
     leaf = as_int(support.scan.leaves[vertices.anchors[a]])
-    places, reach = places * (length > reach), min(reach, 0.3 * length)  # its ends do not count
+    reach = min(reach, np.float64(0.3 * length))  # its ends do not count
     for number in range(places):
         place = along(start, side, (number + 0.5) / places)
         leaf = _scanned_at(

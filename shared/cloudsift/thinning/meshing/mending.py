@@ -15,6 +15,7 @@ from cloudsift.thinning.meshing.refiner import MeshRefiner
 
 # The vertices around a new point whose faces are mended, and those that are meshed for that.
 MENDED, MESHED = 30, 90
+MOST_EXCHANGES = 30  # rounds
 FEW = 0.008  # new points, as a share of those kept
 FEWEST_POINTS = 100_000  # in a smaller cloud, a round on all of it costs no more
 
@@ -30,6 +31,17 @@ def close_in(refiner: MeshRefiner, tolerance: float) -> None:
                 _mend_around(refiner, added, tolerance)
         first = first or len(added)
         done = 1 - math.log1p(len(added)) / math.log1p(first)
+
+
+def close_in_within_count(refiner: MeshRefiner, tolerance: float) -> None:
+    """Each new point takes the place of one that is not pinned, while there are any."""
+    for _ in range(MOST_EXCHANGES):
+        spare, added = np.flatnonzero(refiner.kept & ~refiner.pinned), refiner.mend(tolerance)
+        if not 0 < len(added) <= len(spare):
+            refiner.kept[added] = False
+            return
+        refiner.pinned[added] = True
+        refiner.kept[spare[np.arange(len(added)) * len(spare) // len(added)]] = False
 
 
 def _mend_around(refiner: MeshRefiner, added: Array, tolerance: float) -> None:
