@@ -27,7 +27,7 @@ FEWEST_ROWS = 2000
 # where little else matters: as this share of the RMS error, and on a true plane as this weight.
 GAP_SHARE, LEAST_GAP_WEIGHT = 0.7, 1e-4
 # In scatter it counts for much more, as other software covers far less of that than this mesh does.
-GAP_WEIGHT_IN_SCATTER = np.float32(0.7)
+GAP_WEIGHT_IN_SCATTER = np.float32(1.4)
 ALL = slice(None)
 
 
@@ -160,6 +160,8 @@ class MeshRefiner:
 
     def _vertices(self) -> tuple[Tree, Array]:
         anchors = np.flatnonzero(self.kept).astype(np.int32)
+        if len(anchors) < len(self.kept) // 50:  # sorting so few again beats a pass over all points
+            return Tree.build(self.tree.points[anchors], self.job), anchors
         return self.tree.subset(anchors, self.job), anchors
 
     def _with_elements(

@@ -14,7 +14,7 @@ from cloudsift.thinning.meshing.refiner import MeshRefiner
 GROWTH = 0.6  # a round; with more, points go where there is room and not where they are needed
 TURNOVER = 0.15  # of a budget, added and removed again in each pass
 RESERVE = 0.01  # of a budget, spent last: on lone faults that samples missed or moves made
-CANDIDATES = 8
+BUDGET_CANDIDATES, TOLERANCE_CANDIDATES = 6, 8  # other places tried for a vertex, in one sweep
 KNEE = 4.0  # in RMS errors; under a budget, a larger error costs more than its square
 EVENNESS = 0.15  # other software leaves holes where a face is far larger than its neighbours
 REMOVING_SWEEPS = 12
@@ -56,18 +56,15 @@ def meet_budget(refiner: MeshRefiner, count: int, passes: int) -> None:
             polisher, start = refiner.polisher((1.0, KNEE**-2, 0.0))
             unit = rms(refiner.measure.errors(start.sample(), refiner.job))
             if unit > 1e-100:  # on a true plane there is nothing to gain
-                _move_and_remove(
-                    polisher,
-                    Rules(
-                        unit,
-                        CANDIDATES,
-                        np.inf,
-                        -np.inf,
-                        refiner.min_spacing,
-                        EVENNESS * refiner.gap_weight**2,
-                    ),
-                    most,
+                evenness = EVENNESS * refiner.gap_weight**2
+                rules = Rules(
+                    unit, BUDGET_CANDIDATES, np.inf, -np.inf, refiner.min_spacing, evenness
                 )
+                _move_and_remove(polisher, rules, most)
+                if number + 1 == passes:
+                    polisher.sweep(
+                        rules._replace(candidates=BUDGET_CANDIDATES // 2), polisher.changed
+                    )
             refiner.adopt(polisher)
             if number + 1 < passes and (room := most + turnover - refiner.count) > 0:
                 rounds.append(refiner.add_most_needed(refiner.polished(polisher, start.tree), room))
@@ -108,7 +105,7 @@ def meet_tolerance(refiner: MeshRefiner, tolerance: float, passes: int) -> None:
             )
         if len(added) < SLOWEST_GROWTH * refiner.count:
             break
-    rules = Rules(tolerance, CANDIDATES, 1.0, np.inf, refiner.min_spacing)
+    rules = Rules(tolerance, TOLERANCE_CANDIDATES, 1.0, np.inf, refiner.min_spacing)
     for number in range(passes):
         with refiner.job.stage("improving", number / passes):
             polisher, start = refiner.polisher((0.0, 0.0, 1.0))
