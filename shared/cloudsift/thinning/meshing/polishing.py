@@ -51,6 +51,10 @@ TASK_POINTS = 1 << 19
 GAIN = 0.995  # a move must bring the cost below this share
 
 
+Counts = tuple[int, int, int]  # a patch's faces, ring vertices and points
+Frame = tuple[Samples, int, float]  # the scan, the point at the origin, and the scale
+
+
 class Rules(NamedTuple):
     """Errors are in `unit`s, and squared."""
 
@@ -64,6 +68,23 @@ class Rules(NamedTuple):
     min_spacing: float
     evenness: float = 0.0
     """What a removal costs each point besides, as a share of the ring's mean squared distance."""
+
+
+class Task(NamedTuple):
+    """One thread's part of a sweep: the vertices from `start` to `stop`."""
+
+    start: int
+    stop: int
+    salt: int
+    tried: Array
+    before: Array
+    """Where the vertices stood when the sweep began; other tasks may be moving theirs."""
+    worth: Array
+    changed: Array
+    filling: Array
+    """This and the rest are buffers."""
+    balls: Array
+    listed: Array
 
 
 class Polisher:
@@ -128,8 +149,8 @@ class Polisher:
                 np.empty((MOST_FACES, 6)),
                 np.empty(MOST_POINTS, np.int32),
             )
-            span = max(start, 0), min(start + step, count), self._sweeps
-            _sweep(self._mesh, samples, rules, state, span, Patch.empty(), trial, spare)
+            task = Task(max(start, 0), min(start + step, count), self._sweeps, *state, *spare)
+            _sweep(self._mesh, samples, rules, task, Patch.empty(), trial)
 
         self._job.each(STAGE, range(-shift, count, step), work)
 
@@ -220,27 +241,85 @@ def _spans_little(trial: Trial, size: int, largest: float) -> bool:
     return dot(first, last) < 0 and dot(area, area) <= min(largest, 9.0) * dot(side, side)
 
 
+@inline
+def _cost_without(
+    trial: Trial, rules: Rules, counts: Counts, facing: Point, filling: Array
+) -> float:
+    faces, size, points = counts
+    if faces < size and not _spans_little(trial, size, rules.largest):
+        return np.inf
+    for row in range(size - 2):
+        set_face(trial.faces, row, filling[row, 0], filling[row, 1], filling[row, 2])
+    cost = try_faces(trial, size - 2, points, facing, rules.largest)[0]
+    for slot in range(size):
+        corner = corner_at(trial, slot)
+        cost += rules.evenness * points / size * dot(corner, corner)
+    return cost
+
+
+@inline
+def _set_rim_balls(
+    mesh: Patchwork, task: Task, frame: Frame, patch: Patch, counts: Counts, trial: Trial
+) -> int:
+    """Of the faces beyond the ring, which a vertex must stay out of. Returns their count."""
+    (samples, origin, scale), (faces, size, _), count = frame, counts, 0
+    for slot in range(faces):
+        if patch.rim[slot] != NONE:
+            other = start_of(mesh, turned(patch.rim[slot], 2))
+            point = mesh.places[other] if task.start <= other < task.stop else task.before[other]
+            side = corner_at(trial, slot), corner_at(trial, slot + 1 if slot + 1 < size else 0)
+            _set_ball(
+                task.balls, count, side[0], side[1], local_place(samples, point, origin, scale)
+            )
+            count += 1
+    return count
+
+
+@inline
+def _best_place(
+    task: Task,
+    frame: Frame,
+    patch: Patch,
+    counts: Counts,
+    trial: Trial,
+    places: tuple[int, int, int],
+    present: tuple[Point, bool, float, float],
+) -> tuple[int, float]:
+    """The best point and its cost. If that is a move, the trial is left holding its faces.
+
+    `places`: how many are listed, how many to try, and where to start. `present`: the fan's normal,
+    whether its faces may be rearranged, its cost, and the largest error allowed.
+    """
+    (samples, origin, scale), (faces, size, points) = frame, counts
+    (count, tries, offset), (facing, rearranged, cost, limit) = places, present
+    filling, chosen = task.filling, origin
+    for row in range(size - 2 if rearranged else 0):
+        a, b = corner_at(trial, filling[row, 0]), corner_at(trial, filling[row, 1])
+        _set_ball(task.balls, row, a, b, corner_at(trial, filling[row, 2]))
+    _set_fan(trial, faces, size)
+    for number in range(tries + 1):  # the last turn tries the best once more
+        point = chosen
+        if number < tries:
+            point = as_int(patch.members[task.listed[(number * count + offset) // tries]])
+        elif chosen == origin:
+            break
+        set_corner(samples, point, origin, scale, trial, as_int(CENTRE))
+        if not rearranged or _insert_centre(trial, size, filling, task.balls):
+            found = try_faces(trial, faces, points, facing, limit)[0]
+            if found < GAIN * cost:
+                cost, chosen = found, point
+    return chosen, cost
+
+
 @kernel
 def _sweep(
-    mesh: Patchwork,
-    samples: Samples,
-    rules: Rules,
-    state: tuple[Array, Array, Array, Array],
-    span: tuple[int, int, int],
-    patch: Patch,
-    trial: Trial,
-    spare: tuple[Array, Array, Array],
+    mesh: Patchwork, samples: Samples, rules: Rules, task: Task, patch: Patch, trial: Trial
 ) -> None:
-    (tried, before, worth, changed), (start, stop, salt), (filling, balls, listed) = (
-        state,
-        span,
-        spare,
-    )
     scale = 1 / rules.unit
-    for vertex in range(start, stop):
-        if not tried[vertex] or mesh.places[vertex] == NONE:
+    for vertex in range(task.start, task.stop):
+        if not task.tried[vertex] or mesh.places[vertex] == NONE:
             continue
-        faces, size = walk_around(mesh, vertex, start, stop, patch)
+        faces, size = walk_around(mesh, vertex, task.start, task.stop, patch)
         origin = as_int(mesh.places[vertex])
         points = gather_points(mesh, samples, faces, origin, scale, patch, trial) if faces else 0
         if not points:
@@ -248,81 +327,30 @@ def _sweep(
         for slot in range(size):
             set_corner(samples, as_int(mesh.places[patch.ring[slot]]), origin, scale, trial, slot)
         set_corner(samples, origin, origin, scale, trial, as_int(CENTRE))
+        frame, counts = (samples, origin, scale), (faces, size, points)
         facing = facing_of(trial, faces, size)
         _set_fan(trial, faces, size)
         cost, largest = try_faces(trial, faces, points, facing, np.inf)
-        worth[vertex], changed[vertex] = np.inf, False
+        task.worth[vertex], task.changed[vertex] = np.inf, False
         if cost == np.inf:
             continue
-        limit, chosen = max(rules.largest, largest), origin
-        filled = fill_ring(trial, size, facing, filling)
-        without = np.inf
-        if filled and (faces == size or _spans_little(trial, size, rules.largest)):
-            for row in range(size - 2):
-                set_face(trial.faces, row, filling[row, 0], filling[row, 1], filling[row, 2])
-            without = try_faces(trial, size - 2, points, facing, rules.largest)[0]
-            for slot in range(size):
-                without += (
-                    rules.evenness
-                    * points
-                    / size
-                    * dot(corner_at(trial, slot), corner_at(trial, slot))
-                )
-        if without < np.inf and without - cost <= rules.cheap:
-            replace_faces(mesh, vertex, patch, (faces, size, points), trial, size - 2)
-            mesh.places[vertex] = NONE
-        elif rules.candidates:
-            count = 0
-            for slot in range(faces):
-                if patch.rim[slot] != NONE:
-                    other = start_of(mesh, turned(patch.rim[slot], 2))
-                    point = mesh.places[other] if start <= other < stop else before[other]
-                    following = corner_at(trial, slot + 1 if slot + 1 < size else 0)
-                    _set_ball(
-                        balls,
-                        count,
-                        corner_at(trial, slot),
-                        following,
-                        local_place(samples, point, origin, scale),
-                    )
-                    count += 1
-            count = _list_places(
-                trial, size, points, balls, count, rules.min_spacing * scale, listed
+        filled = fill_ring(trial, size, facing, task.filling)
+        without = _cost_without(trial, rules, counts, facing, task.filling) if filled else np.inf
+        place = NONE if without < np.inf and without - cost <= rules.cheap else origin
+        if place == origin and rules.candidates:
+            balls, apart = (
+                _set_rim_balls(mesh, task, frame, patch, counts, trial),
+                rules.min_spacing * scale,
             )
-            filled &= faces == size
-            for row in range(size - 2 if filled else 0):
-                _set_ball(
-                    balls,
-                    row,
-                    corner_at(trial, filling[row, 0]),
-                    corner_at(trial, filling[row, 1]),
-                    corner_at(trial, filling[row, 2]),
-                )
-            _set_fan(trial, faces, size)
-            tries, offset = (
-                min(count, rules.candidates),
-                (salt * 40503 + vertex * 7919) % max(count, 1),
-            )
-            for number in range(tries + 1):
-                if number == tries and chosen == origin:
-                    break
-                point = (
-                    as_int(patch.members[listed[(number * count + offset) // tries]])
-                    if number < tries
-                    else chosen
-                )
-                set_corner(samples, point, origin, scale, trial, as_int(CENTRE))
-                if filled and not _insert_centre(trial, size, filling, balls):
-                    continue
-                found = try_faces(trial, faces, points, facing, limit)[0]
-                if found < GAIN * cost:
-                    cost, chosen = found, point
-            if chosen != origin:
-                replace_faces(mesh, vertex, patch, (faces, size, points), trial, faces)
-                mesh.places[vertex] = chosen
-        if mesh.places[vertex] != NONE:
-            worth[vertex] = without - cost
-        if mesh.places[vertex] != origin:
-            changed[vertex] = True
+            count = _list_places(trial, size, points, task.balls, balls, apart, task.listed)
+            offset = (task.salt * 40503 + vertex * 7919) % max(count, 1)
+            places = count, min(count, rules.candidates), offset
+            present = facing, filled & (faces == size), cost, max(rules.largest, largest)
+            place, cost = _best_place(task, frame, patch, counts, trial, places, present)
+        if place != NONE:
+            task.worth[vertex] = without - cost
+        if place != origin:
+            replace_faces(mesh, vertex, patch, counts, trial, size - 2 if place == NONE else faces)
+            mesh.places[vertex], task.changed[vertex] = place, True
             for slot in range(size):
-                changed[patch.ring[slot]] = True
+                task.changed[patch.ring[slot]] = True
