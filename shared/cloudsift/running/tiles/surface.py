@@ -55,7 +55,7 @@ def carry_out(engine: Engine) -> dict[str, Any]:
 
 def _refiner(constraints: Constraints) -> Refiner:
     required = constraints.required(constraints.tree.points, constraints.protected)
-    return Refiner(constraints.tree, required, constraints.weights, 0.0, constraints.request.job)
+    return Refiner(constraints.tree, required, constraints.weights, constraints.request.job)
 
 
 def _thin_alone(run: Run, tile: int, job: Job) -> dict[str, Any]:
@@ -98,7 +98,7 @@ class _Joined:
             kept_by_tile.run.protected(records),
         )
         tree = Tree.build(xyz, job)
-        refiner = Refiner(tree, pinned[tree.order], np.ones(len(xyz), np.float32), 0.0, job)
+        refiner = Refiner(tree, pinned[tree.order], np.ones(len(xyz), np.float32), job)
         refiner.kept = kept[tree.order]
         positions = put_back(np.arange(len(xyz), dtype=np.int32), tree.order, job)
         return cls(refiner, positions[:count])

@@ -84,8 +84,9 @@ def _move_and_remove(polisher: Polisher, moving: Rules, most: int) -> None:
         alive = polisher.places >= 0
         worth = np.where(alive, polisher.worth, np.inf)
         tried = lowest(worth, int(alive.sum()) - most) & np.isfinite(worth)
-        if tried.any():
-            polisher.sweep(moving._replace(candidates=0, cheap=float(worth[tried].max())), tried)
+        if not tried.any():
+            break
+        polisher.sweep(moving._replace(candidates=0, cheap=float(worth[tried].max())), tried)
 
 
 def _take_back(refiner: MeshRefiner, added: Array, surplus: int) -> None:

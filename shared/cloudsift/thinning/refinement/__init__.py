@@ -1,1 +1,1 @@
-"""Error-driven thinning: adding, moving and removing kept points by what they do to the error."""
+"""`surface` in tiles, with no mesh: adding, moving and removing kept points by their error."""

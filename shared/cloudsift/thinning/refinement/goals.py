@@ -1,4 +1,4 @@
-"""Refining towards a budget, a tolerance or a complete order."""
+"""Refining a tile towards a budget or a tolerance."""
 
 import math
 
@@ -28,11 +28,11 @@ def seed(refiner: Refiner) -> Array:
     return first
 
 
-def grow(refiner: Refiner, count: int, stage: str = "adding points") -> list[Array]:
+def grow(refiner: Refiner, count: int) -> list[Array]:
     """Add points until there are `count` or none may be added. Returns each round's."""
     rounds = []
     while (have := refiner.count) < count:
-        with refiner.job.stage(stage, have / count):
+        with refiner.job.stage("adding points", have / count):
             most = min(count - have, math.ceil(GROWTH * have))
             added = refiner.add(refiner.rough_survey(), most)
             if 2 * len(added) < most:  # the sample has run out of candidates
@@ -87,14 +87,6 @@ def _spend_the_rest(refiner: Refiner, count: int) -> Array:
         again = lowest(-errors, 8 * short)
         again[groups.within_reach(added, reach, refiner)] = True
         rows = np.flatnonzero(again).astype(np.int32)
-
-
-def meet_tolerance(refiner: Refiner, tolerance: float, passes: int) -> Array:
-    """Returns each point's weighted error, as last measured in full."""
-    approach_tolerance(refiner, tolerance, passes)
-    errors, reach = np.empty((2, len(refiner.kept)), np.float32)
-    repair(refiner, tolerance, None, errors, reach)
-    return errors
 
 
 def approach_tolerance(refiner: Refiner, tolerance: float, passes: int) -> None:

@@ -4,9 +4,7 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
-from cloudsift.spatial.geometry.sampling import sample
-from cloudsift.spatial.index.hashing import hash_rows
-from cloudsift.spatial.index.neighbours import k_nearest, neighbour_distances
+from cloudsift.spatial.index.neighbours import k_nearest
 from cloudsift.spatial.index.selection import lowest
 from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.mesh.surface_error import ERROR, GAP
@@ -23,11 +21,8 @@ RIVALS = 4
 class Refiner:
     """Masks and weights are in the order of `tree`. Pinned points are never moved or removed."""
 
-    def __init__(
-        self, tree: Tree, pinned: Array, weights: Array, min_spacing: float, job: Job
-    ) -> None:
+    def __init__(self, tree: Tree, pinned: Array, weights: Array, job: Job) -> None:
         self.tree, self.pinned, self.weights, self.job = tree, pinned, weights, job
-        self.min_spacing = min_spacing
         self.kept = pinned.copy()
         self.merit: Array | None = None
         """If set, gets for each added point the summed squared error that it was added for."""
@@ -48,10 +43,10 @@ class Refiner:
         stride = max(1, len(self.kept) // max(ROWS_PER_VERTEX * self.count, 1000))
         return self.survey(np.arange(self._steps % stride, len(self.kept), stride, dtype=np.int32))
 
-    def _badness(self, survey: Survey, min_spacing: float) -> Array:
-        """Zero for the rows that may not be added: those on or too near a kept point."""
+    def _badness(self, survey: Survey) -> Array:
+        """Zero for the rows that may not be added: those on a kept point."""
         error, gap = survey.table[:, ERROR], survey.table[:, GAP]
-        allowed = gap > np.float32(min_spacing * (1 + 1e-6))
+        allowed = gap > 0
         allowed &= ~self._barred[survey.rows]
         return np.where(allowed, error + GAP_WEIGHT * gap, np.float32(0))
 
@@ -60,7 +55,7 @@ class Refiner:
 
         With a tolerance, only beside vertices that have a point beyond it.
         """
-        badness = self._badness(survey, self.min_spacing)
+        badness = self._badness(survey)
         counted = np.where(survey.table[:, ERROR] > tolerance, badness, 0) if tolerance else badness
         need = np.bincount(
             survey.neighbours[:, 0], np.square(counted, dtype=np.float64), len(survey.vertices)
@@ -73,10 +68,6 @@ class Refiner:
         return self.keep(survey.rows[rows[standing][_greatest(need[tried][standing], most)]])
 
     def keep(self, points: Array) -> Array:
-        """Add points that are far enough from the kept ones, but perhaps not from each other."""
-        if self.min_spacing and len(points):
-            xyz = self.tree.points[points]
-            points = points[sample(xyz, self.min_spacing, hash_rows(xyz, self.job), self.job)]
         self.kept[points] = True
         return points
 
@@ -87,15 +78,13 @@ class Refiner:
     def move(self, survey: Survey, surplus: int = 0, tolerance: float = 0.0) -> None:
         """Move each vertex to the best point near it; then drop up to `surplus` that help least."""
         self._steps += 1
-        badness, free = self._badness(survey, 0.0), ~self.pinned[survey.vertices]
+        badness, free = self._badness(survey), ~self.pinned[survey.vertices]
         rms = float(np.sqrt(np.mean(np.square(badness, dtype=np.float64))))
         knee = KNEE_IN_TOLERANCES * tolerance or KNEE_IN_RMS * rms or 1.0
         points = self.tree.points
         moved, worth = best_moves(
             points, self.weights, survey, badness, free, knee, self._steps, self.job
         )
-        if self.min_spacing:
-            self._undo_crowding(survey.vertices, moved)
         self.kept[:] = False
         self.kept[moved] = True
         if surplus > 0:
@@ -124,15 +113,6 @@ class Refiner:
         around = kept.order[k_nearest(kept, self.tree.points[vertices[weakest]], 6, self.job)]
         weakest = weakest[worth[around].min(axis=1) >= worth[weakest]]
         return weakest[_greatest(-worth[weakest], most)]
-
-    def _undo_crowding(self, before: Array, after: Array) -> None:
-        while len(moved := np.flatnonzero(after != before)):
-            kept = Tree.build(self.tree.points[after], self.job)
-            apart = neighbour_distances(kept, self.tree.points[after[moved]], 2, self.job)
-            crowded = moved[apart < self.min_spacing * (1 + 1e-6)]
-            if not len(crowded):
-                return
-            after[crowded] = before[crowded]
 
 
 def _greatest(values: Array, count: int) -> Array:
