@@ -3,8 +3,10 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install -q --disable-pip-version-check
+from_debian = dpkg -s $(1) >/dev/null 2>&1 || { apt-get update -qq; \
+	DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $(1); }
 
-.PHONY: demo test lint bench check-wheel pdal system test-cloudcompare
+.PHONY: demo test lint bench check-wheel pdal system test-cloudcompare test-windows test-windows-part test-arm
 
 demo: $(VENV)/.base
 	$(BIN)/cloudsift demo
@@ -22,6 +24,27 @@ test-cloudcompare: $(VENV)/.test
 	@test -n "$(CLOUDCOMPARE)" || { echo "set CLOUDCOMPARE to a CloudCompare that has Python"; exit 2; }
 	CLOUDCOMPARE="$(CLOUDCOMPARE)" $(BIN)/pytest -q tests/hosts/test_cloudcompare.py
 
+# Windows CPython under Wine, without the hosts. CI runs the part.
+WITHOUT_HOSTS := --ignore-glob '*test_pdal*' --ignore-glob '*test_cloudcompare*' -p no:cacheprovider
+test-windows: .hosts/windows/bin/python
+	$< -m pytest -q -n 2 $(WITHOUT_HOSTS)
+
+test-windows-part: .hosts/windows/bin/python
+	$< -m pytest -q -n 2 $(WITHOUT_HOSTS) -m every_system
+
+# The kernels on ARM64 under QEMU. Compiling them there takes long.
+test-arm: .hosts/arm/bin/python
+	$< -m pytest -q -n 2 -p no:cacheprovider $(KERNEL_TESTS)
+
+KERNEL_TESTS := tests/spatial tests/scores/test_scores.py tests/thinning/test_papers.py \
+	tests/thinning/test_meshing.py tests/formats/test_text.py
+
+EMULATOR_windows := wine64
+EMULATOR_arm := qemu-user
+.hosts/%/bin/python: tests/systems/setup-%.sh | $(VENV)/.base
+	$(call from_debian,$(EMULATOR_$*))
+	$< .hosts/$* $(abspath $(BIN)/python) || { rm -f $@; exit 1; }
+
 # Name real scans of your own with SCANS="a.laz b.laz".
 SCANS ?= $(wildcard $(foreach name,gullies rock geyser,../shared/data/scenes/$(name)_*.laz))
 bench: $(VENV)/.bench
@@ -36,8 +59,7 @@ check-wheel: pdal
 # The report is opened in Chromium, and Qt needs some system libraries even offscreen.
 SYSTEM := chromium libgl1 libegl1 libxkbcommon0 libdbus-1-3 libfontconfig1 libglib2.0-0
 system:
-	@dpkg -s $(SYSTEM) >/dev/null 2>&1 \
-		|| { apt-get update -qq; DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $(SYSTEM); } \
+	@$(call from_debian,$(SYSTEM)) \
 		|| echo "could not install $(SYSTEM): the tests that need them skip"
 
 # Where PDAL cannot be set up, its tests skip; in CI they fail.

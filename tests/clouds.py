@@ -85,3 +85,11 @@ def write_las(path, xyz, version="1.2", point_format=3, crs=None, scale=0.001):
         las[name] = np.arange(len(xyz)) if name == "gps_time" else np.arange(len(xyz)) % 7 + 90
     las.write(path)
     return path
+
+
+def add_geo_keys(path, keys):
+    las = laspy.read(path)
+    rows = [(1, 1, 0, len(keys)), *((key, 0, 1, value) for key, value in sorted(keys.items()))]
+    las.vlrs.append(laspy.VLR("LASF_Projection", 34735, "", np.array(rows, "<u2").tobytes()))
+    las.write(path)
+    return path

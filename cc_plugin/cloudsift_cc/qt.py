@@ -40,7 +40,7 @@ def _is_loaded(major: int) -> bool:
 
         return bool(ctypes.windll.kernel32.GetModuleHandleW(f"Qt{major}Core.dll"))
     try:
-        with open("/proc/self/maps") as mapped:
-            return f"libQt{major}Core" in mapped.read()
+        with open("/proc/self/maps", "rb") as mapped:
+            return b"libQt%dCore" % major in mapped.read()
     except OSError:
         return True

@@ -1,98 +1,93 @@
-"""The function that `filters.python` calls."""
+"""The functions that `filters.python` calls."""
 
 from __future__ import annotations
 
 import json
 import sys
 from collections.abc import Callable, MutableMapping
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from cloudsift.errors import CloudsiftError, ParameterError
 from cloudsift.operations.catalog import of_verb
 from cloudsift.operations.declaration import Operation
-from cloudsift_pdal.arguments import select
+from cloudsift_pdal.arguments import as_options, select
+from cloudsift_pdal.dimensions import AXES, typed
 from cloudsift_pdal.isolation import import_pyproj_apart
-from cloudsift_pdal.pipelines import dimension, needs_marking
+from cloudsift_pdal.python_stages import needs_marking
 
 if TYPE_CHECKING:
     from cloudsift.core.arrays import Array
-    from cloudsift.result import Result
+    from cloudsift_pdal.view import View
 
     Dimensions = dict[str, Array]
 
-AXES = ("X", "Y", "Z")
+CONVERSIONS = ("load", "unpack", "fit", "save")
 
 
 def stage(verb: str, scope: MutableMapping[str, Any]) -> Callable[[Dimensions, Dimensions], bool]:
     """The stage's function. `scope` is its source's `globals()`, where PDAL puts `pdalargs`."""
-    of_verb(verb)
+    if verb not in CONVERSIONS:
+        of_verb(verb)
 
     def run(ins: Dimensions, outs: Dimensions) -> bool:
+        import_pyproj_apart()
+        from cloudsift_pdal import conversions
+        from cloudsift_pdal.view import View
+
+        view = View(scope, ins, outs)
         try:
-            result = _run(verb, scope, ins, outs)
+            if verb in CONVERSIONS:
+                notes = getattr(conversions, verb)(view, **as_options(scope.get("pdalargs")))
+            else:
+                notes = _run(verb, scope, view)
         except CloudsiftError as error:  # PDAL prints the traceback, so keep it short
             raise type(error)(f"cloudsift: {error}") from None
-        for note in result.notes:
+        for note in notes:
             sys.stderr.write(f"cloudsift: warning: {note}\n")
-        scope["out_metadata"] = {
-            "name": "cloudsift",
-            "type": "json",
-            "value": json.dumps(result.summary()),
-        }
         return True
 
     return run
 
 
-def _run(verb: str, scope: MutableMapping[str, Any], ins: Dimensions, outs: Dimensions) -> Result:
-    operation, given = select(verb, scope.get("pdalargs"))
-    _check_layout(operation, given, ins)
-    import_pyproj_apart()
-
-    import numpy as np
-
-    from cloudsift.cloud import Cloud
+def _run(verb: str, scope: MutableMapping[str, Any], view: View) -> list[str]:
     from cloudsift.running.option_files import run_with_files
 
-    xyz = np.stack([ins[axis] for axis in AXES], axis=1, dtype=np.float64)
-    # Attributes are copied, since PDAL frees its arrays after the call.
-    loaders: dict[str, Callable[[], Array]] = {
-        name: partial(np.array, ins[name]) for name in ins if name not in AXES
+    operation, given = select(verb, scope.get("pdalargs"))
+    _check_layout(operation, given, view.ins)
+    cloud = view.cloud()
+    result = run_with_files(operation, cloud, given)
+    result.notes += _unforwarded(view.las_headers())
+    scope["out_metadata"] = {
+        "name": "cloudsift",
+        "type": "json",
+        "value": json.dumps(result.summary()),
     }
-    if "Withheld" not in ins and "Classification" in ins:
-        loaders |= _unpacked_flags(ins)
-    result = run_with_files(operation, Cloud(xyz, loaders, crs=_crs(scope)), given)
     if result.drops_points:
-        outs["Mask"] = np.zeros(len(xyz), np.bool_)
-        outs["Mask"][result.indices] = True
-        return result
-    changed = dict(result.fields)
-    if "KeyPoint" in changed and "Withheld" not in ins:  # older PDAL packs the flags, by LAS format
-        for name, bit in (("Classification", 64), ("ClassFlags", 2)):
-            if name in ins and (name == "ClassFlags" or "ClassFlags" not in ins):
-                flag = changed["KeyPoint"] * np.uint8(bit)
-                changed[name] = ins[name] & np.uint8(255 - bit) | flag
+        view.keep(result.indices)
+        return result.notes
+    view.set(result.fields)
+    if "KeyPoint" in result.fields:
+        view.set_key_points(result.fields["KeyPoint"])
     if result.positions is not None:
-        xyz[result.indices] = result.positions
-        changed.update(zip(AXES, xyz.T, strict=True))
-    for name, values in changed.items():  # PDAL checks neither strides nor length
-        outs[name] = np.ascontiguousarray(values, ins[name].dtype)
-    return result
+        cloud.xyz[result.indices] = result.positions
+        view.set(dict(zip(AXES, cloud.xyz.T, strict=True)))
+    return result.notes
 
 
-def _unpacked_flags(ins: Dimensions) -> dict[str, Callable[[], Array]]:
-    """Older PDAL leaves the withheld flag in ClassFlags or, for formats 0 to 5, in the class."""
-    if "ClassFlags" in ins:
-        return {"Withheld": lambda: ins["ClassFlags"] >> 2 & 1}
-    classes = ins["Classification"]
-    return {"Withheld": lambda: classes >> 7, "Classification": lambda: classes & 31}
-
-
-def _crs(scope: MutableMapping[str, Any]) -> str:
-    described = scope.get("spatialreference")
-    described = described.get("srs", described) if isinstance(described, dict) else {}
-    return str(described.get("compoundwkt") or described.get("wkt") or "")
+def _unforwarded(headers: list[dict[str, str]]) -> list[str]:
+    """Where its inputs disagree, writers.las falls back on its defaults without a word."""
+    names = ["minor_version", "dataformat_id", *(f"scale_{axis}" for axis in "xyz")]
+    differing = [name for name in names if len({each.get(name) for each in headers}) > 1]
+    for axis in "xyz":
+        steps = [
+            (float(each[f"offset_{axis}"]) - float(headers[0][f"offset_{axis}"]))
+            / float(each[f"scale_{axis}"])
+            for each in headers
+        ]
+        if any(abs(each - round(each)) > 1e-3 for each in steps):
+            differing.append(f"offset_{axis} (by part of a step)")
+    note = f"the LAS inputs differ in {', '.join(differing)}, which forward cannot carry"
+    return [f"{note}: unless the writer has values that hold all, data is lost"] * bool(differing)
 
 
 def _check_layout(operation: Operation, given: dict[str, Any], ins: Dimensions) -> None:
@@ -101,10 +96,9 @@ def _check_layout(operation: Operation, given: dict[str, Any], ins: Dimensions) 
             'PDAL cannot drop and change points in one stage: add "mark": true, and follow with '
             "filters.range on Keep[1:1], as `cloudsift pipeline` shows"
         )
-    fields = operation.fields(given)
-    if any(field.name not in ins for field in fields):
-        wanted = json.dumps([dimension(field) for field in fields])
-        raise ParameterError(f'the stage needs "add_dimension": {wanted}')
-    for field in fields:
+    wanted = {field: typed(field.name, field.dtype) for field in operation.fields(given)}
+    if any(field.name not in ins for field in wanted):
+        raise ParameterError(f'the stage needs "add_dimension": {json.dumps([*wanted.values()])}')
+    for field, dimension in wanted.items():
         if field.dtype.startswith("float") and ins[field.name].dtype.kind != "f":
-            raise ParameterError(f'{field.name} holds fractions: add it as "{dimension(field)}"')
+            raise ParameterError(f'{field.name} holds fractions: add it as "{dimension}"')

@@ -10,8 +10,7 @@ from cloudsift.operations.catalog import SELECTORS, find, of_verb
 from cloudsift.operations.declaration import Operation
 
 
-def select(verb: str, pdalargs: Any) -> tuple[Operation, dict[str, Any]]:
-    """The operation that `pdalargs` names, and its checked options."""
+def as_options(pdalargs: Any) -> dict[str, Any]:
     if isinstance(pdalargs, str):
         try:
             pdalargs = json.loads(pdalargs)
@@ -19,8 +18,13 @@ def select(verb: str, pdalargs: Any) -> tuple[Operation, dict[str, Any]]:
             raise ParameterError(f"pdalargs is not JSON: {error}") from None
     if not isinstance(pdalargs, Mapping | None):
         raise ParameterError("pdalargs must be a JSON object")
-    options = dict(pdalargs or {})
-    selector = SELECTORS.get(verb)
+    return dict(pdalargs or {})
+
+
+def select(verb: str, pdalargs: Any) -> tuple[Operation, dict[str, Any]]:
+    """The operation that `pdalargs` names, and its checked options."""
+    options = as_options(pdalargs)
+    selector = SELECTORS.get(verb, "")
     operation = find(verb, options.pop(selector, None))
     known = {each.name for other in of_verb(verb) for each in other.parameters}
     for name in options:

@@ -1,63 +1,79 @@
-"""Writing stages and whole pipelines."""
+"""Whole pipelines, from a file to a file."""
 
 import os
+import warnings
+from pathlib import Path
 from typing import Any
 
-from cloudsift.errors import MissingDependencyError
-from cloudsift.operations.catalog import selection
-from cloudsift.operations.declaration import Field, Operation
+from cloudsift.core.units import DEGREES, Units, unit_name
 from cloudsift_pdal.arguments import select
+from cloudsift_pdal.python_stages import Stage, stages
 
-PDAL_TYPES = {"float32": "float", "float64": "double"}
-
-
-def dimension(field: Field) -> str:
-    return f"{field.name}={PDAL_TYPES.get(field.dtype, field.dtype)}"
-
-
-def needs_marking(operation: Operation, given: dict[str, Any]) -> bool:
-    """PDAL allows a stage that drops points no other output."""
-    changes = operation.fields(given) or given.get(operation.moves_points)
-    return operation.drops_points(given) and bool(changes)
-
-
-def stages(verb: str, **options: Any) -> list[dict[str, Any]]:
-    """The JSON stages for an operation, its options checked now: one stage, or at most two."""
-    operation, given = select(verb, options)
-    following = []
-    if needs_marking(operation, given):
-        given["mark"] = True
-        following.append({"type": "filters.range", "limits": "Keep[1:1]"})
-    stage: dict[str, Any] = {
-        "type": "filters.python",
-        "module": "sift",
-        "function": "run",
-        "source": f"import cloudsift_pdal; run = cloudsift_pdal.stage('{verb}', globals())",
-    }
-    if pdalargs := selection(operation) | given:
-        stage["pdalargs"] = pdalargs
-    if fields := operation.fields(given):
-        stage["add_dimension"] = [dimension(field) for field in fields]
-    return [stage, *following]
+LAS = (".las", ".laz")  # the formats are not imported until a pipeline is made
+# What loses least when nothing is known of the input.
+BLIND_WRITERS: dict[str, Stage] = {
+    ".ply": {"type": "writers.ply", "storage_mode": "little endian"},
+    ".pcd": {"type": "writers.pcd", "compression": "binary", "order": "X=Double,Y=Double,Z=Double"},
+    **{each: {"type": "writers.text", "precision": 12} for each in (".csv", ".txt", ".xyz")},
+    **{each: {"type": "writers.las", "forward": "all", "extra_dims": "all"} for each in LAS},
+}
+BLIND_LAS = {"minor_version": 4, "dataformat_id": 7} | {
+    f"{name}_{axis}": "auto" for name in ("scale", "offset") for axis in "xyz"
+}
 
 
 def pipeline(
     verb: str, source: str | os.PathLike[str], target: str | os.PathLike[str], **options: Any
 ) -> dict[str, Any]:
-    """A whole pipeline, whose LAS writer keeps the input's scale, offset and attributes."""
-    writer: Any = os.fspath(target)
-    if writer.lower().endswith((".las", ".laz")):
-        writer = {"type": "writers.las", "filename": writer, "forward": "all", "extra_dims": "all"}
-    return {"pipeline": [os.fspath(source), *stages(verb, **options), writer]}
+    """A whole pipeline that keeps what the command keeps. It warns of what PDAL cannot carry."""
+    notes: list[str] = []
+    made = generate(verb, os.fspath(source), os.fspath(target), options, notes)
+    for note in notes:
+        warnings.warn(f"cloudsift: {note}", stacklevel=2)
+    return made
 
 
-def filters(verb: str, **options: Any) -> Any:
-    """The same for PDAL's bindings: `pdal.Reader("in.laz") | filters("thin", keep="10%")`."""
-    try:
-        import pdal
-    except ImportError as error:
-        raise MissingDependencyError(
-            "this needs PDAL's Python bindings: pip install pdal"
-        ) from error
-    built = [pdal.Filter(**stage) for stage in stages(verb, **options)]
-    return built[0] if len(built) == 1 else pdal.Pipeline(built)
+def generate(
+    verb: str, source: str, target: str, options: dict[str, Any], notes: list[str]
+) -> dict[str, Any]:
+    """`options` may hold `columns` too. The input is read, to choose the writer's settings."""
+    from cloudsift.formats import files
+    from cloudsift.formats.output import check_apart
+    from cloudsift_pdal.readers import input_of
+    from cloudsift_pdal.writers import Output
+
+    options = dict(options)
+    columns = options.pop("columns", None)
+    operation, given = select(verb, options)
+    check_apart(Path(target), [Path(source)])
+    read, written = (Path(name).suffix.lower() for name in (source, target))
+    if not (os.path.isfile(source) and read in files.FORMATS and written in files.FORMATS):
+        reader, writer = _blind_ends(source, target, notes)
+        return {"pipeline": [reader, *stages(verb, **options), writer]}
+    start = input_of(Path(source), columns, written in LAS, notes)
+    if start.cloud.units is not None and "units" not in given:
+        options = _unit_options(start.cloud.units) | options
+    moves_points = bool(given.get(operation.moves_points))
+    end = Output(Path(target), start, operation.fields(given), moves_points, notes)
+    return {"pipeline": [*start.stages, *stages(verb, **options), *end.stages()]}
+
+
+def _unit_options(units: Units) -> dict[str, str]:
+    across, up = DEGREES if units.geographic else unit_name(units.across), unit_name(units.up)
+    if across is None or up is None:
+        return {}
+    return {"units": across} | ({} if units.up == units.working else {"z_units": up})
+
+
+def _blind_ends(source: str, target: str, notes: list[str]) -> tuple[str | Stage, str | Stage]:
+    """For an input that is not there yet, is remote, or has a type that only PDAL knows."""
+    read, written = (Path(name).suffix.lower() for name in (source, target))
+    reader = {"type": "readers.las", "filename": source, "use_eb_vlr": True}
+    writer = BLIND_WRITERS.get(written, {}) | {"filename": target}
+    if written in LAS and read not in LAS:
+        writer |= BLIND_LAS
+    if written not in BLIND_WRITERS:
+        notes.append(f"{target} is left to PDAL's default settings, which may round or drop data")
+    elif not (read in LAS and written in LAS):
+        notes.append(f"{source} could not be read here, so check that the writer holds its values")
+    return reader if read in LAS else source, writer if written in BLIND_WRITERS else target

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.colours import on_scale_of_255
-from cloudsift.core.extras import require
+from cloudsift.core.crs import as_wkt
 from cloudsift.core.naming import offer, plain
 from cloudsift.core.units import Units
 from cloudsift.errors import CloudError
@@ -74,13 +74,7 @@ class Cloud:
         )
 
     def wkt(self) -> str:
-        if not self.crs.startswith("EPSG:"):
-            return self.crs
-        pyproj = require("pyproj")
-        try:
-            return pyproj.CRS(self.crs).to_wkt("WKT1_GDAL") or ""
-        except pyproj.exceptions.CRSError:
-            return ""
+        return as_wkt(self.crs, self.units)
 
     def __len__(self) -> int:
         return len(self.xyz)

@@ -1,3 +1,4 @@
+import json
 import os
 import shutil
 import subprocess
@@ -14,3 +15,14 @@ def pdal_program():
         if b"filters.python" in subprocess.run([program, "--drivers"], capture_output=True).stdout:
             return str(program)
     (pytest.fail if os.environ.get("CI") else pytest.skip)("no PDAL with filters.python")
+
+
+@pytest.fixture
+def pdal(pdal_program, tmp_path):
+    def run(pipeline):
+        command = [pdal_program, "pipeline", "--stdin", "--metadata", "metadata.json"]
+        return subprocess.run(
+            command, input=json.dumps(pipeline), capture_output=True, text=True, cwd=tmp_path
+        )
+
+    return run

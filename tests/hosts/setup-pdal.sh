@@ -12,26 +12,13 @@ plugins=pdal_plugins-1.6.7
 root=$folder/root
 state=$folder/apt
 rm -rf "$root" "$state"
-mkdir -p "$folder"/{bin,drivers} "$root" "$state"/{lists/partial,cache/archives/partial,none}
+mkdir -p "$folder"/{bin,drivers} "$root"
 
-debian_mirror() {
-    apt-get indextargets --no-release-info --format '$(REPO_URI) $(RELEASE)' |
-        awk '$2 ~ /^(bookworm|stable)$/ && !found++ { print $1 }'
-}
-mirror=$(debian_mirror)
-[ -n "$mirror" ] || { echo "setup-pdal: apt knows no Debian 12 mirror" >&2; exit 1; }
-keyring=/usr/share/keyrings/debian-archive-keyring.gpg
-echo "deb [signed-by=$keyring] $mirror bullseye main" >"$state/sources.list"
-: >"$state/status"
-private_apt() {
-    apt-get -qq -o Dir::State::Lists="$state/lists" -o Dir::State::Status="$state/status" \
-        -o Dir::Cache="$state/cache" -o Dir::Etc::SourceList="$state/sources.list" \
-        -o Dir::Etc::SourceParts="$state/none" -o Debug::NoLocking=1 \
-        -o APT::Sandbox::User="$(id -un)" -o Acquire::Retries=3 "$@"
-}
-private_apt update
-private_apt install -y --download-only --no-install-recommends pdal
-(cd "$state/cache/archives" && private_apt download libpdal-dev)
+source "$(dirname "$0")/../systems/debian.sh"
+bullseye() { private_apt "$state" bullseye "$(dpkg --print-architecture)" "$@"; }
+bullseye update
+bullseye install -y --download-only --no-install-recommends pdal
+(cd "$state/cache/archives" && bullseye download libpdal-dev)
 for package in "$state"/cache/archives/*.deb; do
     case $(basename "$package") in
     libc6_* | libstdc++6_* | libgcc-s1_* | libcrypt1_* | libgomp1_*) ;; # Python needs the newer ones

@@ -9,6 +9,7 @@ import pytest
 
 import cloudsift
 from clouds import METHODS, write_las
+from cloudsift.formats.files import FORMATS
 
 COMMAND = [sys.executable, "-m", "cloudsift"]
 
@@ -21,6 +22,31 @@ def test_thin_prints_one_json_object_and_no_bar_in_a_pipe(scan, tmp_path):
     assert summary["input_points"] == len(xyz) and summary["parameters"] == expected.parameters
     assert np.array_equal(laspy.read(tmp_path / "out.laz").xyz, xyz[expected.indices])
     assert "\x1b" not in done.stderr and "%" not in done.stderr
+
+
+@pytest.mark.parametrize("encoding", ["cp1251", "cp1252", "ascii"])
+def test_any_name_and_all_help_can_be_printed_in_any_code_page(encoding, pits, tmp_path):
+    write_las(tmp_path / "Łódź 測量.laz", pits.xyz[:100])
+    (tmp_path / "Łęg.las").write_bytes(b"broken")
+    code = (
+        f"import sys; sys.stdout.reconfigure(encoding='{encoding}', errors='strict')\n"
+        f"sys.stderr.reconfigure(encoding='{encoding}', errors='strict')\n"
+        "from cloudsift.cli.main import commands, main\n"
+        "assert not any([main([name, '--help']) for name in commands.commands])\n"
+        "assert main(['thin', '.', 'out', '--method', 'random']) == 1"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert b"1 of 2 files done" in done.stdout and b"g.las" in done.stderr
+    assert (tmp_path / "out" / "Łódź 測量.laz").exists()
+
+
+@pytest.mark.parametrize("suffix", [*FORMATS])
+def test_each_format_opens_under_a_name_of_any_script(suffix, cli, scan, tmp_path):
+    target = tmp_path / f"Łódź 測量{suffix}"
+    assert cli("thin", scan, target, "--method", "random", "--keep", 50)[0] == 0
+    assert cli("thin", target, tmp_path / f"Ещё{suffix}", "--method", "random")[0] == 0
+    assert {each.stem for each in tmp_path.iterdir()} == {"Łódź 測量", "Ещё"}
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")

@@ -2,7 +2,6 @@
 
 import json
 import os
-import subprocess
 
 import laspy
 import numpy as np
@@ -11,17 +10,6 @@ import pytest
 import cloudsift_pdal
 from clouds import METHODS, RELEASED, ROOT, SCORES, write_las
 from cloudsift.formats.model import read_model
-
-
-@pytest.fixture
-def pdal(pdal_program, tmp_path):
-    def run(pipeline):
-        command = [pdal_program, "pipeline", "--stdin", "--metadata", "metadata.json"]
-        return subprocess.run(
-            command, input=json.dumps(pipeline), capture_output=True, text=True, cwd=tmp_path
-        )
-
-    return run
 
 
 @pytest.mark.parametrize(

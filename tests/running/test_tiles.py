@@ -2,10 +2,10 @@
 
 import itertools
 import json
-import signal
 import subprocess
 import sys
 import time
+import types
 
 import laspy
 import numpy as np
@@ -266,6 +266,11 @@ def test_too_little_scratch_space_is_found_first(cli, strip, tmp_path, monkeypat
     assert not list(tmp_path.iterdir())
 
 
+def test_the_memory_is_the_machines_own(monkeypatch):
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: types.SimpleNamespace(total=5 << 20))
+    assert settings.available_memory() == 4 << 20
+
+
 def test_a_killed_run_resumes_unless_it_has_changed(cli, strip, tmp_path):
     options = ["--method", "progressive", "--tile-size", "40"]
     code = (
@@ -275,10 +280,9 @@ def test_a_killed_run_resumes_unless_it_has_changed(cli, strip, tmp_path):
         "import cloudsift.__main__"
     )
     target = tmp_path / "out.las"
-    assert (
-        subprocess.run([sys.executable, "-c", code, "thin", strip, target, *options]).returncode
-        == -signal.SIGKILL
-    )
+    assert subprocess.run(
+        [sys.executable, "-c", code, "thin", strip, target, *options]
+    ).returncode in (9, -9)
     assert not target.exists() and len(list(tmp_path.glob(".*/result-*"))) == 3
     assert "were different" in cli("thin", strip, target, *options, "--radius", 2)[2]
     assert "resumed" in cli("thin", strip, target, *options)[2]

@@ -11,6 +11,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+pytest.importorskip("torch")
+
 import cloudsift
 from clouds import RELEASED, mask_of
 from cloudsift.cloud import Cloud

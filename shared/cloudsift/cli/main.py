@@ -49,6 +49,7 @@ for _command in (
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status; a fault in the input ends in one line."""
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    terminal.accept_any_text()
     try:
         return int(commands.main(arguments, "cloudsift", standalone_mode=False) or 0)
     except click.ClickException as error:
@@ -78,6 +79,8 @@ def _share_one_heap() -> None:
 def run() -> NoReturn:
     """The program's entry point."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that partial files are removed
+    if hasattr(signal, "SIGBREAK"):  # Windows: Ctrl+Break
+        signal.signal(signal.SIGBREAK, signal.default_int_handler)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and none is needed
     os.environ.setdefault(WITHOUT_BLAS, "1")
     gc.set_threshold(2_000_000)  # collecting while numba is imported takes a sixth of a short run

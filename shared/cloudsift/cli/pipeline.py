@@ -1,5 +1,6 @@
 """`cloudsift pipeline`."""
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +8,15 @@ import click
 
 from cloudsift.cli import options, terminal
 from cloudsift.cli.process import HELP
+from cloudsift.errors import FileError
 from cloudsift.operations.catalog import find, selection
+
+OUTPUT = click.Option(
+    ["--output"],
+    type=click.Path(path_type=Path, readable=False),
+    metavar="FILE",
+    help="Write the pipeline to this file. PDAL cannot read what PowerShell's > writes.",
+)
 
 
 @click.group()
@@ -16,20 +25,34 @@ def pipeline() -> None:
 
 
 def _command(verb: str) -> click.Command:
-    def callback(source: Path, target: Path, **values: Any) -> None:
-        import cloudsift_pdal
+    def callback(
+        source: str, target: str, output: Path | None, overwrite: bool, **values: Any
+    ) -> None:
+        from cloudsift.formats.output import check_output, whole_file
+        from cloudsift_pdal.pipelines import generate
 
+        columns, notes = values.pop("columns"), list[str]()
         operation, given = options.chosen(verb, values)
-        given = selection(operation) | given
-        terminal.print_json(cloudsift_pdal.pipeline(verb, source, target, **given))
+        if output is not None:
+            check_output(output, [Path(source)], overwrite)
+            if output.resolve() == Path(target).resolve():
+                raise FileError(f"{output} is named for two outputs")
+        given = selection(operation) | given | {"columns": columns}
+        made = generate(verb, source, target, given, notes)
+        terminal.warn(notes)
+        if output is None:
+            terminal.print_json(made)
+            return
+        with whole_file(output) as partial:
+            partial.write_text(json.dumps(made, indent=2) + "\n", "ascii")
 
-    files = [options.file_argument("source", "IN"), options.file_argument("target", "OUT")]
+    files = [click.Argument(["source"], metavar="IN"), click.Argument(["target"], metavar="OUT")]
     if verb == "compare":
         files.insert(1, options.file_argument("thinned", "THINNED"))
     return click.Command(
         verb,
         callback=callback,
-        params=[*files, *options.options_of(verb)],
+        params=[*files, *options.options_of(verb), options.COLUMNS, OUTPUT, options.OVERWRITE],
         help=HELP.get(verb) or find(verb).help,
         epilog=options.listing(verb),
     )

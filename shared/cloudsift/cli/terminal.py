@@ -1,5 +1,7 @@
 """Progress, warnings and results on the terminal. Only results go to standard output."""
 
+import codecs
+import io
 import json
 import sys
 from collections.abc import Iterable, Iterator
@@ -14,6 +16,24 @@ from cloudsift.core.job import COMPILING_STAGE, Progress
 
 if TYPE_CHECKING:
     from cloudsift.result import Result
+
+PLAIN_SIGNS = str.maketrans(
+    {"×": "x", "−": "-", "–": "-", "²": "2", "³": "3", "°": "deg", "·": "."}
+)
+
+
+def accept_any_text() -> None:
+    """On Windows, redirected output has a code page that lacks most letters of other languages."""
+    codecs.register_error("cloudsift", _spelled_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="cloudsift")
+
+
+def _spelled_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    lacking = error.object[error.start : error.end].translate(PLAIN_SIGNS)
+    return lacking.encode("ascii", "backslashreplace").decode(), error.end
 
 
 def warn(notes: Iterable[str]) -> None:

@@ -5,7 +5,18 @@ from typing import Any
 
 from cloudsift.errors import MissingDependencyError
 
-REQUIRED = ("numpy", "scipy", "numba", "sklearn", "laspy", "lazrs", "pyproj", "click", "rich")
+REQUIRED = (
+    "numpy",
+    "scipy",
+    "numba",
+    "sklearn",
+    "laspy",
+    "lazrs",
+    "pyproj",
+    "psutil",
+    "click",
+    "rich",
+)
 EXTRAS = {
     "distributed": "workers and clusters",
     "torch": "the anomaly score and train",

@@ -32,5 +32,8 @@ class Units:
 
     @property
     def name(self) -> str:
-        known = (name for name, metres in METRES.items() if abs(metres / self.working - 1) < 1e-9)
-        return next(known, f"units of {self.working:g} m")
+        return unit_name(self.working) or f"units of {self.working:g} m"
+
+
+def unit_name(metres: float) -> str | None:
+    return next((name for name, own in METRES.items() if abs(own / metres - 1) < 1e-9), None)

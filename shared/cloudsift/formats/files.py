@@ -22,9 +22,10 @@ class Format(NamedTuple):
 
 _LAS = Format("las.source:LasSource", "las.create:create", True)
 _TEXT = Format("text.source:TextSource", "text.create:create")
+LAS_SUFFIXES = (".las", ".laz")
+NO_CRS = "this format cannot hold the coordinate system"
 FORMATS = {
-    ".las": _LAS,
-    ".laz": _LAS,
+    **dict.fromkeys(LAS_SUFFIXES, _LAS),
     ".ply": Format("ply:PlySource", "ply:create"),
     ".pcd": Format("pcd:PcdSource", "pcd:create"),
     ".e57": Format("e57.source:E57Source", "e57.create:create", True),
@@ -74,7 +75,7 @@ def create(cloud: Cloud, path: Path, job: Job) -> list[str]:
     """Write a new file, and say what it could not hold."""
     kind, notes = format_of(path), []
     if cloud.crs and not kind.holds_crs:
-        notes.append("this format cannot hold the coordinate system")
+        notes.append(NO_CRS)
     with whole_file(path) as partial:
         _load(kind.writer)(cloud, partial, path.suffix.lower(), job, notes)
     return notes

@@ -23,9 +23,16 @@ _SPELLINGS = {
     "Intensity": "i",
     "Classification": "class",
     "GpsTime": "timestamp",
-    "Infrared": "nir",
+    "Infrared": "nir nearinfrared",
     "ScanAngleRank": "scanangle",
-    **dict.fromkeys(("ReturnNumber", "NumberOfReturns", "PointSourceId", "UserData"), ""),
+    "Synthetic": "syntheticflag",
+    "KeyPoint": "keypointflag",
+    "Withheld": "withheldflag",
+    "Overlap": "overlapflag",
+    "ScanChannel": "scannerchannel",
+    "ScanDirectionFlag": "scandirection",
+    "EdgeOfFlightLine": "flightlineedge",
+    **dict.fromkeys(("ReturnNumber", "NumberOfReturns", "PointSourceId", "UserData", "Alpha"), ""),
 }
 _MEANINGS = {
     word: name for name, words in _SPELLINGS.items() for word in (plain(name), *words.split())

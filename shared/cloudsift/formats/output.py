@@ -12,9 +12,8 @@ from cloudsift.errors import FileError
 def check_output(path: Path, inputs: Iterable[Path], overwrite: bool) -> None:
     """Refuse, before any work is done, an output that cannot or must not be written."""
     with explained(path, "write"):
+        check_apart(path, inputs)
         if path.exists():
-            if any(each.exists() and path.samefile(each) for each in inputs):
-                raise FileError(f"{path} is the input: give the output another name")
             if not path.is_file():
                 raise FileError(f"{path} is not a file")
             if not overwrite:
@@ -24,6 +23,13 @@ def check_output(path: Path, inputs: Iterable[Path], overwrite: bool) -> None:
         probe = _partial_name(path)
         probe.touch(exist_ok=False)
         probe.unlink()
+
+
+def check_apart(path: Path, inputs: Iterable[Path]) -> None:
+    if os.path.exists(path) and any(
+        os.path.exists(each) and path.samefile(each) for each in inputs
+    ):
+        raise FileError(f"{path} is the input: give the output another name")
 
 
 @contextmanager

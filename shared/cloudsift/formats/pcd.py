@@ -1,6 +1,7 @@
 """PCD, the Point Cloud Library's format: text, binary and compressed."""
 
 import struct
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,15 @@ from cloudsift.core.extras import require
 from cloudsift.core.job import Job
 from cloudsift.errors import FileError
 from cloudsift.formats.meaning import AXES, cloud_of, colours_at, meanings, numeric_attributes
-from cloudsift.formats.source import MOST_COLUMNS, MOST_HEADER_BYTES, Edit, Source, as_records, word
+from cloudsift.formats.source import (
+    MOST_COLUMNS,
+    MOST_HEADER_BYTES,
+    Edit,
+    PlainTable,
+    Source,
+    as_records,
+    word,
+)
 from cloudsift.formats.text.writing import write_rows
 
 OWN_NAMES = dict(
@@ -35,11 +44,7 @@ class PcdSource(Source):
         columns: dict[str, Array] = {}
         for name, values in _columns(self._records).items():
             if name in PACKED and values.ndim == 1 and values.itemsize == 4:
-                blue, green, red, alpha = (
-                    np.ascontiguousarray(values).view(np.uint8).reshape(-1, 4).T
-                )
-                columns |= {"Red": red, "Green": green, "Blue": blue}
-                columns |= {"Alpha": alpha} if name == "rgba" else {}
+                columns |= unpacked_colour(values, with_alpha=name == "rgba")
             elif values.ndim == 1:
                 columns[name] = values
             else:
@@ -47,6 +52,10 @@ class PcdSource(Source):
         if not set(AXES) <= set(meanings(columns)):
             raise FileError("it has no fields x, y and z")
         self.cloud = cloud_of(columns, path.name)
+        as_stored = list(columns) == self._header["FIELDS"].split()
+        if as_stored and self._header["DATA"] != "binary_compressed":
+            sizes = frozenset(each.itemsize for each in columns.values())
+            self.plain_table = PlainTable(list(columns), self._header["DATA"] == "ascii", sizes)
         if self._header.get("VIEWPOINT", NO_VIEWPOINT) != NO_VIEWPOINT:
             self.only_here.append("the viewpoint")
 
@@ -75,14 +84,24 @@ def create(cloud: Cloud, path: Path, suffix: str, job: Job, notes: list[str]) ->
     xyz = narrow if np.array_equal(narrow, cloud.xyz, equal_nan=True) else cloud.xyz
     columns: dict[str, Array] = dict(zip("xyz", xyz.T, strict=True))
     if colours := colours_at(values, 255, notes):
-        red, green, blue = (colours[name].astype(np.uint32) for name in COLOUR)
-        columns["rgb"] = (red << 16 | green << 8 | blue).view(np.float32)
+        columns["rgb"] = packed_colour(colours)
     columns |= {
         OWN_NAMES.get(name, word(name)): each
         for name, each in values.items()
         if name not in colours
     }
     _write(columns, {"DATA": "binary"}, path, job)
+
+
+def packed_colour(colours: Mapping[str, Array]) -> Array:
+    """Three 8-bit channels in the bits of one float."""
+    red, green, blue = (colours[name].astype(np.uint32) for name in COLOUR)
+    return (red << 16 | green << 8 | blue).view(np.float32)
+
+
+def unpacked_colour(packed: Array, with_alpha: bool) -> dict[str, Array]:
+    blue, green, red, alpha = np.ascontiguousarray(packed).view(np.uint8).reshape(-1, 4).T
+    return {"Red": red, "Green": green, "Blue": blue} | ({"Alpha": alpha} if with_alpha else {})
 
 
 def _columns(records: Array) -> dict[str, Array]:

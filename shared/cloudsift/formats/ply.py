@@ -13,7 +13,7 @@ from cloudsift.core.extras import require
 from cloudsift.core.job import Job
 from cloudsift.errors import FileError
 from cloudsift.formats.meaning import AXES, cloud_of, colours_at, meanings, numeric_attributes
-from cloudsift.formats.source import MOST_HEADER_BYTES, Edit, Source, as_records, word
+from cloudsift.formats.source import MOST_HEADER_BYTES, Edit, PlainTable, Source, as_records, word
 
 plyfile = require("plyfile")
 
@@ -39,6 +39,8 @@ class PlySource(Source):
         if not set(AXES) <= set(meanings(self._plain)):
             raise FileError("it has no vertices with x, y and z")
         self.cloud = cloud_of({name: vertices[name] for name in self._plain}, path.name)
+        if len(self._plain) == len(vertices.dtype.names or ()):
+            self.plain_table = PlainTable(self._plain, is_text=ply.text)
         self.only_here += [
             f"the list {name}" for name in vertices.dtype.names or () if name not in self._plain
         ]

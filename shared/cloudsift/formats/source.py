@@ -37,10 +37,24 @@ class Edit:
         return cls(np.arange(len(xyz)), result.fields, positions)
 
 
+@dataclass(frozen=True)
+class PlainTable:
+    """A file with one number for each column and point, which simpler readers get right too."""
+
+    names: list[str]
+    """Of the columns, as the file spells them."""
+    is_text: bool
+    sizes: frozenset[int] = frozenset()
+    """Of a PCD file: the sizes of its values, in bytes."""
+    separator: str = " "
+    lines_above: int = 0
+
+
 class Source(ABC):
     """A file that has been read, with all that is needed to write part of it back unchanged."""
 
     cloud: Cloud
+    plain_table: PlainTable | None = None
 
     def __init__(self) -> None:
         self.notes: list[str] = []

@@ -4,7 +4,7 @@ from typing import Any
 
 from cloudsift.core.naming import offer
 from cloudsift.errors import ParameterError
-from cloudsift.operations.common import BOTH_REGIONS, GENERAL, REGIONS, THREADS, UNITS
+from cloudsift.operations.common import BOTH_REGIONS, GENERAL, REGIONS, THREADS, UNITS, Z_UNITS
 from cloudsift.operations.declaration import Field, Operation
 from cloudsift.operations.learning import TRAIN
 from cloudsift.operations.parameters import Kind, Parameter
@@ -18,7 +18,7 @@ INFO = Operation(
     "Cloud information",
     "Counts, bounds, spacing and the distances to the five nearest neighbours.",
     "cloudsift.quality.description:describe",
-    (UNITS, THREADS),
+    (UNITS, Z_UNITS, THREADS),
 )
 
 COMPARE = Operation(

@@ -20,6 +20,13 @@ UNITS = Parameter(
     choices=(*METRES, DEGREES),
     advanced=True,
 )
+Z_UNITS = Parameter(
+    "z_units",
+    Kind.CHOICE,
+    "What the heights are in, where that differs from x and y.",
+    choices=tuple(METRES),
+    advanced=True,
+)
 USE_NOISE = Parameter(
     "use_noise",
     Kind.FLAG,
@@ -27,7 +34,7 @@ USE_NOISE = Parameter(
     False,
     advanced=True,
 )
-GENERAL = (UNITS, USE_NOISE, THREADS)
+GENERAL = (UNITS, Z_UNITS, USE_NOISE, THREADS)
 SEED = Parameter(
     "seed", Kind.INTEGER, "Seed for random choices.", 0, minimum=0, maximum=2**32 - 1, advanced=True
 )

@@ -141,7 +141,8 @@ def _process_in_memory(
         files.write(opened, target, Edit.of(result, opened.cloud.xyz), job)
     result.notes[:0] = opened.notes
     if options.report:
-        settings = {name: value for name, value in given.items() if name in ("units", "use_noise")}
+        carried = {"units", "z_units", "use_noise"}
+        settings = {name: value for name, value in given.items() if name in carried}
         settings["thinned"] = _thinned(opened.cloud, result, targets[0].name)
         settings["html"] = str(options.report)
         compared = run_and_write_outputs(COMPARE, opened.cloud, settings, job)

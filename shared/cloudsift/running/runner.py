@@ -68,7 +68,7 @@ def prepare(
             f"{screening.without_coordinates:,} points without finite coordinates were left out"
         )
     box = np.array(bounds(usable.xyz, job)) if len(usable) else None
-    frame = frame_of(usable, given.get("units"), notes.append, box, len(usable))
+    frame = frame_of(usable, given, notes.append, box, len(usable))
     converted = in_working_frame(operation, given, frame, notes.append)
     request = Request(
         operation, replace(usable, xyz=frame.forward(usable.xyz)), converted, job, frame

@@ -2,11 +2,20 @@
 
 from functools import partial
 
-from cloudsift.cloud import Loader
+import numpy as np
+
+from cloudsift.cloud import Cloud, Loader
 from cloudsift.core.arrays import Array
+from cloudsift.formats.las.crs import crs_of
 from cloudsift.formats.las.dimensions import places, read_dimension
 from cloudsift.formats.las.extra_bytes import extras_of
 from cloudsift.formats.las.header import LasHeader
+
+
+def outline(header: LasHeader, name: str) -> Cloud:
+    """No points, but the attributes and the coordinate system."""
+    records = np.empty((0, header["record_size"]), np.uint8)
+    return Cloud(np.empty((0, 3)), loaders(records, header), name, *crs_of(header))
 
 
 def loaders(records: Array, header: LasHeader) -> dict[str, Loader]:

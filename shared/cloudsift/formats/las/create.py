@@ -1,6 +1,8 @@
 """A new LAS or LAZ file from a cloud of any format."""
 
 import io
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 
 import laspy
@@ -17,29 +19,58 @@ from cloudsift.formats.las.records import BATCH, RecordWriter, set_coordinates
 from cloudsift.formats.meaning import colours_at, decimals, intensity_within, numeric_attributes
 
 LARGEST_STEP = 2**31 - 2
+RETURNS = ("ReturnNumber", "NumberOfReturns")
+
+
+@dataclass(frozen=True)
+class NewLas:
+    """How a cloud of another format goes into LAS."""
+
+    header: LasHeader
+    """Without the extra bytes."""
+    values: dict[str, Array]
+    misfits: list[str]
+    """Standard attributes whose values only fit extra bytes, where `Value` ends their names."""
+
+    @classmethod
+    def of(cls, cloud: Cloud, notes: list[str], will_move: bool = False) -> "NewLas":
+        """Its coordinates must be finite. Points that `will_move` get the finest scale."""
+        values = numeric_attributes(cloud, notes)
+        values |= rescaled(values, notes)
+        point_format = 8 if "Infrared" in values else 7 if set(COLOUR) <= values.keys() else 6
+        header, standard = _header(cloud, point_format, will_move, notes), places(point_format)
+        misfits = [
+            name for name in standard if name in values and not _fits(values[name], name, header)
+        ]
+        for name in misfits:
+            values[f"{name}Value"] = values.pop(name)
+            notes.append(f"{name} does not fit LAS's own field, so it is written as {name}Value")
+        extras = [name for name in values if name not in standard]
+        for name in extras[MOST_DESCRIPTORS:]:
+            notes.append(f"LAS has no room for {name}")
+            del values[name]
+        notes += [
+            f"LAS cuts the name {name} to 32 bytes" for name in extras if len(name.encode()) > 32
+        ]
+        return cls(header, values, misfits)
+
+
+def rescaled(values: Mapping[str, Array], notes: list[str]) -> dict[str, Array]:
+    """Colour and intensity in LAS's 16 bits."""
+    return colours_at(values, 65535) | intensity_within(values, 0, 65535, notes)
+
+
+def with_coordinates(cloud: Cloud, notes: list[str]) -> Cloud:
+    if (finite := np.isfinite(cloud.xyz).all(axis=1)).all():
+        return cloud
+    notes.append(f"LAS cannot hold the {(~finite).sum():,} points without coordinates")
+    return cloud.subset(np.flatnonzero(finite))
 
 
 def create(cloud: Cloud, path: Path, suffix: str, job: Job, notes: list[str]) -> None:
-    if not (finite := np.isfinite(cloud.xyz).all(axis=1)).all():
-        notes.append(f"LAS cannot hold the {(~finite).sum():,} points without coordinates")
-        cloud = cloud.subset(np.flatnonzero(finite))
-    values = numeric_attributes(cloud, notes)
-    values |= colours_at(values, 65535) | intensity_within(values, 0, 65535, notes)
-    point_format = 8 if "Infrared" in values else 7 if set(COLOUR) <= values.keys() else 6
-    header = _header(cloud, point_format, notes)
-    values = {
-        "ReturnNumber": np.ones(len(cloud), "u1"),
-        "NumberOfReturns": np.ones(len(cloud), "u1"),
-    } | values
-    for name in values.keys() & places(point_format).keys():
-        if not _fits(values[name], name, header):
-            values[f"{name}Value"] = values.pop(name)
-            notes.append(f"{name} does not fit LAS's own field, so it is written as {name}Value")
-    extras = [name for name in values if name not in places(point_format)]
-    for name in extras[MOST_DESCRIPTORS:]:
-        notes.append(f"LAS has no room for {name}")
-        del values[name]
-    notes += [f"LAS cuts the name {name} to 32 bytes" for name in extras if len(name.encode()) > 32]
+    cloud = with_coordinates(cloud, notes)
+    new = NewLas.of(cloud, notes)
+    header, values = new.header, dict.fromkeys(RETURNS, np.ones(len(cloud), "u1")) | new.values
     widening = Widening(header, {name: each.dtype for name, each in values.items()})
     with path.open("wb") as stream:
         writer = RecordWriter(stream, widening.header, suffix == ".laz", job.threads)
@@ -65,7 +96,7 @@ def _fits(values: Array, name: str, header: LasHeader) -> bool:
     )
 
 
-def _header(cloud: Cloud, point_format: int, notes: list[str]) -> LasHeader:
+def _header(cloud: Cloud, point_format: int, will_move: bool, notes: list[str]) -> LasHeader:
     template = laspy.LasHeader(version="1.4", point_format=point_format)
     template.generating_software = "cloudsift"
     template.write_to(block := io.BytesIO())
@@ -76,7 +107,8 @@ def _header(cloud: Cloud, point_format: int, notes: list[str]) -> LasHeader:
     scales = []
     for axis, offset in enumerate(offsets):
         reach = max(float(np.abs(xyz[:, axis] - offset).max()), 1e-3)
-        finest, wanted = int(np.floor(np.log10(LARGEST_STEP / reach))), decimals(xyz[:, axis])
+        finest = int(np.floor(np.log10(LARGEST_STEP / reach)))
+        wanted = None if will_move else decimals(xyz[:, axis])
         scales.append(10.0 ** -min(finest, 12 if wanted is None else max(wanted, 3)))
         if finest < (wanted or 6):
             notes.append(

@@ -1,8 +1,10 @@
 """The coordinate system of a LAS file, from its WKT or its GeoTIFF keys."""
 
+import math
 import struct
 
-from cloudsift.core.units import METRES, Units
+from cloudsift.core.crs import with_vertical
+from cloudsift.core.units import METRES, Units, unit_name
 from cloudsift.formats.las.header import LasHeader
 
 WKT, GEO_KEYS = (b"LASF_Projection", 2112), (b"LASF_Projection", 34735)
@@ -23,25 +25,33 @@ def crs_of(header: LasHeader) -> tuple[str, Units | None]:
         each.data.split(b"\0")[0].decode(errors="replace").strip() for each in header.find(WKT)
     ]
     wkt, keys = next(filter(None, texts), ""), _keys(header)
-    if wkt and (header["global_encoding"] & WKT_RULES or not keys):
-        return wkt, None
     geographic = keys.get(MODEL) == GEOGRAPHIC_MODEL and not keys.get(PROJECTED)
     code = keys.get(GEOGRAPHIC if geographic else PROJECTED, 0)
     text = f"EPSG:{code}" if 0 < code < USER_DEFINED else wkt
     across = 1.0 if geographic else UNIT_CODES.get(keys.get(LINEAR_UNITS, 0))
-    up = UNIT_CODES.get(keys.get(VERTICAL_UNITS, 0))
-    if text and (across is None or up is None) and (up or keys.get(VERTICAL)):
-        across, up = across or _unit_of(text), up or _unit_of(f"EPSG:{keys[VERTICAL]}")
+    up, vertical = UNIT_CODES.get(keys.get(VERTICAL_UNITS, 0)), keys.get(VERTICAL, 0)
+    if wkt and (header["global_encoding"] & WKT_RULES or not keys):
+        if not (up or vertical) or len(_axis_units(wkt)) != 2:
+            return wkt, None
+        text, across = wkt, None  # the keys add only what the WKT leaves out: the heights
+    if text and across is None and (up or vertical):
+        across = next(iter(_axis_units(text)), None)
+        geographic = across is not None and math.isclose(across, math.radians(1))
+        across = 1.0 if geographic else across
+    if text and 0 < vertical < USER_DEFINED and (joined := with_vertical(text, vertical)) != text:
+        text, up = joined, up or _axis_units(joined)[-1]
     return text, Units(across, up or across, geographic) if across else None
 
 
-def _unit_of(crs: str) -> float | None:
+def _axis_units(crs: str) -> list[float]:
+    """In metres or radians; empty if the system is not understood."""
     import pyproj
 
     try:
-        return float(pyproj.CRS(crs).axis_info[0].unit_conversion_factor)
-    except (pyproj.exceptions.CRSError, IndexError):
-        return None
+        factors = [axis.unit_conversion_factor for axis in pyproj.CRS(crs).axis_info]
+    except pyproj.exceptions.CRSError:
+        return []
+    return [METRES.get(unit_name(each) or "", each) for each in factors]
 
 
 def _keys(header: LasHeader) -> dict[int, int]:

@@ -46,6 +46,10 @@ class Extra:
         return (code + 9) // 10 if code else self.descriptor[3]
 
     @property
+    def is_one_number(self) -> bool:
+        return 1 <= self.descriptor[2] <= len(TYPES)
+
+    @property
     def end(self) -> int:
         return self.at + self.length * self.dtype.itemsize
 

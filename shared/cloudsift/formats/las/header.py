@@ -98,6 +98,12 @@ class LasHeader:
     def find(self, kind: tuple[bytes, int]) -> list[Vlr]:
         return [record for record in (*self.vlrs, *self.evlrs) if record.kind == kind]
 
+    def other_records(self) -> int:
+        """How many records hold something besides the layout, the index and the CRS."""
+        understood = {b"LASF_Projection", LASZIP[0], b"liblas"}
+        others = [each for each in self.vlrs + self.evlrs if each.kind[0] not in understood]
+        return sum(not each.is_index and each.kind != EXTRA_BYTES for each in others)
+
     def to_bytes(self) -> bytes:
         """All that precedes the points."""
         records = b"".join(record.to_bytes() for record in self.vlrs) + self.padding

@@ -11,7 +11,7 @@ from cloudsift.errors import FileError
 from cloudsift.formats.las.attributes import loaders
 from cloudsift.formats.las.crs import crs_of
 from cloudsift.formats.las.extra_bytes import Widening
-from cloudsift.formats.las.header import EXTRA_BYTES, LasHeader
+from cloudsift.formats.las.header import LasHeader
 from cloudsift.formats.las.records import (
     BATCH,
     RecordReader,
@@ -39,9 +39,7 @@ class LasSource(Source):
         xyz = coordinates(records, header, job)
         crs, units = crs_of(header)
         self.cloud = Cloud(xyz, loaders(records, header), path.name, crs, units)
-        understood = {b"LASF_Projection", b"laszip encoded", b"liblas"}
-        others = [each for each in header.vlrs + header.evlrs if each.kind[0] not in understood]
-        if count := sum(not each.is_index and each.kind != EXTRA_BYTES for each in others):
+        if count := header.other_records():
             self.only_here.append(f"{count} variable-length records")
 
     def describe(self) -> dict[str, Any]:

@@ -22,6 +22,8 @@ class Text:
     data: bytes
     mark: bytes = b""
     wide_encoding: str = ""
+    is_translated: bool = False
+    """Whether `data` differs from the bytes of the file."""
 
     @classmethod
     def decode(cls, raw: bytes) -> "Text":
@@ -39,7 +41,8 @@ class Text:
                 data = data.replace(sign.encode(), plain)
         if b"\0" in data[:2000]:
             raise FileError("it is not text")
-        return cls(data.rstrip(b"\x1a") if data.endswith(b"\x1a") else data, mark, encoding)
+        data = data.rstrip(b"\x1a") if data.endswith(b"\x1a") else data
+        return cls(data, mark, encoding, len(data) != len(raw))
 
     def encode(self, lines: bytes) -> bytes:
         return lines.decode().encode(self.wide_encoding) if self.wide_encoding else lines

@@ -1,7 +1,7 @@
 """A table of points in text. Kept lines are written back as they came."""
 
 import re
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.errors import FileError
 from cloudsift.formats.meaning import AXES
-from cloudsift.formats.source import Edit, Source
+from cloudsift.formats.source import Edit, PlainTable, Source
 from cloudsift.formats.text.decoding import Text, readable
 from cloudsift.formats.text.dialect import LINE_END
 from cloudsift.formats.text.layout import Layout
@@ -70,6 +70,26 @@ class TextSource(Source):
                 )
             )
         return values
+
+    @cached_property
+    def plain_table(self) -> PlainTable | None:  # type: ignore[override]
+        text, layout, separator = self._text, self._layout, self._layout.dialect.separator
+        body = text.data[layout.start :].replace(b"\r\n", b"\n")
+        if separator == " ":
+            regular = b" \r" not in text.data
+        else:
+            regular = body.count(separator.encode()) == len(self.cloud) * (len(layout.names) - 1)
+        if (
+            not regular
+            or text.is_translated
+            or self._rows.counts
+            or np.isnan(self._rows.values).any()
+            or body.translate(None, b"0123456789.+-eE\n" + separator.encode())
+            or text.line_number(layout.start) != 1 + text.data.count(b"\n", 0, layout.start)
+        ):
+            return None
+        above = text.line_number(layout.start) - 1
+        return PlainTable(layout.names, True, separator=separator, lines_above=above)
 
     def describe(self) -> dict[str, Any]:
         return {

@@ -42,7 +42,7 @@ def take_census(inputs: Inputs, given: dict[str, Any], job: Job) -> tuple[Census
     def framed(corners: Array) -> Census:
         notes: list[str] = []
         return Census(
-            frame_of(inputs.outline(), given.get("units"), notes.append, corners, inputs.points),
+            frame_of(inputs.outline(), given, notes.append, corners, inputs.points),
             notes,
         )
 

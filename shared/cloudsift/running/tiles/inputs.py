@@ -11,7 +11,7 @@ from cloudsift.cloud import Cloud
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.errors import FileError
-from cloudsift.formats.las.attributes import loaders
+from cloudsift.formats.las.attributes import loaders, outline
 from cloudsift.formats.las.crs import crs_of
 from cloudsift.formats.las.header import LasHeader
 from cloudsift.formats.las.records import BATCH, RecordReader, coordinates
@@ -38,7 +38,7 @@ class Inputs:
         systems = [crs_of(header) for header in self.headers]
         self._crs, self._units = next((each for each in systems if any(each)), systems[0])
         codes = {
-            crs: path
+            crs.partition("+")[0]: path
             for (crs, _), path in zip(systems, paths, strict=True)
             if crs.startswith("EPSG:")
         }
@@ -48,10 +48,7 @@ class Inputs:
 
     def outline(self) -> Cloud:
         """No points, but the coordinate system, and the attributes that all the files have."""
-        each = [
-            loaders(np.empty((0, header["record_size"]), np.uint8), header)
-            for header in self.headers
-        ]
+        each = [outline(header, "").loaders for header in self.headers]
         shared = {
             name: np.concatenate([own[name]() for own in each])
             for name in each[0]

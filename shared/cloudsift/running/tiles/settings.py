@@ -1,12 +1,12 @@
 """How a large run is carried out, and when one is needed."""
 
-import os
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from cloudsift.core.extras import require
 from cloudsift.errors import FileError
 from cloudsift.formats.las.header import LasHeader
 from cloudsift.formats.output import explained
@@ -73,13 +73,11 @@ class Tiling:
 
 def available_memory() -> int:
     """Four fifths of the machine's memory, or of a container's if that is less."""
-    sizes = []
-    with suppress(AttributeError, ValueError, OSError):
-        sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    sizes = [require("psutil").virtual_memory().total]
     for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
         with suppress(ValueError, OSError):
             sizes.append(int(Path(limit).read_text()))
-    return min(sizes, default=16 << 30) * 4 // 5
+    return min(sizes) * 4 // 5
 
 
 def _point_bytes(operation: Operation) -> int:

@@ -1,7 +1,7 @@
 """From a cloud's coordinate system to a frame with one unit of length on all three axes."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from cloudsift.cloud import Cloud
 from cloudsift.core.arrays import Array
 from cloudsift.core.extras import require
-from cloudsift.core.units import Units
+from cloudsift.core.units import METRES, Units
 
 EARTH_RADII = (6.3e6, 6.5e6)
 STEEPEST_CLOUD = 200  # height over width; beyond this, x and y are not lengths
@@ -45,9 +45,14 @@ class Frame:
 
 
 def frame_of(
-    cloud: Cloud, stated: str | None, note: Callable[[str], None], box: Array | None, points: int
+    cloud: Cloud,
+    given: Mapping[str, Any],
+    note: Callable[[str], None],
+    box: Array | None,
+    points: int,
 ) -> Frame:
-    """`stated` is the option `units`. `box` holds all the `points`, which `cloud` need not."""
+    """`given` may state `units` and `z_units`. `box` holds all the `points`; `cloud` need not."""
+    stated = given.get("units")
     if box is None:
         return Frame(Units.named(stated) if stated else cloud.units)
     low, high = box
@@ -61,6 +66,10 @@ def frame_of(
     elif not stated and in_range and 0 < STEEPEST_CLOUD * width < height and points > 100:
         note("x and y look like degrees and are taken as such; if they are not, set units")
         units = Units(1.0, units.up if units else 1.0, True)
+    if "z_units" in given:
+        if units is None:
+            note("the cloud does not say what x and y are in, so metres are assumed; units sets it")
+        units = replace(units or Units.named("m"), up=METRES[given["z_units"]])
     if units is None or not units.geographic:
         return Frame(units)
     # Across the date line, the middle of the range is on the far side of the Earth.

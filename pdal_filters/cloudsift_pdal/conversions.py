@@ -1,0 +1,70 @@
+"""Stages that stand beside PDAL's readers and writers, for what those cannot do.
+
+Each takes the view and its `pdalargs`, and returns warnings.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from cloudsift.core.job import Job
+from cloudsift.errors import FileError
+from cloudsift.formats import files
+from cloudsift.formats.las.create import RETURNS, rescaled
+from cloudsift.formats.meaning import colours_at
+from cloudsift.formats.pcd import packed_colour
+from cloudsift_pdal.dimensions import AXES, FLAGS, spelling
+from cloudsift_pdal.view import CLASS_BITS, View
+
+
+def load(
+    view: View, file: str, dimensions: dict[str, str], columns: str | None = None
+) -> list[str]:
+    """Fill the blank points of readers.faux. `dimensions` gives the attribute for each."""
+    cloud = files.read(Path(file), Job(), columns).cloud
+    if len(cloud) != len(view.ins["X"]):
+        raise FileError(f"{file} has changed since this pipeline was made: make it again")
+    view.set(dict(zip(AXES, cloud.xyz.T, strict=True)))
+    view.set({dimension: cloud.numbers(name) for dimension, name in dimensions.items()})
+    return []
+
+
+def unpack(view: View, point_format: int) -> list[str]:
+    """Give LAS's flags dimensions of their own, as PDAL itself does from 2.6."""
+    ins = view.ins
+    if point_format < 6:
+        packed = ins["Classification"] >> CLASS_BITS
+        view.set({"Classification": ins["Classification"] & (1 << CLASS_BITS) - 1})
+    else:
+        packed = ins.get("ClassFlags", np.zeros_like(ins["Classification"]))
+    view.set({flag: ins[flag] | packed >> at & 1 for at, flag in enumerate(FLAGS) if flag in ins})
+    return []
+
+
+def fit(view: View, format: str, misfits: Sequence[str] = ()) -> list[str]:
+    """Scale and pack attributes as the output's format needs, which PDAL's writers do not."""
+    notes: list[str] = []
+    ins = view.ins
+    if format != "las":
+        colours = colours_at(ins, 255, notes)
+        view.set({"rgb": packed_colour(colours)} if format == "pcd" else colours)
+        return notes
+    view.set(rescaled(ins, notes))
+    for name in misfits:
+        view.set({f"{name}Value": ins[name], name: np.full(len(ins[name]), name in RETURNS)})
+    packed = np.zeros(len(ins["X"]), np.uint8)
+    for at, flag in enumerate(FLAGS):
+        if flag in ins and flag not in misfits:
+            packed |= ins[flag].astype(np.uint8) << at
+    view.set({"ClassFlags": packed})  # where PDAL before 2.6 looks for them
+    return notes
+
+
+def save(view: View, file: str, dimensions: list[str], crs: str = "") -> list[str]:
+    """Write a format for which PDAL has no writer, or one that rounds."""
+    values = {name: view.ins[spelling(name, view.ins)] for name in dimensions}
+    cloud = view.cloud()
+    cloud = replace(cloud, loaders={}, crs=cloud.crs or crs).with_attributes(values)
+    return files.create(cloud, Path(file), Job())

@@ -1,0 +1,34 @@
+"""PDAL's dimensions: their names and types."""
+
+import re
+from collections.abc import Iterable
+
+from cloudsift.core.naming import plain
+
+AXES = ("X", "Y", "Z")
+FLAGS = ("Synthetic", "KeyPoint", "Withheld", "Overlap")  # in the order of their bits
+PDAL_TYPES = {"float32": "float", "float64": "double", "bool": "uint8"}
+# PDAL takes these for names of its own dimensions; `class` and the like have a meaning here too.
+RENAMED = {
+    "time": "OffsetTime",
+    "hag": "HeightAboveGround",
+    "cls": "Classification",
+    "platformheading": "Azimuth",
+    **{f"t{axis}": f"Texture{axis.upper()}" for axis in "uvw"},
+}
+
+
+def typed(name: str, dtype: object) -> str:
+    """As `add_dimension` and the writers' lists want it."""
+    return f"{name}={PDAL_TYPES.get(str(dtype), dtype)}"
+
+
+def is_valid(name: str) -> bool:
+    return bool(re.fullmatch(r"[A-Za-z]\w*", name, re.A)) and name.lower() != "where"
+
+
+def spelling(name: str, dimensions: Iterable[str]) -> str:
+    """What a dimension that was added as `name` is called among `dimensions`."""
+    present = list(dimensions)
+    alike = (each for each in present if plain(each) == plain(name))
+    return name if name in present else next(alike, RENAMED.get(name.lower(), name))

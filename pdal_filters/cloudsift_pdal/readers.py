@@ -1,0 +1,144 @@
+"""The start of a generated pipeline: stages that give PDAL what the command would read."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from cloudsift.cloud import COLOUR, Cloud
+from cloudsift.core.job import Job
+from cloudsift.core.naming import plain
+from cloudsift.formats import files
+from cloudsift.formats.las.attributes import outline
+from cloudsift.formats.las.dimensions import places
+from cloudsift.formats.las.extra_bytes import extras_of
+from cloudsift.formats.las.header import LasHeader
+from cloudsift.formats.las.records import RecordReader
+from cloudsift.formats.meaning import meanings
+from cloudsift.formats.output import reading
+from cloudsift.formats.source import PlainTable, Source, word
+from cloudsift_pdal.dimensions import AXES, FLAGS, is_valid, typed
+from cloudsift_pdal.python_stages import Stage, python_stage
+
+LAS_FORMATS = (0, 1, 2, 3, 6, 7, 8)  # PDAL has none with waveforms
+CASELESS = (*AXES, *COLOUR, "Intensity", "Classification")  # every PDAL knows them, in any case
+PCD_FIELDS = {*"xyz", "intensity", "classification", "normal_x", "normal_y", "normal_z"}
+
+
+@dataclass(frozen=True)
+class Input:
+    stages: list[Stage]
+    cloud: Cloud
+    """With its attributes named as the dimensions are after `stages`."""
+    header: LasHeader | None = None
+    forwarded: bool = False
+    """Whether writers.las can take all it needs from the reader. `cloud` then has no points."""
+
+
+def input_of(path: Path, columns: str | None, to_las: bool, notes: list[str]) -> Input:
+    header = _las_header(path)
+    if header is not None and to_las and _pdal_reads(header):
+        cloud = outline(header, path.name)
+        return Input([_las_reader(path, cloud)], cloud, header, forwarded=True)
+    source = files.read(path, Job(), columns)
+    notes += source.notes
+    if source.only_here:
+        notes.append(f"PDAL cannot carry {'; '.join(source.only_here)}")
+    if header is not None and _pdal_reads(header):
+        flags = [typed(flag, "uint8") for flag in FLAGS if flag in source.cloud.loaders]
+        unpack = python_stage("unpack", {"point_format": header.point_format}, flags)
+        return Input([_las_reader(path, source.cloud), unpack], source.cloud, header)
+    table = source.plain_table
+    if table is not None and _pdal_reads_table(table, source.cloud):
+        return Input(_table_stages(path, table), source.cloud)
+    return replace(_loaded(path, source, columns, notes), header=header)
+
+
+def has_units_apart(cloud: Cloud) -> bool:
+    """Whether the file states units that its CRS does not have. PDAL would miss those."""
+    return cloud.units is not None and cloud.wkt() != replace(cloud, units=None).wkt()
+
+
+def _las_header(path: Path) -> LasHeader | None:
+    if path.suffix.lower() not in files.LAS_SUFFIXES:
+        return None
+    with reading(path), path.open("rb") as stream:
+        RecordReader(stream, header := LasHeader.read(stream), 1)  # which finds a truncated file
+    return header
+
+
+def _pdal_reads(header: LasHeader) -> bool:
+    standard = {plain(name) for name in (*AXES, *places(header.point_format))}
+    return header.point_format in LAS_FORMATS and all(
+        extra.is_one_number and is_valid(extra.name) and plain(extra.name) not in standard
+        for extra in extras_of(header)
+    )
+
+
+def _las_reader(path: Path, cloud: Cloud) -> Stage:
+    """Without use_eb_vlr, extra bytes are passed over before LAS 1.4."""
+    reader: Stage = {"type": "readers.las", "filename": str(path), "use_eb_vlr": True}
+    if has_units_apart(cloud):
+        reader["override_srs"] = cloud.wkt()
+    return reader
+
+
+def _pdal_reads_table(table: PlainTable, cloud: Cloud) -> bool:
+    values = [cloud.xyz, *(load() for load in cloud.loaders.values())]
+    return (
+        all(map(is_valid, [*table.names, *cloud.loaders]))
+        and (table.is_text or not table.sizes or _pdal_reads_binary_pcd(table))
+        and len({name.lower() for name in table.names}) == len(table.names)
+        and not any(each.dtype.kind in "iu" and each.itemsize == 8 for each in values)
+        and not (table.is_text and any(not np.isfinite(each).all() for each in values))
+    )
+
+
+def _pdal_reads_binary_pcd(table: PlainTable) -> bool:
+    """It zeroes fields that it does not know, and 2.2 takes any value for four bytes."""
+    return table.sizes == {4} and {*map(str.lower, table.names)} <= PCD_FIELDS
+
+
+def _table_stages(path: Path, table: PlainTable) -> list[Stage]:
+    kind, names = path.suffix.lower()[1:], table.names
+    reader: Stage = {"type": f"readers.{kind}", "filename": str(path)}
+    if kind not in ("ply", "pcd"):
+        reader |= {"type": "readers.text", "header": table.separator.join(names)}
+        if table.separator != "\t":  # as an option it would be trimmed away; the header shows it
+            reader["separator"] = table.separator
+        return [reader | {"skip": table.lines_above}]
+    renamed = [
+        f"{own.upper() if kind == 'pcd' else own}=>{name}"
+        for own, name in zip(names, meanings(names), strict=True)
+        if not (name in CASELESS and own.lower() == name.lower())
+        and name != (own.upper() if kind == "pcd" else own)
+    ]
+    return [reader, *[{"type": "filters.ferry", "dimensions": ", ".join(renamed)}] * bool(renamed)]
+
+
+def _loaded(path: Path, source: Source, columns: str | None, notes: list[str]) -> Input:
+    """Blank points, which a stage fills through cloudsift's own reader."""
+    cloud, dimensions, values = source.cloud, dict[str, str](), {}
+    notes.append(f"PDAL's reader would lose part of {path.name}, so a cloudsift stage reads it")
+    for name, load in cloud.loaders.items():
+        if (each := load()).dtype.kind not in "biuf":
+            notes.append(f"PDAL cannot carry text: {name} is left out")
+            continue
+        dimension = name if is_valid(name) else word(name)
+        dimension = dimension if is_valid(dimension) else f"Field_{dimension}"
+        while plain(dimension) in map(plain, dimensions):
+            dimension += "_2"
+        if dimension != name:
+            notes.append(f"PDAL does not accept the name {name}, so it becomes {dimension}")
+        dimensions[dimension], values[dimension] = name, each
+    blank: Stage = {"type": "readers.faux", "mode": "constant", "count": len(cloud)}
+    if wkt := cloud.wkt():
+        blank["override_srs"] = wkt
+    pdalargs = {"file": str(path), "dimensions": dimensions} | (
+        {"columns": columns} if columns else {}
+    )
+    added = [typed(name, each.dtype.name) for name, each in values.items()]
+    return Input(
+        [blank, python_stage("load", pdalargs, added)],
+        replace(cloud, loaders={}).with_attributes(values),
+    )

@@ -1,0 +1,104 @@
+"""The points that a stage gets from PDAL, as a cloud, and changes to them."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from cloudsift.cloud import COLOUR, Cloud, Loader
+from cloudsift.core.arrays import Array
+from cloudsift.errors import CloudError
+from cloudsift.formats.meaning import meanings
+from cloudsift.formats.pcd import PACKED, unpacked_colour
+from cloudsift_pdal.dimensions import AXES, FLAGS, RENAMED, spelling
+
+CLASS_BITS = 5  # of LAS formats 0 to 5; three flags lie above them
+
+
+class View:
+    """`scope` holds the globals that PDAL gives the stage."""
+
+    def __init__(self, scope: Mapping[str, Any], ins: dict[str, Array], outs: dict[str, Array]):
+        self._scope, self.ins, self._outs = scope, ins, outs
+
+    def cloud(self) -> Cloud:
+        ins = self.ins
+        if missing := [axis for axis in AXES if axis not in ins]:
+            raise CloudError(f"the points have no dimension {missing[0]}")
+        # Attributes are copied, since PDAL frees its arrays after the call.
+        loaders: dict[str, Loader] = {
+            name: partial(np.array, values)
+            for name, values in zip(meanings(ins), ins.values(), strict=True)
+            if name not in AXES
+        }
+        if "Withheld" not in ins:
+            loaders |= self._unpacked_flags()
+        for name in ins:
+            if name.lower() in PACKED and ins[name].itemsize == 4 and "Red" not in loaders:
+                loaders |= {each: partial(_channel, ins[name], each) for each in COLOUR}
+        for alias, name in RENAMED.items():  # so that an option can use the file's own name
+            if name in loaders and alias in str(self._scope.get("pdalargs")).lower():
+                loaders.setdefault(alias, loaders[name])
+        xyz = np.stack([ins[axis] for axis in AXES], axis=1, dtype=np.float64)
+        if "Omit" in ins:  # the invalid records of an E57 file
+            xyz[ins["Omit"] != 0] = np.nan
+        return Cloud(xyz, loaders, crs=self._crs())
+
+    def set(self, values: Mapping[str, Array]) -> None:
+        for name, each in values.items():  # PDAL checks neither strides nor length
+            own = spelling(name, self.ins)
+            self._outs[own] = np.ascontiguousarray(each, self.ins[own].dtype)
+
+    def keep(self, indices: Array) -> None:
+        self._outs["Mask"] = np.zeros(len(self.ins["X"]), np.bool_)
+        self._outs["Mask"][indices] = True
+
+    def set_key_points(self, flags: Array) -> None:
+        """Where the flags are packed, the writer looks for this one among them."""
+        if "Withheld" not in self.ins and (packed := self._packed_flags()):
+            name, first_bit = packed
+            bit = np.uint8(1 << first_bit + FLAGS.index("KeyPoint"))
+            self.set({name: self.ins[name].astype(np.uint8) & ~bit | flags * bit})
+
+    def las_headers(self) -> list[dict[str, str]]:
+        """What the pipeline's LAS readers say of their files."""
+        stages = (self._scope.get("metadata") or {}).get("children", ())
+        described = (
+            {each["name"]: each["value"] for each in stage.get("children", ())}
+            for stage in stages
+            if stage["name"].startswith("readers.")
+        )
+        return [each for each in described if "dataformat_id" in each]
+
+    def _packed_flags(self) -> tuple[str, int] | None:
+        """The dimension and the first bit, as PDAL before 2.6 leaves LAS's flags."""
+        if "ClassFlags" in self.ins:
+            return "ClassFlags", 0
+        formats = [int(header["dataformat_id"]) for header in self.las_headers()]
+        return ("Classification", CLASS_BITS) if formats and max(formats) < 6 else None
+
+    def _unpacked_flags(self) -> dict[str, Loader]:
+        if (packed := self._packed_flags()) is None:
+            return {}
+        name, first_bit = packed
+        bits = partial(_bits, self.ins[name])
+        found: dict[str, Loader] = {
+            flag: partial(bits, first_bit + at, 1) for at, flag in enumerate(FLAGS)
+        }
+        return found | ({name: partial(bits, 0, CLASS_BITS)} if first_bit else {})
+
+    def _crs(self) -> str:
+        described = self._scope.get("spatialreference")
+        described = described.get("srs", described) if isinstance(described, dict) else {}
+        return str(described.get("compoundwkt") or described.get("wkt") or "")
+
+
+def _bits(values: Array, first: int, count: int) -> Array:
+    return values.astype(np.uint8) >> first & (1 << count) - 1
+
+
+def _channel(packed: Array, name: str) -> Array:
+    if packed.dtype.kind == "f" and (packed == np.rint(packed)).all():  # as text PCD holds it
+        packed = packed.astype(np.uint32)
+    return unpacked_colour(packed, with_alpha=False)[name].copy()
