@@ -25,7 +25,8 @@ test-cloudcompare: $(VENV)/.test
 	CLOUDCOMPARE="$(CLOUDCOMPARE)" $(BIN)/pytest -q tests/hosts/test_cloudcompare.py
 
 # Windows CPython under Wine, without the hosts. CI runs the part.
-WITHOUT_HOSTS := --ignore-glob '*test_pdal*' --ignore-glob '*test_cloudcompare*' -p no:cacheprovider
+WITHOUT_HOSTS := --ignore-glob '*test_pdal*' --ignore-glob '*test_cloudcompare*' \
+	--ignore-glob '*test_plugin*' -p no:cacheprovider
 test-windows: .hosts/windows/bin/python
 	$< -m pytest -q -n 2 $(WITHOUT_HOSTS)
 

@@ -14,6 +14,7 @@ from cloudsift_cc import console
 from cloudsift_cc.dialog import OptionsDialog
 from cloudsift_cc.install import check_dependencies
 from cloudsift_cc.qt import Qt, host_binding
+from cloudsift_cc.selection import select
 from cloudsift_cc.waiting import while_waiting
 
 
@@ -95,7 +96,7 @@ def _run(qt: Qt | None, operation: Operation, clouds: list[Any], options: dict[s
         while_waiting(qt, f"{operation.title}: {cloud.getName()}", partial(compute, cloud))
         for cloud in clouds
     ]
-    host = pycc.GetInstance()
+    host, outcomes = pycc.GetInstance(), []
     for cloud, result in zip(clouds, results, strict=True):
         applied = entities.apply(cloud, result)
         for made in (*applied.clouds, *applied.meshes):
@@ -109,5 +110,8 @@ def _run(qt: Qt | None, operation: Operation, clouds: list[Any], options: dict[s
         if result.fields and not result.drops_points and result.positions is None:
             cloud.setVisible(True)
         entities.log(cloud, result)
+        outcomes.append(applied.clouds[0] if operation.verb == "thin" and applied.clouds else cloud)
+    if operation.verb == "thin":  # or the next action would work on the hidden original
+        select(qt, outcomes)
     host.updateUI()
     host.redrawAll()

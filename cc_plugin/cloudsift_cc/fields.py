@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from cloudsift.core.arrays import Array
+from cloudsift.core.naming import CLOUDCOMPARE_NAMES
 from cloudsift_cc.memory import host_memory
 
 
@@ -19,6 +20,7 @@ def read_field(field: Any) -> Array:
 
 def write_field(cloud: Any, name: str, values: Array) -> int:
     """Add or replace a field, and return its index."""
+    name = CLOUDCOMPARE_NAMES.get(name, name)  # or the host's LAS writer would not know it
     index = cloud.getScalarFieldIndexByName(name)
     if index < 0:
         index = cloud.addScalarField(name)

@@ -8,6 +8,7 @@ import numpy as np
 
 from cloudsift.cloud import COLOUR, Cloud, Loader
 from cloudsift.core.arrays import Array
+from cloudsift.core.naming import plain
 from cloudsift.errors import CloudError
 from cloudsift.formats.meaning import meanings
 from cloudsift.formats.pcd import PACKED, unpacked_colour
@@ -37,9 +38,10 @@ class View:
         for name in ins:
             if name.lower() in PACKED and ins[name].itemsize == 4 and "Red" not in loaders:
                 loaders |= {each: partial(_channel, ins[name], each) for each in COLOUR}
-        for alias, name in RENAMED.items():  # so that an option can use the file's own name
-            if name in loaders and alias in str(self._scope.get("pdalargs")).lower():
-                loaders.setdefault(alias, loaders[name])
+        options = plain(str(self._scope.get("pdalargs")))
+        for alias, name in (RENAMED | dict(zip(ins, meanings(ins), strict=True))).items():
+            if name in loaders and plain(alias) != plain(name) and plain(alias) in options:
+                loaders.setdefault(alias, loaders[name])  # an option may use the file's own name
         xyz = np.stack([ins[axis] for axis in AXES], axis=1, dtype=np.float64)
         if "Omit" in ins:  # the invalid records of an E57 file
             xyz[ins["Omit"] != 0] = np.nan

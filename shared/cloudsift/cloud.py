@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from cloudsift.core.arrays import Array
 from cloudsift.core.colours import on_scale_of_255
 from cloudsift.core.crs import as_wkt
-from cloudsift.core.naming import offer, plain
+from cloudsift.core.naming import offer, own_spelling, plain
 from cloudsift.core.units import Units
 from cloudsift.errors import CloudError
 
@@ -81,9 +81,7 @@ class Cloud:
 
     def spelling(self, name: str) -> str | None:
         """The cloud's own name for an attribute, if it has it."""
-        if name in self.loaders:
-            return name
-        return next((own for own in self.loaders if plain(own) == plain(name)), None)
+        return own_spelling(name, self.loaders)
 
     def get(self, name: str) -> Array | None:
         own = self.spelling(name)

@@ -17,6 +17,7 @@ from cloudsift_cc import actions, console
 from cloudsift_cc.fields import read_field, write_field
 from cloudsift_cc.memory import host_memory
 from cloudsift_cc.qt import host_binding
+from cloudsift_cc.selection import select
 
 SHIFT, SCALE = np.array([-5e5, -5e6, -100.0]), 0.5
 qt, host = host_binding(), pycc.GetInstance()
@@ -81,21 +82,13 @@ def siblings(cloud):
     return [parent.getChild(i) for i in range(1, parent.getChildrenNumber())]
 
 
-def select(entities):
-    """As with Ctrl held, which the runtime cannot do."""
-    tree = qt.main_window().findChild(widgets.QTreeView, "dbTreeView")
-    chosen = []
-    for entity in entities:
-        host.setSelectedInDB(entity, True)
-        chosen += tree.selectionModel().selectedIndexes()
-    tree.clearSelection()
-    for index in chosen:
-        tree.selectionModel().select(index, qt.core.QItemSelectionModel.SelectionFlag.Select)
-    widgets.QApplication.processEvents()
+def selected_names():
+    return sorted(each.getName() for each in host.getSelectedEntities())
 
 
 def click(operation, *selected, **values):
-    select(selected)
+    select(qt, selected)
+    widgets.QApplication.processEvents()
     typed.clear()
     typed.update({name.replace("_", " ").capitalize(): text for name, text in values.items()})
     boxes.clear()
@@ -125,7 +118,7 @@ def check_thinning(operation, **values):
     assert made.hasNormals() and made.getName() == f"scan.{operation.name}"
     assert (made.getGlobalScale(), made.getGlobalShift().y) == (SCALE, SHIFT[1])
     assert made.isVisible() and not cloud.isVisible() and np.array_equal(original(cloud), xyz)
-    assert lines == [f"scan: {expected.describe()}"]
+    assert lines == [f"scan: {expected.describe()}"] and selected_names() == [made.getName()]
 
 
 def check_score(operation):
@@ -191,10 +184,40 @@ def check_mesh():
     assert [last.i1, last.i2, last.i3] == faces[-1].tolist()
 
 
+def open_survey():
+    """Through the host's own LAS reader, which names the fields and rounds the times."""
+    options = pycc.FileIOFilter.LoadParameters()
+    options.alwaysDisplayLoadDialog = False
+    options.shiftHandlingMode = pycc.ccGlobalShiftManager.Mode.NO_DIALOG_AUTO_SHIFT
+    group = pycc.FileIOFilter.LoadFromFile(os.path.abspath("survey.las"), options)
+    assert group is not None, "this CloudCompare cannot open LAS files"
+    host.addToDB(group)
+    return group.getChild(0)
+
+
+def check_las_fields():
+    cloud = open_survey()
+    click(find("thin", "spacing"), cloud, spacing="1")
+    assert not boxes and any("50 withheld or noise points" in line for line in lines), lines
+    assert not field(siblings(cloud)[0], "Withheld Flag").any()
+    fields = cloud.getNumberOfScalarFields()
+    click(find("thin", "terrain"), cloud, keep="100", key_points=True)
+    assert cloud.getNumberOfScalarFields() == fields and field(cloud, "Keypoint Flag").sum() == 100
+
+
+def check_pulses():
+    cloud = open_survey()
+    click(find("thin", "spacing"), cloud, keep="10%", whole_pulses=True)
+    assert not boxes, boxes
+    pulses = np.bincount(field(siblings(cloud)[0], "Intensity").astype(int))
+    assert set(pulses) == {0, 2} and pulses.sum() <= 0.2 * cloud.size()
+
+
 def check_several_clouds():
     clouds = [new_cloud("a"), new_cloud("b", 30_000)]
     click(find("thin", "random"), *clouds)
     assert [siblings(each)[0].size() for each in clouds] == [2000, 3000]
+    assert selected_names() == ["a.random", "b.random"]
 
 
 def check_cancel():
@@ -223,6 +246,7 @@ def check_no_binding():
     finally:
         actions.host_binding = host_binding
     assert "default values" in lines[0] and siblings(cloud)[0].size() == 2000
+    assert selected_names() == ["scan.random"]
 
 
 def time_an_action():
@@ -251,6 +275,8 @@ def cases():
     yield "typed values", lambda: check_thinning(find("thin", "spacing"), spacing="2", protect="6")
     yield "centroids", lambda: check_thinning(find("thin", "voxel"), centroid=True)
     yield "mesh", check_mesh
+    yield "las fields", check_las_fields
+    yield "pulses", check_pulses
     yield "several clouds", check_several_clouds
     yield "cancel", check_cancel
     yield "refusals", check_refusals
@@ -267,13 +293,18 @@ def main():
     timer.start(10)
     timing = [("seconds", time_an_action)] if os.environ.get("CLOUDSIFT_TIME_ACTION") else []
     for name, case in timing or cases():
+        report(found | {name: "it started, and never ended"})
         try:
             found[name] = case() or "passed"
         except Exception:
             found[name] = traceback.format_exc()
+    report(found)
+    os._exit(0)
+
+
+def report(found):
     with open(os.environ["CLOUDSIFT_FINDINGS"], "w") as findings:
         json.dump(found, findings)
-    os._exit(0)
 
 
 qt.core.QTimer.singleShot(1500, main)

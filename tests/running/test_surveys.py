@@ -112,6 +112,37 @@ def test_the_returns_of_a_pulse_stay_together():
         cloudsift.thin(xyz, whole_pulses=True)
 
 
+def scanned_pulses(order):
+    """With the times in 32 bits, as CloudCompare has them: a hundred pulses share each."""
+    pulse = np.repeat(np.arange(3000), np.arange(3000) % 3 + 1)
+    number = np.arange(len(pulse)) - np.searchsorted(pulse, pulse) + 1
+    about = {"Gps Time": (9000 + pulse * 1e-5).astype("f4"), "Return Number": number}
+    rows = order(len(pulse))
+    return awkward(0)[rows], pulse[rows], {name: each[rows] for name, each in about.items()}
+
+
+def test_coarse_times_do_not_merge_pulses():
+    xyz, pulse, about = scanned_pulses(np.arange)
+    result = cloudsift.thin(xyz, "spacing", keep="10%", whole_pulses=True, attributes=about)
+    exact = cloudsift.thin(
+        xyz, "spacing", keep="10%", whole_pulses=True, attributes={"GpsTime": pulse}
+    )
+    assert np.array_equal(result.indices, exact.indices) and "order of the" in result.notes[0]
+
+
+def test_coarse_times_are_refused_where_nothing_else_tells_pulses_apart():
+    xyz, _, about = scanned_pulses(np.random.default_rng(0).permutation)
+    for attributes in (about, {"GpsTime": about["Gps Time"]}):
+        with pytest.raises(cloudsift.CloudError, match="too coarse"):
+            cloudsift.thin(xyz, "random", whole_pulses=True, attributes=attributes)
+
+
+def test_cloudcompares_name_for_withheld_is_known():
+    flags = {"Withheld Flag": np.arange(6000) < 100}
+    result = cloudsift.thin(awkward(0)[:6000], "random", keep="90%", attributes=flags)
+    assert result.indices.min() >= 100
+
+
 @pytest.mark.parametrize("pattern", ["", "*.L*"])
 def test_one_bad_file_does_not_stop_the_rest(pattern, tmp_path, cli):
     (folder := tmp_path / "in").mkdir()

@@ -4,10 +4,35 @@ import difflib
 import re
 from collections.abc import Iterable
 
+# LAS attributes that CloudCompare names otherwise than PDAL, beyond case and spaces.
+CLOUDCOMPARE_NAMES = {
+    "Synthetic": "Synthetic Flag",
+    "KeyPoint": "Keypoint Flag",
+    "Withheld": "Withheld Flag",
+    "Overlap": "Overlap Flag",
+    "ScanChannel": "Scanner Channel",
+    "ScanAngleRank": "Scan Angle",
+    "Infrared": "Near Infrared",
+}
+
 
 def plain(name: str) -> str:
     """The name without case, spaces or punctuation: `gps_time` and `GpsTime` are one."""
     return re.sub(r"[\W_]", "", name).casefold()
+
+
+_SYNONYMS = {plain(theirs): plain(ours) for ours, theirs in CLOUDCOMPARE_NAMES.items()}
+
+
+def own_spelling(name: str, present: Iterable[str]) -> str | None:
+    """The one among `present` that is the attribute `name`, in any host's words."""
+    present, wanted = list(present), plain(name)
+    if name in present:
+        return name
+    alike = [own for own in present if plain(own) == wanted]
+    alike += [own for own in present if _SYNONYMS.get(plain(own)) == wanted]
+    alike += [own for own in present if plain(own) == _SYNONYMS.get(wanted)]
+    return alike[0] if alike else None
 
 
 def offer(name: str, valid: Iterable[str]) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from cloudsift.cloud import COLOUR, Cloud
 from cloudsift.core.arrays import Array
 from cloudsift.core.colours import white_of
-from cloudsift.core.naming import plain
+from cloudsift.core.naming import CLOUDCOMPARE_NAMES, plain
 
 _SPELLINGS = {
     "X": "x east easting eastings e lon long longitude rechtswert ost xcoord xcoordinate",
@@ -23,20 +23,14 @@ _SPELLINGS = {
     "Intensity": "i",
     "Classification": "class",
     "GpsTime": "timestamp",
-    "Infrared": "nir nearinfrared",
-    "ScanAngleRank": "scanangle",
-    "Synthetic": "syntheticflag",
-    "KeyPoint": "keypointflag",
-    "Withheld": "withheldflag",
-    "Overlap": "overlapflag",
-    "ScanChannel": "scannerchannel",
+    "Infrared": "nir",
     "ScanDirectionFlag": "scandirection",
     "EdgeOfFlightLine": "flightlineedge",
     **dict.fromkeys(("ReturnNumber", "NumberOfReturns", "PointSourceId", "UserData", "Alpha"), ""),
 }
 _MEANINGS = {
     word: name for name, words in _SPELLINGS.items() for word in (plain(name), *words.split())
-}
+} | {plain(word): name for name, theirs in CLOUDCOMPARE_NAMES.items() for word in (name, theirs)}
 AXES = ("X", "Y", "Z")
 MOST_DECIMALS = 10
 

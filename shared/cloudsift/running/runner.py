@@ -21,14 +21,13 @@ from cloudsift.running.preparing.conversion import in_working_frame
 from cloudsift.running.preparing.screening import (
     Screening,
     left_out_note,
-    pulse_times,
     share_budget,
-    whole_pulses,
 )
 from cloudsift.spatial.geometry.working_frame import Frame, frame_of
 from cloudsift.spatial.index.bounds import bounds
 from cloudsift.spatial.index.hashing import hash_rows
 from cloudsift.spatial.index.selection import lowest
+from cloudsift.thinning.pulses import pulse_numbers
 
 
 def run(
@@ -41,14 +40,15 @@ def run(
     """`given` are checked options."""
     request, screening = prepare(operation, cloud, given, job)
     request.models = models
+    pulses = None
     if len(request.xyz):
-        if given.get("whole_pulses"):
-            pulse_times(request.cloud)  # so that their lack is found before the long work
+        if given.get("whole_pulses"):  # now, so that a fault is found before the long work
+            pulses = pulse_numbers(cloud, request.note)
         request.protected = _protected(request, len(screening.protected_noise))
     thins = operation.verb == "thin" and len(request.xyz) > 0
     spare_noise = _settle_budget(request, screening, len(cloud)) if thins else 0
     outcome = _carry_out(request)
-    kept = _kept_in_input(request, outcome, cloud, screening, spare_noise)
+    kept = _kept_in_input(request, outcome, cloud, screening, spare_noise, pulses)
     return _result(request, outcome, cloud, screening.usable, kept)
 
 
@@ -173,7 +173,12 @@ def _mesh(links: tuple[Array, Array], cloud: Cloud, usable: Array | None, kept: 
 
 
 def _kept_in_input(
-    request: Request, outcome: Outcome, cloud: Cloud, screening: Screening, spare_noise: int
+    request: Request,
+    outcome: Outcome,
+    cloud: Cloud,
+    screening: Screening,
+    spare_noise: int,
+    pulses: Array | None,
 ) -> Array:
     noise = screening.noise
     if request.operation.verb != "thin" or outcome.kept is None:
@@ -183,9 +188,9 @@ def _kept_in_input(
     kept[screening.protected_noise] = True
     if spare_noise and outcome.kept.all():
         kept[noise[lowest(hash_rows(cloud.xyz[noise], request.job), spare_noise)]] = True
-    if request.given.get("whole_pulses") and kept.any():
+    if pulses is not None and kept.any():
         before = int(kept.sum())
-        kept = whole_pulses(cloud, kept) & np.isfinite(cloud.xyz).all(axis=1)
+        kept = np.isin(pulses, pulses[kept], kind="table") & np.isfinite(cloud.xyz).all(axis=1)
         request.note(f"whole_pulses added {kept.sum() - before:,} returns, after budget and error")
     request.notes += left_out_note(int((~kept[noise]).sum()))
     return kept

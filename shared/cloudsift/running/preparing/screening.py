@@ -8,11 +8,9 @@ import numpy as np
 
 from cloudsift.cloud import Cloud
 from cloudsift.core.arrays import Array
-from cloudsift.errors import CloudError
 
 LARGEST_COORDINATE = 1e30  # beyond this lie no-data markers, and squares that overflow
 NOISE_CLASSES = (7, 18)
-MOST_RETURNS = 15
 NONE = np.empty(0, np.intp)
 
 
@@ -37,7 +35,7 @@ class Screening:
         if not with_noise and classes is not None:
             noise = (classes == NOISE_CLASSES[0]) | (classes == NOISE_CLASSES[1])
         if not with_noise and withheld is not None:
-            noise |= withheld == 1
+            noise |= withheld > 0
         noise &= finite
         if whole and np.array_equal(noise, finite):  # then it is what the user came to thin
             noise[:] = False
@@ -70,28 +68,3 @@ def share_budget(
     if asked < protected:
         note(f"keep cannot be reached: {protected + protected_noise:,} points are protected")
     return min(max(asked, protected, 1), usable), max(asked - usable, 0)
-
-
-def pulse_times(cloud: Cloud) -> Array:
-    times = cloud.get("GpsTime")
-    if times is None or (len(times) > MOST_RETURNS and times.min() == times.max()):
-        raise CloudError("whole_pulses needs GpsTime to tell the pulses apart, and there is none")
-    return times
-
-
-def whole_pulses(cloud: Cloud, kept: Array) -> Array:
-    """Widen a mask to all returns of the pulses that it touches."""
-    keys = [
-        pulse_times(cloud),
-        *(
-            each
-            for name in ("PointSourceId", "ScanChannel")
-            if (each := cloud.get(name)) is not None
-        ),
-    ]
-    order = np.lexsort(keys)
-    pulses = np.empty(len(kept), np.intp)
-    pulses[order] = np.cumsum(
-        np.any([key[order] != np.roll(key[order], 1) for key in keys], axis=0)
-    )
-    return np.isin(pulses, pulses[kept], kind="table")
