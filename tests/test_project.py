@@ -88,6 +88,8 @@ def test_a_page_is_current_and_its_commands_run(page, tmp_path, cli, monkeypatch
         for line in block.splitlines():  # `make` is CI itself, and PDAL has tests of its own
             if line.startswith("cloudsift "):
                 status, _, errors = cli(*shlex.split(line.split(" > ")[0], comments=True)[1:])
+                if "this needs torch" in errors:
+                    pytest.skip("torch is not here")
                 assert status == 0, (line, errors)
     for block in re.findall(r"```python\n(.*?)```", text, re.S):
         subprocess.run([sys.executable, "-c", block], check=True)

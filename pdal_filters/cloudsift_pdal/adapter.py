@@ -56,7 +56,8 @@ def _run(verb: str, scope: MutableMapping[str, Any], view: View) -> list[str]:
     _check_layout(operation, given, view.ins)
     cloud = view.cloud()
     result = run_with_files(operation, cloud, given)
-    result.notes += _unforwarded(view.las_headers())
+    if view.has_stage("writers.las"):
+        result.notes += _unforwarded(view.las_headers())
     scope["out_metadata"] = {
         "name": "cloudsift",
         "type": "json",

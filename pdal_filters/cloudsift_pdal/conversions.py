@@ -13,7 +13,9 @@ from cloudsift.core.job import Job
 from cloudsift.errors import FileError
 from cloudsift.formats import files
 from cloudsift.formats.las.create import RETURNS, rescaled
+from cloudsift.formats.las.records import read_header
 from cloudsift.formats.meaning import colours_at
+from cloudsift.formats.output import check_apart
 from cloudsift.formats.pcd import packed_colour
 from cloudsift_pdal.dimensions import AXES, FLAGS, spelling
 from cloudsift_pdal.view import CLASS_BITS, View
@@ -43,7 +45,7 @@ def unpack(view: View, point_format: int) -> list[str]:
     return []
 
 
-def fit(view: View, format: str, misfits: Sequence[str] = ()) -> list[str]:
+def fit(view: View, format: str, misfits: Sequence[str] = (), rescale: bool = True) -> list[str]:
     """Scale and pack attributes as the output's format needs, which PDAL's writers do not."""
     notes: list[str] = []
     ins = view.ins
@@ -51,7 +53,7 @@ def fit(view: View, format: str, misfits: Sequence[str] = ()) -> list[str]:
         colours = colours_at(ins, 255, notes)
         view.set({"rgb": packed_colour(colours)} if format == "pcd" else colours)
         return notes
-    view.set(rescaled(ins, notes))
+    view.set(rescaled(ins, notes) if rescale else {})
     for name in misfits:
         view.set({f"{name}Value": ins[name], name: np.full(len(ins[name]), name in RETURNS)})
     packed = np.zeros(len(ins["X"]), np.uint8)
@@ -62,9 +64,19 @@ def fit(view: View, format: str, misfits: Sequence[str] = ()) -> list[str]:
     return notes
 
 
-def save(view: View, file: str, dimensions: list[str], crs: str = "") -> list[str]:
-    """Write a format for which PDAL has no writer, or one that rounds."""
-    values = {name: view.ins[spelling(name, view.ins)] for name in dimensions}
+def save(
+    view: View,
+    file: str,
+    dimensions: list[str] | None = None,
+    crs: str = "",
+    like: str | None = None,
+) -> list[str]:
+    """Write what PDAL has no writer for, or would round. `like` names a LAS file to follow."""
     cloud = view.cloud()
+    if dimensions is None:
+        values = {name: load() for name, load in cloud.loaders.items() if name != "ClassFlags"}
+    else:
+        values = {name: view.ins[spelling(name, view.ins)] for name in dimensions}
     cloud = replace(cloud, loaders={}, crs=cloud.crs or crs).with_attributes(values)
-    return files.create(cloud, Path(file), Job())
+    check_apart(Path(file), map(Path, filter(None, [like])))
+    return files.create(cloud, Path(file), Job(), like=read_header(Path(like)) if like else None)

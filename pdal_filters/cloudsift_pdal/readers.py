@@ -13,9 +13,8 @@ from cloudsift.formats.las.attributes import outline
 from cloudsift.formats.las.dimensions import places
 from cloudsift.formats.las.extra_bytes import extras_of
 from cloudsift.formats.las.header import LasHeader
-from cloudsift.formats.las.records import RecordReader
+from cloudsift.formats.las.records import read_header
 from cloudsift.formats.meaning import meanings
-from cloudsift.formats.output import reading
 from cloudsift.formats.source import PlainTable, Source, word
 from cloudsift_pdal.dimensions import AXES, FLAGS, is_valid, typed
 from cloudsift_pdal.python_stages import Stage, python_stage
@@ -27,6 +26,7 @@ PCD_FIELDS = {*"xyz", "intensity", "classification", "normal_x", "normal_y", "no
 
 @dataclass(frozen=True)
 class Input:
+    path: Path
     stages: list[Stage]
     cloud: Cloud
     """With its attributes named as the dimensions are after `stages`."""
@@ -36,10 +36,10 @@ class Input:
 
 
 def input_of(path: Path, columns: str | None, to_las: bool, notes: list[str]) -> Input:
-    header = _las_header(path)
+    header = read_header(path) if path.suffix.lower() in files.LAS_SUFFIXES else None
     if header is not None and to_las and _pdal_reads(header):
         cloud = outline(header, path.name)
-        return Input([_las_reader(path, cloud)], cloud, header, forwarded=True)
+        return Input(path, [_las_reader(path, cloud)], cloud, header, forwarded=True)
     source = files.read(path, Job(), columns)
     notes += source.notes
     if source.only_here:
@@ -47,24 +47,16 @@ def input_of(path: Path, columns: str | None, to_las: bool, notes: list[str]) ->
     if header is not None and _pdal_reads(header):
         flags = [typed(flag, "uint8") for flag in FLAGS if flag in source.cloud.loaders]
         unpack = python_stage("unpack", {"point_format": header.point_format}, flags)
-        return Input([_las_reader(path, source.cloud), unpack], source.cloud, header)
+        return Input(path, [_las_reader(path, source.cloud), unpack], source.cloud, header)
     table = source.plain_table
     if table is not None and _pdal_reads_table(table, source.cloud):
-        return Input(_table_stages(path, table), source.cloud)
+        return Input(path, _table_stages(path, table), source.cloud)
     return replace(_loaded(path, source, columns, notes), header=header)
 
 
 def has_units_apart(cloud: Cloud) -> bool:
     """Whether the file states units that its CRS does not have. PDAL would miss those."""
     return cloud.units is not None and cloud.wkt() != replace(cloud, units=None).wkt()
-
-
-def _las_header(path: Path) -> LasHeader | None:
-    if path.suffix.lower() not in files.LAS_SUFFIXES:
-        return None
-    with reading(path), path.open("rb") as stream:
-        RecordReader(stream, header := LasHeader.read(stream), 1)  # which finds a truncated file
-    return header
 
 
 def _pdal_reads(header: LasHeader) -> bool:
@@ -139,6 +131,7 @@ def _loaded(path: Path, source: Source, columns: str | None, notes: list[str]) -
     )
     added = [typed(name, each.dtype.name) for name, each in values.items()]
     return Input(
+        path,
         [blank, python_stage("load", pdalargs, added)],
         replace(cloud, loaders={}).with_attributes(values),
     )

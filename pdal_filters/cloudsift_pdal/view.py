@@ -65,13 +65,18 @@ class View:
 
     def las_headers(self) -> list[dict[str, str]]:
         """What the pipeline's LAS readers say of their files."""
-        stages = (self._scope.get("metadata") or {}).get("children", ())
         described = (
             {each["name"]: each["value"] for each in stage.get("children", ())}
-            for stage in stages
+            for stage in self._stages()
             if stage["name"].startswith("readers.")
         )
         return [each for each in described if "dataformat_id" in each]
+
+    def has_stage(self, name: str) -> bool:
+        return any(stage["name"] == name for stage in self._stages())
+
+    def _stages(self) -> list[dict[str, Any]]:
+        return (self._scope.get("metadata") or {}).get("children", [])
 
     def _packed_flags(self) -> tuple[str, int] | None:
         """The dimension and the first bit, as PDAL before 2.6 leaves LAS's flags."""

@@ -12,7 +12,7 @@ from cloudsift.formats import files
 from cloudsift.formats.las.create import NewLas, with_coordinates
 from cloudsift.formats.las.dimensions import places
 from cloudsift.formats.las.extra_bytes import extras_of
-from cloudsift.formats.las.header import LasHeader
+from cloudsift.formats.las.header import ADJUSTED_TIME, LasHeader
 from cloudsift.formats.meaning import decimals, numeric_attributes
 from cloudsift.operations.declaration import Field
 from cloudsift_pdal.dimensions import AXES, FLAGS, RENAMED, typed
@@ -20,7 +20,6 @@ from cloudsift_pdal.python_stages import Stage, python_stage
 from cloudsift_pdal.readers import Input, has_units_apart
 
 MOST_PLACES = 24
-ADJUSTED_TIME = 1  # the bit of LAS's global encoding
 PCD_TYPES = {"u": "Unsigned", "i": "Signed"}
 
 
@@ -47,6 +46,8 @@ class Output:
             )
             pdalargs = {"file": str(self.path), "dimensions": list(self._values())}
             pdalargs |= {"crs": wkt} if (wkt := self.source.cloud.wkt()) else {}
+            if self.source.header and suffix == ".laz":
+                pdalargs["like"] = str(self.source.path)
             return [python_stage("save", pdalargs, ()), {"type": "writers.null"}]
         if self.source.cloud.crs:
             self.notes.append(files.NO_CRS)
@@ -71,7 +72,7 @@ class Output:
         writer = self._writer("las") | {"forward": "all", "extra_dims": "all"}
         if any(record.is_index for record in header.vlrs + header.evlrs):
             writer["forward"] = "header,scale,offset"  # or the stale index would be copied
-            if count := header.other_records():
+            if count := len(header.other_records()):
                 self.notes.append(f"PDAL cannot carry {count} variable-length records")
         if header.minor < 4 and has_units_apart(self.source.cloud):
             writer |= {"minor_version": 4, "a_srs": self.source.cloud.wkt()}
@@ -84,18 +85,18 @@ class Output:
 
     def _new_las(self) -> list[Stage]:
         cloud = with_coordinates(self._cloud(), self.notes)
-        new, old = NewLas.of(cloud, self.notes, self.moves_points), self.source.header
+        new = NewLas.of(cloud, self.notes, self.source.header, self.moves_points)
         writer = self._writer("las") | {
             "minor_version": 4,
             "dataformat_id": new.header.point_format,
         }
         for name in ("scale", "offset"):
-            values = (old or new.header)[name]
+            values = new.header[name]
             writer |= {f"{name}_{axis}": value for axis, value in zip("xyz", values, strict=True)}
         if wkt := cloud.wkt():
             writer["a_srs"] = wkt
-        if old is not None:
-            writer["global_encoding"] = old["global_encoding"] & ADJUSTED_TIME
+        if new.header["global_encoding"] & ADJUSTED_TIME:
+            writer["global_encoding"] = ADJUSTED_TIME
         if extras := _extra_dims(new.values, new.header):
             writer["extra_dims"] = extras
         if not (
@@ -104,7 +105,8 @@ class Output:
             return [writer]
         added = [typed(name, "uint16") for name in (*COLOUR, "Intensity") if name in new.values]
         added += [typed(f"{name}Value", "float64") for name in new.misfits]
-        pdalargs = {"format": "las"} | ({"misfits": new.misfits} if new.misfits else {})
+        pdalargs: Stage = {"format": "las"} | ({"misfits": new.misfits} if new.misfits else {})
+        pdalargs |= {"rescale": False} if self.source.header else {}
         return [python_stage("fit", pdalargs, [*added, typed("ClassFlags", "uint8")]), writer]
 
     def _ply(self) -> list[Stage]:

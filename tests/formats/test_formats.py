@@ -44,6 +44,7 @@ def test_new_files_hold_all_or_say_what_not(suffix, seed, tmp_path, job):
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
+@pytest.mark.every_system
 def test_thinning_and_scoring_within_a_format_change_nothing_else(suffix, tmp_path, job, cli):
     source, thinned, scored = (tmp_path / f"{name}{suffix}" for name in "abc")
     files.create(sample(), source, job)

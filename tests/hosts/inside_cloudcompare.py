@@ -73,6 +73,12 @@ def original(cloud):
     return host_memory(cloud.points()).astype(float) / SCALE - SHIFT
 
 
+def about(cloud):
+    """What the plugin can read of it. Only later runtimes give the normals."""
+    normals = {"normals": np.array(cloud.normals())} if hasattr(cloud, "normals") else {}
+    return {"colors": host_memory(cloud.colors())[:, :3].copy()} | normals
+
+
 def field(cloud, name):
     return read_field(cloud.getScalarField(cloud.getScalarFieldIndexByName(name)))
 
@@ -110,7 +116,7 @@ def check_thinning(operation, **values):
     assert not boxes, boxes
     (made,) = siblings(cloud)
     classes = field(cloud, "Classification")
-    expected = cloudsift.thin(xyz, operation.name, colors=colors, classification=classes, **values)
+    expected = cloudsift.thin(xyz, operation.name, classification=classes, **about(cloud), **values)
     assert np.array_equal(field(made, "Number"), expected.indices)
     positions = xyz[expected.indices] if expected.positions is None else expected.positions
     assert np.abs(original(made) - positions).max() <= (expected.positions is not None) * 1e-4
@@ -126,8 +132,8 @@ def check_score(operation):
     for _ in range(2):
         click(operation, cloud, **values)
     assert not boxes, boxes
-    name, colors = operation.writes[0].name, host_memory(cloud.colors())[:, :3]
-    expected = cloudsift.score(original(cloud), operation.name, colors=colors, **values)
+    name = operation.writes[0].name
+    expected = cloudsift.score(original(cloud), operation.name, **about(cloud), **values)
     assert np.allclose(field(cloud, name), expected, equal_nan=True)
     assert cloud.getNumberOfScalarFields() == 3 and cloud.sfShown() and not siblings(cloud)
     assert cloud.getCurrentDisplayedScalarField().getName() == name
@@ -189,9 +195,8 @@ def open_survey():
     options = pycc.FileIOFilter.LoadParameters()
     options.alwaysDisplayLoadDialog = False
     options.shiftHandlingMode = pycc.ccGlobalShiftManager.Mode.NO_DIALOG_AUTO_SHIFT
-    group = pycc.FileIOFilter.LoadFromFile(os.path.abspath("survey.las"), options)
-    assert group is not None, "this CloudCompare cannot open LAS files"
-    host.addToDB(group)
+    folder = os.path.dirname(os.environ["CLOUDSIFT_FINDINGS"])
+    group = host.loadFile(os.path.join(folder, "survey.las"), options)
     return group.getChild(0)
 
 
@@ -307,4 +312,13 @@ def report(found):
         json.dump(found, findings)
 
 
-qt.core.QTimer.singleShot(1500, main)
+class Starter(qt.core.QObject):
+    """2.14 imports plugins on a thread that has no event loop, where a timer would never fire."""
+
+    def customEvent(self, _):
+        qt.core.QTimer.singleShot(1500, main)
+
+
+starter, application = Starter(), qt.core.QCoreApplication.instance()
+starter.moveToThread(application.thread())
+application.postEvent(starter, qt.core.QEvent(qt.core.QEvent.Type.User))

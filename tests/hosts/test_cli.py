@@ -14,6 +14,7 @@ from cloudsift.formats.files import FORMATS
 COMMAND = [sys.executable, "-m", "cloudsift"]
 
 
+@pytest.mark.every_system
 def test_thin_prints_one_json_object_and_no_bar_in_a_pipe(scan, tmp_path):
     arguments = ["thin", scan, tmp_path / "out.laz", "--method", "progressive", "--json"]
     done = subprocess.run([*COMMAND, *arguments], capture_output=True, text=True, check=True)
@@ -25,6 +26,7 @@ def test_thin_prints_one_json_object_and_no_bar_in_a_pipe(scan, tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ["cp1251", "cp1252", "ascii"])
+@pytest.mark.every_system
 def test_any_name_and_all_help_can_be_printed_in_any_code_page(encoding, pits, tmp_path):
     write_las(tmp_path / "Łódź 測量.laz", pits.xyz[:100])
     (tmp_path / "Łęg.las").write_bytes(b"broken")
@@ -42,6 +44,7 @@ def test_any_name_and_all_help_can_be_printed_in_any_code_page(encoding, pits, t
 
 
 @pytest.mark.parametrize("suffix", [*FORMATS])
+@pytest.mark.every_system
 def test_each_format_opens_under_a_name_of_any_script(suffix, cli, scan, tmp_path):
     target = tmp_path / f"Łódź 測量{suffix}"
     assert cli("thin", scan, target, "--method", "random", "--keep", 50)[0] == 0
@@ -85,7 +88,7 @@ def test_centroids_are_written(scan, tmp_path, cli):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("thin missing.laz new.laz", "No such file"),
+        ("thin missing.laz new.laz", "cannot read missing.laz"),
         ("thin in.laz in.laz --overwrite", "is the input"),
         ("thin in.laz link.laz --overwrite", "is the input"),
         ("thin in.laz old.laz", "--overwrite"),
@@ -98,6 +101,7 @@ def test_centroids_are_written(scan, tmp_path, cli):
         ("thin in.laz", "OUT"),
     ],
 )
+@pytest.mark.every_system
 def test_faults_end_in_one_line_and_lose_nothing(
     arguments, message, scan, tmp_path, cli, monkeypatch
 ):

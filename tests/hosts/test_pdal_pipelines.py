@@ -68,7 +68,7 @@ def las(folder, name, version, point_format, high=False):
     }:
         data[flag] = random.random(POINTS) < 0.2
     data.gps_time = 3e8 + random.random(POINTS)
-    data.red = random.integers(65536, size=POINTS)
+    data.red = random.integers(256 if point_format == 5 else 65536, size=POINTS)
     data["scan_angle_rank" if point_format < 6 else "scan_angle"] = random.integers(-90, 90, POINTS)
     data.write(folder / name)
 
@@ -218,24 +218,26 @@ def test_units_that_only_a_key_states(keys, agree, tmp_path):
     assert np.allclose(*(astuple(frame.units) for frame in frames))
 
 
-def merge(pdal, tmp_path, scale):
+def merge(pdal, tmp_path, scale, writer=None):
     xyz = noisy_plane(POINTS) + UTM
     write_las(tmp_path / "tile-1.laz", xyz)
     write_las(tmp_path / "tile-2.laz", xyz + [7, 100, 0], scale=scale)
-    done = pdal(json.loads((ROOT / "pipelines" / "merge-then-thin.json").read_text()))
+    stages = json.loads((ROOT / "pipelines" / "merge-then-thin.json").read_text())["pipeline"]
+    done = pdal([*stages[:-2], writer] if writer else stages)
     assert done.returncode == 0, done.stderr
     return done.stderr
 
 
-def test_tiles_with_different_offsets_merge_unchanged(pdal, tmp_path):
-    assert "warning" not in merge(pdal, tmp_path, 0.001)
+@pytest.mark.parametrize("scale", [0.001, 0.0001])
+def test_tiles_with_different_offsets_merge_unchanged(scale, pdal, tmp_path):
+    assert "warning" not in merge(pdal, tmp_path, scale)
     both = np.vstack([read(tmp_path / f"tile-{number}.laz").xyz for number in (1, 2)])
     for point in read(tmp_path / "output.laz").xyz:
         assert np.abs(both - point).max(axis=1).min() < 1e-8
 
 
-def test_tiles_with_different_scales_are_warned_of(pdal, tmp_path):
-    assert "differ in scale_x" in merge(pdal, tmp_path, 0.0001)
+def test_a_scale_that_the_writer_cannot_forward_is_warned_of(pdal, tmp_path):
+    assert "differ in scale_x" in merge(pdal, tmp_path, 0.0001, "output.laz")
 
 
 def test_a_ready_pipeline_keeps_extra_bytes(pdal, tmp_path):

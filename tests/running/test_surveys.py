@@ -144,6 +144,7 @@ def test_cloudcompares_name_for_withheld_is_known():
 
 
 @pytest.mark.parametrize("pattern", ["", "*.L*"])
+@pytest.mark.every_system
 def test_one_bad_file_does_not_stop_the_rest(pattern, tmp_path, cli):
     (folder := tmp_path / "in").mkdir()
     (folder / "a broken.LAZ").write_bytes(b"LASF")

@@ -196,6 +196,7 @@ def test_compare_agrees(cli, strip, tmp_path):
         assert tiled[name] == pytest.approx(whole[name], rel=0.1)
 
 
+@pytest.mark.every_system
 def test_a_folder_is_thinned_as_one_cloud(cli, strip, tmp_path):
     (folder := tmp_path / "in").mkdir()
     las = laspy.read(strip)
@@ -266,11 +267,13 @@ def test_too_little_scratch_space_is_found_first(cli, strip, tmp_path, monkeypat
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.every_system
 def test_the_memory_is_the_machines_own(monkeypatch):
     monkeypatch.setattr(psutil, "virtual_memory", lambda: types.SimpleNamespace(total=5 << 20))
     assert settings.available_memory() == 4 << 20
 
 
+@pytest.mark.every_system
 def test_a_killed_run_resumes_unless_it_has_changed(cli, strip, tmp_path):
     options = ["--method", "progressive", "--tile-size", "40"]
     code = (

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from cloudsift.cloud import Cloud
 from cloudsift.core.job import Job
 from cloudsift.errors import FileError
+from cloudsift.formats.las.header import LasHeader
 from cloudsift.formats.output import reading, whole_file
 from cloudsift.formats.source import Edit, Source
 
@@ -71,13 +72,15 @@ def write(source: Source, path: Path, edit: Edit, job: Job) -> None:
         source.notes.append(f"not carried into {path.name}: {'; '.join(source.only_here)}")
 
 
-def create(cloud: Cloud, path: Path, job: Job) -> list[str]:
-    """Write a new file, and say what it could not hold."""
+def create(cloud: Cloud, path: Path, job: Job, like: LasHeader | None = None) -> list[str]:
+    """Write a new file, and say what it could not hold. A LAS file follows the header `like`."""
     kind, notes = format_of(path), []
     if cloud.crs and not kind.holds_crs:
         notes.append(NO_CRS)
     with whole_file(path) as partial:
-        _load(kind.writer)(cloud, partial, path.suffix.lower(), job, notes)
+        _load(kind.writer)(
+            cloud, partial, path.suffix.lower(), job, notes, *[like] * (kind is _LAS)
+        )
     return notes
 
 

@@ -14,7 +14,7 @@ from cloudsift.core.job import Job
 from cloudsift.formats.las.crs import WKT, WKT_RULES
 from cloudsift.formats.las.dimensions import places, read_dimension, write_dimension
 from cloudsift.formats.las.extra_bytes import MOST_DESCRIPTORS, Widening
-from cloudsift.formats.las.header import LasHeader, Vlr
+from cloudsift.formats.las.header import ADJUSTED_TIME, LasHeader, Vlr
 from cloudsift.formats.las.records import BATCH, RecordWriter, set_coordinates
 from cloudsift.formats.meaning import colours_at, decimals, intensity_within, numeric_attributes
 
@@ -33,12 +33,18 @@ class NewLas:
     """Standard attributes whose values only fit extra bytes, where `Value` ends their names."""
 
     @classmethod
-    def of(cls, cloud: Cloud, notes: list[str], will_move: bool = False) -> "NewLas":
+    def of(
+        cls, cloud: Cloud, notes: list[str], like: LasHeader | None, will_move: bool = False
+    ) -> "NewLas":
         """Its coordinates must be finite. Points that `will_move` get the finest scale."""
         values = numeric_attributes(cloud, notes)
-        values |= rescaled(values, notes)
+        values |= rescaled(values, notes) if like is None else {}
         point_format = 8 if "Infrared" in values else 7 if set(COLOUR) <= values.keys() else 6
-        header, standard = _header(cloud, point_format, will_move, notes), places(point_format)
+        header, standard = _header(cloud, point_format, like), places(point_format)
+        if like is not None and _holds(like, cloud.xyz):
+            header["scale"], header["offset"] = like["scale"], like["offset"]
+        else:
+            header["scale"], header["offset"] = _scaling(cloud.xyz, will_move, notes)
         misfits = [
             name for name in standard if name in values and not _fits(values[name], name, header)
         ]
@@ -67,9 +73,11 @@ def with_coordinates(cloud: Cloud, notes: list[str]) -> Cloud:
     return cloud.subset(np.flatnonzero(finite))
 
 
-def create(cloud: Cloud, path: Path, suffix: str, job: Job, notes: list[str]) -> None:
+def create(
+    cloud: Cloud, path: Path, suffix: str, job: Job, notes: list[str], like: LasHeader | None
+) -> None:
     cloud = with_coordinates(cloud, notes)
-    new = NewLas.of(cloud, notes)
+    new = NewLas.of(cloud, notes, like)
     header, values = new.header, dict.fromkeys(RETURNS, np.ones(len(cloud), "u1")) | new.values
     widening = Widening(header, {name: each.dtype for name, each in values.items()})
     with path.open("wb") as stream:
@@ -96,13 +104,31 @@ def _fits(values: Array, name: str, header: LasHeader) -> bool:
     )
 
 
-def _header(cloud: Cloud, point_format: int, will_move: bool, notes: list[str]) -> LasHeader:
+def _header(cloud: Cloud, point_format: int, like: LasHeader | None) -> LasHeader:
     template = laspy.LasHeader(version="1.4", point_format=point_format)
     template.generating_software = "cloudsift"
     template.write_to(block := io.BytesIO())
     header = LasHeader(bytearray(block.getvalue()), [], b"", [])
     header["global_encoding"] = WKT_RULES
-    xyz = cloud.xyz if len(cloud) else np.zeros((1, 3))
+    if wkt := cloud.wkt():
+        header.vlrs.append(Vlr(*WKT, wkt.encode() + b"\0", b"WKT"))
+    if like is not None:
+        header["global_encoding"] |= like["global_encoding"] & ADJUSTED_TIME
+        for record in like.other_records():
+            (header.vlrs if record in like.vlrs else header.evlrs).append(record)
+    return header
+
+
+def _holds(header: LasHeader, xyz: Array) -> bool:
+    steps = (xyz - header["offset"]) / header["scale"]
+    return bool(
+        (np.abs(steps - np.rint(steps)) < 1e-3).all() and (np.abs(steps) < LARGEST_STEP).all()
+    )
+
+
+def _scaling(xyz: Array, will_move: bool, notes: list[str]) -> tuple[tuple[float, ...], ...]:
+    """The scales and the offsets."""
+    xyz = xyz if len(xyz) else np.zeros((1, 3))
     offsets = np.round((xyz.min(axis=0) + xyz.max(axis=0)) / 2)
     scales = []
     for axis, offset in enumerate(offsets):
@@ -114,7 +140,4 @@ def _header(cloud: Cloud, point_format: int, will_move: bool, notes: list[str]) 
             notes.append(
                 f"LAS holds {'xyz'[axis]} in steps of {scales[-1]:g}, to which it was rounded"
             )
-    header["scale"], header["offset"] = tuple(scales), tuple(offsets.tolist())
-    if wkt := cloud.wkt():
-        header.vlrs.append(Vlr(*WKT, wkt.encode() + b"\0", b"WKT"))
-    return header
+    return tuple(scales), tuple(offsets.tolist())

@@ -31,6 +31,7 @@ _FIELDS = {
 }
 _VLR, _EVLR = struct.Struct("<H16sHH32s"), struct.Struct("<H16sHQ32s")
 
+ADJUSTED_TIME = 1  # the bit of the global encoding
 LASZIP = (b"laszip encoded", 22204)
 EXTRA_BYTES = (b"LASF_Spec", 4)
 
@@ -98,11 +99,11 @@ class LasHeader:
     def find(self, kind: tuple[bytes, int]) -> list[Vlr]:
         return [record for record in (*self.vlrs, *self.evlrs) if record.kind == kind]
 
-    def other_records(self) -> int:
-        """How many records hold something besides the layout, the index and the CRS."""
+    def other_records(self) -> list[Vlr]:
+        """Those that hold something besides the layout, the index and the CRS."""
         understood = {b"LASF_Projection", LASZIP[0], b"liblas"}
         others = [each for each in self.vlrs + self.evlrs if each.kind[0] not in understood]
-        return sum(not each.is_index and each.kind != EXTRA_BYTES for each in others)
+        return [each for each in others if not each.is_index and each.kind != EXTRA_BYTES]
 
     def to_bytes(self) -> bytes:
         """All that precedes the points."""

@@ -4,6 +4,7 @@ import os
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import lazrs
@@ -13,6 +14,7 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.errors import FileError
 from cloudsift.formats.las.header import LASZIP, RECORD_SIZES, LasHeader, Vlr
+from cloudsift.formats.output import reading
 
 BATCH = 400_000  # a multiple of LAZ's usual chunk, and well under a second's work
 DENSEST_PACKING = 2000  # points for a byte: identical records reach a few hundred
@@ -112,6 +114,13 @@ class RecordReader:
                 self._decompressor.decompress_many(records.reshape(-1))
         elif self._stream.readinto(records.reshape(-1).data) != records.size:  # type: ignore[attr-defined]
             raise FileError("it is truncated")
+
+
+def read_header(path: Path) -> LasHeader:
+    """Checked against what the file holds."""
+    with reading(path), path.open("rb") as stream:
+        RecordReader(stream, header := LasHeader.read(stream), 1)
+    return header
 
 
 class RecordWriter:

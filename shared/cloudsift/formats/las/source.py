@@ -39,7 +39,7 @@ class LasSource(Source):
         xyz = coordinates(records, header, job)
         crs, units = crs_of(header)
         self.cloud = Cloud(xyz, loaders(records, header), path.name, crs, units)
-        if count := header.other_records():
+        if count := len(header.other_records()):
             self.only_here.append(f"{count} variable-length records")
 
     def describe(self) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from cloudsift.errors import FileError
 from cloudsift.formats.las.attributes import loaders, outline
 from cloudsift.formats.las.crs import crs_of
 from cloudsift.formats.las.header import LasHeader
-from cloudsift.formats.las.records import BATCH, RecordReader, coordinates
+from cloudsift.formats.las.records import BATCH, RecordReader, coordinates, read_header
 from cloudsift.formats.output import reading
 
 
@@ -29,11 +29,8 @@ class Batch:
 
 class Inputs:
     def __init__(self, paths: Sequence[Path], job: Job) -> None:
-        self.paths, self._job, self.headers = list(paths), job, []
-        for path in paths:
-            with reading(path), path.open("rb") as stream:
-                self.headers.append(header := LasHeader.read(stream))
-                RecordReader(stream, header, 1)
+        self.paths, self._job = list(paths), job
+        self.headers = [read_header(path) for path in paths]
         self.points = sum(header.point_count for header in self.headers)
         systems = [crs_of(header) for header in self.headers]
         self._crs, self._units = next((each for each in systems if any(each)), systems[0])
