@@ -12,8 +12,8 @@ import numpy as np
 from cloudsift.core.job import Job
 from cloudsift.errors import FileError
 from cloudsift.formats import files
+from cloudsift.formats.las.counts import read_header
 from cloudsift.formats.las.create import RETURNS, rescaled
-from cloudsift.formats.las.records import read_header
 from cloudsift.formats.meaning import colours_at
 from cloudsift.formats.output import check_apart
 from cloudsift.formats.pcd import packed_colour

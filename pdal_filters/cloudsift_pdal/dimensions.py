@@ -1,6 +1,5 @@
 """PDAL's dimensions: their names and types."""
 
-import re
 from collections.abc import Iterable
 
 from cloudsift.core.naming import plain
@@ -21,10 +20,6 @@ RENAMED = {
 def typed(name: str, dtype: object) -> str:
     """As `add_dimension` and the writers' lists want it."""
     return f"{name}={PDAL_TYPES.get(str(dtype), dtype)}"
-
-
-def is_valid(name: str) -> bool:
-    return bool(re.fullmatch(r"[A-Za-z]\w*", name, re.A)) and name.lower() != "where"
 
 
 def spelling(name: str, dimensions: Iterable[str]) -> str:

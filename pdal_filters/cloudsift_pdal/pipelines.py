@@ -38,7 +38,7 @@ def generate(
 ) -> dict[str, Any]:
     """`options` may hold `columns` too. The input is read, to choose the writer's settings."""
     from cloudsift.formats import files
-    from cloudsift.formats.output import check_apart
+    from cloudsift.formats.output import check_apart, type_of
     from cloudsift_pdal.readers import input_of
     from cloudsift_pdal.writers import Output
 
@@ -50,7 +50,7 @@ def generate(
     if not (os.path.isfile(source) and read in files.FORMATS and written in files.FORMATS):
         reader, writer = _blind_ends(source, target, notes)
         return {"pipeline": [reader, *stages(verb, **options), writer]}
-    start = input_of(Path(source), columns, written in LAS, notes)
+    start = input_of(Path(source), columns, type_of(Path(target)) in LAS, notes)
     if start.cloud.units is not None and "units" not in given:
         options = _unit_options(start.cloud.units) | options
     moves_points = bool(given.get(operation.moves_points))
@@ -70,7 +70,9 @@ def _blind_ends(source: str, target: str, notes: list[str]) -> tuple[str | Stage
     read, written = (Path(name).suffix.lower() for name in (source, target))
     reader = {"type": "readers.las", "filename": source, "use_eb_vlr": True}
     writer = BLIND_WRITERS.get(written, {}) | {"filename": target}
-    if written in LAS and read not in LAS:
+    if target.lower().endswith(".copc.laz"):
+        writer["type"] = "writers.copc"
+    elif written in LAS and read not in LAS:
         writer |= BLIND_LAS
     if written not in BLIND_WRITERS:
         notes.append(f"{target} is left to PDAL's default settings, which may round or drop data")

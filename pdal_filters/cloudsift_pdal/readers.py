@@ -10,13 +10,13 @@ from cloudsift.core.job import Job
 from cloudsift.core.naming import plain
 from cloudsift.formats import files
 from cloudsift.formats.las.attributes import outline
+from cloudsift.formats.las.counts import read_header
 from cloudsift.formats.las.dimensions import places
-from cloudsift.formats.las.extra_bytes import extras_of
+from cloudsift.formats.las.extra_bytes import HAS_NO_DATA, extras_of
 from cloudsift.formats.las.header import LasHeader
-from cloudsift.formats.las.records import read_header
 from cloudsift.formats.meaning import meanings
-from cloudsift.formats.source import PlainTable, Source, word
-from cloudsift_pdal.dimensions import AXES, FLAGS, is_valid, typed
+from cloudsift.formats.source import PlainTable, Source, is_portable, portably_named
+from cloudsift_pdal.dimensions import AXES, FLAGS, typed
 from cloudsift_pdal.python_stages import Stage, python_stage
 
 LAS_FORMATS = (0, 1, 2, 3, 6, 7, 8)  # PDAL has none with waveforms
@@ -61,8 +61,13 @@ def has_units_apart(cloud: Cloud) -> bool:
 
 def _pdal_reads(header: LasHeader) -> bool:
     standard = {plain(name) for name in (*AXES, *places(header.point_format))}
-    return header.point_format in LAS_FORMATS and all(
-        extra.is_one_number and is_valid(extra.name) and plain(extra.name) not in standard
+    if header.minor > 4 or header.notes or header.point_format not in LAS_FORMATS:
+        return False
+    return all(
+        extra.is_one_number
+        and not extra.options & HAS_NO_DATA
+        and is_portable(extra.name)
+        and plain(extra.name) not in standard
         for extra in extras_of(header)
     )
 
@@ -78,7 +83,7 @@ def _las_reader(path: Path, cloud: Cloud) -> Stage:
 def _pdal_reads_table(table: PlainTable, cloud: Cloud) -> bool:
     values = [cloud.xyz, *(load() for load in cloud.loaders.values())]
     return (
-        all(map(is_valid, [*table.names, *cloud.loaders]))
+        all(map(is_portable, [*table.names, *cloud.loaders]))
         and (table.is_text or not table.sizes or _pdal_reads_binary_pcd(table))
         and len({name.lower() for name in table.names}) == len(table.names)
         and not any(each.dtype.kind in "iu" and each.itemsize == 8 for each in values)
@@ -110,19 +115,14 @@ def _table_stages(path: Path, table: PlainTable) -> list[Stage]:
 
 def _loaded(path: Path, source: Source, columns: str | None, notes: list[str]) -> Input:
     """Blank points, which a stage fills through cloudsift's own reader."""
-    cloud, dimensions, values = source.cloud, dict[str, str](), {}
+    cloud = source.cloud
     notes.append(f"PDAL's reader would lose part of {path.name}, so a cloudsift stage reads it")
-    for name, load in cloud.loaders.items():
-        if (each := load()).dtype.kind not in "biuf":
-            notes.append(f"PDAL cannot carry text: {name} is left out")
-            continue
-        dimension = name if is_valid(name) else word(name)
-        dimension = dimension if is_valid(dimension) else f"Field_{dimension}"
-        while plain(dimension) in map(plain, dimensions):
-            dimension += "_2"
-        if dimension != name:
-            notes.append(f"PDAL does not accept the name {name}, so it becomes {dimension}")
-        dimensions[dimension], values[dimension] = name, each
+    loaded = {name: load() for name, load in cloud.loaders.items()}
+    if text := [name for name, each in loaded.items() if each.dtype.kind not in "biuf"]:
+        notes.append(f"PDAL cannot carry text: {', '.join(text)} not written")
+    loaded = {name: each for name, each in loaded.items() if name not in text}
+    values = portably_named(loaded, notes, longest=32)
+    dimensions = dict(zip(values, loaded, strict=True))
     blank: Stage = {"type": "readers.faux", "mode": "constant", "count": len(cloud)}
     if wkt := cloud.wkt():
         blank["override_srs"] = wkt

@@ -14,6 +14,7 @@ from cloudsift.formats.las.dimensions import places
 from cloudsift.formats.las.extra_bytes import extras_of
 from cloudsift.formats.las.header import ADJUSTED_TIME, LasHeader
 from cloudsift.formats.meaning import decimals, numeric_attributes
+from cloudsift.formats.output import COPC, type_of
 from cloudsift.operations.declaration import Field
 from cloudsift_pdal.dimensions import AXES, FLAGS, RENAMED, typed
 from cloudsift_pdal.python_stages import Stage, python_stage
@@ -37,7 +38,8 @@ class Output:
             return [self._forwarding_las()]
         classes = self.source.cloud.get("Classification")
         # PDAL 2.2 stops at such a class when it compresses.
-        beyond_pdal = suffix == ".laz" and classes is not None and (classes > 31).any()
+        beyond_pdal = suffix == ".laz" and classes is not None and bool((classes > 31).any())
+        beyond_pdal |= type_of(self.path) == COPC  # writers.copc takes no version or format
         if suffix in files.LAS_SUFFIXES and not beyond_pdal:
             return self._new_las()
         if suffix in (".laz", ".e57", ".pts", ".ptx"):

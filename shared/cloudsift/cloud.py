@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.colours import on_scale_of_255
-from cloudsift.core.crs import as_wkt
+from cloudsift.core.crs import as_wkt, units_of
 from cloudsift.core.naming import offer, own_spelling, plain
 from cloudsift.core.units import Units
 from cloudsift.errors import CloudError
@@ -36,6 +36,8 @@ class Cloud:
     """Where the file states them outright; they then override the CRS's."""
     origin: Mapping[str, Any] = field(default_factory=dict)
     """The summary of the run that made it, if one did."""
+    depth: str = ""
+    """The file's name for z, if that is a depth and so grows downwards."""
 
     @classmethod
     def from_arrays(
@@ -76,6 +78,9 @@ class Cloud:
     def wkt(self) -> str:
         return as_wkt(self.crs, self.units)
 
+    def declared_units(self) -> Units | None:
+        return self.units or (units_of(self.crs) if self.crs else None)
+
     def __len__(self) -> int:
         return len(self.xyz)
 
@@ -88,6 +93,8 @@ class Cloud:
         if own is not None:
             return self.loaders[own]()
         axis = {"x": 0, "y": 1, "z": 2}.get(plain(name))
+        if self.depth and plain(name) in ("depth", plain(self.depth)):
+            axis = 2
         return None if axis is None else self.xyz[:, axis]
 
     def numbers(self, name: str) -> Array:

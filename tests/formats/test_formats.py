@@ -140,7 +140,9 @@ def test_real_files_open_as_their_readme_says_and_pass_through(path, tmp_path, c
         for suffix in (".laz", ".ply", ".e57", ".csv", ".pcd"):
             assert cli("thin", path, tmp_path / f"other{suffix}", *ALL)[0] == 0
             other = files.read(tmp_path / f"other{suffix}", job).cloud
-            assert np.allclose(other.xyz, original.xyz, rtol=1e-9, atol=1e-6)
+            units = original.declared_units() if suffix == ".e57" else None
+            across, up = (1, 1) if units is None else (units.working, units.up)
+            assert np.allclose(other.xyz, original.xyz * [across, across, up], rtol=1e-9, atol=1e-6)
 
 
 @needs_data

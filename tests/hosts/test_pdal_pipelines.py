@@ -277,3 +277,23 @@ def test_an_input_that_is_not_there_gives_a_cautious_writer_and_a_warning():
     assert (
         cloudsift_pdal.pipeline("thin", "later.laz", "out.laz")["pipeline"][-1]["forward"] == "all"
     )
+
+
+@pytest.mark.parametrize("suffix", [".laz", ".ply", ".pcd"])
+def test_names_are_written_as_pdal_accepts_them(suffix, tmp_path, job, pdal):
+    names = [
+        "sqrt(Custom1)",
+        "sqrt[Custom1]",
+        "scan:row",
+        "3D",
+        "Höhe",
+        "a" * 40 + "1",
+        "a" * 40 + "2",
+    ]
+    cloud = Cloud(noisy_plane(2000)).with_attributes(
+        {name: np.full(2000, at, "f4") for at, name in enumerate(names)}
+    )
+    files.create(cloud, tmp_path / f"a{suffix}", job)
+    assert pdal([f"a{suffix}", {"type": "writers.null"}]).returncode == 0
+    back = files.read(tmp_path / f"a{suffix}", job).cloud
+    assert [load()[0] for load in list(back.loaders.values())[-7:]] == list(range(7))

@@ -241,7 +241,7 @@ def test_bad_tiling_options_are_named(options, cause, strip, tmp_path):
 
 def test_a_cloud_that_does_not_fit_switches_over_or_is_refused(run, cli, tmp_path, monkeypatch):
     monkeypatch.setattr(settings, "FEWEST_POINTS", 40_000)
-    _, summary = run("thin --method voxel --memory 100MB")
+    _, summary = run("thin --method voxel --memory 320MB")
     assert "worked on in tiles" in summary["notes"][0] and summary["statistics"]["tiles"] > 2
     with (large := tmp_path / "large.ply").open("wb") as stream:
         stream.truncate(1 << 28)

@@ -30,6 +30,14 @@ wheels --target "$home/packages" numpy==1.26.4 'scipy==1.13.*' lazrs==0.6.0 \
     echo "import site"
 } >"$home/python311._pth"
 
+# Windows' clock ticks 64 times a second. Dask waits to see a tick, which under Wine never comes.
+cat >"$home/packages/sitecustomize.py" <<'PYTHON'
+import time
+from functools import partial
+
+time.time = partial(lambda exact: exact() // (1 / 64) / 64, time.time)
+PYTHON
+
 # Under Wine, Python accepts only pipes and terminals as its standard streams.
 cat >"$folder/bin/python" <<WRAPPER
 #!/usr/bin/env bash

@@ -56,6 +56,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail(error.format_message(), error.exit_code)
     except CloudsiftError as error:
         return _fail(str(error), 2 if isinstance(error, ParameterError) else 1)
+    except OSError as error:
+        return _fail(terminal.stream_fault(error), 1)
     except MemoryError:
         return _fail("there is not enough memory for this cloud", 1)
     except (click.Abort, KeyboardInterrupt):
@@ -63,7 +65,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _fail(message: str, status: int) -> int:
-    terminal.complain(message)
+    with suppress(OSError):  # standard error may be full too
+        terminal.complain(message)
     return status
 
 

@@ -1,11 +1,13 @@
 """Progress, warnings and results on the terminal. Only results go to standard output."""
 
 import codecs
+import errno
 import io
 import json
+import os
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -34,6 +36,16 @@ def _spelled_out(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeEncodeError)
     lacking = error.object[error.start : error.end].translate(PLAIN_SIGNS)
     return lacking.encode("ascii", "backslashreplace").decode(), error.end
+
+
+def stream_fault(error: OSError) -> str:
+    """The message for an error that no file explains. Standard output is given up if it is full."""
+    cause = error.strerror or str(error)
+    if error.filename is not None or error.errno not in (errno.ENOSPC, errno.EFBIG, errno.EPIPE):
+        return f"{error.filename}: {cause}" if error.filename else cause
+    with suppress(OSError, ValueError):  # or Python would try again as it ends, and complain
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return f"cannot write to standard output: {cause}"
 
 
 def warn(notes: Iterable[str]) -> None:
@@ -98,6 +110,10 @@ def progress_bar() -> Iterator[Progress]:
         bars.TaskProgressColumn(),
         bars.TimeElapsedColumn(),
     )
-    with bars.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+    # A handle of its own, since standard error is held back while LAZ is decoded.
+    with (
+        open(os.dup(2), "w", encoding=sys.stderr.encoding, errors="replace") as screen,
+        bars.Progress(*columns, console=Console(file=screen), transient=True) as bar,
+    ):
         task = bar.add_task("starting", total=1.0001)  # never finished, so the clock runs on
         yield lambda stage, done: bar.update(task, description=stage, completed=done)

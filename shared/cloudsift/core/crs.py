@@ -26,6 +26,34 @@ def as_wkt(crs: str, units: Units | None) -> str:
         return "" if crs.startswith("EPSG:") else crs
 
 
+def flat_part(crs: Any) -> Any:
+    """The horizontal system of a `pyproj.CRS`."""
+    flat = crs.sub_crs_list[0] if crs.is_compound else crs
+    return flat.source_crs if flat.is_bound else flat
+
+
+def units_of(crs: str) -> Units | None:
+    """None if the system cannot be understood."""
+    pyproj = require("pyproj")
+    try:
+        parsed = pyproj.CRS(crs)
+        geographic = flat_part(parsed).is_geographic
+        factors = [axis.unit_conversion_factor for axis in parsed.axis_info]
+        across = float(f"{math.degrees(factors[0]) if geographic else factors[0]:.12g}")
+    except (pyproj.exceptions.CRSError, IndexError):
+        return None
+    up = float(f"{factors[2]:.12g}") if len(factors) > 2 else 1.0 if geographic else across
+    return Units(across, up, geographic)
+
+
+def has_heights(crs: str) -> bool:
+    pyproj = require("pyproj")
+    try:
+        return len(pyproj.CRS(crs).axis_info) > 2
+    except pyproj.exceptions.CRSError:
+        return False
+
+
 def with_vertical(crs: str, code: int) -> str:
     """Joined with a vertical system, if it has none and the EPSG `code` names one."""
     pyproj = require("pyproj")
@@ -42,7 +70,7 @@ def with_vertical(crs: str, code: int) -> str:
 
 def _in_units(crs: Any, units: Units, pyproj: Any) -> Any:
     flat, *vertical = parts = crs.sub_crs_list or [crs]
-    if not units.geographic:
+    if not units.geographic and not flat_part(flat).is_geographic:
         flat = _with_unit(flat, units.across, pyproj)
     if not vertical and units.up != units.working and len(flat.axis_info) == 2:
         vertical = [pyproj.CRS('VERT_CS["unknown",VERT_DATUM["unknown",2005],UNIT["metre",1]]')]

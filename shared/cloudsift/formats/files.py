@@ -9,7 +9,7 @@ from cloudsift.cloud import Cloud
 from cloudsift.core.job import Job
 from cloudsift.errors import FileError
 from cloudsift.formats.las.header import LasHeader
-from cloudsift.formats.output import reading, whole_file
+from cloudsift.formats.output import COPC, reading, type_of, whole_file
 from cloudsift.formats.source import Edit, Source
 
 
@@ -27,7 +27,7 @@ LAS_SUFFIXES = (".las", ".laz")
 NO_CRS = "this format cannot hold the coordinate system"
 FORMATS = {
     **dict.fromkeys(LAS_SUFFIXES, _LAS),
-    ".ply": Format("ply:PlySource", "ply:create"),
+    ".ply": Format("ply.source:PlySource", "ply.create:create"),
     ".pcd": Format("pcd:PcdSource", "pcd:create"),
     ".e57": Format("e57.source:E57Source", "e57.create:create", True),
     ".ptx": Format("text.ptx:PtxSource", "text.ptx:create"),
@@ -55,14 +55,15 @@ def read(path: Path, job: Job, columns: str | None = None) -> Source:
     with reading(path):
         source = _load(kind.reader)(path, job, *[columns] * (kind is _TEXT))
     source.suffixes = {suffix for suffix, other in FORMATS.items() if other is kind}
+    source.suffixes |= {COPC} if kind is _LAS else set()
     return source
 
 
 def write(source: Source, path: Path, edit: Edit, job: Job) -> None:
     """What cannot be carried is added to the source's notes."""
-    if source.can_save(path.suffix.lower(), edit):
+    if source.can_save(type_of(path), edit):
         with whole_file(path) as partial:
-            source.save(partial, path.suffix.lower(), edit, job)
+            source.save(partial, type_of(path), edit, job)
         return
     cloud = source.cloud.subset(edit.indices)
     if edit.positions is not None:
@@ -78,9 +79,7 @@ def create(cloud: Cloud, path: Path, job: Job, like: LasHeader | None = None) ->
     if cloud.crs and not kind.holds_crs:
         notes.append(NO_CRS)
     with whole_file(path) as partial:
-        _load(kind.writer)(
-            cloud, partial, path.suffix.lower(), job, notes, *[like] * (kind is _LAS)
-        )
+        _load(kind.writer)(cloud, partial, type_of(path), job, notes, *[like] * (kind is _LAS))
     return notes
 
 

@@ -38,7 +38,14 @@ MOST_DECIMALS = 10
 def meaning(name: str) -> str:
     """PDAL's name for a known attribute; else the name itself, less CloudCompare's prefix."""
     name = re.sub(r"^(scalar_|cloudsift:)(?=.)", "", name)
+    if ":" in name and is_known(own := _MEANINGS.get(plain(name.rpartition(":")[2]), "")):
+        return own  # of an E57 extension, as in las:pointSourceId
     return _MEANINGS.get(plain(name), name)
+
+
+def is_known(name: str) -> bool:
+    """Whether it is PDAL's name for an attribute other than the coordinates."""
+    return name in _MEANINGS.values() and name not in AXES
 
 
 def meanings(names: Iterable[str]) -> list[str]:
@@ -102,6 +109,8 @@ def intensity_within(
     """Intensity for a format whose range is fixed: whole numbers, or fractions if `high` is 1."""
     if "Intensity" not in values:
         return {}
+    if missing := int(np.isnan(values["Intensity"]).sum()):
+        notes.append(f"this format has no mark for a missing Intensity, so {missing:,} are 0")
     known = np.nan_to_num(values["Intensity"].astype(np.float64), posinf=0, neginf=0)
     least, greatest = known.min(initial=0), known.max(initial=0)
     if not (low <= least and greatest <= high and (high == 1 or (known % 1 == 0).all())):

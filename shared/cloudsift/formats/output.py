@@ -4,9 +4,18 @@ import os
 import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from cloudsift.errors import FileError
+
+COPC = ".copc.laz"
+_NEVER_REPLACED: ContextVar[frozenset[Path]] = ContextVar("never_replaced", default=frozenset())
+
+
+def type_of(path: Path) -> str:
+    """The extension, in lower case."""
+    return COPC if path.name.lower().endswith(COPC) else path.suffix.lower()
 
 
 def check_output(path: Path, inputs: Iterable[Path], overwrite: bool) -> None:
@@ -41,10 +50,39 @@ def whole_file(path: Path) -> Iterator[Path]:
             yield partial
             with partial.open("rb+") as written:
                 os.fsync(written.fileno())
-            partial.replace(path)
+            if path in _NEVER_REPLACED.get():
+                _claim(path, partial)
+            else:
+                partial.replace(path)
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+@contextmanager
+def never_replacing(paths: Iterable[Path]) -> Iterator[None]:
+    """Within this, `whole_file` fails if another run has written one of these meanwhile."""
+    token = _NEVER_REPLACED.set(frozenset(paths))
+    try:
+        yield
+    finally:
+        _NEVER_REPLACED.reset(token)
+
+
+def _claim(path: Path, partial: Path) -> None:
+    try:
+        try:
+            os.link(partial, path)  # which fails if the name is taken, in one step
+        except FileExistsError:
+            raise
+        except OSError:  # the file system has no links
+            path.touch(exist_ok=False)
+            partial.replace(path)
+    except FileExistsError:
+        raise FileError(
+            f"{path} exists now, as another run wrote it meanwhile: give this one another "
+            "name, or pass --overwrite"
+        ) from None
 
 
 @contextmanager

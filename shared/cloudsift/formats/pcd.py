@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -20,8 +20,11 @@ from cloudsift.formats.source import (
     PlainTable,
     Source,
     as_records,
-    word,
+    portably_named,
 )
+from cloudsift.formats.text.decoding import Text
+from cloudsift.formats.text.dialect import LINE_END
+from cloudsift.formats.text.digits import type_that_holds, widened_note
 from cloudsift.formats.text.writing import write_rows
 
 OWN_NAMES = dict(
@@ -31,14 +34,20 @@ PACKED = ("rgb", "rgba")
 NO_VIEWPOINT = "0 0 0 1 0 0 0"
 MOST_EXPANSION = 100  # LZF cannot do better
 
+Types: TypeAlias = dict[str, np.dtype[Any]]
+
 
 class PcdSource(Source):
     def __init__(self, path: Path, job: Job) -> None:
         super().__init__()
         data = path.read_bytes()
+        if data[:2] in (b"\xff\xfe", b"\xfe\xff", b"\xef\xbb") or 0 in data[:2]:  # from an editor
+            data = Text.decode(data).data
         try:
             self._header, start = _read_header(data)
-            self._records = job.call("reading", lambda: _read_records(self._header, data[start:]))
+            self._records, self._types = job.call(
+                "reading", lambda: _read_records(self._header, data[start:], self.notes)
+            )
         except (LookupError, ValueError, TypeError, OverflowError, struct.error) as error:
             raise FileError(f"it is truncated or damaged ({error})") from None
         columns: dict[str, Array] = {}
@@ -46,14 +55,15 @@ class PcdSource(Source):
             if name in PACKED and values.ndim == 1 and values.itemsize == 4:
                 columns |= unpacked_colour(values, with_alpha=name == "rgba")
             elif values.ndim == 1:
-                columns[name] = values
+                is_axis = name.upper() in AXES
+                columns[name] = values if is_axis else values.astype(self._types[name], copy=False)
             else:
                 columns |= {f"{name}_{at}": each for at, each in enumerate(values.T)}
         if not set(AXES) <= set(meanings(columns)):
             raise FileError("it has no fields x, y and z")
         self.cloud = cloud_of(columns, path.name)
         as_stored = list(columns) == self._header["FIELDS"].split()
-        if as_stored and self._header["DATA"] != "binary_compressed":
+        if as_stored and not self.notes and self._header["DATA"] != "binary_compressed":
             sizes = frozenset(each.itemsize for each in columns.values())
             self.plain_table = PlainTable(list(columns), self._header["DATA"] == "ascii", sizes)
         if self._header.get("VIEWPOINT", NO_VIEWPOINT) != NO_VIEWPOINT:
@@ -75,7 +85,9 @@ class PcdSource(Source):
             for key, value in self._header.items()
             if whole or key not in ("WIDTH", "HEIGHT")
         }
-        _write(columns, layout, path, job)
+        new = {own.get(name, name) for name in [*edit.fields, *AXES * (edit.positions is not None)]}
+        types = {name: dtype for name, dtype in self._types.items() if name not in new}
+        _write(columns, layout, path, job, types)
 
 
 def create(cloud: Cloud, path: Path, suffix: str, job: Job, notes: list[str]) -> None:
@@ -85,12 +97,10 @@ def create(cloud: Cloud, path: Path, suffix: str, job: Job, notes: list[str]) ->
     columns: dict[str, Array] = dict(zip("xyz", xyz.T, strict=True))
     if colours := colours_at(values, 255, notes):
         columns["rgb"] = packed_colour(colours)
-    columns |= {
-        OWN_NAMES.get(name, word(name)): each
-        for name, each in values.items()
-        if name not in colours
+    others = {
+        OWN_NAMES.get(name, name): each for name, each in values.items() if name not in colours
     }
-    _write(columns, {"DATA": "binary"}, path, job)
+    _write(columns | portably_named(others, notes), {"DATA": "binary"}, path, job, {})
 
 
 def packed_colour(colours: Mapping[str, Array]) -> Array:
@@ -112,15 +122,18 @@ def _read_header(data: bytes) -> tuple[dict[str, str], int]:
     header: dict[str, str] = {}
     at = 0
     while "DATA" not in header:
-        end = data.find(b"\n", at, MOST_HEADER_BYTES)
-        if end < 0:
+        found = LINE_END.search(data, at, MOST_HEADER_BYTES)
+        if found is None:
             raise FileError(f"it has no PCD header within its first {MOST_HEADER_BYTES:,} bytes")
-        key, *values = data[at:end].decode("latin-1").split() or ["#"]
-        header[key.upper()], at = " ".join(values), end + 1
+        key, *values = [each.decode("latin-1") for each in data[at : found.start()].split()] or [
+            "#"
+        ]
+        header[key.upper()], at = " ".join(values), found.end()
     return header, at
 
 
-def _read_records(header: dict[str, str], body: bytes) -> Array:
+def _read_records(header: dict[str, str], body: bytes, notes: list[str]) -> tuple[Array, Types]:
+    """Also a type for each field. Text is held as written, in float64."""
     names = [f"_ {at}" if name == "_" else name for at, name in enumerate(header["FIELDS"].split())]
     counts = [int(each) for each in header.get("COUNT", "1 " * len(names)).split()]
     kinds = zip(header["TYPE"].lower().split(), header["SIZE"].split(), strict=True)
@@ -129,37 +142,50 @@ def _read_records(header: dict[str, str], body: bytes) -> Array:
         raise FileError(f"its fields are unusable, or more than {MOST_COLUMNS:,}")
     dtype = np.dtype([(n, t, (c,) * (c > 1)) for n, t, c in zip(names, types, counts, strict=True)])
     points = int(header.get("POINTS") or int(header["WIDTH"]) * int(header.get("HEIGHT", 1)))
+    if header["DATA"] not in ("ascii", "binary", "binary_compressed"):
+        raise FileError(f"its kind of data ({header['DATA']}) is not supported")
     room = {"ascii": len(body) // sum(counts), "binary": len(body) // dtype.itemsize}
     room["binary_compressed"] = MOST_EXPANSION * room["binary"] + MOST_EXPANSION
     if not 0 <= points <= room[header["DATA"]]:
         raise FileError(f"it is truncated: its header claims {points:,} points")
-    if header["DATA"] == "binary" or not points:
-        return np.frombuffer(body, dtype, points)
-    return (
-        _from_text(body, dtype, points)
-        if header["DATA"] == "ascii"
-        else _expand(body, dtype, points)
-    )
+    declared = {name: dtype[name].base for name in dtype.names or ()}
+    if header["DATA"] == "ascii" and body.strip():
+        records, held = _from_text(body, dtype)
+        notes += widened_note([name for name in held if held[name] != declared[name]])
+    elif header["DATA"] == "binary_compressed" and points:
+        records, held = _expand(body, dtype, points), declared
+    else:  # PCL pads with zeros
+        more = header["DATA"] == "binary" and body[points * dtype.itemsize :].strip(b"\0\r\n ")
+        count = (
+            min(-(-len(body.rstrip(b"\0")) // dtype.itemsize), room["binary"]) if more else points
+        )
+        records, held = np.frombuffer(body, dtype, count), declared
+    if len(records) < points:
+        raise FileError(f"its header claims {points:,} points, and it has {len(records):,}")
+    if len(records) > points:
+        notes.append(f"the header counts {points:,} points, but all {len(records):,} were read")
+        header["WIDTH"], header["HEIGHT"] = str(len(records)), "1"
+    return records, held
 
 
-def _from_text(body: bytes, dtype: np.dtype[Any], points: int) -> Array:
+def _from_text(body: bytes, dtype: np.dtype[Any]) -> tuple[Array, Types]:
     names = dtype.names or ()
+    exact = [name for name in names if dtype[name].base in ("<i8", "<u8")]
     wide = [
-        (name, "f8" if name in PACKED else dtype[name].base, dtype[name].shape) for name in names
+        (name, dtype[name].base if name in exact else "f8", dtype[name].shape) for name in names
     ]
-    parsed = np.loadtxt(
-        body.decode("latin-1").splitlines() if body.strip() else ["?"], wide, ndmin=1
-    )
-    if len(parsed) != points:
-        raise FileError(f"its header claims {points:,} points, and it has {len(parsed):,}")
-    records = np.empty(points, dtype)
-    with np.errstate(invalid="ignore", over="ignore"):
-        for name in names:
-            records[name] = parsed[name]
+    parsed = np.loadtxt(body.decode("latin-1").splitlines(), wide, ndmin=1)
+    columns, held = {}, {}
+    for name in names:
+        values, declared = parsed[name], dtype[name].base
+        held[name] = declared if name in (*PACKED, *exact) else type_that_holds(values, declared)
+        with np.errstate(invalid="ignore", over="ignore"):
+            as_written = held[name].kind == "f" and name not in PACKED
+            columns[name] = values if as_written else values.astype(held[name])
             # PCL writes a packed colour as a whole number, even where it calls it a float.
-            if name in PACKED and dtype[name] == "<f4" and (parsed[name] % 1 == 0).all():
-                records[name] = parsed[name].astype(np.uint32).view(np.float32)
-    return records
+            if name in PACKED and declared == "<f4" and (values % 1 == 0).all():
+                columns[name] = values.astype(np.uint32).view(np.float32)
+    return as_records(columns), held
 
 
 def _expand(body: bytes, dtype: np.dtype[Any], points: int) -> Array:
@@ -174,7 +200,10 @@ def _expand(body: bytes, dtype: np.dtype[Any], points: int) -> Array:
     return records
 
 
-def _write(columns: dict[str, Array], layout: dict[str, str], path: Path, job: Job) -> None:
+def _write(
+    columns: dict[str, Array], layout: dict[str, str], path: Path, job: Job, types: Types
+) -> None:
+    """`types` are those to declare, where text is held in a wider one."""
     points, kind = len(next(iter(columns.values()))), layout["DATA"]
     if kind == "ascii":
         columns |= {
@@ -182,11 +211,15 @@ def _write(columns: dict[str, Array], layout: dict[str, str], path: Path, job: J
             for name in PACKED
             if name in columns and columns[name].itemsize == 4
         }
+    stored = [
+        each.dtype if name in PACKED else types.get(name, each.dtype)
+        for name, each in columns.items()
+    ]
     lines = {
         "VERSION": "0.7",
         "FIELDS": " ".join(columns),
-        "SIZE": " ".join(str(each.itemsize) for each in columns.values()),
-        "TYPE": " ".join(each.dtype.kind.upper() for each in columns.values()),
+        "SIZE": " ".join(str(each.itemsize) for each in stored),
+        "TYPE": " ".join(each.kind.upper() for each in stored),
         "COUNT": " ".join(str(each.shape[1] if each.ndim > 1 else 1) for each in columns.values()),
         "WIDTH": layout.get("WIDTH", points),
         "HEIGHT": layout.get("HEIGHT", 1),

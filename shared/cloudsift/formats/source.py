@@ -2,7 +2,9 @@
 
 import re
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -84,6 +86,36 @@ def as_records(columns: dict[str, Array]) -> Array:
     for name, values in columns.items():
         records[name] = values
     return records
+
+
+def is_portable(name: str, spaces: bool = False) -> bool:
+    """Whether PDAL accepts it as the name of a dimension."""
+    pattern = r"[A-Za-z][\w ]*" if spaces else r"[A-Za-z]\w*"
+    return bool(re.fullmatch(pattern, name, re.A)) and name.lower() != "where"
+
+
+def portable_names(names: Iterable[str], longest: int = 255, spaces: bool = False) -> list[str]:
+    """All different, and each as it was if PDAL accepts it."""
+    names = list(names)
+    fine = [is_portable(name, spaces) and len(name) <= longest for name in names]
+    taken = {name.lower() for name, is_fine in zip(names, fine, strict=True) if is_fine}
+    for at in (at for at in range(len(names)) if not fine[at]):
+        stem = re.sub("_+", "_", word(names[at])).strip("_")
+        stem = stem if is_portable(stem) else f"Field_{stem}"
+        endings = (f"_{number}" * (number > 1) for number in count(1))
+        candidates = (stem[: longest - len(ending)] + ending for ending in endings)
+        names[at] = next(each for each in candidates if each.lower() not in taken)
+        taken.add(names[at].lower())
+    return names
+
+
+def portably_named(
+    values: Mapping[str, Array], notes: list[str], longest: int = 255, spaces: bool = False
+) -> dict[str, Array]:
+    names = portable_names(values, longest, spaces)
+    if changed := [f"{old} as {new}" for old, new in zip(values, names, strict=True) if old != new]:
+        notes.append(f"so that other programs accept the names, it has {', '.join(changed)}")
+    return dict(zip(names, values.values(), strict=True))
 
 
 def word(name: str) -> str:

@@ -39,7 +39,12 @@ SEED = Parameter(
     "seed", Kind.INTEGER, "Seed for random choices.", 0, minimum=0, maximum=2**32 - 1, advanced=True
 )
 KEEP = Parameter("keep", Kind.BUDGET, "How many points to keep: a count, or a share such as 10%.")
-PROTECT = Parameter("protect", Kind.CLASSES, "Classes to keep whole, such as 2,6.", advanced=True)
+PROTECT = Parameter(
+    "protect",
+    Kind.PROTECTED,
+    "Classes to keep whole, such as 2,6; key-points keeps the model key points.",
+    advanced=True,
+)
 MARK = Parameter("mark", Kind.FLAG, "Write the field Keep and drop nothing.", False, advanced=True)
 KEEP_EDGES = Parameter(
     "keep_edges",

@@ -10,11 +10,13 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Any
 
-from cloudsift.core.naming import offer
+from cloudsift.core.naming import offer, plain
 from cloudsift.core.units import METRES
 from cloudsift.errors import ParameterError
 
 UNIT_SPELLINGS = {"us-ft": "usft", "ftus": "usft", "feet": "ft"}
+CLASS_CODES = "class codes from 0 to 255, such as 2,6 or 3-5"
+KEY_POINTS = "key-points"
 POINT_SPACING = "point_spacing"
 
 
@@ -28,6 +30,7 @@ class Kind(Enum):
     CHOICE = "choice"
     BUDGET = "n|n%"
     CLASSES = "classes"
+    PROTECTED = "flags and classes"
     ATTRIBUTE = "attribute"
     ATTRIBUTES = "attributes"
     BOUNDS = "name[=bound],..."
@@ -206,11 +209,18 @@ def _classes(_: Parameter, value: Any) -> list[int]:
         text = f"{item:g}" if isinstance(item, numbers.Real) else str(item)
         match = re.fullmatch(r"(\d+)(?:-(\d+))?", text)
         if not match or not int(match[1]) <= int(match[2] or match[1]) <= 255:
-            raise ValueError(
-                f"must be class codes from 0 to 255, such as 2,6 or 3-5, not {value!r}"
-            )
+            raise ValueError(f"must be {CLASS_CODES}, not {value!r}")
         codes.update(range(int(match[1]), int(match[2] or match[1]) + 1))
     return sorted(codes)
+
+
+def _protected(parameter: Parameter, value: Any) -> list[int | str]:
+    items = _items(value)
+    codes = [item for item in items if plain(str(item)) not in ("keypoints", "keypoint")]
+    try:
+        return [*_classes(parameter, codes), *[KEY_POINTS] * (len(codes) < len(items))]
+    except ValueError:
+        raise ValueError(f"must be {CLASS_CODES}, or {KEY_POINTS}, not {value!r}") from None
 
 
 def _name(_: Parameter, value: Any) -> str:
@@ -282,6 +292,7 @@ _PARSERS: dict[Kind, Callable[[Parameter, Any], Any]] = {
     Kind.CHOICE: _choice,
     Kind.BUDGET: _budget,
     Kind.CLASSES: _classes,
+    Kind.PROTECTED: _protected,
     Kind.ATTRIBUTE: _name,
     Kind.ATTRIBUTES: lambda parameter, value: [_name(parameter, item) for item in _items(value)],
     Kind.POINT: _point,

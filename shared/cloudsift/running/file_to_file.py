@@ -10,6 +10,7 @@ from cloudsift.cloud import Cloud
 from cloudsift.core.job import Flag, Job, Progress
 from cloudsift.errors import ParameterError
 from cloudsift.formats import files
+from cloudsift.formats.output import never_replacing
 from cloudsift.formats.source import Edit
 from cloudsift.operations.catalog import COMPARE, WRITES_CLOUD
 from cloudsift.operations.declaration import Operation
@@ -17,6 +18,7 @@ from cloudsift.operations.parameters import Kind
 from cloudsift.result import Result
 from cloudsift.running import batch
 from cloudsift.running.option_files import check_outputs, named_files, run_and_write_outputs
+from cloudsift.running.preparing.stated_units import in_stated_units
 from cloudsift.running.tiles.settings import Tiling
 
 
@@ -114,6 +116,19 @@ def _process_cloud(
         files.check_writable(target)
     outputs = [*targets, *filter(None, [options.report])]
     check_outputs(operation, given, sources, outputs, options.overwrite)
+    outputs += named_files(operation, given, Kind.OUTPUT)
+    with never_replacing([] if options.overwrite else outputs):
+        return _process_checked(operation, given, sources, targets, options, job)
+
+
+def _process_checked(
+    operation: Operation,
+    given: dict[str, Any],
+    sources: list[Path],
+    targets: list[Path],
+    options: FileOptions,
+    job: Job,
+) -> Result:
     tiling = options.tiling
     if not tiling.is_needed(operation, [*sources, *named_files(operation, given, Kind.CLOUD)]):
         return _process_in_memory(operation, given, sources[0], targets, options, job)
@@ -137,6 +152,7 @@ def _process_in_memory(
 ) -> Result:
     opened = files.read(source, job, options.columns)
     result = run_and_write_outputs(operation, opened.cloud, given, job, options.columns)
+    opened.cloud = in_stated_units(opened.cloud, given)
     for target in targets:
         files.write(opened, target, Edit.of(result, opened.cloud.xyz), job)
     result.notes[:0] = opened.notes

@@ -18,6 +18,7 @@ from cloudsift.operations.segmenting import SEGMENT
 from cloudsift.quality.regions import saliency_ratio
 from cloudsift.result import Mesh, Result
 from cloudsift.running.preparing.conversion import in_working_frame
+from cloudsift.running.preparing.protection import key_points_note, lost_key_points, protected_by
 from cloudsift.running.preparing.screening import (
     Screening,
     left_out_note,
@@ -62,7 +63,7 @@ def prepare(
     if operation.verb != "thin":
         screening = screening.with_protected_noise()
     usable = cloud if screening.usable is None else cloud.subset(screening.usable)
-    notes: list[str] = []
+    notes = screening.piles.notes()
     if screening.without_coordinates:
         notes.append(
             f"{screening.without_coordinates:,} points without finite coordinates were left out"
@@ -115,12 +116,10 @@ def _settle_budget(request: Request, screening: Screening, points: int) -> int:
 def _protected(request: Request, protected_noise: int) -> Array:
     protected = request.protected
     if request.given.get("protect"):
-        if request.cloud.get("Classification") is None:
-            raise CloudError("protect needs a Classification attribute, and the cloud has none")
-        protected = np.isin(request.cloud.numbers("Classification"), request.given["protect"])
+        protected = protected_by(request.cloud, request.given["protect"])
         request.statistics["protected_points"] = int(protected.sum()) + protected_noise
         if not request.statistics["protected_points"]:
-            request.note("no point has a class that protect names")
+            request.note("no point has a class or flag that protect names")
     if request.given.get("keep_edges"):
         from cloudsift.segmentation.segment import edges_and_boundaries
 
@@ -193,6 +192,7 @@ def _kept_in_input(
         kept = np.isin(pulses, pulses[kept], kind="table") & np.isfinite(cloud.xyz).all(axis=1)
         request.note(f"whole_pulses added {kept.sum() - before:,} returns, after budget and error")
     request.notes += left_out_note(int((~kept[noise]).sum()))
+    request.notes += key_points_note(lost_key_points(cloud, request.given, kept))
     return kept
 
 

@@ -4,14 +4,17 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.operations.request import Outcome, Request
+from cloudsift.spatial.geometry.rounding import unblurred
 from cloudsift.spatial.index.grid import Grid
 from cloudsift.thinning.budget import spaced
 from cloudsift.thinning.representatives import representatives
 
 
 def thin(request: Request) -> Outcome:
+    xyz = unblurred(request.xyz)
+
     def voxels(size: float) -> tuple[Array, Array]:
-        grid = Grid.build(request.xyz, size, request.hashes, request.job)
+        grid = Grid.build(xyz, size, request.hashes, request.job)
         free = ~request.protected[grid.order]
         centroids, nearest = representatives(grid.points, grid.starts, free, request.job)
         return centroids[nearest >= 0], grid.order[nearest[nearest >= 0]]

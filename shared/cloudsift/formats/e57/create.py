@@ -2,13 +2,16 @@
 
 import re
 import uuid
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cloudsift.cloud import COLOUR, NORMAL, Cloud
+from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
+from cloudsift.core.units import Units
 from cloudsift.formats.e57 import nodes
 from cloudsift.formats.e57.nodes import libe57
 from cloudsift.formats.e57.scan import CARTESIAN, NORMALS
@@ -19,13 +22,13 @@ OWN_NAMES = {name: f"color{name}" for name in COLOUR} | dict(zip(NORMAL, NORMALS
 OWN_NAMES |= {
     "Intensity": "intensity",
     "GpsTime": "timeStamp",
-    "rowIndex": "rowIndex",
-    "columnIndex": "columnIndex",
+    **{name: name for name in ("rowIndex", "columnIndex", "returnIndex", "returnCount")},
 }
 
 
 def create(cloud: Cloud, path: Path, suffix: str, job: Job, notes: list[str]) -> None:
-    values = numeric_attributes(cloud, notes)
+    cloud = _in_metres(cloud, notes)
+    values = _with_returns(numeric_attributes(cloud, notes))
     white = (
         65535
         if any(values[name].max(initial=0) > 255 for name in COLOUR if name in values)
@@ -38,6 +41,9 @@ def create(cloud: Cloud, path: Path, suffix: str, job: Job, notes: list[str]) ->
         columns["cartesianInvalidState"] = np.where(finite, 0, 2).ravel().astype(np.uint8)
     for name, each in values.items():  # an XML name cannot start with a digit
         columns[OWN_NAMES.get(name) or "cloudsift:" + re.sub(r"^(?=\d)", "_", word(name))] = each
+    if "intensity" in columns and (missing := np.isnan(columns["intensity"])).any():
+        columns["intensity"] = np.nan_to_num(columns["intensity"])
+        columns["isIntensityInvalid"] = missing.astype(np.uint8)
     with nodes.opened(path, "w") as image:
         for prefix, uri in ({"": libe57.E57_V1_0_URI} | nodes.EXTENSIONS).items():
             image.extensionsAdd(prefix, uri)
@@ -69,6 +75,33 @@ def create(cloud: Cloud, path: Path, suffix: str, job: Job, notes: list[str]) ->
         layout = {name: nodes.field_for(image, each) for name, each in columns.items()}
         scan.set("points", points := nodes.new_points(image, layout))
         nodes.write_columns(image, points, columns, job)
+
+
+def _in_metres(cloud: Cloud, notes: list[str]) -> Cloud:
+    units = cloud.declared_units()
+    if units is None or units == Units.named("m"):
+        return cloud
+    across = 1.0 if units.geographic else units.across
+    if units.geographic:
+        notes.append("E57 is in metres, but x and y are written in degrees as they came")
+    if changed := [name for name, unit in (("x, y", across), ("z", units.up)) if unit != 1]:
+        notes.append(f"E57 is in metres, so the values of {' and '.join(changed)} were converted")
+    units, xyz = (
+        replace(units, across=units.across / across, up=1.0),
+        cloud.xyz * [across, across, units.up],
+    )
+    return replace(cloud, xyz=xyz, units=units)
+
+
+def _with_returns(values: dict[str, Array]) -> dict[str, Array]:
+    """In E57's own fields, which count from 0, if they fit."""
+    numbers, counts = values.get("ReturnNumber"), values.get("NumberOfReturns")
+    if numbers is None or counts is None or numbers.dtype.kind == "f" or not (numbers > 0).all():
+        return values
+    rest = {
+        name: each for name, each in values.items() if each is not numbers and each is not counts
+    }
+    return rest | {"returnIndex": numbers - numbers.dtype.type(1), "returnCount": counts}
 
 
 def _fill(image: Any, parent: Any, facts: dict[str, Any]) -> None:

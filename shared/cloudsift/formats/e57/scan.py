@@ -23,6 +23,8 @@ class Scan:
     valid: Array
     rotation: Array
     translation: Array
+    limits: dict[str, tuple[float, float]]
+    """The range that the scanner can give, for colour and intensity."""
 
     @classmethod
     def read(cls, image: Any, parts: dict[str, Any], job: Job) -> "Scan":
@@ -32,7 +34,9 @@ class Scan:
         state = columns.get(
             STATES[CARTESIAN[0] not in columns], np.zeros(parts["points"].childCount())
         )
-        return cls(columns, np.flatnonzero(state == 0), *_pose(parts.get("pose")))
+        return cls(
+            columns, np.flatnonzero(state == 0), *_pose(parts.get("pose")), _limits(parts, columns)
+        )
 
     def attributes(self) -> dict[str, Array]:
         """Of the valid points, in the file's frame."""
@@ -51,6 +55,20 @@ class Scan:
         return placed | {
             name: each for name, each in found.items() if name not in CARTESIAN + SPHERICAL + STATES
         }
+
+
+def _limits(parts: dict[str, Any], columns: dict[str, Array]) -> dict[str, tuple[float, float]]:
+    """Where the scan states none, those of a field of whole numbers stand in."""
+    stated, found = dict[str, float](), {}
+    for group in {"colorLimits", "intensityLimits"} & parts.keys():
+        stated |= {name: nodes.number(node) for name, node in children(parts[group]).items()}
+    for name in {"intensity", "colorRed", "colorGreen", "colorBlue"} & columns.keys():
+        field = nodes.prototype(parts["points"])[name]
+        own = (field.minimum(), field.maximum()) if columns[name].dtype.kind != "f" else (0, 0)
+        low, high = stated.get(f"{name}Minimum", own[0]), stated.get(f"{name}Maximum", own[1])
+        if low < high:
+            found[name] = low, high
+    return found
 
 
 def _pose(node: Any) -> tuple[Array, Array]:

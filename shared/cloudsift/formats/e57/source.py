@@ -6,17 +6,29 @@ from typing import Any
 
 import numpy as np
 
+from cloudsift.cloud import Cloud
 from cloudsift.core.arrays import Array
+from cloudsift.core.crs import as_wkt, units_of
 from cloudsift.core.job import Job
 from cloudsift.core.units import Units
 from cloudsift.errors import FileError
 from cloudsift.formats.e57 import nodes
+from cloudsift.formats.e57.merging import merged
 from cloudsift.formats.e57.nodes import children, libe57, utils
 from cloudsift.formats.e57.scan import Scan
 from cloudsift.formats.meaning import cloud_of
 from cloudsift.formats.source import Edit, Source
 
 DENSEST_PACKING = 8  # points for a byte
+CREATED = {
+    "formatName",
+    "guid",
+    "versionMajor",
+    "versionMinor",
+    "coordinateMetadata",
+    "images2D",
+    "data3D",
+}  # all that `create` puts into the root
 
 
 class E57Source(Source):
@@ -34,24 +46,26 @@ class E57Source(Source):
                 if unread := nodes.prototype(parts["points"]).keys() - found.columns.keys():
                     self.notes.append(f"fields of text are left out: {', '.join(sorted(unread))}")
             crs = root["coordinateMetadata"].value() if "coordinateMetadata" in root else ""
+            prefixes = map(image.extensionsPrefix, range(image.extensionsCount()))
+            is_ours = "cloudsift" in prefixes and root.keys() == CREATED
             if "images2D" in root and root["images2D"].childCount():
                 self.only_here.append("the images")
         self.only_here.append("the scans' poses and descriptions")
-        tables = [scan.attributes() for scan in self._scans] or [dict.fromkeys("XYZ", np.empty(0))]
-        columns = {
-            name: np.concatenate(
-                [table.get(name, np.zeros(len(table["X"]), np.uint8)) for table in tables]
-            )
-            for name in dict.fromkeys(name for table in tables for name in table)
-        }
-        if len(tables) > 1:
-            columns["Scan"] = np.repeat(
-                np.arange(len(tables), dtype=np.uint16), [len(table["X"]) for table in tables]
-            )
-        cloud = cloud_of(columns, path.name)
-        self.cloud = (
-            replace(cloud, crs=crs) if crs.strip() else replace(cloud, units=Units.named("m"))
+        cloud = cloud_of(merged(self._scans, self.notes), path.name)
+        self.cloud = self._placed(cloud, crs.strip() and crs, is_ours)
+
+    def _placed(self, cloud: Cloud, crs: str, is_ours: bool) -> Cloud:
+        """E57 is in metres, whatever its CRS says; but cloudsift 0.1.0 wrote feet as they came."""
+        metres, own = Units.named("m"), units_of(crs) if crs else None
+        if own is None:
+            return replace(cloud, crs=crs, units=metres)
+        if own == metres or own.geographic or is_ours:
+            return replace(cloud, crs=crs)
+        self.notes.append(
+            "E57 is in metres, although its coordinate system is not; if the coordinates are not "
+            "either, set units"
         )
+        return replace(cloud, crs=as_wkt(crs, metres))
 
     def describe(self) -> dict[str, Any]:
         return {"format": "E57", "scans": len(self._scans)}

@@ -15,8 +15,10 @@ from cloudsift.formats.las.crs import WKT, WKT_RULES
 from cloudsift.formats.las.dimensions import places, read_dimension, write_dimension
 from cloudsift.formats.las.extra_bytes import MOST_DESCRIPTORS, Widening
 from cloudsift.formats.las.header import ADJUSTED_TIME, LasHeader, Vlr
-from cloudsift.formats.las.records import BATCH, RecordWriter, set_coordinates
+from cloudsift.formats.las.records import BATCH, set_coordinates
+from cloudsift.formats.las.writers import writing
 from cloudsift.formats.meaning import colours_at, decimals, intensity_within, numeric_attributes
+from cloudsift.formats.source import portably_named
 
 LARGEST_STEP = 2**31 - 2
 RETURNS = ("ReturnNumber", "NumberOfReturns")
@@ -55,9 +57,7 @@ class NewLas:
         for name in extras[MOST_DESCRIPTORS:]:
             notes.append(f"LAS has no room for {name}")
             del values[name]
-        notes += [
-            f"LAS cuts the name {name} to 32 bytes" for name in extras if len(name.encode()) > 32
-        ]
+        values = portably_named(values, notes, longest=32, spaces=True)
         return cls(header, values, misfits)
 
 
@@ -80,8 +80,7 @@ def create(
     new = NewLas.of(cloud, notes, like)
     header, values = new.header, dict.fromkeys(RETURNS, np.ones(len(cloud), "u1")) | new.values
     widening = Widening(header, {name: each.dtype for name, each in values.items()})
-    with path.open("wb") as stream:
-        writer = RecordWriter(stream, widening.header, suffix == ".laz", job.threads)
+    with writing(path, suffix, widening.header, job, notes) as writer:
         for start in range(0, len(cloud), BATCH):
             job.report("writing", start / len(cloud))
             part = slice(start, start + BATCH)
@@ -90,7 +89,6 @@ def create(
             writer.write(
                 widening.apply(records, {name: each[part] for name, each in values.items()})
             )
-        writer.finish()
 
 
 def _fits(values: Array, name: str, header: LasHeader) -> bool:

@@ -1,10 +1,9 @@
 """The coordinate system of a LAS file, from its WKT or its GeoTIFF keys."""
 
-import math
 import struct
 
-from cloudsift.core.crs import with_vertical
-from cloudsift.core.units import METRES, Units, unit_name
+from cloudsift.core.crs import has_heights, units_of, with_vertical
+from cloudsift.core.units import METRES, Units
 from cloudsift.formats.las.header import LasHeader
 
 WKT, GEO_KEYS = (b"LASF_Projection", 2112), (b"LASF_Projection", 34735)
@@ -31,27 +30,17 @@ def crs_of(header: LasHeader) -> tuple[str, Units | None]:
     across = 1.0 if geographic else UNIT_CODES.get(keys.get(LINEAR_UNITS, 0))
     up, vertical = UNIT_CODES.get(keys.get(VERTICAL_UNITS, 0)), keys.get(VERTICAL, 0)
     if wkt and (header["global_encoding"] & WKT_RULES or not keys):
-        if not (up or vertical) or len(_axis_units(wkt)) != 2:
+        if not (up or vertical) or has_heights(wkt):
             return wkt, None
-        text, across = wkt, None  # the keys add only what the WKT leaves out: the heights
-    if text and across is None and (up or vertical):
-        across = next(iter(_axis_units(text)), None)
-        geographic = across is not None and math.isclose(across, math.radians(1))
-        across = 1.0 if geographic else across
-    if text and 0 < vertical < USER_DEFINED and (joined := with_vertical(text, vertical)) != text:
-        text, up = joined, up or _axis_units(joined)[-1]
-    return text, Units(across, up or across, geographic) if across else None
-
-
-def _axis_units(crs: str) -> list[float]:
-    """In metres or radians; empty if the system is not understood."""
-    import pyproj
-
-    try:
-        factors = [axis.unit_conversion_factor for axis in pyproj.CRS(crs).axis_info]
-    except pyproj.exceptions.CRSError:
-        return []
-    return [METRES.get(unit_name(each) or "", each) for each in factors]
+        text, across = wkt, None  # the keys add only what the WKT leaves out
+    if text and 0 < vertical < USER_DEFINED:
+        text = with_vertical(text, vertical)
+    if text and (up or vertical) and (own := units_of(text)):
+        across, geographic = across or own.across, own.geographic
+        up = up or (own.up if has_heights(text) else None)
+    if not across:
+        return text, None
+    return text, Units(across, up or (1.0 if geographic else across), geographic)
 
 
 def _keys(header: LasHeader) -> dict[int, int]:

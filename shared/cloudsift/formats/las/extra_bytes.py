@@ -16,7 +16,7 @@ from cloudsift.formats.las.records import column
 TYPES = ("u1", "i1", "<u2", "<i2", "<u4", "<i4", "<u8", "<i8", "<f4", "<f8")
 DESCRIPTOR_SIZE = 192
 MOST_DESCRIPTORS = 0xFFFF // DESCRIPTOR_SIZE
-HAS_SCALE, HAS_OFFSET = 8, 16
+HAS_NO_DATA, HAS_SCALE, HAS_OFFSET = 1, 8, 16
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,11 @@ class Extra:
         label = name.encode()[:32].decode(errors="ignore").encode()
         descriptor = struct.pack("<2xBB32s", code, options, label)
         return cls(descriptor.ljust(DESCRIPTOR_SIZE, b"\0"), at)
+
+    @classmethod
+    def of_type(cls, name: str, dtype: np.dtype[Any], at: int) -> "Extra":
+        code = [np.dtype(each) for each in TYPES].index(dtype.newbyteorder("<")) + 1
+        return cls.new(name, code, 0, at)
 
     @property
     def name(self) -> str:
@@ -50,12 +55,17 @@ class Extra:
         return 1 <= self.descriptor[2] <= len(TYPES)
 
     @property
+    def options(self) -> int:
+        return self.descriptor[3] if self.descriptor[2] else 0
+
+    @property
     def end(self) -> int:
         return self.at + self.length * self.dtype.itemsize
 
     def values(self, records: Array, element: int) -> Array:
-        values = column(records, self.at + element * self.dtype.itemsize, self.dtype)
-        options = self.descriptor[3] if self.descriptor[2] else 0
+        """Scaled, and with NaN for the value that means no data."""
+        values = stored = column(records, self.at + element * self.dtype.itemsize, self.dtype)
+        options = self.options
         if options & HAS_SCALE:
             values = values * np.float64(
                 *struct.unpack_from("<d", self.descriptor, 112 + 8 * element)
@@ -64,6 +74,13 @@ class Extra:
             values = values + np.float64(
                 *struct.unpack_from("<d", self.descriptor, 136 + 8 * element)
             )
+        if options & HAS_NO_DATA:  # stored in eight bytes, whatever the type
+            marker = np.frombuffer(self.descriptor, f"<{stored.dtype.kind}8", 1, 40 + 8 * element)
+            with np.errstate(over="ignore"):
+                missing = stored == (
+                    marker.astype(stored.dtype) if stored.dtype.kind == "f" else marker
+                )
+            values = np.where(missing, np.nan, values)
         return values
 
 
@@ -84,6 +101,18 @@ def extras_of(header: LasHeader) -> list[Extra]:
     return extras
 
 
+def describe(header: LasHeader, extras: list[Extra]) -> None:
+    """Make these the header's extra bytes, one after the other."""
+    size = RECORD_SIZES[header.point_format] + sum(extra.end - extra.at for extra in extras)
+    if len(extras) > MOST_DESCRIPTORS or size > 0xFFFF:
+        raise FileError(f"LAS has no room for more than {MOST_DESCRIPTORS} extra attributes")
+    header["record_size"] = size
+    header.evlrs = [record for record in header.evlrs if record.kind != EXTRA_BYTES]
+    header.vlrs = [record for record in header.vlrs if record.kind != EXTRA_BYTES]
+    descriptors = b"".join(extra.descriptor for extra in extras)
+    header.vlrs.append(Vlr(*EXTRA_BYTES, descriptors, b"Extra Bytes"))
+
+
 class Widening:
     """A layout with new fields at the end of each record. They replace extras of the same name."""
 
@@ -99,21 +128,10 @@ class Widening:
         self._added: dict[str, Extra] = {}
         at = sum(end - start for start, end in self._spans)
         for name, dtype in dtypes.items():
-            code = [np.dtype(each) for each in TYPES].index(dtype.newbyteorder("<")) + 1
-            self._added[name] = Extra.new(name, code, 0, at)
+            self._added[name] = Extra.of_type(name, dtype, at)
             at = self._added[name].end
         if dtypes:
-            self._describe([*staying, *self._added.values()], at)
-
-    def _describe(self, extras: list[Extra], record_size: int) -> None:
-        if len(extras) > MOST_DESCRIPTORS or record_size > 0xFFFF:
-            raise FileError(f"LAS has no room for more than {MOST_DESCRIPTORS} extra attributes")
-        header = self.header
-        header["record_size"] = record_size
-        header.evlrs = [record for record in header.evlrs if record.kind != EXTRA_BYTES]
-        header.vlrs = [record for record in header.vlrs if record.kind != EXTRA_BYTES]
-        descriptors = b"".join(extra.descriptor for extra in extras)
-        header.vlrs.append(Vlr(*EXTRA_BYTES, descriptors, b"Extra Bytes"))
+            describe(self.header, [*staying, *self._added.values()])
 
     def apply(self, records: Array, fields: Mapping[str, Array]) -> Array:
         """May write to `records`."""

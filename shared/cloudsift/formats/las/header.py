@@ -2,13 +2,13 @@
 
 import os
 import struct
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, BinaryIO
 
 from cloudsift.errors import FileError
 
 RECORD_SIZES = (20, 28, 26, 34, 57, 63, 30, 36, 38, 59, 67)
-HEADER_SIZES = (227, 227, 227, 235, 375)
+HEADER_SIZES = (227, 227, 227, 235, 375, 393)
 
 _FIELDS = {
     "global_encoding": (6, "<H"),
@@ -28,10 +28,11 @@ _FIELDS = {
     "evlr_count": (243, "<I"),
     "count": (247, "<Q"),
     "returns": (255, "<15Q"),
+    "times": (375, "<2d"),  # the latest, then the earliest
 }
 _VLR, _EVLR = struct.Struct("<H16sHH32s"), struct.Struct("<H16sHQ32s")
 
-ADJUSTED_TIME = 1  # the bit of the global encoding
+ADJUSTED_TIME, TIME_OFFSET = 1, 64  # bits of the global encoding
 LASZIP = (b"laszip encoded", 22204)
 EXTRA_BYTES = (b"LASF_Spec", 4)
 
@@ -67,6 +68,8 @@ class LasHeader:
     vlrs: list[Vlr]
     padding: bytes  # between the VLRs and the points
     evlrs: list[Vlr]
+    notes: list[str] = field(default_factory=list)
+    """What was found wrong with it, and put right."""
 
     def __getitem__(self, name: str) -> Any:
         at, layout = _FIELDS[name]
@@ -130,13 +133,13 @@ class LasHeader:
 
     def _check(self, file_size: int) -> None:
         major, minor = self["version"]
-        if major != 1 or minor > 4:
-            raise FileError(f"it is LAS {major}.{minor}; cloudsift reads 1.0 to 1.4")
+        if major != 1 or minor > 5:
+            raise FileError(f"LAS {major}.{minor} is not supported; cloudsift reads 1.0 to 1.5")
         if self.point_format >= len(RECORD_SIZES):
             raise FileError(f"its point format {self.point_format} does not exist")
         if self["record_size"] < RECORD_SIZES[self.point_format]:
             raise FileError(f"its records are too short for point format {self.point_format}")
-        if not HEADER_SIZES[4 if minor == 4 else 0] <= self["header_size"] <= self["points_at"]:
+        if not HEADER_SIZES[minor if minor >= 4 else 0] <= self["header_size"] <= self["points_at"]:
             raise FileError("its header is damaged: the sizes do not add up")
         if self["points_at"] > file_size:
             raise FileError("it is truncated before its points")

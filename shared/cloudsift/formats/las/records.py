@@ -1,10 +1,6 @@
 """Point records as rows of bytes: reading, writing and their coordinates."""
 
 import os
-import struct
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
 from typing import Any, BinaryIO
 
 import lazrs
@@ -13,11 +9,17 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.errors import FileError
+from cloudsift.formats.las.compression import (
+    UNCHUNKED,
+    chunk_table,
+    compressing,
+    decompressing,
+    settings_of,
+)
 from cloudsift.formats.las.header import LASZIP, RECORD_SIZES, LasHeader, Vlr
-from cloudsift.formats.output import reading
 
 BATCH = 400_000  # a multiple of LAZ's usual chunk, and well under a second's work
-DENSEST_PACKING = 2000  # points for a byte: identical records reach a few hundred
+TIME_AT = 22  # from point format 6
 
 
 def column(records: Array, at: int, dtype: Any) -> Array:
@@ -43,130 +45,101 @@ def set_coordinates(records: Array, header: LasHeader, xyz: Array) -> None:
         column(records, 4 * axis, "<i4")[:] = steps
 
 
-@contextmanager
-def _decompressing() -> Iterator[None]:
-    try:
-        yield
-    except BaseException as error:  # a panic in lazrs is no `Exception`
-        if isinstance(error, lazrs.LazrsError) or type(error).__name__ == "PanicException":
-            raise FileError(f"its compressed points are truncated or damaged ({error})") from None
-        raise
-
-
 class RecordReader:
-    """Refuses at once a header that claims more points than the file holds."""
+    """`header` must have been checked against the file."""
 
     def __init__(self, stream: BinaryIO, header: LasHeader, threads: int) -> None:
         self._stream, self._decompressor = stream, None
-        size = os.fstat(stream.fileno()).st_size
-        room = (size - header["points_at"]) // header["record_size"]
-        if header.compressed and header.point_count:
-            with _decompressing():
-                room = self._open_compressed(header, size, threads)
-        else:
+        if not (header.compressed and header.point_count):
             stream.seek(header["points_at"])
-        if header.point_count > room:
-            raise FileError(
-                f"it is truncated: its header claims {header.point_count:,} points, "
-                f"and it has room for {room:,}"
-            )
-
-    def _open_compressed(self, header: LasHeader, size: int, threads: int) -> int:
-        found = header.find(LASZIP)
-        if not found or len(found[0].data) < 34:
-            raise FileError("it is marked as compressed, but has no LASzip record")
-        settings, stream = found[0].data, self._stream
-        described = lazrs.LazVlr(settings)
-        if described.item_size() != header["record_size"]:
-            raise FileError("its LASzip record does not match its point format")
-        room, parallel = size * DENSEST_PACKING, False
-        if settings[0] != 1:  # the oldest kind has no chunks
-            self._check_chunk_table(header["points_at"], size)
-            stream.seek(header["points_at"])
-            chunks = lazrs.read_chunk_table(stream, described)
-            if sum(length for _, length in chunks) > size:
-                raise FileError("its compressed points are truncated or damaged")
-            room = min(room, sum(count for count, _ in chunks))
+            return
+        settings, parallel = settings_of(header), False
+        if threads > 1 and settings[0] != UNCHUNKED:
             # The parallel reader sets aside memory for a whole chunk, whatever size is claimed.
-            parallel = threads > 1 and all(count <= 10 * BATCH for count, _ in chunks)
+            parallel = all(
+                count <= 10 * BATCH for count, _ in chunk_table(stream, header, settings)
+            )
         stream.seek(header["points_at"])
         kind = lazrs.ParLasZipDecompressor if parallel else lazrs.LasZipDecompressor
-        self._decompressor = kind(stream, settings)
-        return room
-
-    def _check_chunk_table(self, points_at: int, size: int) -> None:
-        """lazrs trusts the table's length, and would abort the process on a wild one."""
-        table_at = self._read_number(points_at, "<q")
-        if table_at == -1:  # written to a stream: the place is in the last bytes
-            table_at = self._read_number(size - 8, "<q")
-        inside = points_at < table_at <= size - 8
-        if not inside or self._read_number(table_at + 4, "<I") > (size - points_at) // 16:
-            raise FileError("it is truncated: the table of its compressed chunks is missing")
-
-    def _read_number(self, at: int, layout: str) -> int:
-        self._stream.seek(at)
-        size = struct.calcsize(layout)
-        return int(struct.unpack(layout, self._stream.read(size).ljust(size, b"\0"))[0])
+        with decompressing():
+            self._decompressor = kind(stream, settings)
 
     def read_into(self, records: Array) -> None:
         if self._decompressor is not None:
-            with _decompressing():
+            with decompressing():
                 self._decompressor.decompress_many(records.reshape(-1))
         elif self._stream.readinto(records.reshape(-1).data) != records.size:  # type: ignore[attr-defined]
             raise FileError("it is truncated")
 
 
-def read_header(path: Path) -> LasHeader:
-    """Checked against what the file holds."""
-    with reading(path), path.open("rb") as stream:
-        RecordReader(stream, header := LasHeader.read(stream), 1)
-    return header
-
-
 class RecordWriter:
     """Writes records under a copy of `header`, whose counts and bounds it brings up to date."""
 
-    def __init__(self, stream: BinaryIO, header: LasHeader, compress: bool, threads: int) -> None:
+    def __init__(
+        self,
+        stream: BinaryIO,
+        header: LasHeader,
+        compress: bool,
+        threads: int,
+        index: Vlr | None = None,
+    ) -> None:
+        """With the record of an `index`, which goes first, chunks may differ in size."""
         self._stream, self._header = stream, header.copy()
         header = self._header
         header.vlrs = [each for each in header.vlrs if each.kind != LASZIP and not each.is_index]
+        header.vlrs[:0] = [index] if index else []
         header.evlrs = [each for each in header.evlrs if not each.is_index]
         header["format"] = header.point_format | (0x80 if compress else 0)
         self._returns = np.zeros(16, np.int64)
         self._low, self._high = np.full(3, np.inf), np.full(3, -np.inf)
-        self._compressor = None
+        self._times, self._counts_times = [np.inf, -np.inf], bool(index) or header.minor >= 5
+        self._compressor: Any = None
         if compress:
             extra = header["record_size"] - RECORD_SIZES[header.point_format]
-            settings = lazrs.LazVlr.new_for_compression(header.point_format, extra)
-            header.vlrs.append(Vlr(*LASZIP, bytes(settings.record_data()), b"lazrs"))
+            self._settings = lazrs.LazVlr.new_for_compression(
+                header.point_format, extra, bool(index)
+            )
+            header.vlrs.append(Vlr(*LASZIP, bytes(self._settings.record_data()), b"lazrs"))
         stream.write(header.to_bytes())
         if compress:
-            kind = lazrs.ParLasZipCompressor if threads > 1 else lazrs.LasZipCompressor
-            with _compressing():
-                self._compressor = kind(stream, settings)
+            kind = lazrs.ParLasZipCompressor if threads > 1 or index else lazrs.LasZipCompressor
+            with compressing():
+                self._compressor = kind(stream, self._settings)
                 self._compressor.reserve_offset_to_chunk_table()
 
     def write(self, records: Array) -> None:
         if not len(records):
             return
-        header = self._header
-        numbers = records[:, 14] & (15 if header.point_format >= 6 else 7)
-        self._returns += np.bincount(numbers, minlength=16)
-        for axis in range(3):
-            steps = column(records, 4 * axis, "<i4")
-            ends = np.array([steps.min(), steps.max()]) * header["scale"][axis]
-            self._low[axis] = min(self._low[axis], ends.min() + header["offset"][axis])
-            self._high[axis] = max(self._high[axis], ends.max() + header["offset"][axis])
+        self._count(records)
         if self._compressor is None:
             self._stream.write(records.data)
         else:
-            with _compressing():
+            with compressing():
                 self._compressor.compress_many(records.reshape(-1))
 
     def finish(self) -> None:
         if self._compressor is not None:
-            with _compressing():
+            with compressing():
                 self._compressor.done()
+        self._close()
+
+    def _count(self, records: Array) -> None:
+        header = self._header
+        numbers = records[:, 14] & (15 if header.point_format >= 6 else 7)
+        self._returns += np.bincount(numbers, minlength=16)
+        for axis in range(3 if len(records) else 0):
+            steps = column(records, 4 * axis, "<i4")
+            ends = np.array([steps.min(), steps.max()]) * header["scale"][axis]
+            self._low[axis] = min(self._low[axis], ends.min() + header["offset"][axis])
+            self._high[axis] = max(self._high[axis], ends.max() + header["offset"][axis])
+        if self._counts_times and header.point_format >= 6:
+            times, (first, last) = column(records, TIME_AT, "<f8"), self._times
+            self._times = [
+                np.fmin.reduce(times, initial=first),
+                np.fmax.reduce(times, initial=last),
+            ]
+
+    def _close(self) -> None:
         self._stream.seek(0, os.SEEK_END)
         self._write_evlrs()
         self._update_counts()
@@ -195,13 +168,7 @@ class RecordWriter:
         header["legacy_returns"] = returns[:5] if legacy else (0,) * 5
         if header.minor >= 4:
             header["count"], header["returns"] = count, returns
+        if header.minor >= 5:
+            header["times"] = tuple(self._times[::-1]) if np.isfinite(self._times).all() else (0, 0)
         corners = np.column_stack([self._high, self._low]) if count else np.zeros(6)
         header["bounds"] = tuple(corners.ravel().tolist())
-
-
-@contextmanager
-def _compressing() -> Iterator[None]:
-    try:
-        yield
-    except lazrs.LazrsError as error:  # it hides the system's error behind its own
-        raise OSError(f"the disk may be full ({error})") from None

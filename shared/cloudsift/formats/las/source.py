@@ -9,16 +9,17 @@ from cloudsift.cloud import MOST_POINTS, Cloud
 from cloudsift.core.job import Job
 from cloudsift.errors import FileError
 from cloudsift.formats.las.attributes import loaders
+from cloudsift.formats.las.counts import checked_header
 from cloudsift.formats.las.crs import crs_of
 from cloudsift.formats.las.extra_bytes import Widening
-from cloudsift.formats.las.header import LasHeader
+from cloudsift.formats.las.header import TIME_OFFSET
 from cloudsift.formats.las.records import (
     BATCH,
     RecordReader,
-    RecordWriter,
     coordinates,
     set_coordinates,
 )
+from cloudsift.formats.las.writers import writing
 from cloudsift.formats.source import Edit, Source
 
 EXTERNAL_WAVEFORMS = 4  # the bit of the global encoding
@@ -27,8 +28,9 @@ EXTERNAL_WAVEFORMS = 4  # the bit of the global encoding
 class LasSource(Source):
     def __init__(self, path: Path, job: Job) -> None:
         super().__init__()
+        self.header = header = checked_header(path)
+        self.notes += header.notes
         with path.open("rb") as stream:
-            self.header = header = LasHeader.read(stream)
             reader = RecordReader(stream, header, job.threads)
             if header.point_count > MOST_POINTS:
                 raise FileError(f"it has more than {MOST_POINTS:,} points")
@@ -41,6 +43,8 @@ class LasSource(Source):
         self.cloud = Cloud(xyz, loaders(records, header), path.name, crs, units)
         if count := len(header.other_records()):
             self.only_here.append(f"{count} variable-length records")
+        if header.minor >= 5 and header["global_encoding"] & TIME_OFFSET:
+            self.only_here.append("the offset of the GPS time")
 
     def describe(self) -> dict[str, Any]:
         header = self.header
@@ -60,8 +64,7 @@ class LasSource(Source):
             self.notes.append(
                 "the points refer to a waveform file (.wdp): copy it under the new name"
             )
-        with path.open("wb") as stream:
-            writer = RecordWriter(stream, widening.header, suffix == ".laz", job.threads)
+        with writing(path, suffix, widening.header, job, self.notes) as writer:
             for start in range(0, len(edit.indices), BATCH):
                 job.report("writing", start / len(edit.indices))
                 part = slice(start, start + BATCH)
@@ -70,4 +73,3 @@ class LasSource(Source):
                     set_coordinates(records, self.header, edit.positions[part])
                 fields = {name: values[part] for name, values in edit.fields.items()}
                 writer.write(widening.apply(records, fields))
-            writer.finish()

@@ -1,116 +1,129 @@
-"""What the columns of a text file mean: by their titles, as stated, or from their values."""
+"""What the columns of a text file mean: as stated, by their titles, or from their values."""
 
-import re
+from dataclasses import dataclass, field
 
 from cloudsift.cloud import COLOUR, NORMAL
 from cloudsift.core.naming import plain
-from cloudsift.core.units import DEGREES, METRES, Units
+from cloudsift.core.units import Units
 from cloudsift.errors import FileError, ParameterError
-from cloudsift.formats.meaning import AXES, meanings
+from cloudsift.formats.meaning import AXES, is_known, meanings
 from cloudsift.formats.text.dialect import Dialect
+from cloudsift.formats.text.guessing import (
+    ASK,
+    Column,
+    check_could_be_coordinates,
+    check_first_is_x,
+    guessed_names,
+)
 from cloudsift.formats.text.rows import ANYTHING, NUMBER, REST_OF_LINE
+from cloudsift.formats.text.titles import NUMBER_WORDS, POINT, UNSURE, Titles
 
 LETTERS = dict(
     zip(
         "PENZDXYIRGB", ("Point", "X", "Y", "Z", "Code", "X", "Y", "Intensity", *COLOUR), strict=True
     )
 )
-UNIT_WORDS = {name: name for name in METRES} | {
-    "feet": "ft",
-    "ftus": "usft",
-    "metres": "m",
-    "meters": "m",
-    "deg": DEGREES,
-}
-UNIT = re.compile(rf"(?i)\s*(?:[(\[]([^)\]]*)[)\]]|[_ /]({'|'.join(UNIT_WORDS)}))$")
 MUST_BE_NUMBERS = {*AXES, *COLOUR, *NORMAL, "Intensity"}
-Table = list[list[float | None]]
+NO_COORDINATES = {*NUMBER_WORDS.split(), *POINT, "pointid", "fid", "time", "t", "code"}
 
 
-def titled_names(titles: list[str]) -> tuple[list[str], Units | None]:
-    bare = [UNIT.sub("", title).lstrip("'") or f"Column{at + 1}" for at, title in enumerate(titles)]
-    names, stated = meanings(bare), {}
-    for name, title, word in zip(names, titles, bare, strict=True):
-        unit = UNIT.search(title)
-        stated[name] = UNIT_WORDS.get(plain(unit[1] or unit[2] or "")) if unit else None
-        if plain(word) in ("lon", "long", "longitude"):
-            stated[name] = DEGREES
-    across, up = stated.get("X"), METRES.get(stated.get("Z") or "")
-    if across is None:
-        return names, None
-    units = Units.named(across)
-    return names, Units(units.across, up or units.up, units.geographic)
+@dataclass
+class Naming:
+    names: list[str]
+    units: Units | None = None
+    notes: list[str] = field(default_factory=list)
+    depth: str = ""
+    """The title of z, if that is a depth."""
 
 
-def stated_names(columns: str, width: int) -> list[str]:
+def stated(columns: str, width: int, header: Titles) -> Naming:
     titles = [title.strip() for title in columns.split(",")]
     if len(titles) == 1 and set(columns.upper()) <= LETTERS.keys():
         titles = [LETTERS[letter] for letter in columns.upper()]
     titles += [""] * (width - len(titles) if titles[-1] != "Code" else 0)
-    names = titled_names(["" if title == "-" else title for title in titles])[0]
-    if not set(AXES) <= set(names):
+    read = Titles.of(["" if title == "-" else title for title in titles])
+    if not read.merit:
         raise ParameterError(
             f"columns must name x, y and z, as in PENZD or id,y,x,z; not {columns!r}"
         )
-    return names
+    units = read.units(read.places) or (header.units(header.places) if header.merit else None)
+    return Naming(read.names(read.places), units, depth=_depth(read))
 
 
-def guessed_names(table: Table, rows: list[list[str]], width: int, is_pts: bool) -> list[str]:
-    """Names for columns that have none: x, y, z, then what their count and values suggest."""
-    columns = [[row[at] for row in table] for at in range(width)]
-    numeric = [2 * column.count(None) < len(column) for column in columns]
-    if width > 3 and all(numeric[1:4]) and not is_pts and _numbers_points(columns, rows):
-        raise FileError(
-            "its first column looks like a point number, and nothing says whether easting or "
-            "northing follows: pass --columns PENZD or --columns PNEZD (XYZ if it is x)"
-        )
-    rest = [
-        [value or 0.0 for value in column]
-        for column in columns[3 : (numeric + [False]).index(False)]
-    ]
-    names = [*AXES]
-    if len(rest) % 3 == 1:
-        names.append("Intensity")
-    while len(three := rest[len(names) - 3 : len(names)]) == 3:
-        if "NormalX" not in names and all(
-            abs(x * x + y * y + z * z - 1) < 0.02 for x, y, z in zip(*three, strict=True)
-        ):
-            names += NORMAL
-        elif "Red" not in names and all(
-            0 <= value <= 65535 and value % 1 == 0 for column in three for value in column
-        ):
-            names += COLOUR
-        else:
-            break
-    for at in range(len(names), width):
-        names.append(f"Column{at + 1}" if numeric[at] else "Code")
-    return names
+def titled(header: Titles, columns: list[Column], titled_columns: int) -> Naming:
+    """The header names at least one axis. Only its first `titled_columns` titles were written."""
+    places = header.places if header.merit else _completed(header, columns)
+    if titled_columns < len(columns) and 0 in places.values():
+        check_first_is_x(columns)  # some programs give no title to the rows' numbers
+    naming = Naming(header.names(places), header.units(places), depth=_depth(header))
+    if header.merit <= UNSURE or header.had_choice:
+        used = ", ".join(f"{axis.lower()} from '{header.titles[places[axis]]}'" for axis in AXES)
+        naming.notes.append(f"it took {used}; if that is wrong, pass --columns")
+    if naming.depth:
+        naming.notes.append(f"z is '{naming.depth}' as written, so the deepest points are highest")
+    return naming
 
 
-def _numbers_points(columns: Table, rows: list[list[str]]) -> bool:
-    first = columns[0]
-    if 2 * first.count(None) >= len(first):
-        return True
-    whole = [
-        all(
-            re.fullmatch(r"\d+", row[at]) or columns[at][number] is None
-            for number, row in enumerate(rows)
-        )
-        for at in range(3)
-    ]
-    counting = len(first) > 2 and first == [(first[0] or 0) + step for step in range(len(first))]
-    distinct = len({row[0] for row in rows}) > 0.9 * len(rows)
-    along_a_row = len(set(columns[1])) == 1 and len(first) > 1  # as the x of a raster does
-    return whole[0] and not along_a_row and (counting or (distinct and not (whole[1] and whole[2])))
+def guessed(header: Titles, columns: list[Column], is_pts: bool) -> Naming:
+    """No title names an axis. PTS has a fixed order."""
+    own = header.names({})
+    if any(_is_no_coordinate(name) for name in own[:3]):
+        raise FileError(f"its header does not say which columns are x, y and z: {ASK}")
+    if not is_pts:
+        check_first_is_x(columns)
+        check_could_be_coordinates(columns[:3])
+    names = guessed_names(columns)
+    for at in range(3, min(len(own), len(names))):
+        names[at] = own[at] if names[at].startswith("Column") or is_known(own[at]) else names[at]
+    names = meanings(names)
+    said = f"no header names the coordinates, so the columns were taken as {', '.join(names)}"
+    return Naming(names, notes=[] if is_pts else [f"{said}; if that is wrong, pass --columns"])
 
 
-def kinds_of(names: list[str], table: Table, dialect: Dialect) -> list[int]:
+def kinds_of(
+    names: list[str], last_is_text: bool, dialect: Dialect, columns: list[Column]
+) -> list[int]:
+    """May shorten `names`: between spaces, a description runs to the end of its line."""
     last_axis = max(names.index(axis) for axis in AXES)
-    if dialect.separator == " " and "Code" in names[last_axis:]:  # a description may have spaces
+    if dialect.separator == " " and "Code" in names[last_axis:]:
         after = names.index("Code", last_axis) + 1
         names[after:] = [name for name in names[after:] if not name.startswith(("Code", "Column"))]
     kinds = [NUMBER if name in MUST_BE_NUMBERS else ANYTHING for name in names]
-    is_text = any(None in row[len(names) - 1 : len(names)] for row in table)
-    if kinds[-1] == ANYTHING and (is_text or names[-1] == "Code") and dialect.separator == " ":
+    # After another column of text, a stray separator could as well belong to that one.
+    alone = dialect.separator == " " or all(
+        each.is_numeric for each in columns[last_axis : len(names) - 1]
+    )
+    if kinds[-1] == ANYTHING and (last_is_text or names[-1] == "Code") and alone:
         kinds[-1] = REST_OF_LINE
     return kinds
+
+
+def _completed(header: Titles, columns: list[Column]) -> dict[str, int]:
+    """Places for the axes that no title names, where the others leave little choice."""
+    places, own = header.places, header.names(header.places)
+    free = [
+        at
+        for at, column in enumerate(columns[: len(own)])
+        if column.is_numeric and at not in places.values() and not _is_no_coordinate(own[at])
+    ]
+    missing = [axis for axis in AXES if axis not in places]
+    if missing == ["Z"] and (after := max(places.values()) + 1) in free:
+        return places | {"Z": after}
+    if len(missing) == len(free) == 1:
+        return places | {missing[0]: free[0]}
+    if all(AXES[at : at + 1] == (axis,) for axis, at in places.items()) and len(free) >= len(
+        missing
+    ):
+        in_order = {axis: AXES.index(axis) for axis in missing}
+        if set(in_order.values()) <= set(free):
+            return places | in_order
+    lacking = " or ".join(axis.lower() for axis in missing)
+    raise FileError(f"its header ({', '.join(header.titles)}) does not name {lacking}: {ASK}")
+
+
+def _is_no_coordinate(name: str) -> bool:
+    return is_known(name) or plain(name) in NO_COORDINATES
+
+
+def _depth(header: Titles) -> str:
+    return header.titles[header.places["Z"]] if header.z_is_depth else ""

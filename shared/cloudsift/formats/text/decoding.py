@@ -52,8 +52,12 @@ class Text:
         return 1 + before.count(b"\n") + before.count(b"\r") - before.count(b"\r\n")
 
 
-def readable(line: bytes) -> str:
+def is_utf_8(data: bytes) -> bool:
     try:
-        return line.decode()
+        return data.isascii() or bool(data.decode())
     except UnicodeError:
-        return line.decode("cp1252", errors="replace")
+        return False
+
+
+def readable(line: bytes) -> str:
+    return line.decode() if is_utf_8(line) else line.decode("cp1252", errors="replace")

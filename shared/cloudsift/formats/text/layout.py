@@ -2,25 +2,23 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
-from cloudsift.core.units import Units
 from cloudsift.errors import FileError
-from cloudsift.formats.meaning import AXES, meanings
 from cloudsift.formats.source import MOST_COLUMNS, MOST_HEADER_BYTES
-from cloudsift.formats.text.columns import (
-    guessed_names,
-    kinds_of,
-    stated_names,
-    titled_names,
-)
+from cloudsift.formats.text.columns import Naming, guessed, kinds_of, stated, titled
 from cloudsift.formats.text.decoding import Text
 from cloudsift.formats.text.dialect import COMMENT, Dialect, lines_of, sniff
+from cloudsift.formats.text.guessing import ASK, Column
+from cloudsift.formats.text.header import Header, find_header
+from cloudsift.formats.text.titles import Titles
 
 SAMPLE_LINES, SAMPLE_BYTES = 300, 1 << 18
 # At the start of a line, these would pass for comments.
 SPREADSHEET_ERROR = re.compile(rb'[\r\n]"?(#(?:DIV/0!|N/A|REF!|VALUE!|NUM!|NAME\?))')
+# Between spaces, a remark may still be joined to the last number by a comma.
+REMARK = re.compile(rb"(\s[+-]?[\d.]*\d)[,;|](?=\s?[A-Za-z\x80-\xff])")
 
 
 @dataclass(frozen=True)
@@ -30,9 +28,11 @@ class Layout:
     """Where the first row of points is, or the count line above it."""
     names: list[str]
     kinds: list[int]
-    header: tuple[int, str] | None
+    header: Header | None
     count_line: tuple[int, int] | None
-    units: Units | None
+    naming: Naming
+    parsed: Text
+    """The text to take cells from. It has the same length as that of the file."""
 
     @classmethod
     def find(cls, text: Text, columns: str | None, expects_count: bool) -> "Layout":
@@ -46,18 +46,18 @@ class Layout:
         dialect = sniff(
             [line for _, line in lines[-SAMPLE_LINES:] if not COMMENT.match(line)], text
         )
-        first = next(
-            (at for at, (_, line) in enumerate(lines) if _is_row(line, dialect)), len(lines)
+        first = _first_row(lines, dialect)
+        if dialect.separator == " " and any(
+            REMARK.search(line.encode()) for _, line in lines[first:]
+        ):
+            start = lines[first][0]
+            text = replace(text, data=text.data[:start] + REMARK.sub(rb"\1 ", text.data[start:]))
+            lines = _sample(text)
+        rows, width = _rows(lines[first:], dialect)
+        table = [Column.of([row[at] for row in rows], dialect) for at in range(width)]
+        header = find_header(
+            lines[:first], dialect, width, bool(table) and not table[-1].is_numeric
         )
-        first = _first_under_header(lines, first, dialect)
-        rows = [dialect.cells(line) for _, line in lines[first:] if not COMMENT.match(line)]
-        width = (
-            Counter(len(row) for row in rows if len(row) > 1).most_common(1)[0][0] if rows else 0
-        )
-        if width > MOST_COLUMNS:
-            raise FileError(f"it has more than {MOST_COLUMNS:,} columns")
-        rows = [row for row in rows if len(row) >= width]
-        header, titles = _header(lines[:first], dialect, width)
         counts = [
             (at, int(cells[0]))
             for at, line in lines[:first]
@@ -65,30 +65,46 @@ class Layout:
         ]
         if not rows and not header and not counts:
             raise FileError("it has no rows of three or more numbers")
-        table = [[dialect.number(cell) for cell in row] for row in rows]
-        names, units = titled_names(titles)
-        if columns:
-            names = stated_names(columns, width)
-        elif not set(AXES) <= set(names):
-            guessed = guessed_names(table, rows, width, expects_count)
-            names = meanings(
-                [
-                    names[at] if names and name.startswith("Column") else name
-                    for at, name in enumerate(guessed)
-                ]
-            )
-        if rows and len(names) == width and any(None in row[width : width + 1] for row in table):
+        naming = _naming(columns, header, table, expects_count)
+        names = naming.names
+
+        def has_text(at: int) -> bool:
+            return any(dialect.number(cell) is None for row in rows for cell in row[at : at + 1])
+
+        spills = dialect.separator != " " and has_text(len(names) - 1)  # as in TREE,OAK
+        if len(names) == width and has_text(width) and not spills:
             names.append("Code")  # which only some rows have
+        kinds = kinds_of(names, has_text(len(names) - 1), dialect, table)
         start = lines[first][0] if rows else len(text.data)
         return cls(
-            dialect,
-            start,
-            names,
-            kinds_of(names, table, dialect),
-            header,
-            counts[-1] if counts else None,
-            units,
+            dialect, start, names, kinds, header, counts[-1] if counts else None, naming, text
         )
+
+
+def _rows(lines: list[tuple[int, str]], dialect: Dialect) -> tuple[list[list[str]], int]:
+    """Those that have at least the usual number of cells, and that number."""
+    rows = [dialect.cells(line) for _, line in lines if not COMMENT.match(line)]
+    widths = Counter(len(row) for row in rows if len(row) > 1).most_common(1)
+    width = widths[0][0] if widths else 0
+    if width > MOST_COLUMNS:
+        raise FileError(f"it has more than {MOST_COLUMNS:,} columns")
+    return [row for row in rows if len(row) >= width], width
+
+
+def _naming(
+    columns: str | None, header: Header | None, table: list[Column], is_pts: bool
+) -> Naming:
+    titles = header.titles if header else Titles.of([])
+    if columns:
+        return stated(columns, len(table), titles)
+    if header and not header.lines_up:
+        raise FileError(
+            f"its header has {header.written} words for {len(table)} columns, so which is which "
+            f"is not clear: {ASK}"
+        )
+    if header and titles.chosen:
+        return titled(titles, table, header.written)
+    return guessed(titles, table, is_pts)
 
 
 def _sample(text: Text) -> list[tuple[int, str]]:
@@ -105,13 +121,18 @@ def _sample(text: Text) -> list[tuple[int, str]]:
     return lines
 
 
-def _first_under_header(lines: list[tuple[int, str]], first: int, dialect: Dialect) -> int:
-    """Below the coordinates' titles, a line of figures is a row, however they are spelled."""
-    header, titles = _header(lines[:first], dialect, 0)
-    for number, (at, line) in enumerate(lines[:first] if header and titles else []):
+def _first_row(lines: list[tuple[int, str]], dialect: Dialect) -> int:
+    first = next((at for at, (_, line) in enumerate(lines) if _is_row(line, dialect)), len(lines))
+    header = find_header(lines[:first], dialect, 0)
+    # Below the coordinates' titles, a line of figures is a row, however they are spelled.
+    for number, (at, line) in enumerate(lines[:first] if header and header.titles.merit else []):
         with_digits = sum(bool(re.search(r"\d", cell)) for cell in dialect.cells(line))
-        if header and at > header[0] and with_digits > 1 and not COMMENT.match(line):
+        if header and at > header.at and with_digits > 1 and not COMMENT.match(line):
             return number
+    if first + 1 < len(lines) and re.search(rf"\d[{dialect.decimal}]\d", lines[first + 1][1]):
+        cells = [cell for cell in dialect.cells(lines[first][1]) if cell]
+        if not header and cells == [str(at) for at in range(len(cells))]:  # pandas' titles
+            return first + 1
     return first
 
 
@@ -124,21 +145,3 @@ def _is_row(line: str, dialect: Dialect) -> bool:
         or (numbers == 2 and len(cells) <= 4 and dialect.number(cells[0]) is not None)
         or digits_only
     )
-
-
-def _header(
-    above: list[tuple[int, str]], dialect: Dialect, width: int
-) -> tuple[tuple[int, str] | None, list[str]]:
-    """The last line that names the coordinates; else the last that has a title for each column."""
-    candidates = []
-    for at, line in reversed(above):
-        bare = line[match.end() :] if (match := COMMENT.match(line)) else line
-        bare = re.sub(r"\s+(?=[(\[])", "", bare)
-        for titles in (dialect.cells(bare), re.split(r"[\s,;]+", bare.strip())):
-            if set(AXES) <= set(titled_names(titles)[0]):
-                if width > len(titles) and dialect.separator != " ":
-                    titles += [""] * (width - len(titles))
-                return (at, line), titles
-            if len(titles) == width and not match and dialect.separator != " ":
-                candidates.append(((at, line), titles))
-    return candidates[0] if candidates else (None, [])

@@ -153,7 +153,11 @@ def _parse_line(
                 or (data[first] == QUOTE == data[at - 1] and at - first == 2)
             ):
                 return at, TOO_FEW if _is_over(data, first, separator) else NOT_A_NUMBER, column
-        elif holds_text or (kinds[column] == REST_OF_LINE and not _is_over(data, at, separator)):
+        elif holds_text:
+            is_text[column] = True
+        elif kinds[column] == REST_OF_LINE and not _is_over(data, at, separator):
+            if separator != SPACE:  # a number too many, as from a decimal comma
+                return at, TOO_MANY, 0
             is_text[column] = True
         elif (
             kinds[column] == ANYTHING

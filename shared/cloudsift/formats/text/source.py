@@ -14,11 +14,13 @@ from cloudsift.core.job import Job
 from cloudsift.errors import FileError
 from cloudsift.formats.meaning import AXES
 from cloudsift.formats.source import Edit, PlainTable, Source
-from cloudsift.formats.text.decoding import Text, readable
+from cloudsift.formats.text.decoding import Text, is_utf_8, readable
 from cloudsift.formats.text.dialect import LINE_END
 from cloudsift.formats.text.layout import Layout
 from cloudsift.formats.text.rows import REST_OF_LINE, TOO_FEW, bad_row, parse_rows
 from cloudsift.formats.text.writing import BATCH, number_format
+
+OTHER_CODE_PAGE = "its text is not UTF-8, so it was read as Windows-1252"
 
 
 class TextSource(Source):
@@ -28,9 +30,10 @@ class TextSource(Source):
         self._text = text = Text.decode(path.read_bytes())
         self._layout = layout = Layout.find(text, columns, self._suffix == ".pts")
         self._rows = rows = parse_rows(
-            text, layout.start, len(text.data), layout.dialect, layout.kinds, job
+            layout.parsed, layout.start, len(text.data), layout.dialect, layout.kinds, job
         )
         self._counts = [(0, *layout.count_line), *rows.counts] if layout.count_line else rows.counts
+        self.notes += layout.naming.notes
         self._check_counts()
         xyz = np.stack([rows.values[layout.names.index(axis)] for axis in AXES], axis=1)
         loaders = {
@@ -38,7 +41,9 @@ class TextSource(Source):
             for at, name in enumerate(layout.names)
             if name not in AXES
         }
-        self.cloud = Cloud(xyz, loaders, path.name, units=layout.units)
+        self.cloud = Cloud(
+            xyz, loaders, path.name, units=layout.naming.units, depth=layout.naming.depth
+        )
 
     def _check_counts(self) -> None:
         """A count line starts each scan of a PTS file, and some other exports."""
@@ -58,9 +63,12 @@ class TextSource(Source):
     def _column(self, at: int) -> Array:
         if self._rows.is_text[at]:
             end = None if self._layout.kinds[at] == REST_OF_LINE else at + 1
-            lines = (readable(self._text.data[slice(*span)]) for span in self._rows.spans.tolist())
+            data, dialect = self._layout.parsed.data, self._layout.dialect
+            if not is_utf_8(data) and OTHER_CODE_PAGE not in self.notes:
+                self.notes.append(OTHER_CODE_PAGE)
+            lines = (readable(data[slice(*span)]) for span in self._rows.spans.tolist())
             return np.array(
-                [" ".join(self._layout.dialect.cells(line)[at:end]) for line in lines], object
+                [dialect.separator.join(dialect.cells(line)[at:end]) for line in lines], object
             )
         values = self._rows.values[at]
         if len(values) and np.abs(values).max() < 2**31 and (values == np.rint(values)).all():
@@ -100,7 +108,10 @@ class TextSource(Source):
     def can_save(self, suffix: str, edit: Edit) -> bool:
         """New fields are appended to the lines, where a header can name them."""
         layout = self._layout
-        appendable = layout.header and layout.kinds[-1] != REST_OF_LINE and suffix != ".pts"
+        appendable = layout.header and layout.header.lines_up and suffix != ".pts"
+        if appendable and edit.fields and layout.dialect.separator == " ":  # it has no empty cells
+            full = layout.kinds[-1] != REST_OF_LINE and not np.isnan(self._rows.values[-1]).any()
+            appendable = full and layout.header and layout.header.written == len(layout.names)
         replaces = any(map(self.cloud.spelling, edit.fields))
         return (
             suffix == self._suffix
@@ -130,8 +141,9 @@ class TextSource(Source):
         if layout.count_line:
             changes.append((layout.count_line[0], rb"\d+", b"%d" % count))
         if layout.header and added:
-            titles = b"".join(separator + name.encode() for name in added)
-            changes.append((layout.header[0], rb"[\t ,;|]*(?=[\r\n]|\Z)", titles))
+            untitled = layout.names[layout.header.written :]
+            titles = b"".join(separator + name.encode() for name in [*untitled, *added])
+            changes.append((layout.header.at, rb"[\t ,;|]*(?=[\r\n]|\Z)", titles))
         for at, pattern, new in sorted(changes, reverse=True):
             above = above[:at] + re.sub(pattern, new, above[at:], count=1)
         return above
@@ -146,8 +158,9 @@ class TextSource(Source):
             if dialect.separator == " ":
                 lines[at] = re.sub(rb"\s+((#|//).*)?$", b"", line)
             else:
-                line = line.rstrip(separator + b" ")
-                lines[at] = line + separator * (width - len(dialect.cells(readable(line))))
+                lines[at] = _of_width(
+                    line, separator, width, self._layout.kinds[-1] == REST_OF_LINE
+                )
         for values in edit.fields.values():
             pattern = number_format(values[part])
             cells = (
@@ -156,6 +169,18 @@ class TextSource(Source):
             )
             lines = [line + separator + cell for line, cell in zip(lines, cells, strict=True)]
         return lines
+
+
+def _of_width(line: bytes, separator: bytes, width: int, last_spills: bool) -> bytes:
+    """Separators within the last column's text are put into quotes."""
+    cells = line.split(separator)
+    if b'"' in line:
+        cell = rb'(?:^|%b)( *"(?:[^"]|"")*"[^%b]*|[^%b]*)' % ((re.escape(separator),) * 3)
+        cells = re.findall(cell, line)
+    last = separator.join(cells[width - 1 :]).rstrip(separator + b" ")
+    if last_spills and len(last) > len(b"".join(cells[width - 1 : width])):
+        cells[width - 1] = b'"' + last.replace(b'"', b'""') + b'"'
+    return separator.join(cells[:width] + [b""] * (width - len(cells)))
 
 
 def _in_dialect(number: str, decimal: str, separator: str) -> bytes:

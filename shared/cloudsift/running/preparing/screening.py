@@ -8,6 +8,8 @@ import numpy as np
 
 from cloudsift.cloud import Cloud
 from cloudsift.core.arrays import Array
+from cloudsift.running.preparing.piles import Piles
+from cloudsift.running.preparing.protection import protected_by
 
 LARGEST_COORDINATE = 1e30  # beyond this lie no-data markers, and squares that overflow
 NOISE_CLASSES = (7, 18)
@@ -22,11 +24,16 @@ class Screening:
     """Withheld and noise points that are not protected."""
     protected_noise: Array = field(default_factory=NONE.copy)
     without_coordinates: int = 0
+    piles: Piles = field(default_factory=Piles)
 
     @classmethod
     def of(
-        cls, cloud: Cloud, given: Mapping[str, Any], with_noise: bool, whole: bool = True
+        cls, cloud: Cloud, given: Mapping[str, Any], with_noise: bool, piles: Piles | None = None
     ) -> "Screening":
+        """A cloud that is only a part comes with the `piles` of the whole."""
+        whole = piles is None
+        if piles is None:
+            piles = Piles() if with_noise else Piles.among(cloud.xyz)
         finite: Any = np.ones(len(cloud), np.bool_)
         if len(cloud) and not max(cloud.xyz.max(), -cloud.xyz.min()) < LARGEST_COORDINATE:
             finite = (np.abs(cloud.xyz) < LARGEST_COORDINATE).all(axis=1)
@@ -36,16 +43,18 @@ class Screening:
             noise = (classes == NOISE_CLASSES[0]) | (classes == NOISE_CLASSES[1])
         if not with_noise and withheld is not None:
             noise |= withheld > 0
+        if piles.counts:
+            noise |= piles.mask(cloud.xyz)
         noise &= finite
         if whole and np.array_equal(noise, finite):  # then it is what the user came to thin
             noise[:] = False
         if finite.all() and not noise.any():
             return cls(None)
-        if classes is not None:
-            protected = np.isin(classes, given.get("protect", []))
+        if given.get("protect"):
+            protected = protected_by(cloud, given["protect"])
         groups = (finite & ~noise, noise & ~protected, noise & protected)
         usable, dropped, kept = map(np.flatnonzero, groups)
-        return cls(usable, dropped, kept, int((~finite).sum()))
+        return cls(usable, dropped, kept, int((~finite).sum()), piles)
 
     def with_protected_noise(self) -> "Screening":
         """For a score, which can only protect a point that takes part."""

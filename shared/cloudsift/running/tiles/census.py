@@ -8,6 +8,8 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.operations.parameters import rounded
+from cloudsift.running.preparing.piles import Piles
+from cloudsift.running.preparing.protection import protected_by
 from cloudsift.running.preparing.screening import Screening
 from cloudsift.running.tiles.inputs import Batch, Inputs
 from cloudsift.spatial.geometry import scale
@@ -20,6 +22,7 @@ from cloudsift.spatial.index.hashing import hash_rows
 class Census:
     frame: Frame
     notes: list[str]
+    piles: Piles
     points: int = 0
     """Those that take part."""
     protected: int = 0
@@ -30,26 +33,29 @@ class Census:
     bounds: Array = field(default_factory=lambda: np.array([[np.inf] * 3, [-np.inf] * 3]))
 
 
-def screen(batch: Batch, given: dict[str, Any]) -> tuple[Screening, Array]:
+def screen(batch: Batch, given: dict[str, Any], piles: Piles) -> tuple[Screening, Array]:
     """Also the rows of the usable points."""
-    found = Screening.of(batch.cloud, given, given.get("use_noise", False), whole=False)
+    found = Screening.of(batch.cloud, given, given.get("use_noise", False), piles)
     return found, np.arange(len(batch.cloud)) if found.usable is None else found.usable
 
 
 def take_census(inputs: Inputs, given: dict[str, Any], job: Job) -> tuple[Census, Array]:
     """Also a random sample in the working frame. Headers give the frame, unless wrong."""
 
-    def framed(corners: Array) -> Census:
+    def framed(corners: Array, piles: Piles) -> Census:
         notes: list[str] = []
         return Census(
             frame_of(inputs.outline(), given, notes.append, corners, inputs.points),
             notes,
+            piles,
         )
 
-    census = framed(inputs.claimed_bounds())
-    sample, hashes = _count(inputs, given, census, job)
+    census, seen = framed(inputs.claimed_bounds(), Piles()), Piles()
+    sample, hashes = _count(inputs, given, census, job, None if given.get("use_noise") else seen)
+    if (piles := seen.many_among(inputs.points)).counts:
+        sample, hashes = _count(inputs, given, census := framed(census.bounds, piles), job)
     if census.points:
-        checked = framed(census.bounds)
+        checked = framed(census.bounds, piles)
         census.notes = checked.notes
         if checked.frame != census.frame:
             sample, hashes = _count(inputs, given, census := checked, job)
@@ -60,21 +66,26 @@ def take_census(inputs: Inputs, given: dict[str, Any], job: Job) -> tuple[Census
     return census, sample
 
 
-def _count(inputs: Inputs, given: dict[str, Any], census: Census, job: Job) -> tuple[Array, Array]:
-    """The points of lowest hash, a few more than the estimates of scale will pick from them."""
+def _count(
+    inputs: Inputs, given: dict[str, Any], census: Census, job: Job, piles: Piles | None = None
+) -> tuple[Array, Array]:
+    """The points of lowest hash, a few more than the estimates of scale will pick from them.
+
+    The `piles` that it comes across are added up, but not left out yet.
+    """
     wanted, limit = int(1.05 * scale.sample_size(inputs.points)), np.uint64(2**64 - 1)
     points, hashes = [np.empty((0, 3))], [np.empty(0, np.uint64)]
     for batch in inputs.batches("surveying"):
-        screening, rows = screen(batch, given)
+        if piles is not None:
+            piles.add(Piles.among(batch.cloud.xyz))
+        screening, rows = screen(batch, given, census.piles)
         cloud = batch.cloud if screening.usable is None else batch.cloud.subset(rows)
         census.points, census.noise = census.points + len(rows), census.noise + len(screening.noise)
         census.protected_noise += len(screening.protected_noise)
         if not len(rows):
             continue
         if given.get("protect"):
-            census.protected += int(
-                np.isin(cloud.numbers("Classification"), given["protect"]).sum()
-            )
+            census.protected += int(protected_by(cloud, given["protect"]).sum())
         low, high = bounds(cloud.xyz, job)
         census.bounds = np.array(
             [np.minimum(census.bounds[0], low), np.maximum(census.bounds[1], high)]

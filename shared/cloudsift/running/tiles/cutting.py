@@ -9,9 +9,10 @@ import numpy as np
 from cloudsift.cloud import Cloud
 from cloudsift.core.job import Job
 from cloudsift.operations.declaration import Operation
-from cloudsift.operations.parameters import Kind, budget_count
+from cloudsift.operations.parameters import KEY_POINTS, Kind, budget_count
 from cloudsift.operations.request import CloudTotals, Request
 from cloudsift.running.preparing.conversion import in_working_frame, in_working_unit
+from cloudsift.running.preparing.piles import Piles
 from cloudsift.running.preparing.screening import share_budget
 from cloudsift.running.tiles.census import Census, take_census
 from cloudsift.running.tiles.halos import halo_of
@@ -56,11 +57,11 @@ def cut_up(
     )
     del sample
     store = Store.of(scratch, "points", layout, _attributes(operation, options, inputs.outline()))
-    owned = store.fill(inputs, given, census.frame)
+    owned = store.fill(inputs, given, census.frame, census.piles)
     if "thinned" in given:
         files = Inputs([Path(given["thinned"])], job)
         second = Store.of(scratch, "thinned", layout, _attributes(operation, {}, files.outline()))
-        counts = second.fill(files, {"use_noise": True}, census.frame)
+        counts = second.fill(files, {"use_noise": True}, census.frame, Piles())
         thinned = second, sum(sum(each.values()) for each in counts)
     tiles = sorted({tile for each in owned for tile in each})
     return Cut(
@@ -82,6 +83,7 @@ def _budget(
 def _attributes(operation: Operation, options: dict[str, Any], outline: Cloud) -> dict[str, Any]:
     """The types of those that the method will read."""
     names = [name for name in operation.reads if name != "Classification" or options.get("protect")]
+    names += ["KeyPoint"] * (KEY_POINTS in options.get("protect", ()))
     for parameter in operation.parameters:
         if parameter.kind in (Kind.ATTRIBUTE, Kind.ATTRIBUTES):
             names += np.atleast_1d(options.get(parameter.name, parameter.default or [])).tolist()

@@ -8,10 +8,11 @@ import numpy as np
 
 from cloudsift.core.job import Job
 from cloudsift.core.version import VERSION
-from cloudsift.errors import CloudError, FileError, ParameterError
+from cloudsift.errors import FileError
 from cloudsift.operations.catalog import selection
 from cloudsift.operations.declaration import Operation
 from cloudsift.result import Result
+from cloudsift.running.preparing.protection import key_points_note
 from cloudsift.running.preparing.screening import left_out_note
 from cloudsift.running.tiles import budgets, comparing, direct, surface, terrain
 from cloudsift.running.tiles.assembly import Assembly
@@ -47,21 +48,18 @@ def run_tiled(
     folder = tiling.scratch or (first.parent if targets else Path())
     scratch = Scratch((folder / f".{first.name}.tiles").resolve())
     identity = _identity(operation, sources, given, tiling)
-    resumed = scratch.open(identity, SCRATCH_BYTES * inputs.points)
-    notes = ["an interrupted run was resumed"] if resumed else []
-    try:
+    with scratch.opened(identity, SCRATCH_BYTES * inputs.points) as resumed:
+        notes = ["an interrupted run was resumed"] if resumed else []
+        notes += [note for header in inputs.headers for note in header.notes]
         if not scratch.has("cut"):
             scratch.save("cut", cut_up(operation, inputs, given, tiling, scratch, job))
         cut: Cut = scratch.load("cut")
         with started(cut.run, tiling, job, notes) as engine:
             report = _work(engine, cut)
-    except (CloudError, ParameterError):  # resuming would only meet the same fault
-        scratch.remove()
-        raise
-    assembly = Assembly(cut.run, cut.owned, cut.spare_noise)
-    if targets:
-        assembly.write(inputs, targets, job)
-    scratch.remove()
+        assembly = Assembly(cut.run, cut.owned, cut.spare_noise)
+        if targets:
+            assembly.write(inputs, targets, job)
+    notes += [*dict.fromkeys(assembly.notes), *key_points_note(assembly.lost_key_points)]
     return _result(operation, cut, report, notes, inputs.points, assembly.kept_points)
 
 
@@ -99,7 +97,7 @@ def _result(
     kept: int,
 ) -> Result:
     run, census = cut.run, cut.run.census
-    notes += left_out_note(census.noise - cut.spare_noise)
+    notes += census.piles.notes() + left_out_note(census.noise - cut.spare_noise)
     statistics: dict[str, Any] = {
         "point_spacing": census.point_spacing,
         "tiles": len(run.tiles),

@@ -12,9 +12,10 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.errors import FileError
 from cloudsift.formats.las.attributes import loaders, outline
+from cloudsift.formats.las.counts import read_header
 from cloudsift.formats.las.crs import crs_of
 from cloudsift.formats.las.header import LasHeader
-from cloudsift.formats.las.records import BATCH, RecordReader, coordinates, read_header
+from cloudsift.formats.las.records import BATCH, RecordReader, coordinates
 from cloudsift.formats.output import reading
 
 

@@ -79,6 +79,12 @@ def depth_in(xyz: Array, box: Array) -> Array:
     )
 
 
+def _tile_numbers(places: Array, size: float) -> Array:
+    """By the same products that give the borders, which division can miss by one."""
+    numbers = np.floor(places / size)
+    return numbers - (numbers * size > places) + ((numbers + 1) * size <= places)
+
+
 def _cut(
     own: Array, points: float, halo: float, capacity: int, size: float | None
 ) -> tuple[int, float] | None:
@@ -86,9 +92,13 @@ def _cut(
         return None
     low, high = (np.array([end(axis) for axis in own.T]) for end in (np.min, np.max))
     if size:
-        axis = int(np.argmax(high // size - low // size))
-        if high[axis] // size > low[axis] // size:
-            return axis, float((low[axis] // size + high[axis] // size + 1) // 2 * size)
+        first, last = _tile_numbers(low, size), _tile_numbers(high, size)
+        axis = int(np.argmax(last - first))
+        if last[axis] > first[axis]:
+            place = float((first[axis] + last[axis] + 1) // 2 * size)
+            if not low[axis] < place <= high[axis]:
+                raise CloudError("tile_size is too small for these coordinates")
+            return axis, place
     if points <= capacity:
         return None
     axis = int(np.argmax(high - low))

@@ -3,39 +3,74 @@
 import json
 import os
 import pickle
+import re
 import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cloudsift.errors import FileError
+from cloudsift.errors import CloudError, FileError, ParameterError
 from cloudsift.formats.output import explained, whole_file
 
-RUN = "run.json"
+RUN, LOCK = "run.json", "lock"
+FINISHED_TILE = re.compile(
+    r"result-\d+|.+-\d+-\d+"
+)  # a task saves under its stage, attempt and tile
 
 
 @dataclass(frozen=True)
 class Scratch:
     folder: Path
 
-    def open(self, identity: dict[str, Any], needed_bytes: int) -> bool:
-        """True if there is earlier work to resume. `identity` is all that the work depends on."""
-        described = json.dumps(identity, sort_keys=True, default=str)
+    @contextmanager
+    def opened(self, identity: dict[str, Any], needed_bytes: int) -> Iterator[bool]:
+        """Gives whether there is earlier work to resume. `identity` is all that it depends on.
+
+        Afterwards the folder is gone, unless a fault came and there is work worth resuming.
+        """
         with explained(self.folder, "write"):
-            if (self.folder / RUN).exists():
-                self._check_owner()
-                if (self.folder / RUN).read_text() != described:
-                    raise FileError(
-                        f"{self.folder} holds an interrupted run whose input or options were "
-                        "different: repeat that command, or delete the folder"
+            self.folder.mkdir(mode=0o700, exist_ok=True)
+            self._check_owner()
+            lock = (self.folder / LOCK).open("ab")
+        worth_keeping = True
+        try:
+            with lock:
+                if not _try_to_lock(lock.fileno()):
+                    raise FileError(f"another run is writing the same output, in {self.folder}")
+                try:
+                    resumed = self._begin(
+                        json.dumps(identity, sort_keys=True, default=str), needed_bytes
                     )
+                    yield resumed
+                    worth_keeping = False
+                except BaseException as error:
+                    would_recur = isinstance(error, CloudError | ParameterError)
+                    worth_keeping = self.has("cut") and not would_recur
+                    raise
+        finally:
+            if not worth_keeping:
+                shutil.rmtree(self.folder, ignore_errors=True)
+
+    def _begin(self, described: str, needed_bytes: int) -> bool:
+        with explained(self.folder, "write"):
+            if self.has(RUN) and (self.folder / RUN).read_text() == described:
                 return True
+            earlier = [each for each in self.folder.iterdir() if each.name != LOCK]
+            if any(FINISHED_TILE.fullmatch(each.name) for each in earlier):
+                raise FileError(
+                    f"{self.folder} holds an interrupted run whose input or options were "
+                    "different: repeat that command, or delete the folder"
+                )
+            for each in earlier:
+                each.unlink()
             if (free := shutil.disk_usage(self.folder.parent).free) < needed_bytes:
                 raise FileError(
                     f"the tiles need {needed_bytes / 2**30:.1f} GiB in {self.folder.parent}, which "
                     f"has {free / 2**30:.1f}: name another folder with --scratch"
                 )
-            self.folder.mkdir(mode=0o700)
             with whole_file(self.folder / RUN) as partial:
                 partial.write_text(described)
         return False
@@ -44,9 +79,6 @@ class Scratch:
         """Saved work is unpickled, so it must be the user's own."""
         if hasattr(os, "getuid") and self.folder.stat().st_uid != os.getuid():
             raise FileError(f"{self.folder} belongs to another user: name another with --scratch")
-
-    def remove(self) -> None:
-        shutil.rmtree(self.folder, ignore_errors=True)
 
     def has(self, name: str) -> bool:
         return (self.folder / name).exists()
@@ -58,3 +90,21 @@ class Scratch:
     def load(self, name: str) -> Any:
         with explained(self.folder / name, "read"), (self.folder / name).open("rb") as stream:
             return pickle.load(stream)
+
+
+def _try_to_lock(descriptor: int) -> bool:
+    """The system frees the lock when its process ends, however that happens."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        return False
+    except OSError:  # some network file systems have no locks
+        pass
+    return True

@@ -7,14 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from cloudsift.core.extras import require
-from cloudsift.errors import FileError
-from cloudsift.formats.las.header import LasHeader
+from cloudsift.errors import FileError, ParameterError
+from cloudsift.formats.las.counts import checked_header
 from cloudsift.formats.output import explained
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.tiling import PARAMETERS
 
 STREAMED = (".las", ".laz")
 PROCESS_BYTES = 450 << 20  # Python, numba and a batch of records
+LEAST_MEMORY = 300 << 20  # the same, with the smallest of tiles
 FEWEST_POINTS = 200_000
 POINT_BYTES = {"surface": 300, "terrain": 280, "rank": 380, "segment": 400, "compare": 300}
 USUAL_POINT_BYTES = 200
@@ -37,6 +38,10 @@ class Tiling:
         """Checks its own options, and removes them from `options`."""
         values = {each: options.pop(each.name, None) for each in PARAMETERS}
         given = {key.name: key.parse(value) for key, value in values.items() if value is not None}
+        if given.get("memory", LEAST_MEMORY) < LEAST_MEMORY:
+            raise ParameterError(
+                f"memory must be at least {LEAST_MEMORY >> 20} MiB, which Python itself needs"
+            )
         if "scratch" in given:
             given["scratch"] = Path(given["scratch"])
         return cls(**given)
@@ -58,8 +63,8 @@ class Tiling:
             with explained(source, "read"):
                 points, size = source.stat().st_size // SPARSEST_FILE, source.stat().st_size
                 if source.suffix.lower() in STREAMED:
-                    with source.open("rb") as stream, suppress(FileError):  # reading will say why
-                        header = LasHeader.read(stream)
+                    with suppress(FileError):  # reading will say why
+                        header = checked_header(source)
                         points = min(header.point_count, size * 100)
                         size = points * header["record_size"]
             needed += size + points * _point_bytes(operation)

@@ -11,6 +11,7 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.formats.output import explained
+from cloudsift.running.preparing.piles import Piles
 from cloudsift.running.tiles.census import screen
 from cloudsift.running.tiles.inputs import Batch, Inputs
 from cloudsift.running.tiles.layout import Layout, within
@@ -39,7 +40,9 @@ class Store:
         ]
         return cls(scratch, name, layout, np.dtype(fields))
 
-    def fill(self, inputs: Inputs, given: dict[str, Any], frame: Frame) -> list[dict[int, int]]:
+    def fill(
+        self, inputs: Inputs, given: dict[str, Any], frame: Frame, piles: Piles
+    ) -> list[dict[int, int]]:
         """For each batch, how many of its points each tile owns."""
         owned: list[dict[int, int]] = []
         paths = [self._path(tile) for tile in range(len(self.layout.boxes))]
@@ -48,7 +51,7 @@ class Store:
                 path.write_bytes(b"")
             writing: list[Future[None]] = []
             for batch in inputs.batches("cutting into tiles"):
-                shares, counts = self._deal(batch, given, frame)
+                shares, counts = self._deal(batch, given, frame, piles)
                 owned.append(counts)
                 for each in writing:  # the batch before, written while this one was dealt
                     each.result()
@@ -58,10 +61,10 @@ class Store:
         return owned
 
     def _deal(
-        self, batch: Batch, given: dict[str, Any], frame: Frame
+        self, batch: Batch, given: dict[str, Any], frame: Frame, piles: Piles
     ) -> tuple[dict[int, Array], dict[int, int]]:
         """Each tile's records, and how many of them are its own."""
-        screening, rows = screen(batch, given)
+        screening, rows = screen(batch, given, piles)
         cloud = batch.cloud if screening.usable is None else batch.cloud.subset(rows)
         records, xyz = np.empty(len(rows), self.dtype), frame.forward(cloud.xyz)
         records["xyz"], records["index"] = xyz, batch.first + rows

@@ -13,6 +13,7 @@ from cloudsift.formats.output import whole_file
 from cloudsift.formats.source import as_records
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.request import CloudTotals, Request
+from cloudsift.running.preparing.protection import protected_by
 from cloudsift.running.tiles.census import Census
 from cloudsift.running.tiles.layout import within
 from cloudsift.running.tiles.scratch import Scratch
@@ -58,7 +59,7 @@ class Run:
     def protected(self, records: Array) -> Array:
         if not self.given.get("protect"):
             return np.zeros(len(records), np.bool_)
-        return np.isin(records[":Classification"], self.given["protect"])
+        return protected_by(cloud_of(records, records["xyz"]), self.given["protect"])
 
 
 def cloud_of(records: Array, xyz: Array | None = None) -> Cloud:

@@ -14,7 +14,7 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import LIGHT_STEP, Job
-from cloudsift.spatial.index.grid import Grid
+from cloudsift.spatial.index.grid import ROUNDING, Grid
 from cloudsift.spatial.index.neighbours import neighbour_distances
 from cloudsift.spatial.index.sorting import take
 from cloudsift.spatial.index.tree import Tree
@@ -37,6 +37,7 @@ BLOCKS_OF_INFLUENCE = 2 * len(ROUNDS) + 2  # it moves a block at each change of 
 MOST_NEAR = 1 << 14
 FAR = 1e6
 SLACK = 1e-5  # pairs this close to the limit in float32 are measured again in float64
+NEAR_ZERO = 1e-10  # with ROUNDING: points exactly a spacing apart both stay, wherever they lie
 
 
 def sample(
@@ -100,7 +101,10 @@ def _uncovered(xyz: Array, band: Array, spacings: Array, kept: Array, job: Job) 
     queries = Tree.build(take(xyz, band, job), job)
     band = band[queries.order]
     gaps = neighbour_distances(Tree.build(kept, job), queries.points, 1, job)
-    return np.sort(band[gaps >= spacings[band]])  # so that of duplicates, the first is kept
+    gaps += np.abs(queries.points).max(axis=1) * ROUNDING
+    return np.sort(
+        band[gaps >= spacings[band] * (1 - NEAR_ZERO)]
+    )  # so that of duplicates, the first is kept
 
 
 def _sample_band(
@@ -192,8 +196,10 @@ def _is_covered(
         if any_lane(squared < perhaps):
             if any_lane(squared < surely):
                 return True
+            size_of_place = max(abs(points[i, 0]), abs(points[i, 1]), abs(points[i, 2]))
+            reach = spacing - min(size_of_place * ROUNDING + spacing * NEAR_ZERO, spacing * SLACK)
             for j in sources[first : first + WIDTH]:
-                if squared_distance(points, j, point_at(points, i)) < spacing * spacing:
+                if squared_distance(points, j, point_at(points, i)) < reach * reach:
                     return True
     return False
 

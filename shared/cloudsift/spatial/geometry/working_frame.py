@@ -8,6 +8,7 @@ import numpy as np
 
 from cloudsift.cloud import Cloud
 from cloudsift.core.arrays import Array
+from cloudsift.core.crs import flat_part, units_of
 from cloudsift.core.extras import require
 from cloudsift.core.units import METRES, Units
 
@@ -82,22 +83,14 @@ def frame_of(
 def _declared(cloud: Cloud, middle: Array, note: Callable[[str], None]) -> Units | None:
     if not cloud.crs:
         return cloud.units
-    pyproj = require("pyproj")
-    try:
-        crs = pyproj.CRS(cloud.crs)
-        flat = crs.sub_crs_list[0] if crs.is_compound else crs
-        flat = flat.source_crs if flat.is_bound else flat
-        factors = [axis.unit_conversion_factor for axis in crs.axis_info]
-        across = float(f"{np.degrees(factors[0]) if flat.is_geographic else factors[0]:.12g}")
-    except (pyproj.exceptions.CRSError, IndexError):
+    if (units := units_of(cloud.crs)) is None:
         note("the coordinate system cannot be understood, so its units are not known")
         return cloud.units
-    up = 1.0 if flat.is_geographic else across
-    up = float(f"{factors[2]:.12g}") if len(factors) > 2 else up
-    units = cloud.units or Units(across, up, flat.is_geographic)
+    pyproj = require("pyproj")
+    flat = flat_part(pyproj.CRS(cloud.crs))
     if not _fits(flat, middle, pyproj):
         note(f"the coordinates do not fit their coordinate system ({flat.name}): check it")
-    return units
+    return cloud.units or units
 
 
 def _fits(crs: Any, middle: Array, pyproj: Any) -> bool:

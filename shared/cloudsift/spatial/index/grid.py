@@ -21,6 +21,8 @@ from cloudsift.spatial.index.sorting import (
 from cloudsift.spatial.simd.compiled import as_int, as_unsigned, inline, kernel
 
 FARTHEST_CELL = 2.0**61
+# A point on a border belongs to the upper cell, although 0.3 / 0.1 comes out below 3.
+ROUNDING, NEAR_ZERO = 2.0**-50, 1e-8
 STAGE = "sorting into cells"
 
 
@@ -82,7 +84,12 @@ class Grid:
 
 def _cell_indices(values: Array, size: float) -> Array:
     with np.errstate(over="ignore"):
-        return np.clip(np.floor(values / size), -FARTHEST_CELL, FARTHEST_CELL).astype(np.int64)
+        places = np.clip(values / size, -FARTHEST_CELL, FARTHEST_CELL)
+        return np.clip(
+            np.floor(places + (np.abs(places) * ROUNDING + NEAR_ZERO)),
+            -FARTHEST_CELL,
+            FARTHEST_CELL,
+        ).astype(np.int64)
 
 
 def _group_by_cell(xyz: Array, size: float, priority: Array, job: Job) -> tuple[Array, ...]:
@@ -140,7 +147,9 @@ def _pack(
     for i in range(as_unsigned(start), as_unsigned(stop)):
         cell = 0
         for axis in range(3):
-            cell = cell * spans[axis] + math.floor(xyz[i, axis] / size) - low[axis]
+            place = xyz[i, axis] / size
+            place += abs(place) * ROUNDING + NEAR_ZERO
+            cell = cell * spans[axis] + math.floor(place) - low[axis]
         leading = as_int(priority[i] >> as_unsigned(1)) >> 63 - spare
         keys[i] = (cell << spare | leading) << bits | as_int(i)
 

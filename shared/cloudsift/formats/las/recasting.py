@@ -1,0 +1,64 @@
+"""Records of one LAS layout in another, with every value carried."""
+
+import numpy as np
+
+from cloudsift.core.arrays import Array
+from cloudsift.core.crs import as_wkt
+from cloudsift.formats.las.crs import WKT, WKT_RULES, crs_of
+from cloudsift.formats.las.dimensions import places, read_dimension, write_dimension
+from cloudsift.formats.las.extra_bytes import Extra, describe, extras_of
+from cloudsift.formats.las.header import HEADER_SIZES, RECORD_SIZES, LasHeader, Vlr
+
+
+def modern_format(names: set[str], waveforms: bool = True) -> int:
+    """The least point format from 6 on that has these standard attributes."""
+    wanted = names & places(10 if waveforms else 8).keys()
+    return next(number for number in range(6, 11) if wanted <= places(number).keys())
+
+
+def as_version_4(header: LasHeader, point_format: int) -> LasHeader:
+    """A LAS 1.4 header for `point_format`. Attributes that it lacks become extra bytes."""
+    new = header.copy()
+    size = HEADER_SIZES[4]
+    new.block = header.block[: HEADER_SIZES[min(header.minor, 4)]].ljust(size, b"\0")
+    new["version"], new["header_size"], new["format"] = (1, 4), size, point_format
+    new.padding = b""
+    new["global_encoding"] = header["global_encoding"] & 0b1111 | WKT_RULES
+    if wkt := as_wkt(*crs_of(header)):
+        new.vlrs, new.evlrs = (
+            [each for each in records if each.kind[0] != WKT[0]]
+            for records in (new.vlrs, new.evlrs)
+        )
+        new.vlrs.append(Vlr(*WKT, wkt.encode() + b"\0", b"WKT"))
+    lacking = {
+        name: np.dtype(place[1])
+        for name, place in places(header.point_format).items()
+        if name not in places(point_format) and len(place) == 2
+    }
+    extras = extras_of(header) + [Extra.of_type(name, dtype, 0) for name, dtype in lacking.items()]
+    new["record_size"] = RECORD_SIZES[point_format]
+    if extras:
+        describe(new, extras)
+    return new
+
+
+def recast(records: Array, old: LasHeader, new: LasHeader) -> Array:
+    """The coordinates' integers are copied. `new` must have room for every attribute."""
+    before, after = places(old.point_format), places(new.point_format)
+    sources = {extra.name: extra for extra in extras_of(old)}
+    made = np.zeros((len(records), new["record_size"]), np.uint8)
+    if old.point_format == new.point_format:
+        made[:, : RECORD_SIZES[old.point_format]] = records[:, : RECORD_SIZES[old.point_format]]
+    else:
+        made[:, :12] = records[:, :12]
+        for name in before.keys() & after.keys():
+            write_dimension(made, after[name], read_dimension(records, before[name]))
+    olds = extras_of(old)
+    for number, extra in enumerate(extras_of(new)):
+        same = number < len(olds) and olds[number].descriptor == extra.descriptor
+        if source := olds[number] if same else sources.get(extra.name):
+            made[:, extra.at : extra.end] = records[:, source.at : source.end]
+        elif extra.name in before:
+            at = before[extra.name][0]
+            made[:, extra.at : extra.end] = records[:, at : at + extra.end - extra.at]
+    return made

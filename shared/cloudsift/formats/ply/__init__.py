@@ -1,0 +1,1 @@
+"""PLY, through plyfile."""
