@@ -117,7 +117,8 @@ def test_sampling_keeps_both_guarantees(job, seed, finest, widest):
     assert (tree.query(xyz[~kept])[0] <= spacing[~kept] * (1 + 1e-12)).all()
     a, b = tree.query_pairs(widest, output_type="ndarray").T
     apart = np.linalg.norm(tree.data[a] - tree.data[b], axis=1)
-    assert (apart >= np.minimum(spacing[kept][a], spacing[kept][b]) * (1 - 1e-12)).all()
+    rounding = 1e-8  # of such coordinates: points exactly a spacing apart both stay
+    assert (apart >= np.minimum(spacing[kept][a], spacing[kept][b]) - rounding).all()
 
 
 @pytest.mark.parametrize("block", [2.0, 8.0])
