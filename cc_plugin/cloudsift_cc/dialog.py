@@ -13,6 +13,7 @@ from cloudsift_cc.qt import Qt
 
 EXAMPLES = {
     Kind.BUDGET: "optional: 10% or 250000",
+    Kind.RULES: "optional: 2: method=terrain; 3-5: method=spacing",
     Kind.POINT: "optional: x,y,z",
     Kind.BOUNDS: "optional: color or color=12,Intensity",
 }
@@ -174,6 +175,8 @@ class OptionsDialog:
                 return "set by keep"
         if "keep" in given and parameter.name == "tolerance":
             return "none"
+        if "density" in given and parameter.name == "keep":
+            return "set by density"
         if not parameter.estimate:
             return parameter.default_text or EXAMPLES.get(parameter.kind, "")
         value = self._operation.default(parameter.name, given, lambda: self._point_spacing)

@@ -76,7 +76,8 @@ def apply(cloud: Any, result: Result) -> Applied:
 
 
 def log(cloud: Any, result: Result) -> None:
-    console.say(f"{cloud.getName()}: {result.describe()}")
+    for line in f"{cloud.getName()}: {result.describe()}".splitlines():
+        console.say(line)
     if result.operation in ("info", "compare"):
         for line in facts_table(result.statistics):
             console.say(line)

@@ -65,10 +65,10 @@ def process(
     """Do what the command `verb` does, from file to file, in tiles if the cloud does not fit.
 
     The options are the command's: those of the operation, `overwrite`, `columns`, `format`,
-    `report`, `tile_size`, `memory`, `workers`, `scheduler`, `scratch` and `as_one`; also
-    `progress` and `cancel`. `source` may be several files, a folder or a pattern, and `target` is
-    then a folder. If some of those files fail, the others are done before `FileError` is raised.
-    A batch or a run in tiles gives counts, parameters and statistics, but no arrays.
+    `merge`, `report`, `tile_size`, `memory`, `workers`, `scheduler`, `scratch` and `as_one`; also
+    `progress` and `cancel`. `source` may be several files, a folder or a pattern. Unless they are
+    merged, `target` is then a folder, and if some fail, the others are done before `FileError` is
+    raised. A batch or a run in tiles gives counts, parameters and statistics, but no arrays.
     """
     from cloudsift.running.file_to_file import FileOptions, Watcher, process_files
 

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from cloudsift.cloud import Cloud
 from cloudsift.core.arrays import Array
-from cloudsift.core.units import METRES
+from cloudsift.core.units import METRES, Units
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,16 @@ class Mesh:
     """Rows of two vertices, along wires and profiles."""
     colors: Array | None = None
     """Of the vertices, as uint8."""
+    crs: str = ""
+    units: Units | None = None
+    apart: Array | None = None
+    """Which vertices are of classes that were not meshed, if any are."""
+
+    @classmethod
+    def of(cls, vertices: Cloud, faces: Array, edges: Array, units: Units | None) -> "Mesh":
+        colours = vertices.colours()
+        colors = None if colours is None else np.rint(colours).astype(np.uint8)
+        return cls(vertices.xyz, faces, edges, colors, vertices.crs, units)
 
     def normals(self) -> Array:
         """Of the vertices, from their faces by area; upward where there is none."""
@@ -80,7 +91,7 @@ class Result:
         }
 
     def describe(self) -> str:
-        """One line: what was done, and with which values."""
+        """One line: what was done, and with which values. Each rule adds a line."""
         if self.drops_points or self.fields.keys() & {"Keep", "KeyPoint"}:
             verb = "kept" if self.drops_points else "marked"
             share = self.kept_points / max(self.input_points, 1)
@@ -92,19 +103,29 @@ class Result:
         used = ", ".join(
             f"{name}={self._as_text(name, value)}"
             for name, value in self.parameters.items()
-            if value is not False and value not in (None, [], self.operation)
+            if value is not False and value not in (None, [], self.operation) and name != "rule"
         )
-        if error := self.statistics.get("error"):
-            unit = f" {self.statistics['units']}" if "units" in self.statistics else ""
-            done += f"; error RMS {error['rms']:.3g}{unit}, largest {error['max']:.3g}{unit}"
-        return f"{self.operation}: {done}" + (f"; {used}" if used else "")
+        done += self._errors(self.statistics) + (f"; {used}" if used else "")
+        rules = [
+            f"  classes {each['classes']}: {each['method']} kept {each['kept_points']:,} of "
+            f"{each['input_points']:,}{self._errors(each)}"
+            + (f" ({each['measure']})" if "measure" in each else "")
+            for each in self.statistics.get("rules", ())
+        ]
+        return "\n".join([f"{self.operation}: {done}", *rules])
+
+    def _errors(self, figures: dict[str, Any]) -> str:
+        if not (error := figures.get("error")):
+            return ""
+        unit = f" {self.statistics['units']}" if "units" in self.statistics else ""
+        return f"; error RMS {error['rms']:.3g}{unit}, largest {error['max']:.3g}{unit}"
 
     def _as_text(self, name: str, value: Any) -> str:
         """As the option takes it."""
         if isinstance(value, float):
             unit = self.statistics.get("units", "") if name in self.lengths else ""
             return f"{value:g}{unit * (unit in METRES)}"
-        return ",".join(value) if name == "hold" else str(value)
+        return ",".join(map(str, value)) if name in ("hold", "classes") else str(value)
 
 
 class Scores(np.ndarray[Any, Any]):

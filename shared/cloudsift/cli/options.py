@@ -32,7 +32,7 @@ def options_of(verb: str) -> list[click.Parameter]:
     operations = of_verb(verb)
     options: list[click.Parameter] = []
     if verb in SELECTORS:
-        text = f"One of those listed below.  [default: {operations[0].name}]"
+        text = f"One of those listed.  [default: {operations[0].name}]"
         options.append(click.Option([f"--{SELECTORS[verb]}"], metavar="NAME", help=text))
     uses: dict[str, dict[str, Parameter]] = {}
     for operation in operations:
@@ -53,15 +53,22 @@ def options_of(verb: str) -> list[click.Parameter]:
 
 def tiling_options(many_inputs: bool) -> list[click.Parameter]:
     return [
-        _option(each, each.help + (f"  [default: {each.automatic}]" if each.automatic else ""))
-        for each in tiling.PARAMETERS
-        if many_inputs or each is not tiling.AS_ONE
+        described(each) for each in tiling.PARAMETERS if many_inputs or each is not tiling.AS_ONE
     ]
+
+
+def described(parameter: Parameter) -> click.Option:
+    default = parameter.default_text
+    return _option(parameter, parameter.help + (f"  [default: {default}]" if default else ""))
 
 
 def _option(parameter: Parameter, text: str) -> click.Option:
     if parameter.kind is Kind.FLAG:
         return click.Option([parameter.flag, parameter.name], is_flag=True, help=text)
+    if parameter.kind is Kind.RULES:
+        return click.Option(
+            [parameter.flag, parameter.name], metavar="RULE", multiple=True, help=text
+        )
     shown = "|".join(parameter.choices) or parameter.kind.value.split()[-1].upper()
     return click.Option([parameter.flag, parameter.name], metavar=shown, help=text)
 
@@ -75,6 +82,6 @@ def listing(verb: str) -> str | None:
 
 def chosen(verb: str, values: Mapping[str, Any]) -> tuple[Operation, dict[str, Any]]:
     """The operation that the options select, and its checked options."""
-    given = {name: value for name, value in values.items() if value not in (None, False)}
+    given = {name: value for name, value in values.items() if value not in (None, False, ())}
     operation = find(verb, given.pop(SELECTORS.get(verb, ""), None))
     return operation, operation.check(given)

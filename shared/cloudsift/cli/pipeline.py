@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from cloudsift.cli import options, terminal
+from cloudsift.cli.helping import command_class
 from cloudsift.cli.process import HELP
 from cloudsift.errors import FileError
 from cloudsift.operations.catalog import find, selection
@@ -49,7 +50,7 @@ def _command(verb: str) -> click.Command:
     files = [click.Argument(["source"], metavar="IN"), click.Argument(["target"], metavar="OUT")]
     if verb == "compare":
         files.insert(1, options.file_argument("thinned", "THINNED"))
-    return click.Command(
+    return command_class(verb)(
         verb,
         callback=callback,
         params=[*files, *options.options_of(verb), options.COLUMNS, OUTPUT, options.OVERWRITE],

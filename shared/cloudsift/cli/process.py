@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from cloudsift.cli import options, terminal
+from cloudsift.cli.helping import command_class
 
 if TYPE_CHECKING:
     from cloudsift.result import Result
@@ -17,7 +18,7 @@ HELP = {
     "score": "Add a score to every point, as a new attribute.",
     "segment": "Classify points as surface, edge or boundary, and group them into segments.",
 }
-MANY = "\n\nIN may be several files, a folder or a pattern; OUT is then a folder."
+MANY = "\n\nIN may be several files, a folder or a pattern; without --merge, OUT is then a folder."
 REPORT = click.Option(
     ["--report"],
     type=click.Path(path_type=Path, readable=False),
@@ -28,6 +29,9 @@ FORMAT = click.Option(
     ["--format"],
     metavar="EXTENSION",
     help="For a folder: the type to write, such as laz.",
+)
+MERGE = click.Option(
+    ["--merge"], is_flag=True, help="Take all inputs as one cloud, into the one file OUT."
 )
 
 
@@ -41,10 +45,11 @@ def process_command(verb: str) -> click.Command:
         *options.tiling_options(many_inputs=True),
         options.COLUMNS,
         FORMAT,
+        MERGE,
         options.OVERWRITE,
         options.JSON,
     ]
-    return click.Command(
+    return command_class(verb)(
         verb,
         callback=partial(_process, verb),
         params=[*files, *options.options_of(verb), *extra],

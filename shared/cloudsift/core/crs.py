@@ -54,6 +54,20 @@ def has_heights(crs: str) -> bool:
         return False
 
 
+def are_alike(first: str, second: str) -> bool:
+    """Whether they place points alike, however each is written. Only one need have heights."""
+    pyproj = require("pyproj")
+    try:
+        parts = [each.sub_crs_list or [each] for each in map(pyproj.CRS, (first, second))]
+    except pyproj.exceptions.CRSError:
+        return first == second
+    pairs = ((flat_part(ours), flat_part(theirs)) for ours, theirs in zip(*parts, strict=False))
+    return all(
+        ours.equals(theirs, ignore_axis_order=True) or (ours.to_epsg() or -1) == theirs.to_epsg()
+        for ours, theirs in pairs
+    )
+
+
 def with_vertical(crs: str, code: int) -> str:
     """Joined with a vertical system, if it has none and the EPSG `code` names one."""
     pyproj = require("pyproj")

@@ -22,6 +22,7 @@ EXTRAS = {
     "torch": "the anomaly score and train",
     "plyfile": "PLY files",
     "pye57": "E57 files",
+    "ezdxf": "DXF meshes",
     "lzf": "compressed PCD files",
 }
 

@@ -54,9 +54,16 @@ def read(path: Path, job: Job, columns: str | None = None) -> Source:
     kind = format_of(path)
     with reading(path):
         source = _load(kind.reader)(path, job, *[columns] * (kind is _TEXT))
-    source.suffixes = {suffix for suffix, other in FORMATS.items() if other is kind}
-    source.suffixes |= {COPC} if kind is _LAS else set()
+    source.suffixes = suffixes_of(path)
     return source
+
+
+def suffixes_of(path: Path) -> set[str]:
+    """All the types of its format."""
+    kind = format_of(path)
+    return {suffix for suffix, other in FORMATS.items() if other is kind} | (
+        {COPC} if kind is _LAS else set()
+    )
 
 
 def write(source: Source, path: Path, edit: Edit, job: Job) -> None:

@@ -1,13 +1,23 @@
 """Every operation, by verb and name."""
 
+from dataclasses import replace
 from typing import Any
 
 from cloudsift.core.naming import offer
 from cloudsift.errors import ParameterError
-from cloudsift.operations.common import BOTH_REGIONS, GENERAL, REGIONS, THREADS, UNITS, Z_UNITS
+from cloudsift.operations.common import (
+    BOTH_REGIONS,
+    CLASSES,
+    GENERAL,
+    REGIONS,
+    THREADS,
+    UNITS,
+    Z_UNITS,
+)
 from cloudsift.operations.declaration import Field, Operation
 from cloudsift.operations.learning import TRAIN
 from cloudsift.operations.parameters import Kind, Parameter
+from cloudsift.operations.rules import check_rules
 from cloudsift.operations.scorers import SCORERS
 from cloudsift.operations.segmenting import SEGMENT
 from cloudsift.operations.thinners import THINNERS
@@ -31,6 +41,7 @@ COMPARE = Operation(
         Parameter("thinned", Kind.CLOUD, "The thinned cloud.", required=True),
         Parameter("html", Kind.OUTPUT, "Write a report as one self-contained page."),
         Parameter("uniform", Kind.FLAG, "Measure uniform sampling at the same count too.", False),
+        replace(CLASSES, help="Compare only these classes, such as 2.", advanced=True),
         *REGIONS,
         *GENERAL,
     ),
@@ -39,7 +50,14 @@ COMPARE = Operation(
     together=BOTH_REGIONS,
 )
 
-OPERATIONS = (*THINNERS, *SCORERS, SEGMENT, TRAIN, COMPARE, INFO)
+OPERATIONS = (
+    *(replace(each, further_check=check_rules) for each in THINNERS),
+    *SCORERS,
+    SEGMENT,
+    TRAIN,
+    COMPARE,
+    INFO,
+)
 
 # The option that picks among a verb's operations; the first declared is the default.
 SELECTORS = {"thin": "method", "score": "field"}

@@ -56,7 +56,24 @@ KEEP_EDGES = Parameter(
 WHOLE_PULSES = Parameter(
     "whole_pulses", Kind.FLAG, "Keep all returns of a pulse if one is kept.", False, advanced=True
 )
-THINNING = (PROTECT, KEEP_EDGES, WHOLE_PULSES, MARK, *GENERAL)
+CLASSES = Parameter(
+    "classes", Kind.CLASSES, "Only these classes take part, such as 2 or 3-5.", automatic="all"
+)
+OTHERS = Parameter(
+    "others",
+    Kind.CHOICE,
+    "With classes: keep the other points whole, or drop them.",
+    "keep",
+    choices=("keep", "drop"),
+)
+RULE = Parameter(
+    "rule",
+    Kind.RULES,
+    'A method and options for some classes, as in "2: method=terrain tolerance=5cm". '
+    "Repeat it, or part several with semicolons.",
+    advanced=True,
+)
+THINNING = (CLASSES, OTHERS, RULE, PROTECT, KEEP_EDGES, WHOLE_PULSES, MARK, *GENERAL)
 KEEP_FIELD = Field("Keep", "uint8", "1 for a kept point, else 0", option="mark", marks_kept=True)
 
 REGIONS = (

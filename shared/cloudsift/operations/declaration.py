@@ -44,6 +44,7 @@ class Operation:
     """Pairs of options of which the first needs the second."""
     moves_points: str = ""
     """The flag, if any, under which kept points get new coordinates."""
+    further_check: Callable[["Operation", Mapping[str, Any]], None] | None = None
 
     def parameter(self, name: str) -> Parameter:
         for parameter in self.parameters:
@@ -70,6 +71,8 @@ class Operation:
             if given.get(name, False) is not False and given.get(needed, False) is False:
                 raise ParameterError(f"{name} needs {needed} as well")
         self.check_order(given)
+        if self.further_check:
+            self.further_check(self, given)
         return given
 
     def check_order(self, given: Mapping[str, Any]) -> None:
@@ -84,6 +87,8 @@ class Operation:
     ) -> Any:
         """The value of an option: as given, as estimated from the cloud, or as declared."""
         parameter = self.parameter(name)
+        if name == "keep" and given.get("density"):
+            return None
         if name in given or not parameter.estimate:
             value = given.get(name, parameter.default)
             if parameter.kind is Kind.LENGTH and isinstance(value, str):  # a preview, in metres

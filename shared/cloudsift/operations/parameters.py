@@ -4,10 +4,12 @@ import math
 import numbers
 import os
 import re
+import shlex
 import string
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from enum import Enum
+from itertools import groupby
 from typing import Any
 
 from cloudsift.core.naming import offer, plain
@@ -16,6 +18,8 @@ from cloudsift.errors import ParameterError
 
 UNIT_SPELLINGS = {"us-ft": "usft", "ftus": "usft", "feet": "ft"}
 CLASS_CODES = "class codes from 0 to 255, such as 2,6 or 3-5"
+CLASS_NAMES = {"ground": "2", "vegetation": "3-5", "building": "6", "water": "9"}
+PICKS = ("lowest", "highest", "centre", "shoalest")
 KEY_POINTS = "key-points"
 POINT_SPACING = "point_spacing"
 
@@ -31,6 +35,8 @@ class Kind(Enum):
     BUDGET = "n|n%"
     CLASSES = "classes"
     PROTECTED = "flags and classes"
+    RULES = "rule"
+    PICK = "pick"
     ATTRIBUTE = "attribute"
     ATTRIBUTES = "attributes"
     BOUNDS = "name[=bound],..."
@@ -203,22 +209,75 @@ def _items(value: Any) -> list[Any]:
     return list(value) if isinstance(value, Iterable) else [value]
 
 
-def _classes(_: Parameter, value: Any) -> list[int]:
+def class_codes(value: Any) -> list[int]:
     codes: set[int] = set()
     for item in _items(value):
         text = f"{item:g}" if isinstance(item, numbers.Real) else str(item)
-        match = re.fullmatch(r"(\d+)(?:-(\d+))?", text)
+        match = re.fullmatch(r"(\d+)(?:-(\d+))?", CLASS_NAMES.get(plain(text).rstrip("s"), text))
         if not match or not int(match[1]) <= int(match[2] or match[1]) <= 255:
             raise ValueError(f"must be {CLASS_CODES}, not {value!r}")
         codes.update(range(int(match[1]), int(match[2] or match[1]) + 1))
+    if not codes:
+        raise ValueError(f"must be {CLASS_CODES}, not {value!r}")
     return sorted(codes)
 
 
-def _protected(parameter: Parameter, value: Any) -> list[int | str]:
+def as_ranges(codes: Iterable[int]) -> str:
+    """As the options take them: 2,3-5."""
+    ordered = sorted(set(codes))
+    runs = (
+        [code for _, code in run]
+        for _, run in groupby(enumerate(ordered), lambda pair: pair[1] - pair[0])
+    )
+    return ",".join(
+        f"{run[0]}-{run[-1]}" if len(run) > 2 else ",".join(map(str, run)) for run in runs
+    )
+
+
+def _rules(_: Parameter, value: Any) -> list[str]:
+    """Only their form is checked here; `rules.py` knows the methods."""
+    if isinstance(value, Mapping):
+        value = [
+            f"{','.join(map(str, _items(classes)))}: {_as_words(options)}"
+            for classes, options in value.items()
+        ]
+    texts = [value] if isinstance(value, str) else list(value)
+    rules = [part.strip() for text in texts for part in str(text).split(";") if part.strip()]
+    if bad := [rule for rule in rules if ":" not in rule]:
+        raise ValueError(f'must read as in "2: method=terrain tolerance=5cm", not {bad[0]!r}')
+    return rules
+
+
+def _as_words(options: Any) -> str:
+    if not isinstance(options, Mapping):
+        return str(options)
+    values = {name: ",".join(map(str, _items(value))) for name, value in options.items()}
+    return " ".join(f"{name}={shlex.quote(value)}" for name, value in values.items())
+
+
+def split_pick(pick: str) -> tuple[str, str]:
+    """A parsed pick, as its kind and its attribute, if it has one."""
+    kind, _, name = pick.partition(":")
+    return kind, name
+
+
+def _pick(_: Parameter, value: Any) -> str:
+    kind, name = (part.strip() for part in split_pick(str(value)))
+    kind = kind.lower().replace("center", "centre")
+    if kind in PICKS and not name:
+        return kind
+    if kind in ("least", "greatest") and name:
+        return f"{kind}:{name}"
+    raise ValueError(
+        f"must be {', '.join(PICKS)}, least:ATTRIBUTE or greatest:ATTRIBUTE, not {value!r}"
+    )
+
+
+def _protected(_: Parameter, value: Any) -> list[int | str]:
     items = _items(value)
     codes = [item for item in items if plain(str(item)) not in ("keypoints", "keypoint")]
     try:
-        return [*_classes(parameter, codes), *[KEY_POINTS] * (len(codes) < len(items))]
+        return [*(class_codes(codes) if codes else ()), *[KEY_POINTS] * (len(codes) < len(items))]
     except ValueError:
         raise ValueError(f"must be {CLASS_CODES}, or {KEY_POINTS}, not {value!r}") from None
 
@@ -291,7 +350,9 @@ _PARSERS: dict[Kind, Callable[[Parameter, Any], Any]] = {
     Kind.FLAG: _flag,
     Kind.CHOICE: _choice,
     Kind.BUDGET: _budget,
-    Kind.CLASSES: _classes,
+    Kind.CLASSES: lambda _, value: class_codes(value),
+    Kind.RULES: _rules,
+    Kind.PICK: _pick,
     Kind.PROTECTED: _protected,
     Kind.ATTRIBUTE: _name,
     Kind.ATTRIBUTES: lambda parameter, value: [_name(parameter, item) for item in _items(value)],

@@ -81,6 +81,15 @@ def _by_error(method: str, even: str = "") -> tuple[Parameter, ...]:
     )
 
 
+PASSES = Parameter(
+    "passes",
+    Kind.INTEGER,
+    "Passes that move and remove kept points; more are slower and a little better.",
+    2,
+    minimum=0,
+    maximum=100,
+    advanced=True,
+)
 STEERED = (("steer_factor", "steer"),)
 
 THINNERS = (
@@ -97,18 +106,10 @@ THINNERS = (
         Parameter(
             "mesh",
             Kind.OUTPUT,
-            "Write the mesh through the kept points, as PLY or OBJ.",
+            "Write the mesh through the kept points, as PLY, OBJ or DXF.",
             tick="Add the mesh through the kept points.",
         ),
-        Parameter(
-            "passes",
-            Kind.INTEGER,
-            "Passes that move and remove kept points; more are slower and a little better.",
-            2,
-            minimum=0,
-            maximum=100,
-            advanced=True,
-        ),
+        PASSES,
         ascending=SPACING_RANGE,
         together=STEERED,
     ),
@@ -120,6 +121,20 @@ THINNERS = (
         Parameter(
             "key_points", Kind.FLAG, "Set the LAS model key-point flag and drop nothing.", False
         ),
+        Parameter(
+            "mesh",
+            Kind.OUTPUT,
+            "Write the TIN, as LandXML (.xml), DXF, PLY or OBJ.",
+            tick="Add the TIN of the kept points.",
+        ),
+        Parameter(
+            "max_gap",
+            Kind.LENGTH,
+            "A wider gap in the points, such as a lake, keeps its outline and gets no faces.",
+            estimate=(Times(12),),
+            advanced=True,
+        ),
+        PASSES,
         writes=(Field("KeyPoint", "uint8", "1 for a key point", "key_points", marks_kept=True),),
         ascending=SPACING_RANGE,
         together=STEERED,
@@ -216,11 +231,32 @@ THINNERS = (
         moves_points="centroid",
     ),
     _method(
+        "cell",
+        "One point in each cell",
+        "Keeps one point in each square of a grid in plan, such as the lowest.",
+        replace(SPACING, help="The side of a cell."),
+        KEEP,
+        Parameter(
+            "pick",
+            Kind.PICK,
+            "lowest, highest, centre, shoalest, least:ATTRIBUTE or greatest:ATTRIBUTE.",
+            "lowest",
+        ),
+        conflicts=(("keep", "spacing"),),
+    ),
+    _method(
         "random",
         "Random sample",
         "Keeps points at random.",
         replace(KEEP, default="10%"),
+        Parameter(
+            "density",
+            Kind.NUMBER,
+            "Points, or whole pulses, to keep in a square metre. Sparser places stay whole.",
+            minimum=1e-9,
+        ),
         SEED,
+        conflicts=(("keep", "density"),),
     ),
     _method(
         "field",

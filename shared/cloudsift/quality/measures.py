@@ -9,6 +9,7 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.core.statistics import rms, spread
+from cloudsift.quality.heights import vertical_errors
 from cloudsift.spatial.geometry.normals import estimate_normals
 from cloudsift.spatial.index.distinct import Distinct
 from cloudsift.spatial.index.neighbours import k_nearest, neighbour_distances, over_neighbours
@@ -93,6 +94,10 @@ def measure_against(original: Original, thinned: Tree, colours: Array | None, jo
         "normal_deviation_degrees": math.degrees(angles.mean(dtype=np.float64)),
         "thinned_to_original": float(np.median(back)),
     }
+    if len(vertical := vertical_errors(points, thinned.points, job)):
+        figures["vertical_error"] = spread(vertical) | {
+            "points_outside": len(points) - len(vertical)
+        }
     if (colour_errors := original.colour_errors(surface, colours, job)) is not None:
         figures["color_error"] = spread(colour_errors)
     return Measured(len(thinned.points), surface, errors, figures)

@@ -64,7 +64,8 @@ def report_page(request: Request, thinned: Cloud, original: Original, sides: lis
         colours=", ".join("rgb({}, {}, {})".format(*colour) for colour in ERROR_COLOURS),
         top=f"{top:g}{unit}",
         histogram=_histogram(sides, top, unit),
-        measures=_rows(_measures(sides, unit)),
+        measures=_rows(_measures(sides, unit, view.from_above)),
+        rules=_rules(thinned, unit),
         unit=request.frame.units.name if request.frame.units else "the units of the original",
         parameters=f"<table>{parameters}</table>"
         if parameters
@@ -88,7 +89,7 @@ def _measure(side: Measured, name: str) -> float:
     return (side.figures | side.figures["error"])[name]
 
 
-def _measures(sides: list[Measured], unit: str) -> list[list[Any]]:
+def _measures(sides: list[Measured], unit: str, is_terrain: bool) -> list[list[Any]]:
     rows: list[list[Any]] = [["Points", *(side.points for side in sides)]]
     for name, label in LENGTHS.items():
         rows.append([label, *(as_text(_measure(side, name)) + unit for side in sides)])
@@ -98,11 +99,35 @@ def _measures(sides: list[Measured], unit: str) -> list[list[Any]]:
             *(_measure(side, "normal_deviation_degrees") for side in sides),
         ]
     )
+    if is_terrain and all("vertical_error" in side.figures for side in sides):
+        for name, label in (("rms", "RMS vertical error"), ("max", "Largest vertical error")):
+            rows.append(
+                [label, *(as_text(side.figures["vertical_error"][name]) + unit for side in sides)]
+            )
     if "color_error" in sides[0].figures:
         rows.append(
             ["RMS colour error (of 255)", *(side.figures["color_error"]["rms"] for side in sides)]
         )
     return rows
+
+
+def _rules(thinned: Cloud, unit: str) -> str:
+    rows = [
+        [each[name] for name in ("classes", "method", "input_points", "kept_points")]
+        + [
+            as_text(each["error"][name]) + unit if "error" in each else ""
+            for name in ("rms", "max")
+        ]
+        + [each.get("measure", "")]
+        for each in thinned.origin.get("statistics", {}).get("rules", ())
+    ]
+    titles = ("Classes", "Method", "Points", "Kept", "RMS error", "Largest", "Error is the")
+    head = "".join(f"<th>{title}</th>" for title in titles)
+    return (
+        f"<section><h2>Rules</h2><table><tr>{head}</tr>{_rows(rows)}</table></section>"
+        if rows
+        else ""
+    )
 
 
 def _parameters(thinned: Cloud, unit: str) -> list[list[Any]]:

@@ -73,7 +73,7 @@ def expand(sources: Sequence[Path]) -> list[Path]:
 def targets(sources: Sequence[Path], folder: Path, suffix: str | None) -> dict[Path, Path]:
     """A file of the same name in `folder` for each; the folder is made if need be."""
     if folder.suffix.lower() in FORMATS and not folder.is_dir():
-        raise FileError(f"with several inputs, the output must be a folder, not {folder}")
+        raise FileError(f"several inputs need --merge, or an output that is a folder, not {folder}")
     named: dict[str, Path] = {}
     paths = []
     for source in sources:

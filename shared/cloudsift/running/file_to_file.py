@@ -10,11 +10,13 @@ from cloudsift.cloud import Cloud
 from cloudsift.core.job import Flag, Job, Progress
 from cloudsift.errors import ParameterError
 from cloudsift.formats import files
+from cloudsift.formats.merging import read_merged
 from cloudsift.formats.output import never_replacing
 from cloudsift.formats.source import Edit
 from cloudsift.operations.catalog import COMPARE, WRITES_CLOUD
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import Kind
+from cloudsift.operations.rules import groups_of
 from cloudsift.result import Result
 from cloudsift.running import batch
 from cloudsift.running.option_files import check_outputs, named_files, run_and_write_outputs
@@ -32,6 +34,7 @@ class FileOptions:
     report: Path | None
     suffix: str | None
     """The type to write into a folder."""
+    merge: bool = False
 
     @classmethod
     def taken_from(cls, options: dict[str, Any]) -> "FileOptions":
@@ -43,6 +46,7 @@ class FileOptions:
             options.pop("columns", None),
             Path(report) if report else None,
             suffix.lstrip(".") if suffix else None,
+            bool(options.pop("merge", False)),
         )
 
 
@@ -76,6 +80,18 @@ def process_files(
         raise ParameterError(f"{operation.verb} needs a {'target' if sources else 'source'}")
     if options.report and (operation.verb != "thin" or options.tiling.as_one):
         raise ParameterError("report is for thinning one file into another")
+    if options.merge:
+        if (
+            target is None
+            or not writes_cloud
+            or options.suffix
+            or options.tiling.as_one
+            or target.is_dir()
+        ):
+            raise ParameterError(
+                "merge writes one file, so it goes with no folder, format or as_one"
+            )
+        return process(batch.expand(sources), [target])
     if target is None or not _writes_folder(operation, sources, target, options):
         if len(sources) > 1:
             raise ParameterError(f"{operation.verb} takes one source")
@@ -111,7 +127,7 @@ def _process_cloud(
     options: FileOptions,
     job: Job,
 ) -> Result:
-    """One cloud: a file, or adjoining files that each have a target of their own."""
+    """One cloud: a file, or several with one target for all or one for each."""
     for target in targets:
         files.check_writable(target)
     outputs = [*targets, *filter(None, [options.report])]
@@ -131,7 +147,7 @@ def _process_checked(
 ) -> Result:
     tiling = options.tiling
     if not tiling.is_needed(operation, [*sources, *named_files(operation, given, Kind.CLOUD)]):
-        return _process_in_memory(operation, given, sources[0], targets, options, job)
+        return _process_in_memory(operation, given, sources, targets, options, job)
     from cloudsift.running.tiles.driver import run_tiled
 
     if options.report:
@@ -145,12 +161,12 @@ def _process_checked(
 def _process_in_memory(
     operation: Operation,
     given: dict[str, Any],
-    source: Path,
+    sources: list[Path],
     targets: list[Path],
     options: FileOptions,
     job: Job,
 ) -> Result:
-    opened = files.read(source, job, options.columns)
+    opened = read_merged(sources, job, options.columns)
     result = run_and_write_outputs(operation, opened.cloud, given, job, options.columns)
     opened.cloud = in_stated_units(opened.cloud, given)
     for target in targets:
@@ -159,6 +175,9 @@ def _process_in_memory(
     if options.report:
         carried = {"units", "z_units", "use_noise"}
         settings = {name: value for name, value in given.items() if name in carried}
+        if given.get("classes"):  # the points that took part
+            groups = groups_of(operation, given)
+            settings["classes"] = sorted(code for each in groups for code in each.classes or ())
         settings["thinned"] = _thinned(opened.cloud, result, targets[0].name)
         settings["html"] = str(options.report)
         compared = run_and_write_outputs(COMPARE, opened.cloud, settings, job)

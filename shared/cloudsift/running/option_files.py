@@ -8,12 +8,13 @@ from cloudsift.cloud import Cloud, as_points
 from cloudsift.core.job import Flag, Job, Progress
 from cloudsift.errors import FileError
 from cloudsift.formats import files
-from cloudsift.formats.mesh import check_mesh_type, write_mesh
+from cloudsift.formats.meshes.files import check_mesh_type, write_mesh
 from cloudsift.formats.model import ModelFiles, model_bytes
 from cloudsift.formats.output import check_output, whole_file
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.model import Model
 from cloudsift.operations.parameters import Kind
+from cloudsift.operations.rules import groups_of
 from cloudsift.result import Mesh, Result
 
 
@@ -43,7 +44,7 @@ def run_and_write_outputs(
         if isinstance(product, Model):
             result.outputs[name] = model_bytes(product)
         if isinstance(given.get(name), str):
-            result.notes += _write_product(result.outputs[name], Path(given[name]), job)
+            result.notes += write_product(result.outputs[name], Path(given[name]), job)
         if isinstance(product, Model):  # only now, so that a full disk loses no training
             models.remove_checkpoint(given[name])
     return result
@@ -64,7 +65,8 @@ def check_outputs(
             raise FileError(f"{path} is named for two outputs")
         check_output(path, inputs, overwrite)
     if isinstance(given.get("mesh"), str):
-        check_mesh_type(Path(given["mesh"]))
+        methods = [group.operation.name for group in groups_of(operation, given)]
+        check_mesh_type(Path(given["mesh"]), "terrain" in methods)
     if "intersections" in given:
         files.check_writable(Path(given["intersections"]))
 
@@ -87,10 +89,9 @@ def _with_clouds(
     return loaded
 
 
-def _write_product(product: str | bytes | Cloud | Mesh, path: Path, job: Job) -> list[str]:
+def write_product(product: str | bytes | Cloud | Mesh, path: Path, job: Job) -> list[str]:
     if isinstance(product, Mesh):
-        write_mesh(product, path, job)
-        return []
+        return write_mesh(product, path, job)
     if isinstance(product, Cloud):
         return files.create(product, path, job)
     with whole_file(path) as partial:

@@ -9,14 +9,18 @@ from cloudsift.cloud import Cloud
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.errors import CloudError
-from cloudsift.operations.catalog import INFO, SELECTORS, selection
+from cloudsift.formats.meshes.files import check_mesh_units
+from cloudsift.operations.catalog import COMPARE, INFO, SELECTORS, selection
 from cloudsift.operations.declaration import Field, Operation
 from cloudsift.operations.model import ModelStore
 from cloudsift.operations.parameters import budget_count
 from cloudsift.operations.request import Outcome, Request
+from cloudsift.operations.rules import has_groups
 from cloudsift.operations.segmenting import SEGMENT
 from cloudsift.quality.regions import saliency_ratio
 from cloudsift.result import Mesh, Result
+from cloudsift.running.grouped import run_grouped
+from cloudsift.running.preparing.classes import ABOVE_GROUND, above_ground_note, of_classes
 from cloudsift.running.preparing.conversion import in_working_frame
 from cloudsift.running.preparing.protection import key_points_note, lost_key_points, protected_by
 from cloudsift.running.preparing.screening import (
@@ -39,11 +43,28 @@ def run(
     models: ModelStore | None = None,
 ) -> Result:
     """`given` are checked options."""
+
+    def run_whole(operation: Operation, cloud: Cloud, given: dict[str, Any]) -> Result:
+        return _run_whole(operation, cloud, given, job, models)
+
+    if has_groups(operation, given):
+        return run_grouped(operation, cloud, given, job, run_whole)
+    return run_whole(operation, cloud, given)
+
+
+def _run_whole(
+    operation: Operation, cloud: Cloud, given: dict[str, Any], job: Job, models: ModelStore | None
+) -> Result:
     request, screening = prepare(operation, cloud, given, job)
+    check_mesh_units(given.get("mesh"), request.frame.units)
+    if operation.name == "terrain" and (classes := cloud.get("Classification")) is not None:
+        present = [code for code in ABOVE_GROUND if (classes == code).any()]
+        request.notes += above_ground_note(operation, given, present)
     request.models = models
     pulses = None
     if len(request.xyz):
-        if given.get("whole_pulses"):  # now, so that a fault is found before the long work
+        # Now, so that a fault is found before the long work. `random` draws whole pulses itself.
+        if given.get("whole_pulses") and operation.name != "random":
             pulses = pulse_numbers(cloud, request.note)
         request.protected = _protected(request, len(screening.protected_noise))
     thins = operation.verb == "thin" and len(request.xyz) > 0
@@ -57,6 +78,8 @@ def prepare(
     operation: Operation, cloud: Cloud, given: dict[str, Any], job: Job
 ) -> tuple[Request, Screening]:
     """The request for the usable points, in a frame with one unit of length."""
+    if operation is COMPARE and given.get("classes"):
+        given = given | {"thinned": of_classes(given["thinned"], cloud, operation, given)}
     screening = Screening.of(
         cloud, given, with_noise=operation is INFO or given.get("use_noise", False)
     )
@@ -140,7 +163,7 @@ def _result(
         )
     outputs = {name: _in_input_frame(each, frame) for name, each in outcome.outputs.items()}
     if outcome.mesh is not None:
-        outputs["mesh"] = _mesh(outcome.mesh, cloud, usable, kept)
+        outputs["mesh"] = _mesh(outcome.mesh, cloud, usable, kept, frame)
         request.statistics["mesh"] = outputs["mesh"].counts()
     return Result(
         operation.name,
@@ -161,14 +184,13 @@ def _result(
     )
 
 
-def _mesh(links: tuple[Array, Array], cloud: Cloud, usable: Array | None, kept: Array) -> Mesh:
+def _mesh(
+    links: tuple[Array, Array], cloud: Cloud, usable: Array | None, kept: Array, frame: Frame
+) -> Mesh:
     """With all kept points as vertices, also those that the method did not see."""
     numbers, vertices = np.cumsum(kept, dtype=np.int32) - 1, cloud.subset(np.flatnonzero(kept))
     faces, edges = (numbers[each if usable is None else usable[each]] for each in links)
-    colours = vertices.colours()
-    return Mesh(
-        vertices.xyz, faces, edges, None if colours is None else np.rint(colours).astype(np.uint8)
-    )
+    return Mesh.of(vertices, faces, edges, frame.units)
 
 
 def _kept_in_input(

@@ -8,6 +8,7 @@ from cloudsift.cloud import Cloud
 from cloudsift.core.arrays import Array
 from cloudsift.errors import CloudError
 
+PULSE_ATTRIBUTES = ("GpsTime", "PointSourceId", "ScanChannel", "ReturnNumber", "NumberOfReturns")
 MOST_RETURNS = 15
 FEW = 0.01  # real files have some repeated records
 IN_ORDER = 0.9  # cropping and filtering break some pulses

@@ -4,16 +4,70 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.operations.request import Outcome, Request
+from cloudsift.spatial.index.grid import Grid
 from cloudsift.spatial.index.hashing import hash_rows
 from cloudsift.spatial.index.selection import lowest
+from cloudsift.thinning.pulses import pulse_numbers
+
+# For a density, a cell is sized for this many points, and a block of cells shares its allowance.
+CELL_POINTS, BLOCK_CELLS = 4, 3
 
 
 def thin(request: Request) -> Outcome:
-    return Outcome(lowest(draws(request), request.budget or 0))
+    pulses, last = _pulses(request)
+    keys = _keys(request, pulses, last)
+    if request["density"] is not None:
+        kept = _evened(request.xyz[last], keys, request)
+        return Outcome(kept[pulses])
+    keys = keys[pulses]
+    kept = lowest(keys, request.budget or 0)
+    return Outcome(keys <= keys[kept].max() if request["whole_pulses"] else kept)
 
 
 def draws(request: Request) -> Array:
-    """The lowest are kept."""
-    keys = hash_rows(request.xyz, request.job, seed=request["seed"] + 1) | np.uint64(1)
-    keys[request.protected] = 0
+    """The lowest are kept. With `whole_pulses`, the returns of a pulse draw the same."""
+    pulses, last = _pulses(request)
+    return _keys(request, pulses, last)[pulses]
+
+
+def cell_size(request: Request) -> float:
+    metres = request.frame.units.working if request.frame.units else 1.0
+    return (CELL_POINTS / request["density"]) ** 0.5 / metres
+
+
+def _pulses(request: Request) -> tuple[Array | slice, Array | slice]:
+    """Each point's pulse, and the lowest return of each pulse. Without pulses, the points."""
+    if not request["whole_pulses"]:
+        return slice(None), slice(None)
+    pulses = pulse_numbers(request.cloud, request.note)
+    order = np.lexsort((request.hashes, request.xyz[:, 2], pulses))
+    return pulses, order[np.append(True, np.diff(pulses[order]) != 0)]
+
+
+def _keys(request: Request, pulses: Array | slice, last: Array | slice) -> Array:
+    keys = hash_rows(request.xyz[last], request.job, seed=request["seed"] + 1) | np.uint64(1)
+    keys[request.protected if isinstance(pulses, slice) else pulses[request.protected]] = 0
     return keys
+
+
+def _evened(xyz: Array, keys: Array, request: Request) -> Array:
+    """A block keeps its cells' first points, then their second ones, up to its allowance.
+
+    So a cell that happens to be sparse passes its share on, and a sparse block stays whole.
+    """
+    if request.frame.units is None:
+        request.note(
+            "the cloud does not say its units, so they are taken as metres; units sets them"
+        )
+    grid = Grid.build(xyz * [1, 1, 0], cell_size(request), keys, request.job)
+    counts = np.diff(grid.starts)
+    blocks = np.unique(grid.cells[:, :2] // BLOCK_CELLS @ [1 << 32, 1], return_inverse=True)[1]
+    allowances = CELL_POINTS * np.bincount(blocks)
+    turns = np.arange(len(xyz)) - np.repeat(grid.starts[:-1], counts)
+    rows = np.flatnonzero(turns < CELL_POINTS * BLOCK_CELLS**2)
+    block_of, own = np.repeat(blocks, counts)[rows], keys[grid.order[rows]]
+    order = np.lexsort((own * np.uint64(0x9E3779B97F4A7C15), turns[rows], block_of))
+    places = np.arange(len(rows)) - np.searchsorted(block_of[order], block_of[order])
+    kept = keys == 0
+    kept[grid.order[rows[order[places < allowances[block_of[order]]]]]] = True
+    return kept

@@ -1,35 +1,28 @@
 """A TIN of the kept points, grown towards a tolerance or a budget."""
 
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
 from cloudsift.core.arrays import Array
-from cloudsift.spatial.index.sorting import stable_order
 from cloudsift.spatial.mesh.tin import greedy
 from cloudsift.spatial.mesh.tin.mesh import (
     TRIANGLES,
+    UNUSED,
     Mesh,
-    insert_vertices,
     locate_points,
     triangulate_hull,
 )
-from cloudsift.spatial.mesh.tin.predicates import convex_hull, to_lattice
+from cloudsift.spatial.mesh.tin.plan import STAGE, add_vertices, hull_of
+from cloudsift.spatial.mesh.tin.polishing import polish
+from cloudsift.spatial.mesh.tin.predicates import to_lattice
 from cloudsift.thinning.constraints import Constraints
 
-STAGE = "building the TIN"
+POLISHING = "moving points"
 POINTS_PER_STEP = 1 << 20  # visited between two chances to cancel, roughly
-VERTICES_PER_STEP = 1 << 17
+SPAN_POINTS = 1 << 16
 NO_POINTS = np.empty(0, np.int64)
-
-
-def hull_of(xy: Array, constraints: Constraints) -> Array:
-    """Of points that share x and y, a protected one stands for them."""
-    places = xy[:, 0].astype(np.int64) << 30 | xy[:, 1]
-    by_xy = stable_order(places << 1 | ~constraints.protected, constraints.request.job)
-    by_xy = by_xy[np.append(True, np.diff(places[by_xy]) != 0)]
-    hull = np.empty(len(by_xy) + 1, np.int32)
-    return hull[: constraints.request.job.call(STAGE, lambda: convex_hull(xy, by_xy, hull))].copy()
 
 
 class Tin:
@@ -39,7 +32,7 @@ class Tin:
     def over_hull(cls, constraints: Constraints) -> "Tin | None":
         """None if the points have no area in plan."""
         xy, unit = to_lattice(constraints.tree.points[:, :2])
-        hull = hull_of(xy, constraints)
+        hull = hull_of(xy, constraints.protected, constraints.request.job)
         return cls(constraints, xy, unit, hull) if len(hull) >= 3 else None
 
     def __init__(self, constraints: Constraints, xy: Array, unit: float, hull: Array) -> None:
@@ -52,32 +45,40 @@ class Tin:
         self.heights = greedy.Heights(
             constraints.tree.points[:, 2].copy(),
             constraints.weights,
-            np.where(self.kept, greedy.VERTEX, greedy.FREE).astype(np.uint8),
+            np.where(self.kept, greedy.PINNED, greedy.FREE).astype(np.uint8),
             np.empty(len(xy)),
             np.zeros(len(xy), np.float32),
             np.empty(triangles, np.int32),
             np.zeros(2 << triangles.bit_length()),
             unit,
             constraints.min_spacing and constraints.min_spacing + 2 * unit,
-            greedy.SPREADING * (request.budget is not None and request["tolerance"] is None),
+            request.budget is not None and request["tolerance"] is None,
         )
         self._job.call(STAGE, lambda: triangulate_hull(mesh, hull))
 
     @property
     def triangles(self) -> Array:
-        return self._mesh.corners[: self._mesh.counts[TRIANGLES]]
+        corners = self._mesh.corners[: self._mesh.counts[TRIANGLES]]
+        return corners[corners[:, 0] != UNUSED]
 
-    def start(self, required: Array) -> None:
-        """Keep these points, also those that share x and y and so cannot all be vertices."""
+    @property
+    def errors(self) -> Array:
+        return np.abs(self.heights.errors)
+
+    def start(self, required: Array, pinned: Array | None = None) -> None:
+        """Keep these points, also those that share x and y and so cannot all be vertices.
+
+        `polish` may move those of them that are not `pinned`; by default all are.
+        """
         mesh, job, points = self._mesh, self._job, np.flatnonzero(required & ~self.kept)
-        # Random rounds of growing size keep cavities small; tree order keeps walks short.
-        rounds = np.frexp(self._hashes[points].astype(np.float64))[1] // 2
-        points, fits = points[stable_order(rounds, job)], np.empty(len(points), np.bool_)
-        for first in range(0, len(points), VERTICES_PER_STEP):
-            part = slice(first, first + VERTICES_PER_STEP)
-            job.call(STAGE, partial(insert_vertices, mesh, points[part], fits[part]))
-        self.heights.states[points] = np.where(fits, greedy.VERTEX, greedy.BLOCKED)
-        self._vertices += int(fits.sum())
+        fitting = add_vertices(mesh, points, self._hashes[points], job)
+        self.heights.states[points] = greedy.BLOCKED
+        self.heights.states[fitting] = (
+            greedy.PINNED
+            if pinned is None
+            else np.where(pinned[fitting], greedy.PINNED, greedy.VERTEX)
+        )
+        self._vertices += len(fitting)
         self.kept |= required
         for first in range(0, len(required), POINTS_PER_STEP):
             last = min(first + POINTS_PER_STEP, len(required))
@@ -97,6 +98,26 @@ class Tin:
                 self._insert(np.flatnonzero(marked)[: limit - before], spacing)
                 more = self._vertices > before
         self.kept |= self.heights.states == greedy.VERTEX
+
+    def polish(self, tolerance: float, most: int, passes: int) -> None:
+        """Move vertices, and remove those that the tolerance can spare."""
+        mesh, states = self._mesh, self.heights.states
+
+        def work(span: tuple[int, int]) -> int:
+            vertices = np.flatnonzero(states[slice(*span)] == greedy.VERTEX) + span[0]
+            return polish(mesh.part(*span), self.heights, vertices, tolerance)
+
+        self.kept &= states != greedy.VERTEX
+        for number in range(passes):  # vertices where spans meet wait for other spans
+            cuts = range(-(number % 2) * SPAN_POINTS // 3, len(states) + SPAN_POINTS, SPAN_POINTS)
+            spans = pairwise(np.clip(cuts, 0, len(states)).tolist())
+            with self._job.stage(POLISHING, number / passes):
+                self._vertices -= sum(self._job.each(POLISHING, spans, work))
+        mesh.gather_spares()
+        self.kept |= states == greedy.VERTEX
+        if passes:
+            self._job.call(STAGE, lambda: greedy.rescore_all(self._mesh, self.heights))
+            self.refine(tolerance, most)
 
     def _insert(self, points: Array, spacing: float) -> None:
         while len(points):

@@ -19,6 +19,7 @@ from cloudsift.spatial.index.octree import CELL_BITS, Octree
 INFO, HIERARCHY = (b"copc", 1), (b"copc", 1000)
 INFO_LAYOUT = struct.Struct("<5d2Q2d88x")
 VLR_HEADER, EVLR_HEADER = 54, 60
+PART = 1 << 15  # records that fit a processor's cache
 ENTRY = np.dtype([("key", "<i4", 4), ("at", "<u8"), ("bytes", "<i4"), ("points", "<i4")])
 
 
@@ -38,9 +39,17 @@ class CopcWriter(RecordWriter):
 
     def write(self, records: Array) -> None:
         if self._given.point_format != self._header.point_format:
-            records = recast(records, self._given, self._header)
-        self._count(records)
-        self._batches.append(records)
+            parts = self._job.ranges(
+                "writing",
+                len(records),
+                lambda a, b: recast(records[a:b], self._given, self._header),
+                PART,
+            )
+        else:
+            parts = [records]
+        for part in parts:
+            self._count(part)
+        self._batches += parts
 
     def finish(self) -> None:
         header, stream = self._header, self._stream
@@ -65,15 +74,16 @@ class CopcWriter(RecordWriter):
 
     def _compress(self, records: Array, tree: Octree) -> None:
         ends = np.cumsum(tree.counts)
-        groups = np.split(np.arange(len(ends)), np.flatnonzero(np.diff(ends // BATCH)) + 1)
+        groups = np.split(np.arange(len(ends)), np.flatnonzero(np.diff(ends // (4 * BATCH))) + 1)
         with compressing():
             for nodes in groups if len(ends) else ():
                 first, last = ends[nodes[0]] - tree.counts[nodes[0]], ends[nodes[-1]]
                 self._job.report("writing", first / len(records))
-                chunks = np.split(
-                    records.take(tree.order[first:last], axis=0), ends[nodes[:-1]] - first
+                rows = np.split(tree.order[first:last], ends[nodes[:-1]] - first)
+                chunks = self._job.each(
+                    "writing", rows, lambda each: records.take(each, axis=0).ravel()
                 )
-                self._compressor.compress_chunks([each.reshape(-1) for each in chunks])
+                self._compressor.compress_chunks(chunks)
             self._compressor.done()
 
     def _hierarchy(self, tree: Octree) -> Array:

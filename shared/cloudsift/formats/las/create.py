@@ -15,12 +15,11 @@ from cloudsift.formats.las.crs import WKT, WKT_RULES
 from cloudsift.formats.las.dimensions import places, read_dimension, write_dimension
 from cloudsift.formats.las.extra_bytes import MOST_DESCRIPTORS, Widening
 from cloudsift.formats.las.header import ADJUSTED_TIME, LasHeader, Vlr
-from cloudsift.formats.las.records import BATCH, set_coordinates
+from cloudsift.formats.las.records import BATCH, LARGEST_STEP, set_coordinates
 from cloudsift.formats.las.writers import writing
 from cloudsift.formats.meaning import colours_at, decimals, intensity_within, numeric_attributes
 from cloudsift.formats.source import portably_named
 
-LARGEST_STEP = 2**31 - 2
 RETURNS = ("ReturnNumber", "NumberOfReturns")
 
 

@@ -1,5 +1,7 @@
 """Records of one LAS layout in another, with every value carried."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from cloudsift.core.arrays import Array
@@ -45,7 +47,9 @@ def as_version_4(header: LasHeader, point_format: int) -> LasHeader:
 def recast(records: Array, old: LasHeader, new: LasHeader) -> Array:
     """The coordinates' integers are copied. `new` must have room for every attribute."""
     before, after = places(old.point_format), places(new.point_format)
-    sources = {extra.name: extra for extra in extras_of(old)}
+    sources = defaultdict(list)  # names can repeat
+    for extra in extras_of(old):
+        sources[extra.name].append(extra)
     made = np.zeros((len(records), new["record_size"]), np.uint8)
     if old.point_format == new.point_format:
         made[:, : RECORD_SIZES[old.point_format]] = records[:, : RECORD_SIZES[old.point_format]]
@@ -53,12 +57,14 @@ def recast(records: Array, old: LasHeader, new: LasHeader) -> Array:
         made[:, :12] = records[:, :12]
         for name in before.keys() & after.keys():
             write_dimension(made, after[name], read_dimension(records, before[name]))
-    olds = extras_of(old)
-    for number, extra in enumerate(extras_of(new)):
-        same = number < len(olds) and olds[number].descriptor == extra.descriptor
-        if source := olds[number] if same else sources.get(extra.name):
+    for extra in extras_of(new):
+        source, size = (
+            sources[extra.name].pop(0) if sources[extra.name] else None,
+            extra.end - extra.at,
+        )
+        if source and source.end - source.at == size:
             made[:, extra.at : extra.end] = records[:, source.at : source.end]
-        elif extra.name in before:
+        elif not source and extra.name in before:
             at = before[extra.name][0]
-            made[:, extra.at : extra.end] = records[:, at : at + extra.end - extra.at]
+            made[:, extra.at : extra.end] = records[:, at : at + size]
     return made

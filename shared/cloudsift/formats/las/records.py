@@ -19,6 +19,7 @@ from cloudsift.formats.las.compression import (
 from cloudsift.formats.las.header import LASZIP, RECORD_SIZES, LasHeader, Vlr
 
 BATCH = 400_000  # a multiple of LAZ's usual chunk, and well under a second's work
+LARGEST_STEP = 2**31 - 2  # of a coordinate
 TIME_AT = 22  # from point format 6
 
 

@@ -1,18 +1,21 @@
 """A LAS or LAZ file held in memory."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cloudsift.cloud import MOST_POINTS, Cloud
+from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.errors import FileError
 from cloudsift.formats.las.attributes import loaders
 from cloudsift.formats.las.counts import checked_header
 from cloudsift.formats.las.crs import crs_of
 from cloudsift.formats.las.extra_bytes import Widening
-from cloudsift.formats.las.header import TIME_OFFSET
+from cloudsift.formats.las.header import TIME_OFFSET, LasHeader
+from cloudsift.formats.las.merging import common_header, into_merged
 from cloudsift.formats.las.records import (
     BATCH,
     RecordReader,
@@ -20,6 +23,7 @@ from cloudsift.formats.las.records import (
     set_coordinates,
 )
 from cloudsift.formats.las.writers import writing
+from cloudsift.formats.output import reading
 from cloudsift.formats.source import Edit, Source
 
 EXTERNAL_WAVEFORMS = 4  # the bit of the global encoding
@@ -28,19 +32,29 @@ EXTERNAL_WAVEFORMS = 4  # the bit of the global encoding
 class LasSource(Source):
     def __init__(self, path: Path, job: Job) -> None:
         super().__init__()
-        self.header = header = checked_header(path)
+        header = checked_header(path)
+        self._hold(header, _read_records(path, header, job), path.name, job)
+
+    @classmethod
+    def merged(cls, paths: Sequence[Path], job: Job) -> "LasSource":
+        headers, merged = common_header(paths)
+        parts = []
+        for path, header in zip(paths, headers, strict=True):
+            with reading(path):
+                parts.append(into_merged(_read_records(path, header, job), header, merged))
+        source = cls.__new__(cls)
+        Source.__init__(source)
+        source._hold(
+            merged, np.concatenate(parts), f"{paths[0].name} and {len(paths) - 1} more", job
+        )
+        return source
+
+    def _hold(self, header: LasHeader, records: Array, name: str, job: Job) -> None:
+        self.header, self.records = header, records
         self.notes += header.notes
-        with path.open("rb") as stream:
-            reader = RecordReader(stream, header, job.threads)
-            if header.point_count > MOST_POINTS:
-                raise FileError(f"it has more than {MOST_POINTS:,} points")
-            self.records = records = np.empty((header.point_count, header["record_size"]), np.uint8)
-            for start in range(0, len(records), BATCH):
-                job.report("reading", start / len(records))
-                reader.read_into(records[start : start + BATCH])
         xyz = coordinates(records, header, job)
         crs, units = crs_of(header)
-        self.cloud = Cloud(xyz, loaders(records, header), path.name, crs, units)
+        self.cloud = Cloud(xyz, loaders(records, header), name, crs, units)
         if count := len(header.other_records()):
             self.only_here.append(f"{count} variable-length records")
         if header.minor >= 5 and header["global_encoding"] & TIME_OFFSET:
@@ -73,3 +87,15 @@ class LasSource(Source):
                     set_coordinates(records, self.header, edit.positions[part])
                 fields = {name: values[part] for name, values in edit.fields.items()}
                 writer.write(widening.apply(records, fields))
+
+
+def _read_records(path: Path, header: LasHeader, job: Job) -> Array:
+    if header.point_count > MOST_POINTS:
+        raise FileError(f"it has more than {MOST_POINTS:,} points")
+    records = np.empty((header.point_count, header["record_size"]), np.uint8)
+    with path.open("rb") as stream:
+        reader = RecordReader(stream, header, job.threads)
+        for start in range(0, len(records), BATCH):
+            job.report("reading", start / len(records))
+            reader.read_into(records[start : start + BATCH])
+    return records

@@ -45,6 +45,9 @@ class Screening:
             noise |= withheld > 0
         if piles.counts:
             noise |= piles.mask(cloud.xyz)
+        unplaced = int((~finite).sum())
+        if given.get("classes") and classes is not None:  # the others are not screened at all
+            finite = finite & np.isin(classes, given["classes"])
         noise &= finite
         if whole and np.array_equal(noise, finite):  # then it is what the user came to thin
             noise[:] = False
@@ -54,7 +57,7 @@ class Screening:
             protected = protected_by(cloud, given["protect"])
         groups = (finite & ~noise, noise & ~protected, noise & protected)
         usable, dropped, kept = map(np.flatnonzero, groups)
-        return cls(usable, dropped, kept, int((~finite).sum()), piles)
+        return cls(usable, dropped, kept, unplaced, piles)
 
     def with_protected_noise(self) -> "Screening":
         """For a score, which can only protect a point that takes part."""

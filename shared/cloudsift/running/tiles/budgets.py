@@ -9,6 +9,7 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.operations.request import Request
+from cloudsift.running.tiles import direct
 from cloudsift.running.tiles.direct import report_of
 from cloudsift.running.tiles.engine import Engine
 from cloudsift.running.tiles.tile import Run, save_result
@@ -38,6 +39,7 @@ def keep_lowest(engine: Engine, keys_of: Callable[[Request], Array]) -> dict[str
         bound, wanted = bound << DIGIT_BITS | digit, wanted - int(totals[:digit].sum())
     ties = np.array([counts[digits == digit].sum() for digits, counts in parts])
     allowed = np.diff(np.minimum(np.cumsum(ties), wanted), prepend=0)
+    allowed = ties if run.given.get("whole_pulses") else allowed  # those are one pulse
     engine.each(
         "choosing", partial(_choose, bound, dict(zip(run.tiles, allowed.tolist(), strict=True)))
     )
@@ -45,7 +47,7 @@ def keep_lowest(engine: Engine, keys_of: Callable[[Request], Array]) -> dict[str
 
 
 def random(engine: Engine) -> dict[str, Any]:
-    return keep_lowest(engine, draws)
+    return direct.carry_out(engine) if engine.run.budget is None else keep_lowest(engine, draws)
 
 
 def bilateral(engine: Engine) -> dict[str, Any]:

@@ -30,6 +30,7 @@ class Census:
     protected_noise: int = 0
     point_spacing: float = 1.0
     resolution: float = 0.0
+    classes: set[int] = field(default_factory=set)
     bounds: Array = field(default_factory=lambda: np.array([[np.inf] * 3, [-np.inf] * 3]))
 
 
@@ -84,6 +85,7 @@ def _count(
         census.protected_noise += len(screening.protected_noise)
         if not len(rows):
             continue
+        census.classes |= {*np.flatnonzero(np.bincount(cloud.numbers("Classification"))).tolist()}
         if given.get("protect"):
             census.protected += int(protected_by(cloud, given["protect"]).sum())
         low, high = bounds(cloud.xyz, job)

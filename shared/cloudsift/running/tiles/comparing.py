@@ -10,6 +10,7 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.histogram import Histogram
 from cloudsift.core.job import Job
 from cloudsift.errors import CloudError
+from cloudsift.quality.heights import vertical_errors
 from cloudsift.quality.measures import Original, to_nearest_kept
 from cloudsift.running.tiles.engine import Engine
 from cloudsift.running.tiles.layout import within
@@ -30,7 +31,7 @@ def carry_out(engine: Engine, thinned: Store, count: int) -> dict[str, Any]:
     if not count:
         raise CloudError("the thinned cloud has no points")
     parts = engine.each("measuring tiles", partial(_measure, thinned))
-    errors, removed, gaps, heights, back, angles, colours = zip(*parts, strict=True)
+    errors, removed, gaps, heights, back, angles, colours, vertical = zip(*parts, strict=True)
     census = engine.run.census
     statistics = {
         "reduction": 1 - count / census.points,
@@ -40,6 +41,10 @@ def carry_out(engine: Engine, thinned: Store, count: int) -> dict[str, Any]:
         "normal_deviation_degrees": math.degrees(sum(angles) / census.points),
         "thinned_to_original": Histogram.merged([each.histogram for each in back]).percentile(50),
     }
+    if inside := sum(each.histogram.total for each in vertical):
+        statistics["vertical_error"] = total_spread(vertical) | {
+            "points_outside": census.points - inside
+        }
     if colours[0] is not None:
         statistics["color_error"] = total_spread(colours)
     return {"parameters": {}, "statistics": statistics, "notes": []}
@@ -84,4 +89,5 @@ def _measure(thinned: Store, run: Run, tile: int, job: Job) -> tuple[Any, ...]:
         *map(Tally.of, (errors, errors[gaps > 0], gaps, heights, back)),
         float(angles.sum(dtype=np.float64)),
         None if colour_errors is None else Tally.of(colour_errors[own].reshape(-1)),
+        Tally.of(vertical_errors(queries, kept.points, job)),
     )

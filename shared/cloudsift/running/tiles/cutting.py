@@ -8,9 +8,12 @@ import numpy as np
 
 from cloudsift.cloud import Cloud
 from cloudsift.core.job import Job
+from cloudsift.formats.meshes.files import check_mesh_units
 from cloudsift.operations.declaration import Operation
-from cloudsift.operations.parameters import KEY_POINTS, Kind, budget_count
+from cloudsift.operations.parameters import KEY_POINTS, Kind, budget_count, split_pick
 from cloudsift.operations.request import CloudTotals, Request
+from cloudsift.operations.rules import Group
+from cloudsift.running.preparing.classes import above_ground_note, check_present
 from cloudsift.running.preparing.conversion import in_working_frame, in_working_unit
 from cloudsift.running.preparing.piles import Piles
 from cloudsift.running.preparing.screening import share_budget
@@ -22,6 +25,7 @@ from cloudsift.running.tiles.scratch import Scratch
 from cloudsift.running.tiles.settings import Tiling
 from cloudsift.running.tiles.store import Store
 from cloudsift.running.tiles.tile import Run
+from cloudsift.thinning.pulses import PULSE_ATTRIBUTES
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,10 @@ def cut_up(
     job: Job,
 ) -> Cut:
     census, sample = take_census(inputs, given, job)
-    notes, thinned = list(census.notes), None
+    notes, thinned = census.notes + above_ground_note(operation, given, census.classes), None
+    check_mesh_units(given.get("mesh"), census.frame.units)
+    if "thinned" in given and given.get("classes"):
+        check_present([Group(given["classes"], operation, {})], census.classes or inputs.classes())
     options = in_working_frame(operation, given, census.frame, notes.append)
     budget, spare_noise = _budget(operation, options, census, notes)
     request = Request(operation, inputs.outline(), options, job, census.frame)
@@ -61,7 +68,9 @@ def cut_up(
     if "thinned" in given:
         files = Inputs([Path(given["thinned"])], job)
         second = Store.of(scratch, "thinned", layout, _attributes(operation, {}, files.outline()))
-        counts = second.fill(files, {"use_noise": True}, census.frame, Piles())
+        counts = second.fill(
+            files, {"use_noise": True, "classes": given.get("classes")}, census.frame, Piles()
+        )
         thinned = second, sum(sum(each.values()) for each in counts)
     tiles = sorted({tile for each in owned for tile in each})
     return Cut(
@@ -84,6 +93,8 @@ def _attributes(operation: Operation, options: dict[str, Any], outline: Cloud) -
     """The types of those that the method will read."""
     names = [name for name in operation.reads if name != "Classification" or options.get("protect")]
     names += ["KeyPoint"] * (KEY_POINTS in options.get("protect", ()))
+    names += [split_pick(options["pick"])[1]] if ":" in options.get("pick", "") else []
+    names += PULSE_ATTRIBUTES if options.get("whole_pulses") else ()
     for parameter in operation.parameters:
         if parameter.kind in (Kind.ATTRIBUTE, Kind.ATTRIBUTES):
             names += np.atleast_1d(options.get(parameter.name, parameter.default or [])).tolist()

@@ -8,14 +8,18 @@ import numpy as np
 
 from cloudsift.core.job import Job
 from cloudsift.core.version import VERSION
-from cloudsift.errors import FileError
+from cloudsift.errors import FileError, ParameterError
+from cloudsift.formats.meshes.files import write_mesh
 from cloudsift.operations.catalog import selection
 from cloudsift.operations.declaration import Operation
+from cloudsift.operations.rules import Group, groups_of, has_groups
 from cloudsift.result import Result
+from cloudsift.running.grouped import combined, options_of
+from cloudsift.running.preparing.classes import check_present
 from cloudsift.running.preparing.protection import key_points_note
-from cloudsift.running.preparing.screening import left_out_note
+from cloudsift.running.preparing.screening import NOISE_CLASSES, left_out_note
 from cloudsift.running.tiles import budgets, comparing, direct, surface, terrain
-from cloudsift.running.tiles.assembly import Assembly
+from cloudsift.running.tiles.assembly import Assembly, Results
 from cloudsift.running.tiles.cutting import Cut, cut_up
 from cloudsift.running.tiles.engine import Engine, started
 from cloudsift.running.tiles.halos import check_tileable
@@ -40,27 +44,87 @@ def run_tiled(
     tiling: Tiling,
     job: Job,
 ) -> Result:
-    """The sources are one cloud, and each has a target. The result holds no arrays."""
-    check_tileable(operation, given)
+    """The sources are one cloud, with a target each or one for all. The result holds no arrays."""
+    groups = groups_of(operation, given) if has_groups(operation, given) else []
+    for each, options in [(each.operation, options_of(each, given)) for each in groups] or [
+        (operation, given)
+    ]:
+        check_tileable(each, options)
+    if groups and given.get("whole_pulses") and given.get("rule"):
+        raise ParameterError("whole_pulses with rules needs the whole cloud in memory")
     if any(target.suffix.lower() not in STREAMED for target in targets):
         raise FileError("a run in tiles writes only LAS and LAZ")
-    inputs, first = Inputs(sources, job), (targets or sources)[0]
+    inputs, first = (
+        Inputs(sources, job, merged=len(targets) < len(sources)),
+        (targets or sources)[0],
+    )
     folder = tiling.scratch or (first.parent if targets else Path())
     scratch = Scratch((folder / f".{first.name}.tiles").resolve())
-    identity = _identity(operation, sources, given, tiling)
+    identity = _identity(operation, sources, given, tiling) | {"targets": len(targets)}
     with scratch.opened(identity, SCRATCH_BYTES * inputs.points) as resumed:
-        notes = ["an interrupted run was resumed"] if resumed else []
-        notes += [note for header in inputs.headers for note in header.notes]
-        if not scratch.has("cut"):
-            scratch.save("cut", cut_up(operation, inputs, given, tiling, scratch, job))
-        cut: Cut = scratch.load("cut")
-        with started(cut.run, tiling, job, notes) as engine:
-            report = _work(engine, cut)
-        assembly = Assembly(cut.run, cut.owned, cut.spare_noise)
+        notes = ["an interrupted run was resumed"] * resumed + inputs.notes
+        runs = (
+            _plan(groups, given, inputs, scratch, notes)
+            if groups
+            else [(None, operation, given, scratch)]
+        )
+        done = [_carry_out(*each[1:], inputs, tiling, job, notes) for each in runs]
+        parts = [Results(cut) for cut, _ in done]
+        assembly = Assembly(operation, given, parts)
         if targets:
             assembly.write(inputs, targets, job)
-    notes += [*dict.fromkeys(assembly.notes), *key_points_note(assembly.lost_key_points)]
-    return _result(operation, cut, report, notes, inputs.points, assembly.kept_points)
+        results = [_result(*each, part.kept_points) for each, part in zip(done, parts, strict=True)]
+        if groups:
+            pairs = zip((each[0] for each in runs), results, strict=True)
+            total = combined(
+                operation, given, [(group, each) for group, each in pairs if group], inputs.points
+            )
+            total.fields = {each.name: np.empty(0, each.dtype) for each in operation.fields(given)}
+        else:
+            total = results[0]
+        if assembly.vertices is not None:
+            mesh = assembly.vertices.mesh([part.run for part in parts], inputs.outline(), job)
+            total.notes += write_mesh(mesh, Path(given["mesh"]), job)
+            total.statistics["mesh"] = mesh.counts()
+    total.input_points = inputs.points
+    total.thinned_points = total.thinned_points if "thinned" in given else assembly.kept_points
+    total.notes[:0] = dict.fromkeys(notes)
+    total.notes += [*dict.fromkeys(assembly.notes), *key_points_note(assembly.lost_key_points)]
+    return total
+
+
+def _plan(
+    groups: list[Group], given: dict[str, Any], inputs: Inputs, scratch: Scratch, notes: list[str]
+) -> list[tuple[Group | None, Operation, dict[str, Any], Scratch]]:
+    """A run over tiles for each group that has points."""
+    present = inputs.classes()
+    notes += check_present(groups, present)
+    named = {code for group in groups for code in group.classes or ()}
+    runs: list[tuple[Group | None, Operation, dict[str, Any], Scratch]] = []
+    for number, group in enumerate(groups):
+        classes = group.classes or sorted(set(range(256)) - named)
+        options = options_of(group, given) | {"classes": classes}
+        if group.classes and set(classes) & present <= set(NOISE_CLASSES):
+            options["use_noise"] = True  # it is what the user came to thin
+        if set(classes) & present:
+            runs.append((group, group.operation, options, scratch.within(f"group{number}")))
+    return runs
+
+
+def _carry_out(
+    operation: Operation,
+    given: dict[str, Any],
+    scratch: Scratch,
+    inputs: Inputs,
+    tiling: Tiling,
+    job: Job,
+    notes: list[str],
+) -> tuple[Cut, dict[str, Any]]:
+    if not scratch.has("cut"):
+        scratch.save("cut", cut_up(operation, inputs, given, tiling, scratch, job))
+    cut: Cut = scratch.load("cut")
+    with started(cut.run, tiling, job, notes) as engine:
+        return cut, _work(engine, cut)
 
 
 def _identity(
@@ -88,16 +152,9 @@ def _work(engine: Engine, cut: Cut) -> dict[str, Any]:
     return STRATEGIES.get(run.operation.name, direct.carry_out)(engine)
 
 
-def _result(
-    operation: Operation,
-    cut: Cut,
-    report: dict[str, Any],
-    notes: list[str],
-    points: int,
-    kept: int,
-) -> Result:
-    run, census = cut.run, cut.run.census
-    notes += census.piles.notes() + left_out_note(census.noise - cut.spare_noise)
+def _result(cut: Cut, report: dict[str, Any], kept: int) -> Result:
+    run, census, operation = cut.run, cut.run.census, cut.run.operation
+    notes = census.piles.notes() + left_out_note(census.noise - cut.spare_noise)
     statistics: dict[str, Any] = {
         "point_spacing": census.point_spacing,
         "tiles": len(run.tiles),
@@ -106,7 +163,7 @@ def _result(
     statistics |= {"units": census.frame.units.name} if census.frame.units else {}
     return Result(
         operation.name,
-        points,
+        census.points + census.noise + census.protected_noise,
         np.empty(0, np.intp),
         selection(operation) | report["parameters"],
         fields={field.name: np.empty(0, field.dtype) for field in operation.fields(run.given)},

@@ -12,6 +12,7 @@ from cloudsift.scores.ring import REACH
 from cloudsift.spatial.geometry.sampling import influence
 from cloudsift.thinning.budget import even_spacing
 from cloudsift.thinning.defaults import default_max_spacing
+from cloudsift.thinning.random import BLOCK_CELLS, cell_size
 
 # Of methods that go by nearest neighbours, in the spacing of their result.
 NEIGHBOURLY_SPACINGS = 15
@@ -28,6 +29,8 @@ WHOLE_CLOUD_ONLY = (
     "mesh",
     "hold",
 )
+IN_TILES_TOO = {("terrain", "mesh"), ("random", "whole_pulses")}
+PULSE_METRES = 40  # in plan, between the first return and the last
 
 
 def check_tileable(operation: Operation, given: dict[str, object]) -> None:
@@ -37,7 +40,7 @@ def check_tileable(operation: Operation, given: dict[str, object]) -> None:
         )
     by_error = operation.name in ("surface", "terrain")
     for name in (*WHOLE_CLOUD_ONLY, *["min_spacing"] * by_error):
-        if given.get(name):
+        if given.get(name) and (operation.name, name) not in IN_TILES_TOO:
             raise ParameterError(
                 f"{name} needs the whole cloud in memory, and cannot be used in tiles"
             )
@@ -96,6 +99,12 @@ def _neighbourly(request: Request) -> float:
     return NEIGHBOURLY_SPACINGS * request.point_spacing / share**0.5
 
 
+def _random(request: Request) -> float:
+    metres = request.frame.units.working if request.frame.units else 1.0
+    block = 1.01 * BLOCK_CELLS * cell_size(request) if request["density"] else 0.0
+    return block + 2 * PULSE_METRES / metres * request["whole_pulses"]
+
+
 def _by_error(request: Request) -> float:
     widest = request["max_spacing"] or default_max_spacing(request)
     return max(_neighbourly(request), influence(widest, widest) if widest else 0.0)
@@ -105,10 +114,11 @@ HALOS: dict[str, Callable[[Request], float]] = {
     "progressive": lambda request: _relief(request) + _graded(request),
     "field": lambda request: _named(request, request["field"]) + _graded(request),
     "spacing": lambda request: influence(_spacing(request), _spacing(request)),
-    "voxel": lambda request: 1.01 * _spacing(request),
-    "random": lambda _: 0.0,
+    **dict.fromkeys(("voxel", "cell"), lambda request: 1.01 * _spacing(request)),
+    "random": _random,
     "relief": _relief,
     "saliency": _saliency,
-    **dict.fromkeys(("surface", "terrain"), _by_error),
+    "surface": _by_error,
+    "terrain": lambda request: max(_by_error(request), request["max_gap"]),
     **dict.fromkeys(("information", "bilateral", "compare"), _neighbourly),
 }

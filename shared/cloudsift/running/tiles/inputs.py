@@ -10,13 +10,13 @@ import numpy as np
 from cloudsift.cloud import Cloud
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
-from cloudsift.errors import FileError
 from cloudsift.formats.las.attributes import loaders, outline
 from cloudsift.formats.las.counts import read_header
-from cloudsift.formats.las.crs import crs_of
 from cloudsift.formats.las.header import LasHeader
+from cloudsift.formats.las.merging import common_header, into_merged
 from cloudsift.formats.las.records import BATCH, RecordReader, coordinates
 from cloudsift.formats.output import reading
+from cloudsift.formats.systems import shared_system
 
 
 @dataclass(frozen=True)
@@ -29,24 +29,30 @@ class Batch:
 
 
 class Inputs:
-    def __init__(self, paths: Sequence[Path], job: Job) -> None:
-        self.paths, self._job = list(paths), job
-        self.headers = [read_header(path) for path in paths]
+    def __init__(self, paths: Sequence[Path], job: Job, merged: bool = False) -> None:
+        """If `merged`, the records of all come in one layout."""
+        self.paths, self._job, self.notes = list(paths), job, list[str]()
+        if merged and len(paths) > 1:
+            self.headers, common = common_header(paths)
+            self.layouts, self.notes = [common] * len(paths), common.notes
+        else:
+            self.headers = self.layouts = [read_header(path) for path in paths]
+            self.notes += [note for header in self.headers for note in header.notes]
         self.points = sum(header.point_count for header in self.headers)
-        systems = [crs_of(header) for header in self.headers]
-        self._crs, self._units = next((each for each in systems if any(each)), systems[0])
-        codes = {
-            crs.partition("+")[0]: path
-            for (crs, _), path in zip(systems, paths, strict=True)
-            if crs.startswith("EPSG:")
-        }
-        if len(codes) > 1:
-            listed = ", ".join(f"{path.name} is {crs}" for crs, path in codes.items())
-            raise FileError(f"the files differ in coordinate system: {listed}")
+        outlines = [
+            outline(each, path.name) for each, path in zip(self.layouts, paths, strict=True)
+        ]
+        self._crs, self._units = shared_system(outlines, self.notes)
+
+    def classes(self) -> set[int]:
+        found = (
+            np.unique(each.cloud.numbers("Classification")) for each in self.batches("surveying")
+        )
+        return {code for codes in found for code in codes.tolist()}
 
     def outline(self) -> Cloud:
         """No points, but the coordinate system, and the attributes that all the files have."""
-        each = [outline(header, "").loaders for header in self.headers]
+        each = [outline(header, "").loaders for header in self.layouts]
         shared = {
             name: np.concatenate([own[name]() for own in each])
             for name in each[0]
@@ -64,18 +70,19 @@ class Inputs:
         """Of one file, or of all."""
         number = first = 0
         for at, (path, header) in enumerate(zip(self.paths, self.headers, strict=True)):
-            wanted = self._records(path, header) if file in (None, at) else ()
+            layout = self.layouts[at]
+            wanted = self._records(path, header, layout) if file in (None, at) else ()
             for step, records in enumerate(wanted):
                 with self._job.stage(stage, (first + step * BATCH) / self.points):
-                    cloud = Cloud(coordinates(records, header, self._job), loaders(records, header))
+                    cloud = Cloud(coordinates(records, layout, self._job), loaders(records, layout))
                     yield Batch(number + step, first + step * BATCH, records, cloud)
             number += math.ceil(header.point_count / BATCH)
             first += header.point_count
 
-    def _records(self, path: Path, header: LasHeader) -> Iterator[Array]:
+    def _records(self, path: Path, header: LasHeader, layout: LasHeader) -> Iterator[Array]:
         with reading(path), path.open("rb") as stream:
             reader = RecordReader(stream, header, self._job.threads)
             for start in range(0, header.point_count, BATCH):
                 count = min(BATCH, header.point_count - start)
                 reader.read_into(records := np.empty((count, header["record_size"]), np.uint8))
-                yield records
+                yield records if layout is header else into_merged(records, header, layout)

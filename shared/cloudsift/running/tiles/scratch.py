@@ -48,7 +48,7 @@ class Scratch:
                     worth_keeping = False
                 except BaseException as error:
                     would_recur = isinstance(error, CloudError | ParameterError)
-                    worth_keeping = self.has("cut") and not would_recur
+                    worth_keeping = any(self.folder.rglob("cut")) and not would_recur
                     raise
         finally:
             if not worth_keeping:
@@ -59,13 +59,13 @@ class Scratch:
             if self.has(RUN) and (self.folder / RUN).read_text() == described:
                 return True
             earlier = [each for each in self.folder.iterdir() if each.name != LOCK]
-            if any(FINISHED_TILE.fullmatch(each.name) for each in earlier):
+            if any(FINISHED_TILE.fullmatch(each.name) for each in self.folder.rglob("*")):
                 raise FileError(
                     f"{self.folder} holds an interrupted run whose input or options were "
                     "different: repeat that command, or delete the folder"
                 )
             for each in earlier:
-                each.unlink()
+                (shutil.rmtree if each.is_dir() else os.unlink)(each)
             if (free := shutil.disk_usage(self.folder.parent).free) < needed_bytes:
                 raise FileError(
                     f"the tiles need {needed_bytes / 2**30:.1f} GiB in {self.folder.parent}, which "
@@ -79,6 +79,11 @@ class Scratch:
         """Saved work is unpickled, so it must be the user's own."""
         if hasattr(os, "getuid") and self.folder.stat().st_uid != os.getuid():
             raise FileError(f"{self.folder} belongs to another user: name another with --scratch")
+
+    def within(self, name: str) -> "Scratch":
+        with explained(self.folder, "write"):
+            (self.folder / name).mkdir(exist_ok=True)
+        return Scratch(self.folder / name)
 
     def has(self, name: str) -> bool:
         return (self.folder / name).exists()

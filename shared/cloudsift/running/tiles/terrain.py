@@ -24,18 +24,23 @@ from cloudsift.running.tiles.layout import PLAN, within
 from cloudsift.running.tiles.nearby import beyond_halo
 from cloudsift.running.tiles.tally import total_spread
 from cloudsift.running.tiles.tile import Run
+from cloudsift.running.tiles.tin_mesh import gap_of, is_void
 from cloudsift.spatial.index.neighbours import k_nearest
 from cloudsift.spatial.index.sorting import put_back
 from cloudsift.spatial.index.tree import Tree
+from cloudsift.spatial.mesh.tin.plan import hull_of
 from cloudsift.spatial.mesh.tin.predicates import to_lattice
+from cloudsift.spatial.mesh.tin.voids import Land, outline
 from cloudsift.thinning.constraints import Constraints, just_under
-from cloudsift.thinning.tin import Tin, hull_of
+from cloudsift.thinning.terrain import NO_OUTLINE, has_room
+from cloudsift.thinning.tin import Tin
 
 
 def carry_out(engine: Engine) -> dict[str, Any]:
     run = engine.run
     corners = np.concatenate(engine.each("finding the hull", _tile_hull))
     hull = _hull(run, corners, engine.job)
+    notes = _find_outline(engine, len(hull))
     if run.budget is None:
         report = engine.each("thinning tiles", partial(_thin_alone, hull))[0]
         tolerance = just_under(report["parameters"]["tolerance"])
@@ -43,6 +48,11 @@ def carry_out(engine: Engine) -> dict[str, Any]:
         report, tolerance = keep_lowest(engine, partial(_insertion_keys, run, hull)), np.inf
         engine.each("listing kept points", publish_chosen)
     kept_by_tile = KeptByTile(run).after(run.tiles)
+    if run.budget is not None:
+        engine.each("moving points", partial(_move, hull, kept_by_tile))
+        kept_by_tile = kept_by_tile.after(run.tiles)
+    report["parameters"] |= {"max_gap": gap_of(run), "passes": _passes(run)}
+    report["notes"] += notes
     tallies, beyond = join(engine, kept_by_tile, partial(_mend, hull, tolerance), tolerance)
     report["statistics"]["error"] = total_spread(tallies)
     if beyond:
@@ -65,12 +75,45 @@ def _request(run: Run, records: Array, others: Array, job: Job) -> Request:
 def _hull(run: Run, xyz: Array, job: Job) -> Array:
     constraints = Constraints.of(_request(run, np.empty(0, run.store.dtype), xyz, job))
     points = constraints.tree.points
-    return points[hull_of(to_lattice(points[:, :2])[0], constraints)] if len(points) > 2 else points
+    return (
+        points[hull_of(to_lattice(points[:, :2])[0], constraints.protected, job)]
+        if len(points) > 2
+        else points
+    )
 
 
 def _tile_hull(run: Run, tile: int, job: Job) -> Array:
     xyz = run.store.load_own(tile)["xyz"]
     return found if len(found := _hull(run, xyz, job)) else xyz[:1].copy()
+
+
+def _passes(run: Run) -> int:
+    return run.operation.default("passes", run.given, lambda: 0)
+
+
+def _find_outline(engine: Engine, hull_points: int) -> list[str]:
+    """Saves the corners of the voids, for every tile to keep. Returns warnings."""
+    run, job = engine.run, engine.job
+    shore = np.concatenate(engine.each("finding voids", _tile_shore))
+    corners = shore[outline(shore, gap_of(run), partial(is_void, run, job), job)]
+    request = run.request(0, np.empty(0, run.store.dtype), job)
+    fits = has_room(len(corners), run.census.protected + hull_points, request)
+    run.scratch.save("outline", corners if fits else corners[:0])
+    return [NO_OUTLINE] if run.given.get("mesh") and not fits else []
+
+
+def _tile_shore(run: Run, tile: int, job: Job) -> Array:
+    xyz = run.store.load(tile)["xyz"].copy()
+    shore = xyz[Land.of(xyz, gap_of(run), job).shore]
+    return shore[within(shore, run.store.layout.boxes[tile], 0)]
+
+
+def _rows_at(records: Array, corners: Array) -> Array:
+    """The first record at each of the corners, in plan."""
+    places = [each[:, 0] + 1j * each[:, 1] for each in (records["xyz"], corners)]
+    rows = np.flatnonzero(np.isin(places[0].real, places[1].real))
+    rows = rows[np.isin(places[0][rows], places[1])]
+    return rows[np.unique(places[0][rows], return_index=True)[1]]
 
 
 def _started(constraints: Constraints, spaced: bool = False) -> Tin:
@@ -82,12 +125,16 @@ def _started(constraints: Constraints, spaced: bool = False) -> Tin:
 
 
 def _alone(run: Run, records: Array, hull: Array, job: Job) -> Request:
-    """With those corners of the hull that are not among the records; the others are protected."""
-    places = [each[:, 0] + 1j * each[:, 1] for each in (records["xyz"], hull)]
-    rows = np.flatnonzero(np.isin(places[0], places[1]))
-    rows = rows[np.unique(places[0][rows], return_index=True)[1]]
-    request = _request(run, records, hull[~np.isin(places[1], places[0][rows])], job)
-    request.protected[rows] = True
+    """With those corners of the hull that are not among the records.
+
+    The others are protected, and so are those of the outline.
+    """
+    rows = _rows_at(records, hull)
+    lacking = ~np.isin(hull @ [1, 1j, 0], records["xyz"][rows] @ [1, 1j, 0])
+    request = _request(run, records, hull[lacking], job)
+    request.protected[rows] = request.protected[_rows_at(records, run.scratch.load("outline"))] = (
+        True
+    )
     return request
 
 
@@ -99,6 +146,7 @@ def _thin_alone(hull: Array, run: Run, tile: int, job: Job) -> dict[str, Any]:
     constraints = Constraints.of(request)
     tolerance, tin = constraints.tolerance(), _started(constraints, spaced=True)
     tin.refine(tolerance, len(request.xyz))
+    tin.polish(tolerance, len(request.xyz), _passes(run))
     KeptByTile(run).publish(
         tile, records[own], put_back(tin.kept, constraints.tree.order, job)[own]
     )
@@ -116,6 +164,25 @@ def _insertion_keys(run: Run, hull: Array, given: Request) -> Array:
     return keys_by_merit(
         put_back(merits, constraints.tree.order, given.job)[: len(records)], given.hashes
     )
+
+
+def _move(hull: Array, kept_by_tile: KeptByTile, run: Run, tile: int, job: Job) -> None:
+    """Under a budget: the tile's own vertices move, with those of the others held still."""
+    records = run.store.load_own(tile)
+    kept = kept_by_tile.mask(tile, len(records))
+    foreign = hull[~within(hull, run.store.layout.boxes[tile], 0)]
+    request = _request(run, records, np.concatenate([kept_by_tile.kept_around(tile), foreign]), job)
+    pinned, required = request.protected.copy(), request.protected
+    pinned[_rows_at(records, run.scratch.load("outline"))] = True
+    required[: len(records)] = kept
+    constraints = Constraints.of(request)
+    if (tin := Tin.over_hull(constraints)) is not None:
+        order = constraints.tree.order
+        tin.start(constraints.protected | tin.kept, pinned[order])
+        tin.polish(0.0, int(tin.kept.sum()), _passes(run))
+        moved = put_back(tin.kept, order, job)[: len(records)]
+        kept = moved if moved.sum() == kept.sum() else kept  # a budget stays exact
+    kept_by_tile.publish(tile, records, kept)
 
 
 def _mend(
@@ -137,7 +204,7 @@ def _mend(
         tin.refine(tolerance, len(request.xyz))
     now, errors = (
         put_back(each, constraints.tree.order, job)[: len(records)]
-        for each in (tin.kept, tin.heights.errors)
+        for each in (tin.kept, tin.errors)
     )
     now = now if np.isfinite(tolerance) else kept  # a budget stays exact
     # New points make new circles, which are still to be tried against the far tiles.

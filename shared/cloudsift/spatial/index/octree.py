@@ -10,7 +10,8 @@ from cloudsift.spatial.index.sorting import index_bits, sort_in_place
 from cloudsift.spatial.simd.compiled import as_int, inline, kernel
 
 CELL_BITS = 7  # a node samples a grid of 128 cells a side
-LEAF_POINTS = 8192  # a node keeps this many whole: on a surface they are no denser than its grid
+LEAF_POINTS = 16384  # a node keeps this many whole: on a surface they are no denser than its grid
+DEEPEST = 24  # only equal points crowd a node so small
 STAGE = "building the octree"
 
 
@@ -41,9 +42,6 @@ class Octree:
         order = np.empty(len(steps), np.int32)
         job.call(STAGE, lambda: _deal(node_of, places, order))
         return cls(found[by_level], counts[by_level], order)
-
-
-DEEPEST = 24  # only equal points crowd a node so small
 
 
 def _sorted_keys(

@@ -1,4 +1,8 @@
-"""Greedy insertion: the point farthest above or below the TIN goes in next."""
+"""Greedy insertion: the triangle that fits worst gets a point next.
+
+For a tolerance that is the point farthest above or below. For a count it is one that is typical of
+its surroundings, since the farthest is mostly noise.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,26 +10,29 @@ from typing import NamedTuple
 import numpy as np
 
 from cloudsift.core.arrays import Array
-from cloudsift.spatial.mesh.tin.mesh import RIM, TRIANGLES, Mesh, corner, dig, fill
-from cloudsift.spatial.mesh.tin.predicates import in_circle, squared_length, turn
-from cloudsift.spatial.simd.compiled import as_int, inline, kernel
+from cloudsift.spatial.mesh.tin.mesh import RIM, TRIANGLES, UNUSED, Mesh, corner, dig, fill
+from cloudsift.spatial.mesh.tin.predicates import in_circle, offset, squared_length, turn
+from cloudsift.spatial.simd.compiled import as_int, as_unsigned, inline, kernel, routine
 
-FREE, VERTEX, BLOCKED = range(3)
-SPREADING = 1e-7  # distance from the corners counts a little, so that on a plane points spread out
+FREE, VERTEX, BLOCKED, PINNED = range(4)  # a pinned vertex is never moved or removed
+SPREADING = 1e-14  # area counts a little, so that on a plane points spread out
 NEAR_TIE = 1e-5
+# For a count. A new vertex should lie beyond the mean error, since it lifts its surroundings only
+# in part; it should be central; and errors that agree in sign count more than noise.
+OVERSHOOT, CENTRING, NOISE_SHARE = 1.5, 4.0, 0.3
 
 
 class Heights(NamedTuple):
     z: Array
     weights: Array
     states: Array
-    errors: Array
+    errors: Array  # how far each point lies above the TIN
     merits: Array  # the key of each point that went in as the worst
     worst: Array  # each triangle's worst free point, or -1
     keys: Array  # a tournament over the triangles: node i holds the greater of 2i and 2i + 1
     unit: float  # the length of a step of the lattice
     min_spacing: float
-    spreading: float
+    by_squares: bool  # whether the sum of squared errors is to fall, and not the largest
 
 
 @inline
@@ -35,22 +42,74 @@ def _height_error(mesh: Mesh, z: Array, a: int, b: int, c: int, point: int) -> f
 
 
 @inline
-def _rescore(mesh: Mesh, heights: Heights, triangle: int) -> None:
-    xy, edge = mesh.xy, 3 * triangle
-    a = corner(mesh, edge, as_int(0))
-    b = corner(mesh, edge, as_int(1))
-    c = corner(mesh, edge, as_int(2))
-    greatest, worst, point = 0.0, -1, as_int(mesh.first[triangle])
+def slopes(mesh: Mesh, z: Array, a: int, b: int, c: int) -> tuple[float, float]:
+    """Of the plane through three points, for each step of the lattice."""
+    (bx, by), (cx, cy) = offset(mesh.xy, b, a), offset(mesh.xy, c, a)
+    area = 1 / float(bx * cy - by * cx)
+    return (
+        ((z[b] - z[a]) * cy - (z[c] - z[a]) * by) * area,
+        ((z[c] - z[a]) * bx - (z[b] - z[a]) * cx) * area,
+    )
+
+
+@inline
+def _is_clear(mesh: Mesh, heights: Heights, triangle: int, point: int) -> bool:
+    """Whether the point could become a vertex, as far as its own triangle shows."""
+    nearest = squared_length(mesh.xy, as_int(mesh.corners[triangle, 0]), point)
+    nearest = min(nearest, squared_length(mesh.xy, as_int(mesh.corners[triangle, 1]), point))
+    nearest = min(nearest, squared_length(mesh.xy, as_int(mesh.corners[triangle, 2]), point))
+    return heights.states[point] == FREE and math.sqrt(nearest) * heights.unit > heights.min_spacing
+
+
+@inline
+def measure(mesh: Mesh, heights: Heights, triangle: int, choosing: bool) -> tuple[float, int]:
+    """Bring its points' errors up to date. If `choosing`, gives the greatest that can be mended."""
+    a, b = as_int(mesh.corners[triangle, 0]), as_int(mesh.corners[triangle, 1])
+    z, greatest, worst = heights.z, 0.0, -1
+    along, across = slopes(mesh, z, a, b, as_int(mesh.corners[triangle, 2]))
+    point = as_int(mesh.first[triangle])
     while point >= 0:
-        heights.errors[point] = error = _height_error(mesh, heights.z, a, b, c, point)
-        nearest = min(
-            squared_length(xy, a, point), squared_length(xy, b, point), squared_length(xy, c, point)
-        )
-        gap = math.sqrt(nearest) * heights.unit
-        key = error * heights.weights[point] + heights.spreading * gap
-        if key > greatest and gap > heights.min_spacing and heights.states[point] == FREE:
+        at = as_unsigned(point)
+        x, y = offset(mesh.xy, at, a)
+        heights.errors[at] = error = z[at] - z[a] - along * x - across * y
+        key = abs(error) * heights.weights[at]
+        if choosing and key > greatest and _is_clear(mesh, heights, triangle, point):
             greatest, worst = key, point
+        point = as_int(mesh.following[at])
+    return greatest, worst
+
+
+@inline
+def _most_typical(mesh: Mesh, heights: Heights, triangle: int) -> tuple[float, int]:
+    """The point that, as a vertex, would take most from the squared errors, by a rough model."""
+    xy, a = mesh.xy, as_int(mesh.corners[triangle, 0])
+    b, c = as_int(mesh.corners[triangle, 1]), as_int(mesh.corners[triangle, 2])
+    squares, total, count, point = 0.0, 0.0, 0, as_int(mesh.first[triangle])
+    while point >= 0:
+        error = heights.errors[point] * heights.weights[point]
+        squares, total, count = squares + error * error, total + error, count + 1
         point = as_int(mesh.following[point])
+    area = float(turn(xy, a, b, c))
+    aim, spread = OVERSHOOT * total / max(count, 1), CENTRING * squares / max(count, 1) + 1e-30
+    least, best, point = np.inf, -1, as_int(mesh.first[triangle])
+    while point >= 0:
+        u, v = turn(xy, a, point, c) / area, turn(xy, a, b, point) / area
+        miss = heights.errors[point] * heights.weights[point] - aim
+        loss = miss * miss + spread * (u * u + v * v + (1 - u - v) ** 2)
+        if loss < least and _is_clear(mesh, heights, triangle, point):
+            least, best = loss, point
+        point = as_int(mesh.following[point])
+    key = NOISE_SHARE * squares + total * total / max(count, 1) + SPREADING * area * heights.unit**2
+    return key * (best >= 0), best
+
+
+@routine
+def rescore(mesh: Mesh, heights: Heights, triangle: int) -> None:
+    greatest, worst = 0.0, -1
+    if mesh.corners[triangle, 0] != UNUSED:
+        greatest, worst = measure(mesh, heights, triangle, not heights.by_squares)
+        if heights.by_squares:
+            greatest, worst = _most_typical(mesh, heights, triangle)
     keys, node = heights.keys, len(heights.keys) // 2 + triangle
     heights.worst[triangle], keys[node] = worst, greatest
     while node > 1 and keys[node // 2] != max(keys[node], keys[node ^ 1]):
@@ -61,7 +120,7 @@ def _rescore(mesh: Mesh, heights: Heights, triangle: int) -> None:
 @kernel
 def rescore_all(mesh: Mesh, heights: Heights) -> None:
     for triangle in range(mesh.counts[TRIANGLES]):
-        _rescore(mesh, heights, triangle)
+        rescore(mesh, heights, triangle)
 
 
 @inline
@@ -78,7 +137,7 @@ def _insert(mesh: Mesh, heights: Heights, point: int, min_spacing: float) -> boo
     if fits:
         fill(mesh, point)
     for slot in range(mesh.counts[RIM] if fits else 1):
-        _rescore(mesh, heights, as_int(mesh.hollow[slot]))
+        rescore(mesh, heights, as_int(mesh.hollow[slot]))
     return fits
 
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.spatial.mesh.tin.predicates import in_circle, squared_length, turn
-from cloudsift.spatial.simd.compiled import as_int, inline, kernel
+from cloudsift.spatial.simd.compiled import as_int, inline, kernel, routine
 
-TRIANGLES, RIM, HOLLOW = range(3)  # slots of `Mesh.counts`
+TRIANGLES, RIM, HOLLOW, SPARE = range(4)  # slots of `Mesh.counts`
+UNUSED = -1  # the first corner of a spare triangle, whose second is the next spare one
 
 
 class Mesh(NamedTuple):
@@ -22,6 +23,7 @@ class Mesh(NamedTuple):
     rim: Array  # of the cavity last dug: start, end and twin of each edge, anticlockwise
     hollow: Array  # its triangles
     pending: Array
+    span: tuple[int, int]  # only triangles whose corners all lie in this range may be changed
 
     @classmethod
     def empty(cls, xy: Array, vertices: int) -> "Mesh":
@@ -29,7 +31,7 @@ class Mesh(NamedTuple):
             return np.empty(shape, np.int32)
 
         most, points = 2 * vertices + 2, len(xy)
-        lists = (table(most), table(points), table(points), np.zeros(3, np.int64))
+        lists = (table(most), table(points), table(points), np.array([0, 0, 0, -1], np.int64))
         return cls(
             xy,
             table(most, 3),
@@ -38,12 +40,33 @@ class Mesh(NamedTuple):
             table(most, 3),
             table(most),
             table(3 * most),
+            (0, points),
         )
+
+    def part(self, start: int, stop: int) -> "Mesh":
+        """The same triangles, for one of several threads that each change a range of points."""
+        most = 2 * (stop - start) + 8
+        rim, hollow, pending = (np.empty(shape, np.int32) for shape in ((most, 3), most, 3 * most))
+        counts = np.array([self.counts[TRIANGLES], 0, 0, -1], np.int64)
+        return self._replace(
+            counts=counts, rim=rim, hollow=hollow, pending=pending, span=(start, stop)
+        )
+
+    def gather_spares(self) -> None:
+        """After work on parts, which each kept a list of their own."""
+        spare = np.flatnonzero(self.corners[: self.counts[TRIANGLES], 0] == UNUSED)
+        chain = np.append(spare, -1)
+        self.counts[SPARE], self.corners[spare, 1] = chain[0], chain[1:]
 
 
 @inline
 def corner(mesh: Mesh, edge: int, ahead: int) -> int:
     return as_int(mesh.corners[edge // 3, (edge + ahead) % 3])
+
+
+@inline
+def in_span(mesh: Mesh, point: int) -> bool:
+    return mesh.span[0] <= point < mesh.span[1]
 
 
 @inline
@@ -107,9 +130,12 @@ def locate_points(mesh: Mesh, start: int, stop: int) -> None:
         place(mesh, point, triangle)
 
 
-@inline
-def dig(mesh: Mesh, point: int) -> None:
-    """Find the triangles whose circles hold the point, and their rim. Nothing is changed yet."""
+@routine
+def dig(mesh: Mesh, point: int) -> bool:
+    """Find the triangles whose circles hold the point, and their rim. Nothing is changed yet.
+
+    False if they reach beyond the span.
+    """
     home = as_int(mesh.home[point])
     mesh.hollow[0], hollow, rim, top = home, 1, 0, 3
     for edge in range(3):
@@ -121,6 +147,8 @@ def dig(mesh: Mesh, point: int) -> None:
         b = corner(mesh, edge, as_int(1))
         twin = as_int(mesh.twins[edge])
         if twin >= 0 and in_circle(mesh.xy, b, a, corner(mesh, twin, as_int(2)), point) > 0:
+            if not in_span(mesh, corner(mesh, twin, as_int(2))):
+                return False
             mesh.hollow[hollow] = twin // 3
             mesh.pending[top] = twin - twin % 3 + (twin + 2) % 3
             mesh.pending[top + 1] = twin - twin % 3 + (twin + 1) % 3
@@ -129,16 +157,28 @@ def dig(mesh: Mesh, point: int) -> None:
             mesh.rim[rim, 0], mesh.rim[rim, 1], mesh.rim[rim, 2] = a, b, twin
             rim += 1
     mesh.counts[RIM], mesh.counts[HOLLOW] = rim, hollow
+    return True
 
 
 @inline
+def _new_triangle(mesh: Mesh) -> int:
+    triangle = mesh.counts[SPARE]
+    if triangle >= 0:
+        mesh.counts[SPARE] = mesh.corners[triangle, 1]
+    else:
+        triangle = mesh.counts[TRIANGLES]
+        mesh.counts[TRIANGLES] += 1
+    mesh.first[triangle] = -1
+    return triangle
+
+
+@routine
 def fill(mesh: Mesh, point: int) -> None:
     """Replace the cavity by a fan about the point. `hollow` then lists the fan's triangles."""
     count, loose = mesh.counts[RIM], -1
     for slot in range(count):
         if slot >= mesh.counts[HOLLOW]:
-            mesh.hollow[slot], mesh.first[mesh.counts[TRIANGLES]] = mesh.counts[TRIANGLES], -1
-            mesh.counts[TRIANGLES] += 1
+            mesh.hollow[slot] = _new_triangle(mesh)
         triangle = as_int(mesh.hollow[slot])
         other = as_int(mesh.first[triangle])
         while other >= 0:

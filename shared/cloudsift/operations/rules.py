@@ -1,0 +1,83 @@
+"""Rules: a method and options of its own for each group of classes."""
+
+import shlex
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from cloudsift.core.naming import offer
+from cloudsift.errors import ParameterError
+from cloudsift.operations.declaration import Operation
+from cloudsift.operations.parameters import Kind, as_ranges, class_codes
+from cloudsift.operations.thinners import THINNERS
+
+INHERITED = ("protect", "units", "z_units", "use_noise", "threads")
+OF_THE_RUN = ("rule", "classes", "others", "whole_pulses", *INHERITED[1:])
+EXAMPLE = '"2: method=terrain tolerance=5cm"'
+
+
+@dataclass(frozen=True)
+class Group:
+    """Some classes, and how they are thinned."""
+
+    classes: list[int] | None
+    """None for the points that no other group has."""
+    operation: Operation
+    given: dict[str, Any]
+    is_rule: bool = True
+
+    @property
+    def label(self) -> str:
+        return "other" if self.classes is None else as_ranges(self.classes)
+
+
+def has_groups(operation: Operation, given: Mapping[str, Any]) -> bool:
+    return operation.verb == "thin" and bool(given.get("classes") or given.get("rule"))
+
+
+def groups_of(operation: Operation, given: Mapping[str, Any]) -> list[Group]:
+    """One for each rule, then one for the run's own method, unless the rules leave it no class."""
+    inherited = {name: given[name] for name in INHERITED if name in given}
+    groups = [_group(text, operation, inherited) for text in given.get("rule", ())]
+    ruled: dict[int, Group] = {}
+    for group in groups:
+        for code in group.classes or ():
+            if (other := ruled.setdefault(code, group)) is not group:
+                raise ParameterError(
+                    f"class {code} is in two rules, those for {other.label} and for {group.label}"
+                )
+    own = {
+        name: value for name, value in given.items() if name not in ("rule", "classes", "others")
+    }
+    left = (
+        [code for code in given["classes"] if code not in ruled] if given.get("classes") else None
+    )
+    return groups + [Group(left, operation, own, is_rule=False)] * (left != [])
+
+
+def check_rules(operation: Operation, given: Mapping[str, Any]) -> None:
+    groups_of(operation, given)
+    if given.get("others") == "drop" and not given.get("classes"):
+        raise ParameterError("others needs classes as well: without that, all points take part")
+
+
+def _group(text: str, default: Operation, inherited: dict[str, Any]) -> Group:
+    classes, _, rest = text.partition(":")
+    try:
+        pairs = (word.partition("=") for word in shlex.split(rest.replace("\\", "\\\\")))
+        options = {
+            name.lstrip("-").replace("-", "_"): value if sign else True
+            for name, sign, value in pairs
+        }
+        methods = {each.name: each for each in THINNERS}
+        if (method := str(options.pop("method", default.name)).lower()) not in methods:
+            raise ParameterError(f"there is no method '{method}': {offer(method, methods)}")
+        given = methods[method].check(options)
+        for name in given:
+            writes = any(field.option == name for field in methods[method].writes)
+            is_output = methods[method].parameter(name).kind is Kind.OUTPUT
+            if writes or is_output or name in (*OF_THE_RUN, methods[method].moves_points):
+                raise ParameterError(f"{name} is an option of the whole run")
+        return Group(class_codes(classes), methods[method], inherited | given)
+    except ValueError as error:
+        raise ParameterError(f"rule '{text}': {error}; a rule reads {EXAMPLE}") from None
