@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 import scans
-from timing import COMMAND, measured_process
+from timing import COMMAND, command_of, measured_process
 
 POINTS = 2_000_000
 JOBS = {"default": (), "keeping 10%": ("--keep", "10%")}
@@ -16,8 +16,7 @@ REPEATS = 2
 
 
 def main(checkout: str, *names: str) -> None:
-    start = f"import sys; sys.path.insert(0, {str(Path(checkout, 'shared'))!r})"
-    commands = (COMMAND, [sys.executable, "-c", f"{start}; import cloudsift.__main__"])
+    commands = (COMMAND, command_of(checkout))
     print("| Scan | Job | Seconds | Share of the other's time | Bytes a point |")
     print("|---" * 5 + "|")
     with tempfile.TemporaryDirectory() as folder:

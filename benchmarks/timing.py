@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 COMMAND = [sys.executable, "-m", "cloudsift"]
@@ -75,3 +76,9 @@ def _verdict(met: bool) -> str:
 
 def _row(*cells: str) -> None:
     print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def command_of(checkout: str) -> list[str]:
+    """The command of another checkout of cloudsift."""
+    start = f"import sys; sys.path.insert(0, {str(Path(checkout, 'shared'))!r})"
+    return [sys.executable, "-c", f"{start}; import cloudsift.__main__"]

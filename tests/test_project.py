@@ -10,6 +10,7 @@ import shlex
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import cloudsift
@@ -84,6 +85,7 @@ def test_a_page_is_current_and_its_commands_run(page, tmp_path, cli, monkeypatch
     ):
         write_las(name, part)
     (tmp_path / "points.csv").write_text("1,20.5,10.5,3.5,oak\n2,21.5,11.5,3.5,elm\n")
+    np.savetxt("soundings.csv", xyz, "%.2f", ",", header="Easting,Northing,Depth", comments="")
     for block in re.findall(r"```sh\n(.*?)```", text, re.S):
         for line in block.splitlines():  # `make` is CI itself, and PDAL has tests of its own
             if line.startswith("cloudsift "):

@@ -124,7 +124,11 @@ def check_thinning(operation, **values):
     assert made.hasNormals() and made.getName() == f"scan.{operation.name}"
     assert (made.getGlobalScale(), made.getGlobalShift().y) == (SCALE, SHIFT[1])
     assert made.isVisible() and not cloud.isVisible() and np.array_equal(original(cloud), xyz)
-    assert lines == [f"scan: {expected.describe()}"] and selected_names() == [made.getName()]
+    assert (
+        lines[: 1 + expected.describe().count("\n")] == f"scan: {expected.describe()}".splitlines()
+    )
+    assert len(lines) == len(expected.describe().splitlines()) + len(expected.notes)
+    assert selected_names() == [made.getName()]
 
 
 def check_score(operation):
@@ -173,6 +177,14 @@ def check_train(operation):
         assert os.path.getsize("cloud.model") > 0
     else:
         assert "pip install torch" in boxes[0]
+
+
+def check_tin():
+    cloud = new_cloud()
+    click(find("thin", "terrain"), cloud, classes="2", others="drop", keep="500", mesh=True)
+    made, mesh = siblings(cloud)
+    assert made.size() == 500 and set(field(made, "Classification")) == {2}
+    assert 900 < mesh.size() < 1000 and mesh.getAssociatedCloud().size() == 500
 
 
 def check_mesh():
@@ -280,6 +292,12 @@ def cases():
     yield "typed values", lambda: check_thinning(find("thin", "spacing"), spacing="2", protect="6")
     yield "centroids", lambda: check_thinning(find("thin", "voxel"), centroid=True)
     yield "mesh", check_mesh
+    yield "tin", check_tin
+    yield (
+        "rules",
+        lambda: check_thinning(find("thin", "cell"), pick="highest", rule="6: keep=50; 9: keep=1"),
+    )
+    yield "density", lambda: check_thinning(find("thin", "random"), density="2")
     yield "las fields", check_las_fields
     yield "pulses", check_pulses
     yield "several clouds", check_several_clouds

@@ -45,6 +45,9 @@ def test_every_method_has_a_ready_pipeline():
         "thin --method progressive --keep 7% --protect 6 --mark",
         "thin --method voxel --centroid",
         "thin --tolerance 0.05",
+        "thin --method terrain --classes 2 --others drop",
+        "thin --method cell --pick greatest:Intensity --rule 6:method=random --mark",
+        "thin --method random --density 2 --whole-pulses",
         "thin --keep 10% --hold color,Classification",
         "segment --curvatures",
         *(f"score --field {field}" for field in (*SCORES, "rank")),
@@ -101,9 +104,11 @@ def test_key_points_set_the_las_flag(pdal, cli, scan, tmp_path):
     assert 0 < np.sum(theirs.key_point) < len(theirs)
 
 
-def test_a_stage_writes_the_commands_mesh(pdal, cli, scan, tmp_path):
-    cli("thin", scan, tmp_path / "command.laz", "--mesh", tmp_path / "command.ply")
-    done = pdal(json.loads(cli("pipeline", "thin", scan, "pdal.laz", "--mesh", "pdal.ply")[1]))
+@pytest.mark.parametrize("method", ["surface", "terrain"])
+def test_a_stage_writes_the_commands_mesh(method, pdal, cli, scan, tmp_path):
+    flags = ("--method", method, "--mesh")
+    cli("thin", scan, tmp_path / "command.laz", *flags, tmp_path / "command.ply")
+    done = pdal(json.loads(cli("pipeline", "thin", scan, "pdal.laz", *flags, "pdal.ply")[1]))
     assert done.returncode == 0, done.stderr
     assert (tmp_path / "pdal.ply").read_bytes() == (tmp_path / "command.ply").read_bytes()
 

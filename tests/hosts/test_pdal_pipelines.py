@@ -142,6 +142,7 @@ def test_a_pipeline_keeps_what_the_command_keeps(source, suffix, agree, pdal_pro
         ("in.pts", ".xyz"),
         ("in.ply", ".pts"),
         ("in.ply", ".las"),
+        ("old.las", ".copc.laz"),
         ("in.pcd", ".las"),
         ("wave.las", ".las"),
     ],

@@ -58,7 +58,7 @@ def test_protected_classes_stay_whole_within_the_budget(method, pits):
     assert mask_of(result)[classes == 6].all()
     assert result.kept_points == pytest.approx(8000, rel=0 if method in EXACT else 0.01)
     result = cloudsift.thin(pits.xyz, method, keep=10, protect="6", classification=classes)
-    assert mask_of(result)[classes == 6].all() and "protected" in result.notes[0]
+    assert mask_of(result)[classes == 6].all() and "protected" in str(result.notes)
 
 
 @every_method

@@ -63,7 +63,7 @@ def thin(cli, classified, tmp_path):
 def test_one_class_is_thinned_as_if_it_were_alone(tiles, thin, classified):
     options = ("--method", "terrain", "--tolerance", "5cm", *tiles)
     alone, whole = thin("ground", *options)[0], laspy.read(classified / "all.las")
-    dropped, summary = thin("all", *options, "--classes", "ground", "--others", "drop")
+    dropped, summary = thin("all", *options, "--classes", 2, "--others", "drop")
     assert np.array_equal(dropped.points.array, alone.points.array) and not summary["notes"]
     kept = thin("all", *options, "--classes", 2)[0]
     expected = np.isin(whole.gps_time, alone.gps_time) | (np.asarray(whole.classification) != 2)
@@ -123,7 +123,7 @@ def test_rules_in_python_and_in_the_report(classified, cli, tmp_path):
     ("options", "message"),
     [
         (("--classes", 40), "no point is of class 40: the cloud has 1,2,5-7"),
-        (("--classes", "grund"), "class codes"),
+        (("--classes", "ground"), "class codes"),
         (("--rule", "2-4: keep=9", "--rule", "4,5: keep=9"), "class 4 is in two rules"),
         (("--rule", "2: method=terain"), "did you mean 'terrain'"),
         (("--rule", "2: method=voxel centroid"), "option of the whole run"),

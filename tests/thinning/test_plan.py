@@ -4,6 +4,7 @@ import laspy
 import numpy as np
 import pytest
 from scipy.interpolate import LinearNDInterpolator
+from scipy.ndimage import binary_erosion
 from scipy.spatial import ConvexHull, Delaunay
 
 import cloudsift
@@ -79,7 +80,8 @@ def test_density_on_the_overlaps_of_the_gullies():
     after = (
         np.histogram2d(*xyz[cloudsift.thin(xyz, "random", density=4).indices, :2].T, edges)[0] / 100
     )
-    assert np.abs(after[before > np.percentile(before[before > 0], 75)] / 4 - 1).max() < 0.1
+    overlaps = binary_erosion(before > 0, np.ones((3, 3))) & (before > 14)
+    assert overlaps.sum() > 30 and np.abs(after[overlaps] / 4 - 1).max() < 0.1
 
 
 def forest_and_field(path):
@@ -113,7 +115,8 @@ def test_whole_pulses_are_drawn_with_equal_chance(goal, tmp_path, cli):
     pulses = np.bincount(np.asarray(kept.number_of_returns)[np.asarray(kept.return_number) == 1])[
         [1, 4]
     ]
-    assert np.abs(pulses / 400 - 1).max() < 0.15
+    # Cells on the rim are part empty, and still get a whole allowance.
+    assert np.abs(pulses / 400 - 1).max() < 0.2 and pulses.max() < 1.15 * pulses.min()
     assert goal[0] != "--keep" or abs(len(kept) - 0.1 * len(las)) < 4
 
 

@@ -18,7 +18,6 @@ from cloudsift.errors import ParameterError
 
 UNIT_SPELLINGS = {"us-ft": "usft", "ftus": "usft", "feet": "ft"}
 CLASS_CODES = "class codes from 0 to 255, such as 2,6 or 3-5"
-CLASS_NAMES = {"ground": "2", "vegetation": "3-5", "building": "6", "water": "9"}
 PICKS = ("lowest", "highest", "centre", "shoalest")
 KEY_POINTS = "key-points"
 POINT_SPACING = "point_spacing"
@@ -213,7 +212,7 @@ def class_codes(value: Any) -> list[int]:
     codes: set[int] = set()
     for item in _items(value):
         text = f"{item:g}" if isinstance(item, numbers.Real) else str(item)
-        match = re.fullmatch(r"(\d+)(?:-(\d+))?", CLASS_NAMES.get(plain(text).rstrip("s"), text))
+        match = re.fullmatch(r"(\d+)(?:-(\d+))?", text)
         if not match or not int(match[1]) <= int(match[2] or match[1]) <= 255:
             raise ValueError(f"must be {CLASS_CODES}, not {value!r}")
         codes.update(range(int(match[1]), int(match[2] or match[1]) + 1))

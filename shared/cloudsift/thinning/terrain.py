@@ -32,7 +32,7 @@ def thin(request: Request) -> Outcome:
     elif request["mesh"]:
         request.note(NO_OUTLINE)
     tin.start(constraints.required(plan, fixed))
-    tin.refine(tolerance, most := constraints.budget or len(plan))
+    tin.refine(tolerance, most := constraints.budget or len(plan), last=not request["passes"])
     tin.polish(tolerance, most, request["passes"])
     if not tolerance:
         constraints.fill(tin.kept)

@@ -85,13 +85,14 @@ class Tin:
             job.call(STAGE, partial(locate_points, mesh, first, last))
         job.call(STAGE, lambda: greedy.rescore_all(mesh, self.heights))
 
-    def refine(self, tolerance: float, most: int) -> None:
+    def refine(self, tolerance: float, most: int, last: bool = True) -> None:
+        """The `last` time, the tolerance is made to hold for either diagonal of a square."""
         spacing, more = self.heights.min_spacing, True
         limit = self._vertices + most - int(self.kept.sum())
         while more and (room := limit - self._vertices) > 0:
             with self._job.stage(STAGE, self._vertices / limit):
                 more = self._run(NO_POINTS, spacing, min(room, self._steps()), tolerance)
-            if not more and tolerance:
+            if not more and tolerance and last:
                 marked, before = np.zeros(len(self.kept), np.bool_), self._vertices
                 mark = partial(greedy.mark_ambiguous, self._mesh, self.heights, tolerance, marked)
                 self._job.call(STAGE, mark)
@@ -108,7 +109,9 @@ class Tin:
             return polish(mesh.part(*span), self.heights, vertices, tolerance)
 
         self.kept &= states != greedy.VERTEX
-        for number in range(passes):  # vertices where spans meet wait for other spans
+        passes = passes if tolerance else (passes + 1) // 2  # for a count, the first gains most
+        for number in range(passes):
+            # Vertices where spans meet cannot move, so the spans shift from pass to pass.
             cuts = range(-(number % 2) * SPAN_POINTS // 3, len(states) + SPAN_POINTS, SPAN_POINTS)
             spans = pairwise(np.clip(cuts, 0, len(states)).tolist())
             with self._job.stage(POLISHING, number / passes):

@@ -19,6 +19,7 @@ from cloudsift.spatial.mesh.tin.plan import PlanTin
 from cloudsift.spatial.simd.compiled import as_int, kernel
 
 CELLS_IN_GAP = 4  # so a point beside a void has an empty cell next to its own
+MOST_PROBES = 200  # along one side
 ROW = 1 << 31
 IsVoid: TypeAlias = Callable[[Array], Array]
 
@@ -74,7 +75,10 @@ def faces_on_land(
 
 
 def _over_voids(xyz: Array, faces: Array, gap: float, is_void: IsVoid) -> Array:
-    """Each face is tried at the place in it that is farthest from its corners."""
+    """Each face is tried at the place in it that is farthest from its corners.
+
+    A sliver along the hull passes land and water in turn, so long sides are tried throughout.
+    """
     corners = (xyz[:, 0] + 1j * xyz[:, 1])[faces]
     sides = np.roll(corners, -1, axis=1) - corners
     rows = np.flatnonzero(np.abs(sides).max(axis=1) > gap * 3**0.5 / 2)
@@ -83,8 +87,12 @@ def _over_voids(xyz: Array, faces: Array, gap: float, is_void: IsVoid) -> Array:
     apex = (corners[rows, (longest + 2) % 3] - start) / base  # with the base from 0 to 1
     with np.errstate(divide="ignore", invalid="ignore"):
         lift = np.nan_to_num((np.abs(apex) ** 2 - apex.real) / (2 * apex.imag), posinf=0).clip(0)
-    places = start + base * (0.5 + 1j * lift)
-    return rows[is_void(np.column_stack([places.real, places.imag, np.zeros(len(rows))]))]
+    steps = np.minimum(np.abs(base) // gap, MOST_PROBES).astype(np.intp)
+    along = np.repeat(np.arange(len(rows)), steps)
+    shares = (np.arange(len(along)) - np.searchsorted(along, along) + 0.5) / steps[along]
+    places = np.append(start + base * (0.5 + 1j * lift), start[along] + base[along] * shares)
+    void = is_void(np.column_stack([places.real, places.imag, np.zeros(len(places))]))
+    return np.unique(np.append(rows, rows[along])[void])
 
 
 def _among(keys: Array, ascending: Array) -> Array:
