@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 
 import cloudsift
 from clouds import awkward, cube, mask_of, noisy_plane, sorted_rows, write_las
+from cloudsift.scenes import houses_and_trees
 
 
 def to_edges(xyz):
@@ -120,3 +121,21 @@ def test_groups_sum_to_the_input_and_merge_like_with_like():
     assert np.allclose(sizes @ result.positions / 20_000, xyz.mean(axis=0))
     assert np.array_equal(result.positions[:, 0] > 3.5, xyz[result.indices, 0] > 3.5)
     assert np.median(roughness[sizes > 15]) == pytest.approx(0.004, rel=0.15)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_narrow_roofs_come_apart_and_crowns_stay_out(seed):
+    xyz, parts = houses_and_trees(seed)
+    labels = cloudsift.segment(xyz).fields["Segment"]
+    majority = np.array([np.bincount(labels[parts == part]).argmax() for part in range(19)])
+    assert len(set(majority)) == 19 and majority.all()
+    assert np.mean(labels[parts > 0] == majority[parts[parts > 0]]) > 0.85
+    assert np.mean(labels[parts < 0] > 0) < 0.03
+
+
+@pytest.mark.parametrize("given", [{"neighbours": 50}, {"edge_variance": 1e-4}])
+def test_a_given_neighbourhood_or_threshold_is_the_only_one(given):
+    xyz, parts = houses_and_trees()
+    papers = cloudsift.segment(xyz, fine_neighbours=0).fields["Segment"]
+    assert np.array_equal(cloudsift.segment(xyz, **given).fields["Segment"], papers)
+    assert np.mean(papers[parts > 0] > 0) < 0.8

@@ -4,6 +4,7 @@ from cloudsift.operations.common import GENERAL
 from cloudsift.operations.declaration import Field, Operation
 from cloudsift.operations.parameters import Kind, Parameter
 
+FINE_NEIGHBOURS = 10
 CURVATURE_FIELDS = (
     Field("MaxCurvature", "float32", "The greater principal curvature, unsigned", "curvatures"),
     Field("MinCurvature", "float32", "The lesser principal curvature, unsigned", "curvatures"),
@@ -30,6 +31,15 @@ SEGMENT = Operation(
             "Variance of curvature above which a point is an edge.",
             0.0001,
             minimum=0,
+        ),
+        Parameter(
+            "fine_neighbours",
+            Kind.INTEGER,
+            "Points in the neighbourhoods that then find small faces; 0 for none.",
+            automatic=f"{FINE_NEIGHBOURS}, without neighbours and edge_variance",
+            minimum=0,
+            maximum=500,
+            advanced=True,
         ),
         Parameter(
             "min_points", Kind.INTEGER, "Surface points in the smallest segment.", 20, minimum=1

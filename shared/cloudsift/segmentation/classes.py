@@ -59,8 +59,22 @@ class Patches:
         return classes
 
 
+def fit_planes(patches: Patches, rows: Array, count: int, job: Job) -> tuple[Array, Array]:
+    """As `Patches.planes`, of the `count` nearest neighbours; and their breadth over length."""
+    planes, shapes = np.empty((len(rows), 7), np.float32), np.empty((len(rows), 2), np.float32)
+
+    def work(start: int, stop: int) -> None:
+        part = slice(start, stop)
+        found = np.ascontiguousarray(patches.neighbours[rows[part], :count])
+        _fit(patches.points, patches.points[rows[part]], found, planes[part], shapes[part])
+
+    job.ranges("fitting planes", len(rows), work)
+    return planes, shapes[:, 1]
+
+
 @kernel
-def _fit(points: Array, queries: Array, found: Array, planes: Array, curvature: Array) -> None:
+def _fit(points: Array, queries: Array, found: Array, planes: Array, shapes: Array) -> None:
+    """`shapes` gets the curvature and, if it has a second column, the breadth."""
     for start in range(0, len(queries), WIDTH):
         centroid, matrix = neighbour_covariance(points, queries, found, start)
         low, middle, high = eigenvalues(matrix)
@@ -73,7 +87,9 @@ def _fit(points: Array, queries: Array, found: Array, planes: Array, curvature: 
         row = normal + (dot(normal, centroid), sqrt(low), radius, off_centre)
         for column in range(len(row)):
             write_column(planes, start, len(queries), column, row[column])
-        write_column(curvature, start, len(queries), 0, low / (low + middle + high + TINY))
+        write_column(shapes, start, len(queries), 0, low / (low + middle + high + TINY))
+        if shapes.shape[1] > 1:
+            write_column(shapes, start, len(queries), 1, sqrt(middle / (high + TINY)))
 
 
 @kernel

@@ -23,18 +23,27 @@ def grow_regions(patches: Patches, classes: Array, fewest: int, job: Job) -> Arr
         with job.stage("growing regions", start / len(classes)):
             stop = min(start + STEP, len(classes))
             job.call("", partial(_unite, patches.neighbours, classes, parents, start, stop))
-    job.call("growing regions", lambda: _flatten(parents))
+    job.call("growing regions", lambda: flatten(parents))
     sizes = np.bincount(parents[classes == SURFACE], minlength=len(classes))
-    roots = np.flatnonzero(sizes >= max(fewest, 1))
-    labels = np.zeros(len(classes), np.uint32)
-    labels[roots[np.argsort(-sizes[roots], kind="stable")]] = np.arange(1, len(roots) + 1)
-    return labels[parents]
+    return by_size(np.where(sizes[parents] >= max(fewest, 1), parents + 1, 0))
 
 
-def rejoin(patches: Patches, labels: Array, job: Job) -> Array:
-    """For each point, its anchor: the labelled point whose plane it lies on, or -1."""
-    anchors = np.where(labels > 0, np.arange(len(labels)), -1).astype(np.int32)
-    loose = np.flatnonzero(labels == 0)
+def by_size(labels: Array) -> Array:
+    """Numbered anew, from 1 for the most frequent; 0 stays."""
+    sizes = np.bincount(labels, minlength=1)
+    used = np.flatnonzero(sizes[1:]) + 1
+    numbers = np.zeros(len(sizes), np.uint32)
+    numbers[used[np.argsort(-sizes[used], kind="stable")]] = np.arange(1, len(used) + 1)
+    return numbers[labels]
+
+
+def rejoin(patches: Patches, labels: Array, job: Job, earlier: Array | int = -1) -> Array:
+    """For each point, its anchor: the labelled point whose plane it lies on, or -1.
+
+    `earlier` anchors stand.
+    """
+    anchors = np.where(labels > 0, np.arange(len(labels)), earlier).astype(np.int32)
+    loose = np.flatnonzero(anchors < 0)
     chosen = np.empty(len(loose), np.int32)
 
     def work(start: int, stop: int) -> None:
@@ -48,7 +57,7 @@ def rejoin(patches: Patches, labels: Array, job: Job) -> Array:
 
 
 @inline
-def _root(parents: Array, i: int) -> int:
+def root_of(parents: Array, i: int) -> int:
     while parents[i] != i:
         parents[i] = parents[parents[i]]
         i = as_int(parents[i])
@@ -58,19 +67,19 @@ def _root(parents: Array, i: int) -> int:
 @kernel
 def _unite(neighbours: Array, classes: Array, parents: Array, start: int, stop: int) -> None:
     for i in range(start, stop):
-        root = _root(parents, i)
+        root = root_of(parents, i)
         for rank in range(neighbours.shape[1] if classes[i] == SURFACE else 0):
             j = as_int(neighbours[i, rank])
             if classes[j] != SURFACE:
                 break
             if parents[j] != root:
-                other = _root(parents, j)
+                other = root_of(parents, j)
                 parents[max(root, other)] = min(root, other)
                 parents[j] = root = min(root, other)
 
 
 @kernel
-def _flatten(parents: Array) -> None:
+def flatten(parents: Array) -> None:
     for i in range(len(parents)):  # a parent always comes before its child
         parents[i] = parents[parents[i]]
 

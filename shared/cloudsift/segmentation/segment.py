@@ -7,14 +7,17 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.operations.request import Outcome, Request
-from cloudsift.operations.segmenting import CURVATURE_FIELDS
+from cloudsift.operations.segmenting import CURVATURE_FIELDS, FINE_NEIGHBOURS
 from cloudsift.segmentation.classes import BOUNDARY, EDGE, SURFACE, Patches
 from cloudsift.segmentation.directions import principal_fields
 from cloudsift.segmentation.intersections import intersect
 from cloudsift.segmentation.regions import grow_regions, rejoin
+from cloudsift.segmentation.small_faces import add_small_faces
 from cloudsift.segmentation.table import segment_table
 from cloudsift.spatial.index.sorting import put_back
 from cloudsift.spatial.index.tree import Tree
+
+FEWEST_FOR_A_PLANE = 4
 
 
 def segment(request: Request) -> Outcome:
@@ -22,6 +25,11 @@ def segment(request: Request) -> Outcome:
     tree, patches, classes = _classified(request)
     labels = grow_regions(patches, classes, request["min_points"], job)
     anchors = rejoin(patches, labels, job)
+    if _fine_neighbours(request) >= FEWEST_FOR_A_PLANE and (anchors < 0).any():
+        loose = np.flatnonzero(anchors < 0)
+        sizes = request["fine_neighbours"], request["min_points"]
+        labels = add_small_faces(patches, classes, labels, loose, *sizes, job)
+        anchors = rejoin(patches, labels, job, anchors)
     xyz, about = intersect(patches, labels, anchors, request["min_angle"], job)
     fields = {"Segment": np.where(anchors < 0, 0, labels[anchors]), "SurfaceClass": classes}
     if request["curvatures"]:
@@ -53,6 +61,13 @@ def edges_and_boundaries(request: Request) -> Array:
     """A mask, for a request of `segment`."""
     tree, _, classes = _classified(request)
     return put_back(classes != SURFACE, tree.order, request.job)
+
+
+def _fine_neighbours(request: Request) -> int:
+    if request["fine_neighbours"] is None:
+        chosen = request.given.keys() & {"neighbours", "edge_variance"}
+        request["fine_neighbours"] = 0 if chosen else FINE_NEIGHBOURS
+    return request["fine_neighbours"]
 
 
 def _classified(request: Request) -> tuple[Tree, Patches, Array]:
