@@ -8,10 +8,13 @@ from scipy.spatial import cKDTree
 
 import cloudsift
 from clouds import cube, mask_of, masonry, needs_data, noisy_plane, real
+from cloudsift.cloud import Cloud
 from cloudsift.formats import files
 from cloudsift.operations.catalog import find
-from cloudsift.running.runner import run
-from cloudsift.scenes import plain_with_pits
+from cloudsift.running.runner import prepare, run
+from cloudsift.scenes import painted_wall, plain_with_pits
+from cloudsift.scores import information
+from cloudsift.thinning.denoising import IN_NOISE, ODDNESS, denoise
 
 
 @pytest.mark.parametrize(("ratio", "most"), [(2, 0.71), (3, 0.55), (5, 0.45)])
@@ -134,3 +137,44 @@ def test_field_follows_an_attribute(invert):
 def test_defaults_suit_real_scenes(path, method, job):
     result = run(find("thin", method), files.read(path, job).cloud, {}, job)
     assert 0.005 < result.kept_points / result.input_points < 0.7
+
+
+def test_bilateral_beats_spacing_on_noisy_colours_and_the_papers_formula():
+    xyz, colors = painted_wall(40_000)
+
+    def errors(method, **options):
+        kept = cloudsift.thin(xyz, method, keep="10%", colors=colors, **options).indices
+        found = cloudsift.compare(xyz, xyz[kept], colors=colors).statistics
+        return np.array([found["color_error"]["rms"], found["error"]["rms"]])
+
+    even, denoised = errors("spacing"), errors("bilateral")
+    assert (denoised < [0.9, 1] * even).all()
+    assert denoised[0] < 0.85 * errors("bilateral", denoise=0)[0]
+
+
+def test_denoising_matches_plain_means(job):
+    xyz, colors = painted_wall(2000)
+    intensity = np.where(np.arange(2000) % 50, colors[:, 0], np.nan)
+    cloud = Cloud.from_arrays(xyz, {"Kind": xyz[:, 0] > 0.5}, colors, intensity=intensity)
+    operation = find("thin", "bilateral")
+    request = prepare(operation, cloud, operation.check({"properties": "Kind"}), job)[0]
+    subject = information.prepare(request, 0.2)
+    raw, near = subject.traits, cKDTree(subject.tree.points).query(subject.tree.points, 8)[1]
+    denoise(request, subject)
+    assert np.array_equal(subject.traits[:, 6], raw[:, 6])
+    for name in ("normal", "intensity", "colour"):
+        own, others = (each[..., subject.measured[name]] for each in (raw[:, None], raw[near]))
+        others = (
+            others * np.sign((own * others).sum(2, keepdims=True)) if name == "normal" else others
+        )
+        gaps = np.linalg.norm(others - own, axis=2)
+        alike = gaps <= IN_NOISE * np.nanmedian(gaps[:, -1])
+        alike[:, 0] = True
+        means = others.mean(axis=1, where=alike[..., None])
+        means /= np.linalg.norm(means, axis=1, keepdims=True) if name == "normal" else 1
+        assert np.allclose(
+            subject.traits[:, subject.measured[name]], means, atol=1e-5, equal_nan=True
+        )
+    squares = ((others - means[:, None]) ** 2).sum(axis=2)
+    oddness = squares[:, 0] / (squares[:, 0] + squares.mean(axis=1, where=alike) + 1e-12)
+    assert np.allclose(subject.trust[subject.tree.order], 1 - ODDNESS * oddness, atol=1e-4)

@@ -204,6 +204,15 @@ THINNERS = (
             "Merge each dropped point with a similar kept one, which moves to their centroid.",
             False,
         ),
+        Parameter(
+            "denoise",
+            Kind.INTEGER,
+            "Neighbours over which colour, intensity and normals are averaged; 0 as in the paper.",
+            8,
+            minimum=0,
+            maximum=100,
+            advanced=True,
+        ),
         *common.INFORMATION,
         reads=common.INFORMATION_READS,
         writes=(

@@ -1,6 +1,7 @@
 """Information: what a point adds to its neighbours (Eickeler and Borrmann 2019)."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -43,6 +44,10 @@ class Subject:
     traits: Array
     """Normal, colour (3 columns each, if weighted), then scalars times their weight over range."""
     weights: Weights
+    measured: dict[str, slice]
+    """The columns of normal, colour and intensity, which unlike other attributes hold noise."""
+    trust: Array | None = None
+    """A factor on each point's information, in input order."""
 
 
 def score(request: Request) -> Outcome:
@@ -58,14 +63,17 @@ def prepare(request: Request, share: float) -> Subject:
         request["max_distance"] = rounded(REACH_IN_SPACINGS * request.point_spacing / share**0.5)
     colours = _colours(request) if request["color_weight"] else None
     normals = _given_normals(request) if request["normal_weight"] else None
-    scalars = _scalars(request)
+    scalars = _scalars(request, request["property_weight"], request["properties"] or ())
+    recorded = ["Intensity"] if request.cloud.spelling("Intensity") else []
+    scalars += (intensity := _scalars(request, request["intensity_weight"], recorded))
+    with_intensity = len(intensity)
     sigmas = [request["distance_weight"], request["normal_weight"]]
     sigmas += [0.0 if colours is None else request["color_weight"], *(s for s, _ in scalars)]
     scale = 1 / (sum(sigmas) * np.count_nonzero(sigmas)) if any(sigmas) else 0.0
     columns = [each for each in (normals, colours) if each is not None]
     columns += [values[:, None] * np.float32(sigma * scale) for sigma, values in scalars]
     known = np.hstack([np.empty((len(request.xyz), 0), np.float32), *columns])
-    del columns, colours, scalars
+    del columns, colours, scalars, intensity
 
     tree = Tree.build(request.xyz, job)
     tree.order_duplicates(known, request.protected, job)
@@ -74,7 +82,12 @@ def prepare(request: Request, share: float) -> Subject:
         traits = np.hstack([estimate_normals(tree, job), traits])
     distance, normal, colour = (float(sigma * scale) for sigma in sigmas[:3])
     limits = (request["duplicate_distance"], request["max_distance"], normals is not None)
-    return Subject(tree, traits, Weights(request["base_weight"], distance, normal, colour, *limits))
+    weights = Weights(request["base_weight"], distance, normal, colour, *limits)
+    first = 3 * bool(normal)
+    spans = {"normal": slice(0, 3), "colour": slice(first, first + 3)}
+    spans["intensity"] = slice(traits.shape[1] - 1, traits.shape[1])
+    present = {"normal": normal, "colour": colour, "intensity": with_intensity}
+    return Subject(tree, traits, weights, {name: spans[name] for name in spans if present[name]})
 
 
 def information(tree: Tree, traits: Array, weights: Weights, job: Job) -> tuple[Array, Array]:
@@ -128,13 +141,10 @@ def _given_normals(request: Request) -> Array | None:
     return None if mostly_unknown else normals
 
 
-def _scalars(request: Request) -> list[tuple[float, Array]]:
+def _scalars(request: Request, sigma: float, names: Sequence[str]) -> list[tuple[float, Array]]:
     """The σ of each attribute that varies, and its values scaled to 0..1; NaN where unknown."""
-    named = [(request["property_weight"], name) for name in request["properties"] or ()]
-    if request.cloud.spelling("Intensity"):
-        named.append((request["intensity_weight"], "Intensity"))
     scalars = []
-    for sigma, name in named:
+    for name in names:
         values = request.cloud.numbers(name).astype(np.float64)
         known = np.isfinite(values)
         low, high = _range(request, name, values)

@@ -13,6 +13,7 @@ from cloudsift.spatial.index.sorting import take
 from cloudsift.spatial.simd.compiled import as_int, kernel
 from cloudsift.spatial.simd.lanes import bits_of
 from cloudsift.spatial.simd.vectors import point_at, squared_distance
+from cloudsift.thinning.denoising import denoise
 from cloudsift.thinning.grouping import merge
 
 NEVER = np.uint64(2**64 - 1)
@@ -25,7 +26,7 @@ def thin(request: Request) -> Outcome:
     count, points = request.budget or 0, len(request.xyz)
     if count == points and not request["group"]:
         return Outcome(np.ones(points, np.bool_))
-    subject = prepare(request, share=count / points)
+    subject = subject_of(request, share=count / points)
     order, culled = subject.tree.order, replace(subject) if request["group"] else subject
     left = cull(culled, count, request.protected, request.hashes, request.job)
     indices, kept = order[left], np.zeros(points, np.bool_)
@@ -36,6 +37,12 @@ def thin(request: Request) -> Outcome:
     sizes[indices], positions[indices], roughness[indices] = merge(subject, left, request.job)
     positions[request.protected] = request.xyz[request.protected]
     return Outcome(kept, {"GroupSize": sizes, "Roughness": roughness}, positions)
+
+
+def subject_of(request: Request, share: float) -> Subject:
+    subject = prepare(request, share)
+    denoise(request, subject)
+    return subject
 
 
 def cull(
@@ -73,6 +80,8 @@ def _least_informative(
 ) -> tuple[Array, Array]:
     tree, limit = subject.tree, subject.weights.duplicate_distance
     values, neighbours = information(tree, subject.traits, subject.weights, job)
+    if subject.trust is not None:
+        values *= subject.trust[tree.order]
     keys = np.empty(len(values), np.uint64)
     scored = (tree.points, tree.order, values, neighbours, hashes, protected)
     job.ranges("ranking", len(keys), lambda a, b: _rank(*scored, limit, a, b, keys))

@@ -13,10 +13,9 @@ from cloudsift.running.tiles import direct
 from cloudsift.running.tiles.direct import report_of
 from cloudsift.running.tiles.engine import Engine
 from cloudsift.running.tiles.tile import Run, save_result
-from cloudsift.scores.information import prepare
 from cloudsift.spatial.index.selection import lowest
 from cloudsift.spatial.index.sorting import put_back
-from cloudsift.thinning.bilateral import cull
+from cloudsift.thinning.bilateral import cull, subject_of
 from cloudsift.thinning.random import draws
 
 DIGIT_BITS = 16
@@ -69,7 +68,7 @@ def keys_by_merit(merit: Array, hashes: Array) -> Array:
 def _culling_keys(request: Request) -> Array:
     """Culls beyond the budget; what a point scored when it went says how soon to have it back."""
     share = (request.budget or 0) / request.totals.points
-    subject, merit = prepare(request, share), np.zeros(len(request.xyz), np.float32)
+    subject, merit = subject_of(request, share), np.zeros(len(request.xyz), np.float32)
     least = max(int(share * len(merit) / DEEPEST_CULL), int(request.protected.sum()), 1)
     order = subject.tree.order
     cull(subject, least, request.protected, request.hashes, request.job, merit)
