@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install -q --disable-pip-version-check
 from_debian = dpkg -s $(1) >/dev/null 2>&1 || { apt-get update -qq; \
 	DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $(1); }
 
-.PHONY: demo test lint bench check-wheel pdal system test-cloudcompare test-windows test-windows-part test-arm
+.PHONY: model demo test lint bench check-wheel pdal system test-cloudcompare test-windows test-windows-part test-arm
 
 demo: $(VENV)/.base
 	$(BIN)/cloudsift demo
@@ -45,6 +45,12 @@ EMULATOR_arm := qemu-user
 .hosts/%/bin/python: tests/systems/setup-%.sh | $(VENV)/.base
 	$(call from_debian,$(EMULATOR_$*))
 	$< .hosts/$* $(abspath $(BIN)/python) || { rm -f $@; exit 1; }
+
+# The model that `score --field anomaly` uses by default. It takes some minutes.
+model: $(VENV)/.test
+	$(BIN)/python -c "from cloudsift.formats.model import SHIPPED, model_bytes; \
+		from cloudsift.scores.learned.pretraining import pretrain; \
+		SHIPPED.write_bytes(model_bytes(pretrain()))"
 
 # Name real scans of your own with SCANS="a.laz b.laz".
 SCANS ?= $(wildcard $(foreach name,gullies rock geyser,../shared/data/scenes/$(name)_*.laz))

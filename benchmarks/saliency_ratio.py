@@ -8,6 +8,8 @@ import sys
 from functools import partial
 from pathlib import Path
 
+from scipy.stats import mannwhitneyu
+
 import cloudsift
 from cloudsift.core.job import Job
 from cloudsift.formats import files
@@ -24,9 +26,7 @@ SCORES = {
 def on_pits() -> None:
     for seed in range(3):
         scene = plain_with_pits(400_000, seed, gully=False)
-        seconds, scores = timed(
-            partial(cloudsift.score, scene.xyz, "anomaly", object_size=2, seed=seed)
-        )
+        seconds, scores = timed(partial(cloudsift.score, scene.xyz, "anomaly", object_size=2))
         ratio = scores[scene.feature].mean() / scores[scene.plain].mean()
         print(f"seed {seed}: ratio {ratio:.2f} in {seconds:.0f} s", flush=True)
 
@@ -34,15 +34,18 @@ def on_pits() -> None:
 def on_scan(scan: str, salient: str, plain: str) -> None:
     xyz = files.read(Path(scan), Job()).cloud.xyz
     for name, options in SCORES.items():
-        # The regions are not passed to the score, since training would stop on them.
-        scores, means = cloudsift.score(xyz, **options), []
+        cloudsift.score(xyz[:20_000], **options)  # loads torch and the kernels
+        (seconds, scores), found = timed(partial(cloudsift.score, xyz, **options)), []
         for boxes in (salient, plain):
             corners = [[float(each) for each in box.split(",")] for box in boxes.split(";")]
             inside = sum(
                 ((xyz[:, :2] >= box[:2]) & (xyz[:, :2] <= box[2:])).all(axis=1) for box in corners
             )
-            means.append(scores[inside > 0].mean())
-        print(f"{name}: {means[0] / means[1]:.2f}", flush=True)
+            found.append(scores[inside > 0])
+        high, low = found
+        above = mannwhitneyu(high, low).statistic / len(high) / len(low)
+        ratio = high.mean() / max(low.mean(), 1e-9)
+        print(f"{name}: ratio {ratio:.2f}, AUC {above:.3f}, {seconds:.1f} s", flush=True)
 
 
 if __name__ == "__main__":

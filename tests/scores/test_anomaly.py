@@ -16,12 +16,14 @@ pytest.importorskip("torch")
 import cloudsift
 from clouds import RELEASED, mask_of
 from cloudsift.cloud import Cloud
-from cloudsift.formats.model import read_model
+from cloudsift.formats.model import SHIPPED, ModelFiles, model_bytes, read_model
 from cloudsift.operations.catalog import INFO
+from cloudsift.operations.learning import TRAIN
 from cloudsift.running.runner import prepare
 from cloudsift.scenes import plain_with_pits
 from cloudsift.scores.learned import training
 from cloudsift.scores.learned.network import Network, torch
+from cloudsift.scores.learned.pretraining import pretrain, smooth_window
 from cloudsift.scores.learned.windows import Windows, reconstruction_error, shell_of
 
 SMALL = {"object_size": 2, "window": 8, "features": 2}
@@ -63,6 +65,68 @@ def test_the_plane_baseline_finds_pits_and_can_steer_thinning():
     assert kept[scene.feature].mean() > 3 * kept[scene.plain].mean()
 
 
+def rolling(seed):
+    """Pits and a gully in ground that slopes by up to 30°."""
+    scene = plain_with_pits(100_000, seed)
+    x, y = scene.xyz[:, :2].T
+    scene.xyz[:, 2] += 0.3 * x + 4 * np.sin(x / 16) * np.cos(y / 22)
+    return scene
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_shipped_model_beats_the_plane_and_takes_no_rim_for_a_feature(seed):
+    scene = rolling(seed)
+    learned = cloudsift.score(scene.xyz, "anomaly")
+    plane = cloudsift.score(scene.xyz, "anomaly", detector="plane")
+    ratios = [each[scene.feature].mean() / each[scene.plain].mean() for each in (learned, plane)]
+    assert "training" not in learned.statistics and ratios[0] > 2 * ratios[1]
+    plan = scene.xyz[:, :2]
+    rim = scene.plain & (np.minimum(plan, plan.max() - plan).min(axis=1) < 2)
+    assert learned[rim].mean() < 0.2 * learned[scene.feature].mean()
+    assert SHIPPED.stat().st_size < 2e6
+
+
+def test_a_wall_scores_as_ground_does():
+    scene = rolling(0)
+    scores = cloudsift.score(scene.xyz[:, [0, 2, 1]], "anomaly")
+    assert scores[scene.feature].mean() > 5 * scores[scene.plain].mean()
+
+
+def test_training_goes_on_from_the_shipped_model(pits, tmp_path):
+    cloudsift.train(pits.xyz, tmp_path / "m", steps=2)
+    shipped = cloudsift.score(pits.xyz, "anomaly")
+    for options in ({"model": tmp_path / "m"}, {"steps": 2}):
+        further = cloudsift.score(pits.xyz, "anomaly", **options)
+        assert 0 < np.abs(further - shipped).mean() < 0.2 * shipped.mean()
+
+
+def test_pretraining_is_seeded_and_learns():
+    first, again, later = (pretrain(steps) for steps in (2, 2, 40))
+    assert model_bytes(first) == model_bytes(again)
+    assert first.settings == read_model(SHIPPED).settings
+    random, network = np.random.default_rng(9), Network(8, 0, "cpu", levelled=True)
+    windows, errors = np.stack([smooth_window(random) for _ in range(16)]), []
+    for model in (first, later, read_model(SHIPPED)):
+        network.load(model.arrays["best"])
+        errors.append(network.errors(windows).mean())
+    assert errors[0] > errors[1] > errors[2]
+
+
+def test_levelled_windows_match_a_histogram_along_the_plane(job):
+    xyz = rolling(0).xyz
+    windows = Windows(prepare(INFO, Cloud(xyz), {}, job)[0], 1.0, 16, levelled=True)
+    centres = np.array([7000, 30_000, 60_000])
+    for centre, counts in zip(windows.points[centres], windows.counts(centres), strict=True):
+        ball = windows.points[np.linalg.norm(windows.points - centre, axis=1) < 8]
+        normal = np.linalg.svd(ball - ball.mean(axis=0), full_matrices=False)[2][2]
+        normal *= np.sign(normal[2])
+        east = np.cross([0, 1, 0], normal) / np.hypot(normal[0], normal[2])
+        places = (xyz - centre) @ np.array([east, np.cross(normal, east), normal]).T
+        places[:, 2] += 0.5 - (ball.mean(axis=0) - centre) @ normal
+        expected = np.histogramdd(places, 16, [(-8, 8)] * 3)[0]
+        assert np.mean((counts != np.minimum(expected, 2))[expected > 0]) < 0.02
+
+
 def test_training_lowers_the_held_out_loss(pits, tmp_path):
     losses = [
         cloudsift.train(
@@ -97,6 +161,20 @@ def test_an_interrupted_training_resumes_to_the_same_model(pits, tmp_path, monke
     assert "resumed from step 4" in cloudsift.train(pits.xyz, tmp_path / "m", **options).notes[0]
     assert (tmp_path / "m").read_bytes() == (tmp_path / "whole").read_bytes()
     assert not (tmp_path / "m.checkpoint").exists()
+
+
+def test_a_checkpoint_of_format_1_is_resumed_in_upright_windows(pits, tmp_path, job):
+    given = TRAIN.check({"model": tmp_path / "m", "steps": 2, **SMALL})
+    request = prepare(TRAIN, Cloud(pits.xyz), given, job)[0]
+    request.models = ModelFiles()
+    training.fit(request, Windows(request, 1.0, 8), request.models)
+    with zipfile.ZipFile(tmp_path / "m.checkpoint") as archive:
+        assert json.loads(archive.read("model.json"))["version"] == 1
+    assert (
+        "resumed from step 2"
+        in cloudsift.train(pits.xyz, tmp_path / "m", steps=4, **SMALL).notes[0]
+    )
+    assert "levelled" not in read_model(tmp_path / "m").settings
 
 
 def test_a_model_carries_its_parameters(model, pits):
@@ -143,7 +221,7 @@ def test_faults_get_one_line(model, scan, tmp_path, cli):
     (damaged := tmp_path / "damaged").write_bytes(model.read_bytes()[:-300])
     assert "is damaged" in complaint("--model", damaged)
     with zipfile.ZipFile(newer := tmp_path / "newer", "w") as archive:
-        archive.writestr("model.json", json.dumps({"format": "cloudsift model", "version": 2}))
+        archive.writestr("model.json", json.dumps({"format": "cloudsift model", "version": 3}))
     assert "needs a newer cloudsift" in complaint("--model", newer)
     assert "make object_size at least 0.8" in complaint("--object-size", 0.3)
 

@@ -15,7 +15,8 @@ from cloudsift.formats.output import explained, whole_file
 from cloudsift.operations.learning import TRAIN
 from cloudsift.operations.model import Model
 
-FORMAT, VERSION = "cloudsift model", 1
+FORMAT, VERSION = "cloudsift model", 2  # version 1 has no setting `levelled`, and means False
+SHIPPED = Path(__file__).with_name("smooth_ground.model")
 ABOUT = "model.json"
 MOST_BYTES = 1 << 30
 
@@ -25,6 +26,9 @@ class ModelFiles:
 
     def read(self, name: str) -> Model:
         return read_model(Path(name))
+
+    def read_shipped(self) -> Model:
+        return read_model(SHIPPED)
 
     def read_checkpoint(self, name: str) -> Model | None:
         return read_model(_checkpoint(name)) if _checkpoint(name).exists() else None
@@ -49,7 +53,7 @@ def model_bytes(model: Model) -> bytes:
     }
     about = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": VERSION if model.settings.get("levelled") else 1,
         "settings": model.settings,
         "state": model.state,
     }

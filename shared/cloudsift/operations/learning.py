@@ -7,7 +7,10 @@ from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import Kind, Parameter, Times
 
 MODEL = Parameter(
-    "model", Kind.PATH, "A model from `cloudsift train`.", automatic="train on the cloud"
+    "model",
+    Kind.PATH,
+    "A model from `cloudsift train`.",
+    automatic="the one that comes with cloudsift",
 )
 STEPS = Parameter("steps", Kind.INTEGER, "Most steps of training.", 500, minimum=1, advanced=True)
 SECONDS = Parameter("seconds", Kind.NUMBER, "Most time for training.", 150.0, minimum=1)

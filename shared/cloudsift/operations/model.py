@@ -19,6 +19,9 @@ class ModelStore(Protocol):
 
     def read(self, name: str) -> Model: ...
 
+    def read_shipped(self) -> Model:
+        """The model that comes with cloudsift."""
+
     def read_checkpoint(self, name: str) -> Model | None:
         """What an interrupted training of the model `name` left."""
 

@@ -1,5 +1,7 @@
 """The scores."""
 
+from dataclasses import replace
+
 from cloudsift.operations import common, learning
 from cloudsift.operations.common import GENERAL, RADIUS
 from cloudsift.operations.declaration import Field, Operation
@@ -48,8 +50,10 @@ SCORERS = (
             choices=("network", "plane"),
         ),
         *learning.LEARNING,
-        learning.SECONDS,
-        learning.STEPS,
+        replace(learning.SECONDS, help="If given, first train on the cloud for at most this time."),
+        replace(
+            learning.STEPS, help="If given, first train on the cloud for at most so many steps."
+        ),
     ),
     _score(
         "rank",

@@ -20,8 +20,8 @@ LEAK = 0.01
 
 
 class Network:
-    def __init__(self, features: int, seed: int, device: str) -> None:
-        self.device = _device(device)
+    def __init__(self, features: int, seed: int, device: str, levelled: bool = False) -> None:
+        self.device, self._levelled = _device(device), levelled
         sizes = [(1, features), *((a * features, b * features) for a, b in CHANNELS), (features, 1)]
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(seed)
@@ -53,7 +53,8 @@ class Network:
         return torch.sigmoid(self.layers[-1](last).clamp(-20, 20))[:, 0]
 
     def _errors(self, counts: Array) -> Any:
-        return reconstruction_error(self._predict(counts), torch.from_numpy(counts).to(self.device))
+        known = torch.from_numpy(counts).to(self.device)
+        return reconstruction_error(self._predict(counts), known, self._levelled)
 
     def errors(self, counts: Array) -> Array:
         with torch.inference_mode():
@@ -69,6 +70,21 @@ class Network:
         self.optimiser.zero_grad()
         self._errors(counts).mean().backward()
         self.optimiser.step()
+
+    def learn_from_scratch(self, counts: Array, rate: float) -> None:
+        """With momentum and a high rate, and with cross-entropy, whose slope never fades."""
+        if self._optimiser is None:
+            self._optimiser = torch.optim.Adam(self.layers.parameters())
+        self._optimiser.param_groups[0]["lr"] = rate
+        self._optimiser.zero_grad()
+        predicted, known = self._predict(counts), torch.from_numpy(counts).to(self.device)
+        judged = (known != 1) & (known.sum(3, keepdim=True) > 0)
+        entropy = torch.nn.functional.binary_cross_entropy(
+            predicted, (known > 1).float(), judged.float()
+        )
+        (reconstruction_error(predicted, known, self._levelled).mean() + 4 * entropy).backward()
+        torch.nn.utils.clip_grad_norm_(self.layers.parameters(), 1.0)
+        self._optimiser.step()
 
     def weights(self) -> dict[str, Array]:
         return {name: _array(values) for name, values in self.layers.state_dict().items()}

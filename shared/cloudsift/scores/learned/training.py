@@ -18,19 +18,32 @@ BATCH = 16
 CHECK_EVERY = 100  # steps; the paper, on a GPU, checks every 1000
 PATIENCE = 10  # checks
 VALIDATION_WINDOWS = 128
-SETTINGS = ("object_size", "window", "features", "seed", *REGION_NAMES)
+SIZES = ("window", "features")
+SETTINGS = ("object_size", *SIZES, "seed", *REGION_NAMES)
 
 
 def train(request: Request) -> Outcome:
-    windows = Windows(request, request["object_size"] / 2, request["window"])
+    assert request.models is not None
+    saved = request.models.read_checkpoint(request["model"])
+    upright = saved is not None and _is_of(saved, request, levelled=False)  # of format version 1
+    windows = Windows(request, request["object_size"] / 2, request["window"], not upright)
     return Outcome(outputs={"model": fit(request, windows, request.models)})
+
+
+def shipped_model(request: Request) -> Model | None:
+    """None if the request is for a network of another size."""
+    assert request.models is not None
+    model = request.models.read_shipped()
+    return model if all(request[name] == model.settings[name] for name in SIZES) else None
 
 
 def fit(request: Request, windows: Windows, checkpoints: ModelStore | None = None) -> Model:
     """Each step's randomness follows from the seed and its number, so a resumed run is the same."""
-    network = Network(request["features"], request["seed"], request["device"])
+    network = Network(request["features"], request["seed"], request["device"], windows.levelled)
+    if start := shipped_model(request):
+        network.load(start.arrays["best"])
     quality, training = _validation(request, windows, network)
-    settings = {name: request[name] for name in SETTINGS}
+    settings = _settings(request, windows.levelled)
     state: dict[str, Any] = {
         "cloud": int(request.hashes.sum()),
         "step": 0,
@@ -68,13 +81,22 @@ def fit(request: Request, windows: Windows, checkpoints: ModelStore | None = Non
     return replace(model, state={"step": state["best_step"]}, arrays={"best": model.arrays["best"]})
 
 
+def _settings(request: Request, levelled: bool) -> dict[str, Any]:
+    return {name: request[name] for name in SETTINGS} | ({"levelled": True} if levelled else {})
+
+
+def _is_of(checkpoint: Model, request: Request, levelled: bool) -> bool:
+    same_cloud = checkpoint.state.get("cloud") == int(request.hashes.sum())
+    return same_cloud and checkpoint.settings == _settings(request, levelled)
+
+
 def _resumed(
     request: Request, fresh: Model, checkpoints: ModelStore | None, network: Network
 ) -> Model:
     saved = checkpoints.read_checkpoint(request["model"]) if checkpoints else None
     if saved is None:
         return fresh
-    if saved.settings != fresh.settings or saved.state.get("cloud") != fresh.state["cloud"]:
+    if not _is_of(saved, request, "levelled" in fresh.settings):
         request.note("the checkpoint is of another cloud or other options, so training began anew")
         return fresh
     network.load(saved.arrays["latest"])
