@@ -1,5 +1,6 @@
 """The folder through which tasks share their work, and from which a run resumes."""
 
+import errno
 import json
 import os
 import pickle
@@ -108,8 +109,6 @@ def _try_to_lock(descriptor: int) -> bool:
             import fcntl
 
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except (BlockingIOError, PermissionError):
-        return False
-    except OSError:  # some network file systems have no locks
-        pass
+    except OSError as error:  # some network file systems have no locks
+        return error.errno in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.EINVAL)
     return True
