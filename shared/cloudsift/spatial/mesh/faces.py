@@ -47,7 +47,7 @@ def join_faces(
 
     def add_in_turn(queues: list[Queue]) -> Array:
         """Returns a mask of the vertices that got a face."""
-        faces, touched = in_turn(queues, vertices.anchors), np.zeros(count, np.bool_)
+        faces, touched = in_turn(queues), np.zeros(count, np.bool_)
         for start in range(0, len(faces), LIGHT_STEP):
             job.stop_if_cancelled()
             _add_disputed(faces[start : start + LIGHT_STEP], fans, joined, touched)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cloudsift.core.arrays import Array
-from cloudsift.spatial.simd.compiled import as_unsigned, inline, kernel
+from cloudsift.spatial.simd.compiled import as_unsigned, inline
 from cloudsift.spatial.simd.lanes import bits_of
 from cloudsift.spatial.simd.vectors import cross, dot, minus, point_at
 
@@ -14,7 +14,9 @@ from cloudsift.spatial.simd.vectors import cross, dot, minus, point_at
 # last by stars in scatter, where those mean little.
 AGREED, WITNESSED, IN_SCATTER = 0, 3, 4
 MERIT_BITS = 29
-BLOCK_SHIFT, BLOCK_BITS = 17, 8
+# Costs within about 6% count as equal, and such faces go in tree order, which stays in the cache.
+# No order may depend on where a tile or a part of the scan begins.
+FINE_BITS = 14
 
 
 class Queue(NamedTuple):
@@ -30,22 +32,13 @@ class Queue(NamedTuple):
         return Queue(self.faces[:count].copy(), self.ranks[:count].copy())
 
 
-def in_turn(queues: Sequence[Queue], anchors: Array) -> Array:
-    """The faces by kind, then by block of the scan to stay in the cache, then by rank."""
+def in_turn(queues: Sequence[Queue]) -> Array:
+    """The faces by rank."""
     faces, ranks = (np.concatenate(each) for each in zip(*queues, strict=True))
-    keys = np.empty(len(ranks), np.uint64)
-    _set_keys(faces, ranks, anchors, keys)
+    keys = (ranks >> FINE_BITS).astype(np.uint64) << np.uint64(32)
+    keys |= np.arange(len(keys), dtype=np.uint64)
     keys.sort()
     return faces.take(keys.astype(np.uint32), axis=0)
-
-
-@kernel
-def _set_keys(faces: Array, ranks: Array, anchors: Array, keys: Array) -> None:
-    for row in range(len(keys)):
-        kind, merit = ranks[row] >> MERIT_BITS, ranks[row] % (1 << MERIT_BITS)
-        block = (anchors[faces[row, 0]] >> BLOCK_SHIFT) % (1 << BLOCK_BITS)
-        rank = (kind << BLOCK_BITS | block) << MERIT_BITS - BLOCK_BITS | merit >> BLOCK_BITS
-        keys[row] = as_unsigned(rank) << np.uint64(32) | as_unsigned(row)
 
 
 @inline

@@ -45,13 +45,11 @@ class Scan(NamedTuple):
     """The least and greatest x and y of a tile. Then how far beyond is taken to be scanned."""
 
     @classmethod
-    def of(cls, tree: Tree, job: Job, known: Known = EVERYWHERE) -> "Scan":
-        traits = np.empty((len(tree.points), 6), np.float32)
-
-        def work(part: slice, found: Array) -> None:
-            _describe(tree.points, tree.points[part], found, traits[part])
-
-        over_neighbours(tree, tree.points, NEIGHBOURS, STAGE, work, job)
+    def of(
+        cls, tree: Tree, job: Job, known: Known = EVERYWHERE, traits: Array | None = None
+    ) -> "Scan":
+        """Part of a scan is given the `traits` of the whole, which are right up to its rim."""
+        traits = _traits_of(tree, job) if traits is None else traits
         scatter = np.flatnonzero(traits[:, ROUNDNESS] > FLAT).astype(np.int32)
         return cls(
             tree.points,
@@ -63,6 +61,16 @@ class Scan(NamedTuple):
             scatter,
             known,
         )
+
+
+def _traits_of(tree: Tree, job: Job) -> Array:
+    traits = np.empty((len(tree.points), 6), np.float32)
+
+    def work(part: slice, found: Array) -> None:
+        _describe(tree.points, tree.points[part], found, traits[part])
+
+    over_neighbours(tree, tree.points, NEIGHBOURS, STAGE, work, job)
+    return traits
 
 
 def _ways_up(tree: Tree) -> tuple[Array, Array]:

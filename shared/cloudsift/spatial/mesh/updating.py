@@ -32,8 +32,9 @@ NEAR_PERCENTILE = 99.0
 
 
 class UpdatingMesh:
-    def __init__(self, tree: Tree, job: Job) -> None:
-        self._tree, self._job, self.support = tree, job, Support.of(Scan.of(tree, job))
+    def __init__(self, tree: Tree, job: Job, traits: Array | None = None) -> None:
+        self._tree, self._job = tree, job
+        self.support = Support.of(Scan.of(tree, job, traits=traits))
         self._draft: Draft | None = None
         self._matches: Array | None = None
 

@@ -35,17 +35,28 @@ class MeshRefiner:
     """Masks are over `tree`, whose points are distinct. Pinned points never move or go."""
 
     def __init__(
-        self, tree: Tree, pinned: Array, weights: Array, min_spacing: float, job: Job
+        self,
+        tree: Tree,
+        pinned: Array,
+        weights: Array,
+        min_spacing: float,
+        job: Job,
+        traits: Array | None = None,
     ) -> None:
         self.tree, self.pinned, self.min_spacing, self.job = tree, pinned, min_spacing, job
         self.measure = ErrorMeasure(weights)
         self.kept, self.gap_weight = pinned.copy(), 0.0
-        self._mesh, self._rounds = UpdatingMesh(tree, job), 0
-        self._ignored = np.zeros(len(pinned), np.bool_)
+        self._mesh, self._rounds = UpdatingMesh(tree, job, traits), 0
+        self.ignored = np.zeros(len(pinned), np.bool_)
+        """Points that are meshed, but never added."""
 
     @property
     def count(self) -> int:
         return int(np.count_nonzero(self.kept))
+
+    @property
+    def traits(self) -> Array:
+        return self._mesh.support.scan.traits
 
     def part(self, rows: Array, judged: Array) -> "MeshRefiner":
         """For some points only. Those that are not `judged` are meshed, but never added."""
@@ -56,8 +67,9 @@ class MeshRefiner:
             measure.weights,
             self.min_spacing,
             self.job,
+            self.traits.take(rows, axis=0),
         )
-        part.measure, part._ignored = measure, ~judged
+        part.measure, part.ignored = measure, ~judged | self.ignored[rows]
         return part
 
     def start(self) -> Array:
@@ -98,7 +110,7 @@ class MeshRefiner:
         """Add up to `most` points where the summed squared error is greatest; return them."""
         errors, gaps = self.measure.errors(matched, self.job), gaps_of(matched, self.job)
         self.gap_weight = max(GAP_SHARE * typical(errors) / (typical(gaps) or 1), LEAST_GAP_WEIGHT)
-        weights = np.square(self._mesh.support.scan.traits[matched.rows, ROUNDNESS])
+        weights = np.square(self.traits[matched.rows, ROUNDNESS])
         weights *= GAP_WEIGHT_IN_SCATTER
         weights += np.float32(self.gap_weight)
         gaps *= weights
@@ -131,7 +143,7 @@ class MeshRefiner:
         rows = rows[~flipped[rows_of(matches[rows])]]
         errors = distances_of(np.append(matches[rows], flips.errors[left]), self.job)
         rows = np.append(rows, flips.worst[left])
-        errors[self.kept[rows] | self._ignored[rows]] = 0
+        errors[self.kept[rows] | self.ignored[rows]] = 0
         return self._keep(ALL, rows[worst_beyond(draft.elements, matches[rows], errors, urgent)])
 
     def polisher(self, powers: tuple[float, float, float]) -> tuple[Polisher, Matched]:
@@ -182,7 +194,7 @@ class MeshRefiner:
         )
 
     def _barred(self, matched: Matched) -> Array:
-        barred = self.kept[matched.rows] | self._ignored[matched.rows]
+        barred = self.kept[matched.rows] | self.ignored[matched.rows]
         return (
             barred | self._too_near(self._vertices()[0], matched.points, 1)
             if self.min_spacing
