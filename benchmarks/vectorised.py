@@ -6,18 +6,15 @@ import platform
 import re
 import sys
 import tempfile
-from pathlib import Path
 
 KERNELS = {
     "spatial.geometry.frames": "_fit_balls",
     "spatial.index.neighbours": "_search",
     "spatial.geometry.normals": "_fit_normals",
     "spatial.geometry.sampling": "_fill_blocks",
-    "spatial.mesh.surface_error": "_measure",
     "spatial.mesh.distances": "_match",
     "thinning.meshing.polishing": "_sweep",
     "scores.ring": "_compare",
-    "thinning.refinement.moves": "_move_vertices",
 }
 ARITHMETIC = re.compile(r"\tv?(?:add|sub|mul|div|min|max|sqrt|fn?m\w+)([ps])[sd]\t(.*)")
 BITS = {"zmm": 512, "ymm": 256, "xmm": 128}
@@ -26,13 +23,9 @@ BITS = {"zmm": 512, "ymm": 256, "xmm": 128}
 def main() -> None:
     import cloudsift
     from cloudsift.scenes import plain_with_pits
-    from scans import write_las
 
     for method in ("surface", "saliency", "progressive", "bilateral"):
         cloudsift.thin(plain_with_pits(5000).xyz, method)
-    with tempfile.TemporaryDirectory() as folder:  # tiles have kernels of their own
-        source = write_las(Path(folder, "in.las"), plain_with_pits(5000).xyz)
-        cloudsift.process("thin", source, Path(folder, "out.las"), tile_size=100)
     print("| Kernel | Vector instructions | Scalar | Widest |\n|---|---|---|---|")
     for module, name in KERNELS.items():
         kernel = getattr(importlib.import_module(f"cloudsift.{module}"), name)

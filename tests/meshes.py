@@ -2,11 +2,6 @@
 
 import numpy as np
 
-from cloudsift.core.job import Job
-from cloudsift.spatial.index.neighbours import nearest
-from cloudsift.spatial.index.tree import Tree
-from cloudsift.spatial.mesh.surface_error import ERROR, measure
-
 
 def to_segments(points, starts, ends):
     """For every point and segment: the distance, and the share of the way along it."""
@@ -63,12 +58,6 @@ def normals_of(mesh):
     """As long as twice the area."""
     a, b, c = mesh.vertices[mesh.faces].transpose(1, 0, 2)
     return np.cross(b - a, c - a)
-
-
-def local_errors(points, kept):
-    """To the triangles of the 12 nearest kept points, which is what tiles hold."""
-    tree = Tree.build(np.ascontiguousarray(kept), Job())
-    return measure(tree.points, points, nearest(tree, points, 12))[:, ERROR]
 
 
 def profile(seed):

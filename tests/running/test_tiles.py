@@ -18,7 +18,8 @@ from scipy.spatial import cKDTree
 import cloudsift
 from clouds import write_las
 from cloudsift.errors import CloudError
-from cloudsift.running.tiles import engine, inputs, joining, settings
+from cloudsift.formats.las import stream
+from cloudsift.running.tiles import joining, settings, workers, writing
 from cloudsift.running.tiles.kept import KeptByTile
 from cloudsift.running.tiles.layout import Layout, within
 from cloudsift.scenes import plain_with_pits
@@ -43,7 +44,8 @@ def strip(tmp_path_factory):
 
 @pytest.fixture
 def run(cli, strip, tmp_path, monkeypatch):
-    monkeypatch.setattr(inputs, "BATCH", 30_000)
+    monkeypatch.setattr(stream, "BATCH", 30_000)
+    monkeypatch.setattr(writing, "PART_POINTS", 50_000)
 
     def once(command, *more):
         verb, *options = command.split()
@@ -297,7 +299,7 @@ def test_a_killed_run_resumes_unless_it_has_changed(cli, strip, tmp_path):
 
 def test_a_cluster_on_loopback_survives_a_killed_worker(cli, strip, tmp_path):
     cli("thin", strip, tmp_path / "whole.las", "--method", "progressive")
-    with engine.local_client(2) as client:
+    with workers.local_client(2) as client:
         family = [psutil.Process(), *psutil.Process().children(recursive=True)]
         listening = [
             each.laddr.ip
@@ -306,7 +308,7 @@ def test_a_cluster_on_loopback_survives_a_killed_worker(cli, strip, tmp_path):
             if each.status == "LISTEN"
         ]
         assert set(listening) == {"127.0.0.1"} or (os.name == "nt" and not listening)  # Wine
-        workers = list(client.run(lambda: psutil.Process().pid).values())
+        pids = list(client.run(lambda: psutil.Process().pid).values())
         options = [
             "--method",
             "progressive",
@@ -319,7 +321,7 @@ def test_a_cluster_on_loopback_survives_a_killed_worker(cli, strip, tmp_path):
             while process.poll() is None and not list(tmp_path.glob(".*/relief-*")):
                 time.sleep(0.01)
             assert process.poll() is None
-            psutil.Process(workers[0]).kill()
+            psutil.Process(pids[0]).kill()
     assert process.returncode == 0
     assert (tmp_path / "out.las").read_bytes() == (tmp_path / "whole.las").read_bytes()
 

@@ -11,7 +11,7 @@ def white_of(colours: Array) -> int:
     return 1 if greatest <= 1 and (colours % 1).any() else 255 if greatest <= 255 else 65535
 
 
-def on_scale_of_255(colours: Array) -> Array:
+def on_scale_of_255(colours: Array, white: int | None = None) -> Array:
     """As float32. What is not a number becomes black."""
     colours = np.nan_to_num(colours.astype(np.float32), copy=False, posinf=0).clip(0, 65535)
-    return colours / np.float32(white_of(colours) / 255)
+    return colours / np.float32((white or white_of(colours)) / 255)

@@ -1,7 +1,6 @@
 """Reading and writing any supported file, by its extension."""
 
 import importlib
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,6 +10,7 @@ from cloudsift.errors import FileError
 from cloudsift.formats.las.header import LasHeader
 from cloudsift.formats.output import COPC, reading, type_of, whole_file
 from cloudsift.formats.source import Edit, Source
+from cloudsift.formats.stream import Stream
 
 
 class Format(NamedTuple):
@@ -19,17 +19,19 @@ class Format(NamedTuple):
     reader: str
     writer: str
     holds_crs: bool = False
+    stream: str = ""
+    """What reads it a piece at a time, if anything does."""
 
 
-_LAS = Format("las.source:LasSource", "las.create:create", True)
-_TEXT = Format("text.source:TextSource", "text.create:create")
+_LAS = Format("las.source:LasSource", "las.create:create", True, "las.stream:LasStream")
+_TEXT = Format("text.source:TextSource", "text.create:create", stream="text.stream:TextStream")
 LAS_SUFFIXES = (".las", ".laz")
 NO_CRS = "this format cannot hold the coordinate system"
 FORMATS = {
     **dict.fromkeys(LAS_SUFFIXES, _LAS),
-    ".ply": Format("ply.source:PlySource", "ply.create:create"),
+    ".ply": Format("ply.source:PlySource", "ply.create:create", stream="ply.stream:PlyStream"),
     ".pcd": Format("pcd:PcdSource", "pcd:create"),
-    ".e57": Format("e57.source:E57Source", "e57.create:create", True),
+    ".e57": Format("e57.source:E57Source", "e57.create:create", True, "e57.stream:E57Stream"),
     ".ptx": Format("text.ptx:PtxSource", "text.ptx:create"),
     **dict.fromkeys((".pts", ".xyz", ".txt", ".csv", ".asc"), _TEXT),
 }
@@ -58,6 +60,12 @@ def read(path: Path, job: Job, columns: str | None = None) -> Source:
     return source
 
 
+def open_stream(path: Path, columns: str | None = None) -> Stream:
+    kind = format_of(path)
+    with reading(path):
+        return _load(kind.stream)(path, *[columns] * (kind is _TEXT))
+
+
 def suffixes_of(path: Path) -> set[str]:
     """All the types of its format."""
     kind = format_of(path)
@@ -72,12 +80,12 @@ def write(source: Source, path: Path, edit: Edit, job: Job) -> None:
         with whole_file(path) as partial:
             source.save(partial, type_of(path), edit, job)
         return
-    cloud = source.cloud.subset(edit.indices)
-    if edit.positions is not None:
-        cloud = replace(cloud, xyz=edit.positions)
-    source.notes += create(cloud.with_attributes(edit.fields), path, job)
-    if source.only_here:
-        source.notes.append(f"not carried into {path.name}: {'; '.join(source.only_here)}")
+    source.notes += create(edit.applied_to(source.cloud), path, job)
+    source.notes += not_carried_note(source.only_here, path)
+
+
+def not_carried_note(only_here: list[str], path: Path) -> list[str]:
+    return [f"not carried into {path.name}: {'; '.join(only_here)}"] if only_here else []
 
 
 def create(cloud: Cloud, path: Path, job: Job, like: LasHeader | None = None) -> list[str]:

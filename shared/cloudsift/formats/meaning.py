@@ -109,8 +109,8 @@ def intensity_within(
     """Intensity for a format whose range is fixed: whole numbers, or fractions if `high` is 1."""
     if "Intensity" not in values:
         return {}
-    if missing := int(np.isnan(values["Intensity"]).sum()):
-        notes.append(f"this format has no mark for a missing Intensity, so {missing:,} are 0")
+    if np.isnan(values["Intensity"]).any():
+        notes.append("this format has no mark for a missing Intensity, so such values are 0")
     known = np.nan_to_num(values["Intensity"].astype(np.float64), posinf=0, neginf=0)
     least, greatest = known.min(initial=0), known.max(initial=0)
     if not (low <= least and greatest <= high and (high == 1 or (known % 1 == 0).all())):

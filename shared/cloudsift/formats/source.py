@@ -3,7 +3,7 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -37,6 +37,17 @@ class Edit:
             positions = xyz.copy()
             positions[result.indices] = result.positions
         return cls(np.arange(len(xyz)), result.fields, positions)
+
+    def part(self, rows: slice) -> "Edit":
+        fields = {name: values[rows] for name, values in self.fields.items()}
+        positions = None if self.positions is None else self.positions[rows]
+        return Edit(self.indices[rows], fields, positions)
+
+    def applied_to(self, cloud: Cloud) -> Cloud:
+        cloud = cloud.subset(self.indices)
+        if self.positions is not None:
+            cloud = replace(cloud, xyz=self.positions)
+        return cloud.with_attributes(self.fields)
 
 
 @dataclass(frozen=True)

@@ -146,13 +146,14 @@ def _process_checked(
     job: Job,
 ) -> Result:
     tiling = options.tiling
-    if not tiling.is_needed(operation, [*sources, *named_files(operation, given, Kind.CLOUD)]):
+    clouds = [*sources, *named_files(operation, given, Kind.CLOUD)]
+    if not tiling.is_needed(operation, clouds, options.columns):
         return _process_in_memory(operation, given, sources, targets, options, job)
     from cloudsift.running.tiles.driver import run_tiled
 
     if options.report:
         raise ParameterError("report needs the whole cloud in memory: run compare afterwards")
-    result = run_tiled(operation, sources, targets, given, tiling, job)
+    result = run_tiled(operation, sources, targets, given, tiling, options.columns, job)
     if not tiling.asked_for:
         result.notes.insert(0, "the cloud does not fit in memory, so it was worked on in tiles")
     return result

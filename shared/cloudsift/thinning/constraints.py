@@ -50,14 +50,19 @@ class Constraints:
             isolated = Shapes.around(tree, tree.points, job).isolated(request.point_spacing)
             isolated &= ~request.protected[tree.order]
             if isolated.any() and not isolated.all():
-                request.note(f"{isolated.sum():,} isolated points were left out")
-                request.statistics["isolated_points_left_out"] = int(isolated.sum())
+                left_out = int((isolated & _own_mask(request)[tree.order]).sum())
+                request.statistics["isolated_points_left_out"] = left_out
                 tree = tree.subset(np.flatnonzero(~isolated), job)
         return cls(request, tree, request.protected[tree.order], weights[tree.order])
 
     @cached_property
     def distinct(self) -> Distinct:
         return Distinct.of(self.tree, self.request.job)
+
+    @cached_property
+    def own(self) -> Array:
+        """Marks the points that are not of a tile's halo."""
+        return _own_mask(self.request)[self.tree.order]
 
     @property
     def budget(self) -> int | None:
@@ -100,6 +105,7 @@ class Constraints:
     def account(self, xyz: Array, kept: Array, errors: Array, obstacle: str = "") -> Outcome:
         """Report the error and each constraint that gave way. Spacing is judged on `xyz`."""
         request, count = self.request, int(kept.sum())
+        note_isolated(request, request.statistics.get("isolated_points_left_out", 0))
         request.statistics["error"] = spread(errors)
         if request["tolerance"]:
             beyond = errors * self.weights > request["tolerance"]
@@ -111,50 +117,74 @@ class Constraints:
         if self.budget is not None and count > self.budget:
             self.gave_way("keep", "the hull", count - self.budget)
         self._account_for_spacing(xyz, kept)
-        self._account_for_strays(kept)
+        note_shares(request, self.shares(kept))
         mask = np.zeros(len(request.xyz), np.bool_)
         mask[self.tree.order[kept]] = True
         return Outcome(mask)
 
     def gave_way(self, constraint: str, cause: str, points: int) -> None:
-        if points:
-            self.request.statistics.setdefault("gave_way", {})[constraint] = points
-            self.request.note(f"{constraint} gave way to {cause}, for {points:,} points")
+        gave_way(self.request, constraint, cause, points)
 
     def _account_for_spacing(self, xyz: Array, kept: Array) -> None:
         job, widest = self.request.job, self.request["max_spacing"]
-        if not (widest and self.budget is not None) and not self.min_spacing:
-            return
-        tree = Tree.build(xyz[kept], job)
         if widest and self.budget is not None:
-            far = neighbour_distances(tree, xyz, 1, job) > widest * (1 + 1e-6)
+            far = neighbour_distances(Tree.build(xyz[kept], job), xyz, 1, job) > widest * (1 + 1e-6)
             self.gave_way("max_spacing", "keep", int(far.sum()))
-        if self.min_spacing and len(tree.points) > 1:
-            close = neighbour_distances(tree, tree.points, 2, job) < self.min_spacing * (1 - 1e-6)
-            self.gave_way("min_spacing", "the points that must be kept", int(close.sum()))
+        self.gave_way("min_spacing", "the points that must be kept", self.crowded(kept, xyz))
+
+    def crowded(self, kept: Array, xyz: Array | None = None) -> int:
+        """How many kept points are closer to another than `min_spacing`."""
+        if not self.min_spacing or np.count_nonzero(kept) < 2:
+            return 0
+        tree = Tree.build((self.tree.points if xyz is None else xyz)[kept], job := self.request.job)
+        gaps = neighbour_distances(tree, tree.points, 2, job)
+        return int(np.count_nonzero(gaps < self.min_spacing * (1 - 1e-6)))
 
     def _shapes(self, points: Array) -> Shapes:
         probes = np.ascontiguousarray(points[:: max(1, len(points) // SHARE_PROBES)])
         return Shapes.around(self.distinct.tree, probes, self.request.job)
 
-    def _account_for_strays(self, kept: Array) -> None:
-        request, shares = self.request, {}
+    def shares(self, kept: Array) -> dict[str, float]:
+        """Of isolated and of scattered points, in the input and among the kept."""
+        shares = {}
         for name, points in (
             ("input", self.distinct.tree.points),
             ("kept", self.tree.points[kept]),
         ):
             shapes = self._shapes(points)
-            isolated = shapes.isolated(request.point_spacing)
-            shares[f"isolated_{name}"] = round(float(isolated.mean()), 4)
-            shares[f"scattered_{name}"] = round(float((shapes.scattered() & ~isolated).mean()), 4)
-        request.statistics["shares"] = shares
-        if shares["isolated_kept"] > NOTABLE_SHARE and not request.given.get("drop_isolated"):
-            request.note(
-                f"isolated points are {shares['isolated_kept']:.0%} of those kept; "
-                "drop_isolated leaves them out"
-            )
-        if shares["scattered_kept"] > 10 * NOTABLE_SHARE:
-            request.note(
-                f"scattered points, such as vegetation, are {shares['scattered_kept']:.0%} of "
-                f"those kept and {shares['scattered_input']:.0%} of the input"
-            )
+            isolated, count = shapes.isolated(self.request.point_spacing), max(len(shapes.width), 1)
+            shares[f"isolated_{name}"] = float(isolated.sum() / count)
+            shares[f"scattered_{name}"] = float((shapes.scattered() & ~isolated).sum() / count)
+        return shares
+
+
+def _own_mask(request: Request) -> Array:
+    own = np.zeros(len(request.xyz), np.bool_)
+    own[request.totals.own] = True
+    return own
+
+
+def gave_way(request: Request, constraint: str, cause: str, points: int) -> None:
+    if points:
+        request.statistics.setdefault("gave_way", {})[constraint] = points
+        request.note(f"{constraint} gave way to {cause}, for {points:,} points")
+
+
+def note_isolated(request: Request, left_out: int) -> None:
+    if left_out:
+        request.statistics["isolated_points_left_out"] = left_out
+        request.note(f"{left_out:,} isolated points were left out")
+
+
+def note_shares(request: Request, shares: dict[str, float]) -> None:
+    request.statistics["shares"] = shares = {name: round(each, 4) for name, each in shares.items()}
+    if shares["isolated_kept"] > NOTABLE_SHARE and not request.given.get("drop_isolated"):
+        request.note(
+            f"isolated points are {shares['isolated_kept']:.0%} of those kept; "
+            "drop_isolated leaves them out"
+        )
+    if shares["scattered_kept"] > 10 * NOTABLE_SHARE:
+        request.note(
+            f"scattered points, such as vegetation, are {shares['scattered_kept']:.0%} of "
+            f"those kept and {shares['scattered_input']:.0%} of the input"
+        )

@@ -34,14 +34,15 @@ def thin_surface(constraints: Constraints, passes: int, held: list[Held]) -> Out
     refiner = refiner_for(constraints, required)
     # Protected duplicates take up the budget, but are one vertex.
     budget = constraints.budget and constraints.budget - int(required.sum()) + refiner.count
+    if tolerance:
+        held = [each.with_bound_from_noise(distinct, request) for each in held]
     at_vertices = [each.at(distinct.first) for each in held]
     if tolerance:
-        at_vertices = [each.with_bound_from_noise(distinct.tree, request) for each in at_vertices]
         refiner.measure = ErrorMeasure.bounding(refiner.measure.weights, at_vertices, tolerance)
         refiner.start()
         meet_tolerance(refiner, MARGIN * tolerance, passes)
     if budget is not None and (not tolerance or refiner.count > budget):
-        _spend_budget(refiner, min(budget, len(refiner.kept)), passes, at_vertices, request)
+        spend_budget(refiner, min(budget, len(refiner.kept)), passes, at_vertices, request)
     surface, kept = (
         refiner.surface(last=True),
         distinct.first_copies(refiner.kept) | constraints.protected,
@@ -64,7 +65,7 @@ def refiner_for(constraints: Constraints, required: Array) -> MeshRefiner:
     return MeshRefiner(distinct.tree, pinned, weights, min_spacing, request.job)
 
 
-def _spend_budget(
+def spend_budget(
     refiner: MeshRefiner, count: int, passes: int, held: list[Held], request: Request
 ) -> None:
     """Bounds that were given are met first, if they fit. Shape and attributes share the rest."""

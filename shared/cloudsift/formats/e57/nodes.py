@@ -1,6 +1,6 @@
 """Reading and writing the parts of an E57 file."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -59,8 +59,14 @@ def _buffers(image: Any, names: list[str]) -> tuple[Array, Any]:
     return block, buffers
 
 
-def read_columns(image: Any, points: Any, job: Job) -> dict[str, Array]:
-    """The numeric fields, each in the narrowest type that holds it."""
+def scans_of(image: Any) -> list[dict[str, Any]]:
+    """The parts of each."""
+    root = children(image.root())
+    return [*map(children, children(root["data3D"]).values())] if "data3D" in root else []
+
+
+def no_columns(points: Any) -> dict[str, Array]:
+    """The numeric fields, empty, each in the narrowest type that holds it."""
     types: dict[str, Any] = {}
     for name, node in prototype(points).items():
         if isinstance(node, libe57.IntegerNode):
@@ -68,20 +74,37 @@ def read_columns(image: Any, points: Any, job: Job) -> dict[str, Array]:
         elif isinstance(node, libe57.FloatNode | libe57.ScaledIntegerNode):
             single = isinstance(node, libe57.FloatNode) and node.precision() == libe57.E57_SINGLE
             types[name] = np.float32 if single else np.float64
-    columns = {name: np.empty(points.childCount(), dtype) for name, dtype in types.items()}
-    if points.childCount():
-        block, buffers = _buffers(image, list(types))
-        reader, at = points.reader(buffers), 0
-        try:
-            while at < points.childCount() and (count := reader.read()):
-                for values, row in zip(columns.values(), block, strict=True):
-                    values[at : at + count] = row[:count]
-                at += count
-                job.report("reading", at / points.childCount())
-        finally:
+    return {name: np.empty(0, dtype) for name, dtype in types.items()}
+
+
+def read_batches(image: Any, points: Any, job: Job) -> Iterator[dict[str, Array]]:
+    """At least one, which may be empty."""
+    empty, total = no_columns(points), points.childCount()
+    if not total:
+        yield empty
+        return
+    block, buffers = _buffers(image, list(empty))
+    reader, at = points.reader(buffers), 0
+    try:
+        while at < total and (count := reader.read()):
+            at += count
+            job.report("reading", at / total)
+            rows = zip(empty.items(), block, strict=True)
+            yield {name: row[:count].astype(like.dtype) for (name, like), row in rows}
+    finally:
+        with suppress(libe57.E57Exception):  # the file may have been closed over a fault
             reader.close()
-        if at < points.childCount():
-            raise FileError("it is truncated: a scan has fewer points than it claims")
+    if at < total:
+        raise FileError("it is truncated: a scan has fewer points than it claims")
+
+
+def read_columns(image: Any, points: Any, job: Job) -> dict[str, Array]:
+    count, at = points.childCount(), 0
+    columns = {name: np.empty(count, like.dtype) for name, like in no_columns(points).items()}
+    for batch in read_batches(image, points, job):
+        for name, values in batch.items():
+            columns[name][at : at + len(values)] = values
+        at += max(map(len, batch.values()), default=0)
     return columns
 
 
@@ -103,15 +126,27 @@ def field_for(image: Any, values: Array) -> Any:
 
 
 def write_columns(image: Any, points: Any, columns: Mapping[str, Array], job: Job) -> None:
-    block, buffers = _buffers(image, list(columns))
-    writer, total = points.writer(buffers), len(next(iter(columns.values())))
+    write_batches(image, points, list(columns), [columns], job)
+
+
+def write_batches(
+    image: Any, points: Any, names: list[str], batches: Iterable[Mapping[str, Array]], job: Job
+) -> None:
+    """Each batch has its columns in the order of `names`."""
+    block, buffers = _buffers(image, names)
+    writer, written = points.writer(buffers), 0
     try:
-        for start in range(0, max(total, 1), BATCH):
-            job.report("writing", start / max(total, 1))
-            count = min(BATCH, total - start)
-            for values, row in zip(columns.values(), block, strict=True):
-                row[:count] = values[start : start + count]
-            writer.write(count)
+        for columns in batches:
+            total = len(next(iter(columns.values())))
+            for start in range(0, total, BATCH):
+                job.report("writing", start / total)
+                count = min(BATCH, total - start)
+                for values, row in zip(columns.values(), block, strict=True):
+                    row[:count] = values[start : start + count]
+                writer.write(count)
+            written += total
+        if not written:
+            writer.write(0)
     finally:
         writer.close()
 

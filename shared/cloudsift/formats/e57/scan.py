@@ -1,5 +1,6 @@
 """One scan of an E57 file: its records and its pose."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,12 +28,16 @@ class Scan:
     """The range that the scanner can give, for colour and intensity."""
 
     @classmethod
-    def read(cls, image: Any, parts: dict[str, Any], job: Job) -> "Scan":
-        columns = nodes.read_columns(image, parts["points"], job)
+    def batches(cls, image: Any, parts: dict[str, Any], job: Job) -> Iterator["Scan"]:
+        return (cls.of(parts, each) for each in nodes.read_batches(image, parts["points"], job))
+
+    @classmethod
+    def of(cls, parts: dict[str, Any], columns: dict[str, Array]) -> "Scan":
+        """With all of its records, or some."""
         if not any(set(names) <= columns.keys() for names in (CARTESIAN, SPHERICAL)):
             raise FileError("a scan has no coordinates")
         state = columns.get(
-            STATES[CARTESIAN[0] not in columns], np.zeros(parts["points"].childCount())
+            STATES[CARTESIAN[0] not in columns], np.zeros(len(next(iter(columns.values()))))
         )
         return cls(
             columns, np.flatnonzero(state == 0), *_pose(parts.get("pose")), _limits(parts, columns)

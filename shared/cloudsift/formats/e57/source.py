@@ -1,20 +1,21 @@
 """An E57 file: all scans as one cloud, with their poses applied."""
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cloudsift.cloud import Cloud
-from cloudsift.core.arrays import Array
 from cloudsift.core.crs import as_wkt, units_of
 from cloudsift.core.job import Job
 from cloudsift.core.units import Units
 from cloudsift.errors import FileError
 from cloudsift.formats.e57 import nodes
 from cloudsift.formats.e57.merging import merged
-from cloudsift.formats.e57.nodes import children, libe57, utils
+from cloudsift.formats.e57.nodes import children
+from cloudsift.formats.e57.saving import Columns, edited, save_copy
 from cloudsift.formats.e57.scan import Scan
 from cloudsift.formats.meaning import cloud_of
 from cloudsift.formats.source import Edit, Source
@@ -31,41 +32,61 @@ CREATED = {
 }  # all that `create` puts into the root
 
 
+@dataclass(frozen=True)
+class Contents:
+    """What a file says of itself, checked."""
+
+    crs: str
+    units: Units | None
+    notes: list[str]
+    only_here: list[str]
+
+    @classmethod
+    def of(cls, image: Any, path: Path) -> "Contents":
+        root, notes, most_points = children(image.root()), [], DENSEST_PACKING * path.stat().st_size
+        for parts in nodes.scans_of(image):
+            if "points" not in parts or parts["points"].childCount() > most_points:
+                raise FileError("it is damaged: a scan claims more points than it can hold")
+            points = parts["points"]
+            if unread := nodes.prototype(points).keys() - nodes.no_columns(points).keys():
+                notes.append(f"fields of text are left out: {', '.join(sorted(unread))}")
+        crs = root["coordinateMetadata"].value() if "coordinateMetadata" in root else ""
+        prefixes = map(image.extensionsPrefix, range(image.extensionsCount()))
+        is_ours = "cloudsift" in prefixes and root.keys() == CREATED
+        images = ["the images"] * bool("images2D" in root and root["images2D"].childCount())
+        system = _system(crs.strip() and crs, is_ours, notes)
+        return cls(*system, notes, [*images, "the scans' poses and descriptions"])
+
+    def placed(self, cloud: Cloud) -> Cloud:
+        return replace(cloud, crs=self.crs, units=self.units)
+
+
+def _system(crs: str, is_ours: bool, notes: list[str]) -> tuple[str, Units | None]:
+    """E57 is in metres, whatever its CRS says; but cloudsift 0.1.0 wrote feet as they came."""
+    metres, own = Units.named("m"), units_of(crs) if crs else None
+    if own is None:
+        return crs, metres
+    if own == metres or own.geographic or is_ours:
+        return crs, None
+    notes.append(
+        "E57 is in metres, although its coordinate system is not; if the coordinates are not "
+        "either, set units"
+    )
+    return as_wkt(crs, metres), None
+
+
 class E57Source(Source):
     def __init__(self, path: Path, job: Job) -> None:
         super().__init__()
-        self._path, self._scans = path, []
-        most_points = DENSEST_PACKING * path.stat().st_size
+        self._path = path
         with nodes.opened(path, "r") as image:
-            root = children(image.root())
-            for scan in children(root["data3D"]).values() if "data3D" in root else ():
-                parts = children(scan)
-                if "points" not in parts or parts["points"].childCount() > most_points:
-                    raise FileError("it is damaged: a scan claims more points than it can hold")
-                self._scans.append(found := Scan.read(image, parts, job))
-                if unread := nodes.prototype(parts["points"]).keys() - found.columns.keys():
-                    self.notes.append(f"fields of text are left out: {', '.join(sorted(unread))}")
-            crs = root["coordinateMetadata"].value() if "coordinateMetadata" in root else ""
-            prefixes = map(image.extensionsPrefix, range(image.extensionsCount()))
-            is_ours = "cloudsift" in prefixes and root.keys() == CREATED
-            if "images2D" in root and root["images2D"].childCount():
-                self.only_here.append("the images")
-        self.only_here.append("the scans' poses and descriptions")
-        cloud = cloud_of(merged(self._scans, self.notes), path.name)
-        self.cloud = self._placed(cloud, crs.strip() and crs, is_ours)
-
-    def _placed(self, cloud: Cloud, crs: str, is_ours: bool) -> Cloud:
-        """E57 is in metres, whatever its CRS says; but cloudsift 0.1.0 wrote feet as they came."""
-        metres, own = Units.named("m"), units_of(crs) if crs else None
-        if own is None:
-            return replace(cloud, crs=crs, units=metres)
-        if own == metres or own.geographic or is_ours:
-            return replace(cloud, crs=crs)
-        self.notes.append(
-            "E57 is in metres, although its coordinate system is not; if the coordinates are not "
-            "either, set units"
-        )
-        return replace(cloud, crs=as_wkt(crs, metres))
+            contents = Contents.of(image, path)
+            self._scans = [
+                Scan.of(parts, nodes.read_columns(image, parts["points"], job))
+                for parts in nodes.scans_of(image)
+            ]
+        self.notes, self.only_here = contents.notes, contents.only_here
+        self.cloud = contents.placed(cloud_of(merged(self._scans, self.notes), path.name))
 
     def describe(self) -> dict[str, Any]:
         return {"format": "E57", "scans": len(self._scans)}
@@ -74,50 +95,12 @@ class E57Source(Source):
         return edit.positions is None and super().can_save(suffix, edit)
 
     def save(self, path: Path, suffix: str, edit: Edit, job: Job) -> None:
-        with nodes.opened(self._path, "r") as source, nodes.opened(path, "w") as target:
-            spaces = {
-                source.extensionsPrefix(at): source.extensionsUri(at)
-                for at in range(source.extensionsCount())
-            }
-            for prefix, uri in ({"cloudsift": nodes.EXTENSIONS["cloudsift"]} | spaces).items():
-                target.extensionsAdd(prefix, uri)
-            root = children(source.root())
-            others = {name: node for name, node in root.items() if name != "data3D"}
-            nodes.copy_into(target.root(), others, target, job)
-            target.root().set("data3D", scans := libe57.VectorNode(target, True))
-            first = 0
-            for number, scan in enumerate(self._scans):
-                part = slice(*np.searchsorted(edit.indices, [first, first + len(scan.valid)]))
-                fields = {f"cloudsift:{name}": values[part] for name, values in edit.fields.items()}
-                scans.append(copy := libe57.StructureNode(target))
-                original = children(utils.get_node(root["data3D"], number))
-                rows = scan.valid[edit.indices[part] - first]
-                _save_scan(scan, rows, fields, original, copy, target, job)
-                first += len(scan.valid)
+        firsts = np.cumsum([0, *(len(scan.valid) for scan in self._scans)])
 
+        def records_of(number: int, *_: Any) -> Iterator[Columns]:
+            part = slice(*np.searchsorted(edit.indices, firsts[number : number + 2]))
+            scan, indices = self._scans[number], edit.indices[part] - firsts[number]
+            fields = {name: values[part] for name, values in edit.fields.items()}
+            yield edited(scan, indices, fields, keeps_all=len(indices) == len(scan.valid))
 
-def _save_scan(
-    scan: Scan,
-    rows: Array,
-    fields: dict[str, Array],
-    original: dict[str, Any],
-    copy: Any,
-    image: Any,
-    job: Job,
-) -> None:
-    if len(rows) == len(scan.valid):  # nothing was dropped, so the empty records stay too
-        count = original["points"].childCount()
-        for name, values in fields.items():
-            fields[name] = np.zeros(count, values.dtype)
-            fields[name][rows] = values
-        rows = np.arange(count)
-    # The grouping schemes index records by position, so they would be stale.
-    stale = ("points", "pointGroupingSchemes")
-    unchanged = {name: node for name, node in original.items() if name not in stale}
-    nodes.copy_into(copy, unchanged, image, job)
-    columns = {name: values[rows] for name, values in scan.columns.items() if name not in fields}
-    described = nodes.prototype(original["points"])
-    layout = {name: utils.copy_node(described[name], image)[0] for name in columns}
-    layout |= {name: nodes.field_for(image, values) for name, values in fields.items()}
-    copy.set("points", points := nodes.new_points(image, layout))
-    nodes.write_columns(image, points, columns | fields, job)
+        save_copy(self._path, path, records_of, job)

@@ -59,16 +59,31 @@ class NewLas:
         values = portably_named(values, notes, longest=32, spaces=True)
         return cls(header, values, misfits)
 
+    def widening(self) -> Widening:
+        dtypes = {name: each.dtype for name, each in self.values.items()}
+        return Widening(self.header, dict.fromkeys(RETURNS, np.dtype("u1")) | dtypes)
+
+    def records(self, xyz: Array, rows: slice) -> Array:
+        records = np.zeros((len(xyz[rows]), self.header["record_size"]), np.uint8)
+        set_coordinates(records, self.header, xyz[rows])
+        single: dict[str, Array] = dict.fromkeys(RETURNS, np.ones(len(records), "u1"))
+        values = {name: each[rows] for name, each in self.values.items()}
+        return self.widening().apply(records, single | values)
+
 
 def rescaled(values: Mapping[str, Array], notes: list[str]) -> dict[str, Array]:
     """Colour and intensity in LAS's 16 bits."""
     return colours_at(values, 65535) | intensity_within(values, 0, 65535, notes)
 
 
+def unplaced_note(points: int) -> list[str]:
+    return [f"LAS cannot hold the {points:,} points without coordinates"] if points else []
+
+
 def with_coordinates(cloud: Cloud, notes: list[str]) -> Cloud:
     if (finite := np.isfinite(cloud.xyz).all(axis=1)).all():
         return cloud
-    notes.append(f"LAS cannot hold the {(~finite).sum():,} points without coordinates")
+    notes += unplaced_note(int((~finite).sum()))
     return cloud.subset(np.flatnonzero(finite))
 
 
@@ -77,17 +92,10 @@ def create(
 ) -> None:
     cloud = with_coordinates(cloud, notes)
     new = NewLas.of(cloud, notes, like)
-    header, values = new.header, dict.fromkeys(RETURNS, np.ones(len(cloud), "u1")) | new.values
-    widening = Widening(header, {name: each.dtype for name, each in values.items()})
-    with writing(path, suffix, widening.header, job, notes) as writer:
+    with writing(path, suffix, new.widening().header, job, notes) as writer:
         for start in range(0, len(cloud), BATCH):
             job.report("writing", start / len(cloud))
-            part = slice(start, start + BATCH)
-            records = np.zeros((len(cloud.xyz[part]), header["record_size"]), np.uint8)
-            set_coordinates(records, header, cloud.xyz[part])
-            writer.write(
-                widening.apply(records, {name: each[part] for name, each in values.items()})
-            )
+            writer.write(new.records(cloud.xyz, slice(start, start + BATCH)))
 
 
 def _fits(values: Array, name: str, header: LasHeader) -> bool:

@@ -19,6 +19,7 @@ from cloudsift.formats.las.compression import (
 from cloudsift.formats.las.header import LASZIP, RECORD_SIZES, LasHeader, Vlr
 
 BATCH = 400_000  # a multiple of LAZ's usual chunk, and well under a second's work
+LARGEST_CHUNK = 10 * BATCH  # that is decoded in one piece
 LARGEST_STEP = 2**31 - 2  # of a coordinate
 TIME_AT = 22  # from point format 6
 
@@ -46,6 +47,16 @@ def set_coordinates(records: Array, header: LasHeader, xyz: Array) -> None:
         column(records, 4 * axis, "<i4")[:] = steps
 
 
+def count_returns(records: Array, header: LasHeader) -> Array:
+    return np.bincount(records[:, 14] & (15 if header.point_format >= 6 else 7), minlength=16)
+
+
+def compression_settings(header: LasHeader, variable: bool = False) -> Any:
+    """With chunks of one size, unless `variable`."""
+    extra = header["record_size"] - RECORD_SIZES[header.point_format]
+    return lazrs.LazVlr.new_for_compression(header.point_format, extra, variable)
+
+
 class RecordReader:
     """`header` must have been checked against the file."""
 
@@ -58,7 +69,7 @@ class RecordReader:
         if threads > 1 and settings[0] != UNCHUNKED:
             # The parallel reader sets aside memory for a whole chunk, whatever size is claimed.
             parallel = all(
-                count <= 10 * BATCH for count, _ in chunk_table(stream, header, settings)
+                count <= LARGEST_CHUNK for count, _ in chunk_table(stream, header, settings)
             )
         stream.seek(header["points_at"])
         kind = lazrs.ParLasZipDecompressor if parallel else lazrs.LasZipDecompressor
@@ -96,17 +107,18 @@ class RecordWriter:
         self._times, self._counts_times = [np.inf, -np.inf], bool(index) or header.minor >= 5
         self._compressor: Any = None
         if compress:
-            extra = header["record_size"] - RECORD_SIZES[header.point_format]
-            self._settings = lazrs.LazVlr.new_for_compression(
-                header.point_format, extra, bool(index)
-            )
+            self._settings = compression_settings(header, variable=bool(index))
             header.vlrs.append(Vlr(*LASZIP, bytes(self._settings.record_data()), b"lazrs"))
         stream.write(header.to_bytes())
         if compress:
-            kind = lazrs.ParLasZipCompressor if threads > 1 or index else lazrs.LasZipCompressor
-            with compressing():
-                self._compressor = kind(stream, self._settings)
-                self._compressor.reserve_offset_to_chunk_table()
+            self._compressor = self._start_compressing(parallel=threads > 1 or bool(index))
+
+    def _start_compressing(self, parallel: bool) -> Any:
+        kind = lazrs.ParLasZipCompressor if parallel else lazrs.LasZipCompressor
+        with compressing():
+            compressor = kind(self._stream, self._settings)
+            compressor.reserve_offset_to_chunk_table()
+        return compressor
 
     def write(self, records: Array) -> None:
         if not len(records):
@@ -125,9 +137,11 @@ class RecordWriter:
         self._close()
 
     def _count(self, records: Array) -> None:
+        self._returns += count_returns(records, self._header)
+        self._widen_bounds(records)
+
+    def _widen_bounds(self, records: Array) -> None:
         header = self._header
-        numbers = records[:, 14] & (15 if header.point_format >= 6 else 7)
-        self._returns += np.bincount(numbers, minlength=16)
         for axis in range(3 if len(records) else 0):
             steps = column(records, 4 * axis, "<i4")
             ends = np.array([steps.min(), steps.max()]) * header["scale"][axis]

@@ -4,7 +4,7 @@ import io
 import re
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -25,14 +25,18 @@ CONNECTIVITY = {"face", "edge", "tristrips", "range_grid"}
 
 
 class PlySource(Source):
-    def __init__(self, path: Path, job: Job) -> None:
+    def __init__(self, path: Path, job: Job, data: bytes | None = None) -> None:
+        """`data` stands in for the file's bytes."""
         super().__init__()
-        self._types: dict[str, np.dtype[Any]] = {}
+        self.widened: list[str] = []
+        self.types: dict[str, np.dtype[Any]] = {}
         """Of text: a type for each property that holds its values as they are written."""
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # numpy's, about the empty lists of a mesh
-                self._ply, is_regular = job.call("reading", lambda: self._read(path))
+                self._ply, is_regular = job.call(
+                    "reading", lambda: self._read(data or path.read_bytes())
+                )
         except (plyfile.PlyParseError, ValueError, OverflowError, StopIteration) as error:
             raise FileError(f"it is truncated or damaged ({error})") from None
         ply = self._ply
@@ -47,18 +51,11 @@ class PlySource(Source):
         if is_regular and len(plain) == len(names) and not self.notes:
             self.plain_table = PlainTable(titles, is_text=ply.text)
         self.only_here += [f"the list {name}" for name in names if name not in plain]
-        if links := [
-            f"{each.count:,} {each.name} elements"
-            for each in ply
-            if each.name in CONNECTIVITY and each.count
-        ]:
-            self.notes.append(
-                f"it is a mesh, read as its vertices: {', '.join(links)} are left out"
-            )
+        self.notes += mesh_note({each.name: each.count for each in ply})
 
-    def _read(self, path: Path) -> tuple[Any, bool]:
+    def _read(self, raw: bytes) -> tuple[Any, bool]:
         """Also whether the file keeps strictly to the format."""
-        data = raw = path.read_bytes()
+        data = raw
         if not raw.startswith(b"ply") and len(raw) > 3:  # an editor may have saved it
             data = raw[3:] if raw.startswith(b"\xef\xbb\xbf") else Text.decode(raw).data
         self._header = header = Header.read(data)
@@ -94,38 +91,52 @@ class PlySource(Source):
         if surplus > 0 and len(filled) > 1:
             raise FileError(f"it has {surplus:,} lines more than its header counts")
         if surplus > 0 and filled:
-            claimed, filled[0].count = filled[0].count, filled[0].count + surplus
-            self.notes.append(
-                f"the header counts {claimed:,} points, but all {claimed + surplus:,} were read"
-            )
+            self.notes += surplus_note(filled[0].count, surplus)
+            filled[0].count += surplus
 
     def _settle_types(self, vertices: Array, declared: np.dtype[Any]) -> None:
         names = [name for name in declared.names or () if declared[name].kind != "O"]
-        self._types = {name: type_that_holds(vertices[name], declared[name]) for name in names}
-        self.notes += widened_note([name for name in names if self._types[name] != declared[name]])
+        self.types = {name: type_that_holds(vertices[name], declared[name]) for name in names}
+        self.widened = [name for name in names if self.types[name] != declared[name]]
+        self.notes += widened_note(self.widened)
 
     def _values(self, name: str) -> Array:
         values = self._vertices[name]
         is_axis = name in (self._own[axis] for axis in AXES)
-        return values if is_axis else values.astype(self._types.get(name, values.dtype), copy=False)
+        return values if is_axis else values.astype(self.types.get(name, values.dtype), copy=False)
 
     def describe(self) -> dict[str, Any]:
         return {"format": "PLY, " + ("text" if self._ply.text else "binary")}
 
-    def save(self, path: Path, suffix: str, edit: Edit, job: Job) -> None:
+    def write_vertices(self, stream: BinaryIO, edit: Edit, total: int | None, job: Job) -> None:
+        """As part of a file with no other element. The first part knows the `total`."""
+        written, header, columns = self._edited(edit)
+        if total is not None:
+            stream.write(re.sub(rb"(?m)^(element vertex) \d+$", rb"\1 %d" % total, header) + b"\n")
+        if written.text:
+            write_rows(stream, columns, " ", job)
+        else:
+            vertex = written["vertex"]
+            stream.write(vertex.data.astype(vertex.dtype(written.byte_order)).tobytes())
+
+    def _edited(self, edit: Edit) -> tuple[Any, bytes, list[Array]]:
+        """The new file, its header, and its columns as text should show them."""
         vertices, own = self._vertices[edit.indices], self._own
         columns = {name: vertices[name] for name in vertices.dtype.names or ()}
         new = {own.get(name, f"scalar_{name}"): values for name, values in edit.fields.items()}
         if edit.positions is not None:
             new |= {own[axis]: edit.positions[:, at] for at, axis in enumerate(AXES)}
-        typed = {name: columns[name].astype(dtype) for name, dtype in self._types.items()}
+        typed = {name: columns[name].astype(dtype) for name, dtype in self.types.items()}
         written = self._with_vertices(as_records(columns | typed | new))
         columns |= {name: each for name, each in typed.items() if each.dtype.kind != "f"} | new
-        header = self._header.unmasked(written.header.encode())
+        return written, self._header.unmasked(written.header.encode()), list(columns.values())
+
+    def save(self, path: Path, suffix: str, edit: Edit, job: Job) -> None:
+        written, header, columns = self._edited(edit)
         with path.open("wb") as stream:
             if written.text and len(written.elements) == 1 and not self.only_here:
                 stream.write(header + b"\n")  # plyfile would print eighteen digits
-                write_rows(stream, list(columns.values()), " ", job)
+                write_rows(stream, columns, " ", job)
             else:
                 job.call("writing", lambda: written.write(stream))
                 with path.open("rb+") as again:  # plyfile may have closed the stream
@@ -142,6 +153,16 @@ class PlySource(Source):
         elements = [plyfile.PlyElement.describe(records, "vertex", *types, ply["vertex"].comments)]
         elements += [each for each in ply if each.name not in CONNECTIVITY | {"vertex"}]
         return plyfile.PlyData(elements, ply.text, ply.byte_order, ply.comments, ply.obj_info)
+
+
+def mesh_note(counts: dict[str, int]) -> list[str]:
+    links = [f"{n:,} {name} elements" for name, n in counts.items() if name in CONNECTIVITY and n]
+    return [f"it is a mesh, read as its vertices: {', '.join(links)} are left out"] if links else []
+
+
+def surplus_note(claimed: int, surplus: int) -> list[str]:
+    note = f"the header counts {claimed:,} points, but all {claimed + surplus:,} were read"
+    return [note] if surplus else []
 
 
 def _emptied(header: bytes) -> bytes:

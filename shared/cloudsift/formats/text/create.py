@@ -18,13 +18,15 @@ def create(cloud: Cloud, path: Path, suffix: str, job: Job, notes: list[str]) ->
             stream.write(b"%d\n" % len(cloud))
             write_scanner_rows(stream, cloud, (-2048, 2047), job, notes)
             return
-        separator = "," if suffix == ".csv" else " "
+        write_table(stream, cloud, suffix, True, job)
+
+
+def write_table(stream: BinaryIO, cloud: Cloud, suffix: str, titled: bool, job: Job) -> None:
+    separator = "," if suffix == ".csv" else " "
+    if titled:
         names = [name if separator == "," else word(name) for name in (*AXES, *cloud.loaders)]
-        titles = separator.join(safe_text(name, separator) for name in names)
-        stream.write(f"{titles}\n".encode())
-        write_rows(
-            stream, [*cloud.xyz.T, *(load() for load in cloud.loaders.values())], separator, job
-        )
+        stream.write(f"{separator.join(safe_text(name, separator) for name in names)}\n".encode())
+    write_rows(stream, [*cloud.xyz.T, *(load() for load in cloud.loaders.values())], separator, job)
 
 
 def write_scanner_rows(

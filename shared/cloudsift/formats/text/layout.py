@@ -33,26 +33,23 @@ class Layout:
     naming: Naming
     parsed: Text
     """The text to take cells from. It has the same length as that of the file."""
+    has_remarks: bool
 
     @classmethod
     def find(cls, text: Text, columns: str | None, expects_count: bool) -> "Layout":
         lines = _sample(text)
         if not lines:
             raise FileError("it is empty")
-        if b"#" in text.data and (error := SPREADSHEET_ERROR.search(text.data)):
-            raise FileError(
-                f"line {text.line_number(error.end()):,} starts with {error[1].decode()}"
-            )
+        _check_for_errors(text)
         dialect = sniff(
             [line for _, line in lines[-SAMPLE_LINES:] if not COMMENT.match(line)], text
         )
         first = _first_row(lines, dialect)
-        if dialect.separator == " " and any(
+        has_remarks = dialect.separator == " " and any(
             REMARK.search(line.encode()) for _, line in lines[first:]
-        ):
-            start = lines[first][0]
-            text = replace(text, data=text.data[:start] + REMARK.sub(rb"\1 ", text.data[start:]))
-            lines = _sample(text)
+        )
+        if has_remarks:
+            lines = _sample(text := _with_remarks_apart(text, lines[first][0]))
         rows, width = _rows(lines[first:], dialect)
         table = [Column.of([row[at] for row in rows], dialect) for at in range(width)]
         header = find_header(
@@ -76,9 +73,24 @@ class Layout:
             names.append("Code")  # which only some rows have
         kinds = kinds_of(names, has_text(len(names) - 1), dialect, table)
         start = lines[first][0] if rows else len(text.data)
-        return cls(
-            dialect, start, names, kinds, header, counts[-1] if counts else None, naming, text
-        )
+        count_line = counts[-1] if counts else None
+        return cls(dialect, start, names, kinds, header, count_line, naming, text, has_remarks)
+
+    def of_part(self, text: Text, is_first: bool) -> "Layout":
+        """For some whole lines of a file, of which only the start was read to find it."""
+        _check_for_errors(text)
+        part = self if is_first else replace(self, start=0, count_line=None)
+        parsed = _with_remarks_apart(text, part.start) if self.has_remarks else text
+        return replace(part, parsed=parsed)
+
+
+def _check_for_errors(text: Text) -> None:
+    if b"#" in text.data and (error := SPREADSHEET_ERROR.search(text.data)):
+        raise FileError(f"line {text.line_number(error.end()):,} starts with {error[1].decode()}")
+
+
+def _with_remarks_apart(text: Text, start: int) -> Text:
+    return replace(text, data=text.data[:start] + REMARK.sub(rb"\1 ", text.data[start:]))
 
 
 def _rows(lines: list[tuple[int, str]], dialect: Dialect) -> tuple[list[list[str]], int]:

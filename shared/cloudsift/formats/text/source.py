@@ -1,10 +1,11 @@
 """A table of points in text. Kept lines are written back as they came."""
 
 import re
+from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -26,15 +27,26 @@ OTHER_CODE_PAGE = "its text is not UTF-8, so it was read as Windows-1252"
 class TextSource(Source):
     def __init__(self, path: Path, job: Job, columns: str | None = None) -> None:
         super().__init__()
-        self._suffix = path.suffix.lower()
-        self._text = text = Text.decode(path.read_bytes())
-        self._layout = layout = Layout.find(text, columns, self._suffix == ".pts")
+        text = Text.decode(path.read_bytes())
+        layout = Layout.find(text, columns, path.suffix.lower() == ".pts")
+        self._hold(path, text, layout, job)
+        self.notes += layout.naming.notes
+        self.notes += check_counts(self.counts, len(self.cloud), layout, lambda _: text)
+
+    @classmethod
+    def of_part(cls, path: Path, text: Text, layout: Layout, job: Job) -> "TextSource":
+        Source.__init__(part := cls.__new__(cls))
+        part._hold(path, text, layout, job)
+        return part
+
+    def _hold(self, path: Path, text: Text, layout: Layout, job: Job) -> None:
+        self._suffix, self._text, self._layout = path.suffix.lower(), text, layout
         self._rows = rows = parse_rows(
             layout.parsed, layout.start, len(text.data), layout.dialect, layout.kinds, job
         )
-        self._counts = [(0, *layout.count_line), *rows.counts] if layout.count_line else rows.counts
-        self.notes += layout.naming.notes
-        self._check_counts()
+        self.counts = [(0, *layout.count_line), *rows.counts] if layout.count_line else rows.counts
+        self.has_gaps = bool(np.isnan(rows.values[-1]).any())
+        """Whether the last cell of some row is empty."""
         xyz = np.stack([rows.values[layout.names.index(axis)] for axis in AXES], axis=1)
         loaders = {
             name: partial(self._column, at)
@@ -44,21 +56,6 @@ class TextSource(Source):
         self.cloud = Cloud(
             xyz, loaders, path.name, units=layout.naming.units, depth=layout.naming.depth
         )
-
-    def _check_counts(self) -> None:
-        """A count line starts each scan of a PTS file, and some other exports."""
-        counts, total = self._counts, len(self._rows.spans)
-        if counts and not self._layout.count_line:
-            raise bad_row(self._text, counts[0][1], TOO_FEW, 1, len(self._layout.names))
-        for (first, at, claimed), last in zip(
-            counts, [*(each[0] for each in counts[1:]), total], strict=False
-        ):
-            said = f"line {self._text.line_number(at):,} gives a count of {claimed:,}, "
-            said += f"but {last - first:,} points follow"
-            if claimed > last - first:
-                raise FileError(f"it may be truncated: {said}")
-            if claimed < last - first:
-                self.notes.append(f"{said}; all were read")
 
     def _column(self, at: int) -> Array:
         if self._rows.is_text[at]:
@@ -110,7 +107,7 @@ class TextSource(Source):
         layout = self._layout
         appendable = layout.header and layout.header.lines_up and suffix != ".pts"
         if appendable and edit.fields and layout.dialect.separator == " ":  # it has no empty cells
-            full = layout.kinds[-1] != REST_OF_LINE and not np.isnan(self._rows.values[-1]).any()
+            full = layout.kinds[-1] != REST_OF_LINE and not self.has_gaps
             appendable = full and layout.header and layout.header.written == len(layout.names)
         replaces = any(map(self.cloud.spelling, edit.fields))
         return (
@@ -120,19 +117,27 @@ class TextSource(Source):
         )
 
     def save(self, path: Path, suffix: str, edit: Edit, job: Job) -> None:
+        starts = np.searchsorted(edit.indices, [first for first, _, _ in self._rows.counts])
+        scans = iter(np.diff([0, *starts.tolist(), len(edit.indices)]).tolist())
+        with path.open("wb") as stream:
+            self.write_preamble(stream, next(scans), edit)
+            self.write_lines(stream, edit, scans, job)
+
+    def write_preamble(self, stream: BinaryIO, count: int, edit: Edit) -> None:
+        stream.write(self._text.mark + self._text.encode(self._preamble(count, list(edit.fields))))
+
+    def write_lines(self, stream: BinaryIO, edit: Edit, scans: Iterator[int], job: Job) -> None:
+        """`scans` gives the new number for each count line among them."""
         text, found = self._text, LINE_END.search(self._text.data)
         line_end = found[0] if found else b"\n"
         firsts = [0, *(first for first, _, _ in self._rows.counts), len(self.cloud)]
-        bounds = np.searchsorted(edit.indices, firsts).tolist()
-        with path.open("wb") as stream:
-            stream.write(text.mark + text.encode(self._preamble(bounds[1], list(edit.fields))))
-            for scan, (first, last) in enumerate(pairwise(bounds)):
-                if scan:
-                    stream.write(text.encode(b"%d" % (last - first) + line_end))
-                for start in range(first, last, BATCH):
-                    job.report("writing", start / len(edit.indices))
-                    part = slice(start, min(start + BATCH, last))
-                    stream.write(text.encode(line_end.join([*self._lines(edit, part), b""])))
+        for scan, (first, last) in enumerate(pairwise(np.searchsorted(edit.indices, firsts))):
+            if scan:
+                stream.write(text.encode(b"%d" % next(scans) + line_end))
+            for start in range(first, last, BATCH):
+                job.report("writing", start / len(edit.indices))
+                part = slice(start, min(start + BATCH, last))
+                stream.write(text.encode(line_end.join([*self._lines(edit, part), b""])))
 
     def _preamble(self, count: int, added: list[str]) -> bytes:
         layout = self._layout
@@ -169,6 +174,26 @@ class TextSource(Source):
             )
             lines = [line + separator + cell for line, cell in zip(lines, cells, strict=True)]
         return lines
+
+
+def check_counts(
+    counts: list[tuple[int, int, int]], total: int, layout: Layout, text_of: Callable[[int], Text]
+) -> list[str]:
+    """A count line starts each scan of a PTS file, and some other exports. Returns warnings.
+
+    `text_of` gives the text that holds each of them.
+    """
+    if counts and not layout.count_line:
+        raise bad_row(text_of(0), counts[0][1], TOO_FEW, 1, len(layout.names))
+    notes, ends = [], [*(each[0] for each in counts[1:]), total]
+    for number, ((first, at, claimed), last) in enumerate(zip(counts, ends, strict=False)):
+        if claimed != last - first:
+            said = f"line {text_of(number).line_number(at):,} gives a count of {claimed:,}, "
+            said += f"but {last - first:,} points follow"
+            if claimed > last - first:
+                raise FileError(f"it may be truncated: {said}")
+            notes.append(f"{said}; all were read")
+    return notes
 
 
 def _of_width(line: bytes, separator: bytes, width: int, last_spills: bool) -> bytes:

@@ -1,102 +1,131 @@
-"""The last pass: the input again, with each point's result, to the output."""
+"""From the tiles' results back to the pieces of the input: what to write of each."""
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from pathlib import Path
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from cloudsift.cloud import COLOUR, Cloud
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
-from cloudsift.formats.las.extra_bytes import Widening
-from cloudsift.formats.las.records import set_coordinates
-from cloudsift.formats.las.writers import writing
-from cloudsift.formats.output import type_of, whole_file
+from cloudsift.formats.las.conversion import telling_points
+from cloudsift.formats.source import Edit
 from cloudsift.operations.declaration import Operation
 from cloudsift.running.preparing.protection import lost_key_points, protected_by
 from cloudsift.running.tiles.census import screen
 from cloudsift.running.tiles.cutting import Cut
-from cloudsift.running.tiles.inputs import Batch, Inputs
-from cloudsift.running.tiles.tin_mesh import MeshVertices
+from cloudsift.running.tiles.inputs import Piece
+from cloudsift.running.tiles.scratch import Scratch
+from cloudsift.running.tiles.tile import Run
 
 
-class Results:
-    """Those of one run over tiles, read back a batch at a time."""
+class Share(NamedTuple):
+    """What one run over tiles holds for one piece."""
 
-    def __init__(self, cut: Cut) -> None:
-        self.run, self._owned, self._spare = cut.run, cut.owned, cut.spare_noise
-        self._read: Counter[int] = Counter()
-        self.kept_points = 0
+    owned: Array
+    spare_noise: int
+    """How many of its noise points the budget has room for."""
 
-    def fill(self, batch: Batch, kept: Array, fields: dict[str, Array]) -> Array:
-        """Gives the rows that the method worked on, and moves their coordinates if it did."""
-        screening, usable = screen(batch, self.run.given, self.run.census.piles)
-        kept[screening.protected_noise] = kept[screening.noise[: self._spare]] = True
-        self._spare = max(self._spare - len(screening.noise), 0)
-        for tile, count in self._owned[batch.number].items():
-            results = np.load(self.run.scratch.folder / f"result-{tile}", mmap_mode="r")
-            results = results[self._read[tile] : self._read[tile] + count]
-            self._read[tile] += count
-            rows = results["index"] - batch.first
-            for name, values in (fields | {"kept": kept, "xyz": batch.cloud.xyz}).items():
-                if name in results.dtype.names:
-                    values[rows] = results[name]
-        for rows in (usable, screening.noise, screening.protected_noise):
-            self.kept_points += int(kept[rows].sum())
-        return usable
+    @classmethod
+    def for_each_piece(cls, cut: Cut) -> list["Share"]:
+        before = np.cumsum([0, *(each.noise for each in cut.dealt)]).tolist()
+        pairs = zip(cut.dealt, before, strict=False)
+        return [cls(each.owned, max(cut.spare_noise - noise, 0)) for each, noise in pairs]
 
 
+class Assembled(NamedTuple):
+    written: int
+    kept: int
+    kept_by_run: list[int]
+    lost_key_points: int
+    unplaced: int
+    telling: Cloud | None
+    """For a conversion to LAS, which leaves out the `unplaced` points."""
+
+
+@dataclass(frozen=True)
 class Assembly:
-    """`parts` has one run for the whole cloud, or one for each group of classes."""
+    """There is one run for the whole cloud, or one for each group of classes."""
 
-    def __init__(self, operation: Operation, given: dict[str, Any], parts: Sequence[Results]):
-        self._operation, self._given, self._parts = operation, given, parts
-        self.kept_points = self.lost_key_points = 0
-        self.notes: list[str] = []
-        self.vertices = MeshVertices(str(given["mesh"])) if given.get("mesh") else None
+    operation: Operation
+    given: dict[str, Any]
+    runs: Sequence[Run]
+    scratch: Scratch
 
-    def write(self, inputs: Inputs, targets: Sequence[Path], job: Job) -> None:
-        """One target for each input, or one for them all."""
-        dtypes = {each.name: np.dtype(each.dtype) for each in self._operation.fields(self._given)}
-        for number, target in enumerate(targets):
-            widening = Widening(inputs.layouts[number], dtypes)
-            batches = inputs.batches("writing", number if len(targets) > 1 else None)
-            with (
-                whole_file(target) as partial,
-                writing(partial, type_of(target), widening.header, job, self.notes) as writer,
-            ):
-                for records in self._records(batches, widening):
-                    writer.write(records)
+    def edit(self, piece: int) -> Edit:
+        return self.scratch.load(f"edit.{piece}")
 
-    def _records(self, batches: Iterator[Batch], widening: Widening) -> Iterator[Array]:
-        operation, given = self._operation, self._given
-        for batch in batches:
-            kept, fields = self._results(batch)
-            if given.get(operation.moves_points):
-                set_coordinates(batch.records, widening.header, batch.cloud.xyz)
-            records = widening.apply(batch.records, fields)
-            yield records[kept] if operation.drops_points(given) else records
+    def vertices(self, piece: int) -> dict[str, Array]:
+        """Of the kept points: `xyz`, `index`, colours, and as `owner` the run that meshed each."""
+        return self.scratch.load(f"vertices.{piece}")
 
-    def _results(self, batch: Batch) -> tuple[Array, dict[str, Array]]:
-        given, declared = self._given, self._operation.fields(self._given)
-        kept = np.full(len(batch.records), self._operation.verb != "thin")
-        fields = {
+    def assemble(self, item: tuple[Piece, Sequence[Share], bool], job: Job) -> Assembled:
+        """Saves the edit of a piece. The last of the item says whether it is converted to LAS."""
+        (piece, shares, converted), operation, given = item, self.operation, self.given
+        _, cloud = piece.load(job)
+        declared, xyz = operation.fields(given), None
+        kept = np.full(len(cloud), operation.verb != "thin")
+        columns = {
             each.name: np.full(len(kept), np.nan, each.dtype)
             for each in declared
             if not each.marks_kept
         }
-        worked = [(part.run, part.fill(batch, kept, fields)) for part in self._parts]
-        flags = {"KeyPoint": kept.copy(), "Keep": kept}
-        if self._operation.verb == "thin" and given.get("classes"):
-            named = [code for part in self._parts for code in part.run.given["classes"]]
-            others = ~np.isin(batch.cloud.numbers("Classification"), named)
-            flags["KeyPoint"] |= others & (batch.cloud.numbers("KeyPoint") > 0)
+        if given.get(operation.moves_points):
+            columns["xyz"] = xyz = cloud.xyz.copy()
+        owners, counts = np.full(len(cloud), -1, np.int16), []
+        for number, (run, share) in enumerate(zip(self.runs, shares, strict=True)):
+            usable, count = _fill(run, share, piece.first, cloud, columns | {"kept": kept})
+            counts.append(count)
+            if run.given.get("mesh"):
+                owners[usable] = number
+        flags = self._with_other_classes(cloud, kept)
+        columns |= {
+            each.name: flags[each.name].astype(each.dtype) for each in declared if each.marks_kept
+        }
+        if given.get("mesh"):
+            self._save_vertices(piece, cloud, np.flatnonzero(kept), owners)
+        rows = np.flatnonzero(kept) if operation.drops_points(given) else np.arange(len(kept))
+        wanted = len(rows)
+        if converted:
+            rows = rows[np.isfinite(cloud.xyz[rows]).all(axis=1)]
+        fields = {each.name: columns[each.name][rows] for each in declared}
+        edit = Edit(rows.astype(np.int32), fields, None if xyz is None else xyz[rows])
+        self.scratch.save(f"edit.{piece.number}", edit)
+        telling = telling_points(edit.applied_to(cloud)) if converted else None
+        lost = lost_key_points(cloud, given, kept)
+        return Assembled(len(rows), int(kept.sum()), counts, lost, wanted - len(rows), telling)
+
+    def _with_other_classes(self, cloud: Cloud, kept: Array) -> dict[str, Array]:
+        """Adds those to `kept`, and gives the fields that can mark it."""
+        given, flags = self.given, {"KeyPoint": kept.copy(), "Keep": kept}
+        if self.operation.verb == "thin" and given.get("classes"):
+            named = [code for run in self.runs for code in run.given["classes"]]
+            others = ~np.isin(cloud.numbers("Classification"), named)
+            if cloud.spelling("KeyPoint"):
+                flags["KeyPoint"] |= others & (cloud.numbers("KeyPoint") > 0)
             if given.get("others") == "drop":
-                others &= protected_by(batch.cloud, given.get("protect", ()))
+                others &= protected_by(cloud, given.get("protect", ()))
             kept |= others & (not given.get("key_points"))
-        if self.vertices is not None:
-            self.vertices.add(batch.cloud, kept, worked)
-        self.kept_points += int(kept.sum())
-        self.lost_key_points += lost_key_points(batch.cloud, given, kept)
-        return kept, fields | {each.name: flags[each.name] for each in declared if each.marks_kept}
+        return flags
+
+    def _save_vertices(self, piece: Piece, cloud: Cloud, rows: Array, owners: Array) -> None:
+        columns = {name: cloud.numbers(name)[rows] for name in COLOUR if name in cloud.loaders}
+        columns |= {"xyz": cloud.xyz[rows], "index": piece.first + rows, "owner": owners[rows]}
+        self.scratch.save(f"vertices.{piece.number}", columns)
+
+
+def _fill(
+    run: Run, share: Share, first: int, cloud: Cloud, columns: dict[str, Array]
+) -> tuple[Array, int]:
+    """Gives the rows that the method worked on, and how many it kept, with noise."""
+    (screening, usable), kept = screen(cloud, run.given, run.census.piles), columns["kept"]
+    kept[screening.protected_noise] = kept[screening.noise[: share.spare_noise]] = True
+    for tile, before, count in share.owned.tolist():
+        results = np.load(run.scratch.folder / f"result-{tile}", mmap_mode="r")
+        results = results[before : before + count]
+        rows = results["index"] - first
+        for name in columns.keys() & results.dtype.names:
+            columns[name][rows] = results[name]
+    groups = usable, screening.noise, screening.protected_noise
+    return usable, sum(int(np.count_nonzero(kept[rows])) for rows in groups)

@@ -1,7 +1,6 @@
-"""The first two passes: from input files to tiles on disk."""
+"""From the pieces of the input to tiles on disk."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,8 +22,9 @@ from cloudsift.running.tiles.inputs import Inputs
 from cloudsift.running.tiles.layout import Layout
 from cloudsift.running.tiles.scratch import Scratch
 from cloudsift.running.tiles.settings import Tiling
-from cloudsift.running.tiles.store import Store
+from cloudsift.running.tiles.store import Dealt, Store
 from cloudsift.running.tiles.tile import Run
+from cloudsift.thinning.holding import attributes_of
 from cloudsift.thinning.pulses import PULSE_ATTRIBUTES
 
 
@@ -33,7 +33,7 @@ class Cut:
     """The cloud once it lies in tiles."""
 
     run: Run
-    owned: list[dict[int, int]]
+    dealt: list[Dealt]
     notes: list[str]
     spare_noise: int
     thinned: tuple[Store, int] | None
@@ -42,21 +42,25 @@ class Cut:
 def cut_up(
     operation: Operation,
     inputs: Inputs,
+    second: Inputs | None,
     given: dict[str, Any],
     tiling: Tiling,
     scratch: Scratch,
     job: Job,
 ) -> Cut:
-    census, sample = take_census(inputs, given, job)
+    """`second` is the thinned cloud that `compare` takes."""
+    census, sample = take_census(inputs, given, scratch, job)
     notes, thinned = census.notes + above_ground_note(operation, given, census.classes), None
     check_mesh_units(given.get("mesh"), census.frame.units)
     if "thinned" in given and given.get("classes"):
-        check_present([Group(given["classes"], operation, {})], census.classes or inputs.classes())
+        check_present([Group(given["classes"], operation, {})], census.classes or inputs.classes)
     options = in_working_frame(operation, given, census.frame, notes.append)
     budget, spare_noise = _budget(operation, options, census, notes)
     request = Request(operation, inputs.outline(), options, job, census.frame)
     request.totals = CloudTotals(max(census.points, 1))
     request.point_spacing, request.budget = census.point_spacing, budget
+    if second is not None:  # the halo must suit its faces
+        request.budget = max(min(second.points, census.points // 10), 1)
     size = in_working_unit(tiling.tile_size, census.frame) if tiling.tile_size else None
     share = len(sample) / census.points if census.points else 1
     layout = Layout.plan(
@@ -64,18 +68,15 @@ def cut_up(
     )
     del sample
     store = Store.of(scratch, "points", layout, _attributes(operation, options, inputs.outline()))
-    owned = store.fill(inputs, given, census.frame, census.piles)
-    if "thinned" in given:
-        files = Inputs([Path(given["thinned"])], job)
-        second = Store.of(scratch, "thinned", layout, _attributes(operation, {}, files.outline()))
-        counts = second.fill(
-            files, {"use_noise": True, "classes": given.get("classes")}, census.frame, Piles()
-        )
-        thinned = second, sum(sum(each.values()) for each in counts)
-    tiles = sorted({tile for each in owned for tile in each})
-    return Cut(
-        Run(operation, options, census, budget, store, tiles), owned, notes, spare_noise, thinned
-    )
+    dealt = store.fill(inputs, given, census.frame, census.piles)
+    if second is not None:
+        other = Store.of(scratch, "thinned", layout, _attributes(operation, {}, second.outline()))
+        everything = {"use_noise": True, "classes": given.get("classes")}
+        counts = other.fill(second, everything, census.frame, Piles())
+        thinned = other, sum(int(each.owned[:, 2].sum()) for each in counts)
+    tiles = sorted({tile for each in dealt for tile in each.owned[:, 0].tolist()})
+    run = Run(operation, options, census, budget, store, tiles)
+    return Cut(run, dealt, notes, spare_noise, thinned)
 
 
 def _budget(
@@ -95,6 +96,7 @@ def _attributes(operation: Operation, options: dict[str, Any], outline: Cloud) -
     names += ["KeyPoint"] * (KEY_POINTS in options.get("protect", ()))
     names += [split_pick(options["pick"])[1]] if ":" in options.get("pick", "") else []
     names += PULSE_ATTRIBUTES if options.get("whole_pulses") else ()
+    names += [name for item in options.get("hold", ()) for name in attributes_of(outline, item)]
     for parameter in operation.parameters:
         if parameter.kind in (Kind.ATTRIBUTE, Kind.ATTRIBUTES):
             names += np.atleast_1d(options.get(parameter.name, parameter.default or [])).tolist()

@@ -8,27 +8,32 @@ import numpy as np
 
 from cloudsift.core.job import Job
 from cloudsift.core.version import VERSION
-from cloudsift.errors import FileError, ParameterError
+from cloudsift.errors import ParameterError
 from cloudsift.formats.meshes.files import write_mesh
+from cloudsift.formats.output import type_of
 from cloudsift.operations.catalog import selection
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.rules import Group, groups_of, has_groups
 from cloudsift.result import Result
 from cloudsift.running.grouped import combined, options_of
-from cloudsift.running.preparing.classes import check_present
+from cloudsift.running.preparing.classes import check_present, classes_in
 from cloudsift.running.preparing.protection import key_points_note
 from cloudsift.running.preparing.screening import NOISE_CLASSES, left_out_note
-from cloudsift.running.tiles import budgets, comparing, direct, surface, terrain
-from cloudsift.running.tiles.assembly import Assembly, Results
+from cloudsift.running.tiles import budgets, comparing, direct, terrain
+from cloudsift.running.tiles.assembly import Assembly
 from cloudsift.running.tiles.cutting import Cut, cut_up
-from cloudsift.running.tiles.engine import Engine, started
+from cloudsift.running.tiles.engine import Engine
 from cloudsift.running.tiles.halos import check_tileable
 from cloudsift.running.tiles.inputs import Inputs
 from cloudsift.running.tiles.scratch import Scratch
-from cloudsift.running.tiles.settings import STREAMED, Tiling
+from cloudsift.running.tiles.settings import Tiling
+from cloudsift.running.tiles.surface import strategy
+from cloudsift.running.tiles.whole_mesh import whole_mesh
+from cloudsift.running.tiles.workers import Workers, started
+from cloudsift.running.tiles.writing import check_target, write_outputs
 
 STRATEGIES: dict[str, Callable[[Engine], dict[str, Any]]] = {
-    "surface": surface.carry_out,
+    "surface": strategy.carry_out,
     "terrain": terrain.carry_out,
     "bilateral": budgets.bilateral,
     "random": budgets.random,
@@ -42,6 +47,7 @@ def run_tiled(
     targets: Sequence[Path],
     given: dict[str, Any],
     tiling: Tiling,
+    columns: str | None,
     job: Job,
 ) -> Result:
     """The sources are one cloud, with a target each or one for all. The result holds no arrays."""
@@ -52,28 +58,39 @@ def run_tiled(
         check_tileable(each, options)
     if groups and given.get("whole_pulses") and given.get("rule"):
         raise ParameterError("whole_pulses with rules needs the whole cloud in memory")
-    if any(target.suffix.lower() not in STREAMED for target in targets):
-        raise FileError("a run in tiles writes only LAS and LAZ")
-    inputs, first = (
-        Inputs(sources, job, merged=len(targets) < len(sources)),
-        (targets or sources)[0],
+    inputs = Inputs(sources, columns, merged=len(targets) < len(sources))
+    for stream, target in zip(inputs.streams, targets, strict=False):
+        check_target(stream, target, operation, given)
+    second = Inputs([Path(given["thinned"])], columns) if "thinned" in given else None
+    folder = tiling.scratch or (targets[0].parent if targets else Path())
+    scratch = Scratch((folder / f".{(targets or sources)[0].name}.tiles").resolve())
+    identity = _identity(operation, sources, given, tiling)
+    identity |= {"targets": [*map(type_of, targets)], "columns": columns}
+    needed = sum(
+        (SCRATCH_BYTES + each.decoded_bytes) * each.estimated_points for each in inputs.streams
     )
-    folder = tiling.scratch or (first.parent if targets else Path())
-    scratch = Scratch((folder / f".{first.name}.tiles").resolve())
-    identity = _identity(operation, sources, given, tiling) | {"targets": len(targets)}
-    with scratch.opened(identity, SCRATCH_BYTES * inputs.points) as resumed:
-        notes = ["an interrupted run was resumed"] * resumed + inputs.notes
+    notes: list[str] = []
+    with (
+        scratch.opened(identity, needed) as resumed,
+        started(tiling, given.get("threads"), job, notes) as workers,
+    ):
+        notes += ["an interrupted run was resumed"] * resumed
+        notes += inputs.decode(scratch.within("input"), workers)
+        if second is not None:
+            second.decode(scratch.within("second"), workers)
         runs = (
             _plan(groups, given, inputs, scratch, notes)
             if groups
             else [(None, operation, given, scratch)]
         )
-        done = [_carry_out(*each[1:], inputs, tiling, job, notes) for each in runs]
-        parts = [Results(cut) for cut, _ in done]
-        assembly = Assembly(operation, given, parts)
-        if targets:
-            assembly.write(inputs, targets, job)
-        results = [_result(*each, part.kept_points) for each, part in zip(done, parts, strict=True)]
+        done = [_carry_out(*each[1:], inputs, second, tiling, workers) for each in runs]
+        cuts = [cut for cut, _ in done]
+        assembly = Assembly(operation, given, [cut.run for cut in cuts], scratch)
+        parts = write_outputs(assembly, cuts, inputs, targets, workers, notes) if targets else []
+        results = [
+            _result(*each, sum(part.kept_by_run[number] for part in parts))
+            for number, each in enumerate(done)
+        ]
         if groups:
             pairs = zip((each[0] for each in runs), results, strict=True)
             total = combined(
@@ -82,14 +99,15 @@ def run_tiled(
             total.fields = {each.name: np.empty(0, each.dtype) for each in operation.fields(given)}
         else:
             total = results[0]
-        if assembly.vertices is not None:
-            mesh = assembly.vertices.mesh([part.run for part in parts], inputs.outline(), job)
+        if given.get("mesh"):
+            mesh = whole_mesh(assembly, inputs, job)
             total.notes += write_mesh(mesh, Path(given["mesh"]), job)
             total.statistics["mesh"] = mesh.counts()
     total.input_points = inputs.points
-    total.thinned_points = total.thinned_points if "thinned" in given else assembly.kept_points
+    if second is None:
+        total.thinned_points = sum(part.kept for part in parts)
     total.notes[:0] = dict.fromkeys(notes)
-    total.notes += [*dict.fromkeys(assembly.notes), *key_points_note(assembly.lost_key_points)]
+    total.notes += key_points_note(sum(part.lost_key_points for part in parts))
     return total
 
 
@@ -97,7 +115,8 @@ def _plan(
     groups: list[Group], given: dict[str, Any], inputs: Inputs, scratch: Scratch, notes: list[str]
 ) -> list[tuple[Group | None, Operation, dict[str, Any], Scratch]]:
     """A run over tiles for each group that has points."""
-    present = inputs.classes()
+    classes_in(inputs.outline())
+    present = inputs.classes
     notes += check_present(groups, present)
     named = {code for group in groups for code in group.classes or ()}
     runs: list[tuple[Group | None, Operation, dict[str, Any], Scratch]] = []
@@ -116,15 +135,14 @@ def _carry_out(
     given: dict[str, Any],
     scratch: Scratch,
     inputs: Inputs,
+    second: Inputs | None,
     tiling: Tiling,
-    job: Job,
-    notes: list[str],
+    workers: Workers,
 ) -> tuple[Cut, dict[str, Any]]:
     if not scratch.has("cut"):
-        scratch.save("cut", cut_up(operation, inputs, given, tiling, scratch, job))
+        scratch.save("cut", cut_up(operation, inputs, second, given, tiling, scratch, workers.job))
     cut: Cut = scratch.load("cut")
-    with started(cut.run, tiling, job, notes) as engine:
-        return cut, _work(engine, cut)
+    return cut, _work(Engine(cut.run, workers), cut)
 
 
 def _identity(
@@ -147,7 +165,7 @@ def _work(engine: Engine, cut: Cut) -> dict[str, Any]:
         return {"parameters": {}, "statistics": {}, "notes": []}
     if cut.thinned:
         return comparing.carry_out(engine, *cut.thinned)
-    if run.budget == run.census.points:
+    if run.budget == run.census.points and run.operation.name != "surface":
         return budgets.keep_lowest(engine, lambda request: request.hashes)
     return STRATEGIES.get(run.operation.name, direct.carry_out)(engine)
 

@@ -16,6 +16,7 @@ from cloudsift.thinning.random import BLOCK_CELLS, cell_size
 
 # Of methods that go by nearest neighbours, in the spacing of their result.
 NEIGHBOURLY_SPACINGS = 15
+SURFACE_SPACINGS = 24  # of the scan
 WHOLE_CLOUD_ONLY = (
     "keep_edges",
     "whole_pulses",
@@ -26,10 +27,8 @@ WHOLE_CLOUD_ONLY = (
     "drop_isolated",
     "steer",
     "model",
-    "mesh",
-    "hold",
 )
-IN_TILES_TOO = {("terrain", "mesh"), ("random", "whole_pulses")}
+IN_TILES_TOO = {("surface", "drop_isolated"), ("surface", "steer"), ("random", "whole_pulses")}
 PULSE_METRES = 40  # in plan, between the first return and the last
 
 
@@ -39,7 +38,7 @@ def check_tileable(operation: Operation, given: dict[str, object]) -> None:
             f"{operation.name} needs the whole cloud in memory, and cannot run in tiles"
         )
     by_error = operation.name in ("surface", "terrain")
-    for name in (*WHOLE_CLOUD_ONLY, *["min_spacing"] * by_error):
+    for name in (*WHOLE_CLOUD_ONLY, *["min_spacing"] * (operation.name == "terrain")):
         if given.get(name) and (operation.name, name) not in IN_TILES_TOO:
             raise ParameterError(
                 f"{name} needs the whole cloud in memory, and cannot be used in tiles"
@@ -88,10 +87,12 @@ def _named(request: Request, name: str) -> float:
         return 0.0
     if plain(name) in ("information", "anomaly", "rank"):
         raise ParameterError(f"in tiles, {name} must be an attribute of the file: score it first")
+    known = {key: value for key, value in request.given.items() if key == "radius"}
     if plain(name) == "saliency":
-        known = {key: value for key, value in request.given.items() if key == "radius"}
         return _saliency(request.another(find("score", "saliency"), **known))
-    return 2 * max(request["radius"], 4 * request.point_spacing)
+    scoring = request.another(find("score", "relief"))
+    radius = (scoring if request.operation.name == "surface" else request)["radius"]
+    return 2 * max(radius, 4 * request.point_spacing)
 
 
 def _neighbourly(request: Request) -> float:
@@ -110,6 +111,13 @@ def _by_error(request: Request) -> float:
     return max(_neighbourly(request), influence(widest, widest) if widest else 0.0)
 
 
+def _surface(request: Request) -> float:
+    """The strips along the borders are done again, so it need not see far."""
+    widest = request["max_spacing"] or default_max_spacing(request) or 0.0
+    steering = _named(request, request["steer"]) if request["steer"] else 0.0
+    return max(SURFACE_SPACINGS * request.point_spacing, 3 * widest, steering)
+
+
 HALOS: dict[str, Callable[[Request], float]] = {
     "progressive": lambda request: _relief(request) + _graded(request),
     "field": lambda request: _named(request, request["field"]) + _graded(request),
@@ -118,7 +126,7 @@ HALOS: dict[str, Callable[[Request], float]] = {
     "random": _random,
     "relief": _relief,
     "saliency": _saliency,
-    "surface": _by_error,
+    "surface": _surface,
     "terrain": lambda request: max(_by_error(request), request["max_gap"]),
     **dict.fromkeys(("information", "bilateral", "compare"), _neighbourly),
 }

@@ -1,88 +1,174 @@
-"""One or more LAS files as a stream of batches."""
+"""The first pass: one or more files, decoded once into pieces that any worker can read."""
 
-import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cloudsift.cloud import Cloud
+from cloudsift.cloud import Cloud, Loader
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
-from cloudsift.formats.las.attributes import loaders, outline
-from cloudsift.formats.las.counts import read_header
-from cloudsift.formats.las.header import LasHeader
-from cloudsift.formats.las.merging import common_header, into_merged
-from cloudsift.formats.las.records import BATCH, RecordReader, coordinates
+from cloudsift.errors import FileError
+from cloudsift.formats import files
+from cloudsift.formats.las.merging import common_header
+from cloudsift.formats.las.stream import LasStream
 from cloudsift.formats.output import reading
+from cloudsift.formats.stream import Stream, loaded
 from cloudsift.formats.systems import shared_system
+from cloudsift.running.preparing.screening import LARGEST_COORDINATE
+from cloudsift.running.tiles.scratch import Scratch
+from cloudsift.running.tiles.workers import Workers
+from cloudsift.spatial.index.bounds import bounds
+
+NOWHERE = np.array([[np.inf] * 3, [-np.inf] * 3])
 
 
 @dataclass(frozen=True)
-class Batch:
+class Piece:
+    """Some consecutive points of one file."""
+
     number: int
     first: int
     """The place of its first point among those of all the files."""
-    records: Array
-    cloud: Cloud
+    stream: Stream
+    fetch: Callable[[Job], Any]
+    types: dict[str, np.dtype[Any]]
+    """Of the attributes, in the whole file."""
+
+    def load(self, job: Job) -> tuple[Any, Cloud]:
+        """As it was decoded, and as a cloud."""
+        cloud = self.stream.cloud(content := self.fetch(job), job)
+        loaders = {
+            name: partial(_cast, cloud.loaders[name], self.types[name]) for name in self.types
+        }
+        return content, replace(cloud, loaders=loaders)
+
+
+class _Summary(NamedTuple):
+    points: int
+    outline: Cloud
+    classes: set[int]
+    bounds: Array
+    facts: Any
 
 
 class Inputs:
-    def __init__(self, paths: Sequence[Path], job: Job, merged: bool = False) -> None:
+    def __init__(self, paths: Sequence[Path], columns: str | None, merged: bool = False) -> None:
         """If `merged`, the records of all come in one layout."""
-        self.paths, self._job, self.notes = list(paths), job, list[str]()
+        self.streams: list[Stream]
         if merged and len(paths) > 1:
-            self.headers, common = common_header(paths)
-            self.layouts, self.notes = [common] * len(paths), common.notes
+            if any(path.suffix.lower() not in files.LAS_SUFFIXES for path in paths):
+                raise FileError("in tiles, only LAS and LAZ files can be merged")
+            headers, common = common_header(paths)
+            self.streams = [LasStream(*each, common) for each in zip(paths, headers, strict=True)]
         else:
-            self.headers = self.layouts = [read_header(path) for path in paths]
-            self.notes += [note for header in self.headers for note in header.notes]
-        self.points = sum(header.point_count for header in self.headers)
-        outlines = [
-            outline(each, path.name) for each, path in zip(self.layouts, paths, strict=True)
-        ]
-        self._crs, self._units = shared_system(outlines, self.notes)
+            self.streams = [files.open_stream(path, columns) for path in paths]
+        self.pieces: list[Piece] = []
+        self.points, self.classes, self.bounds = 0, set[int](), NOWHERE
+        self.outlines: list[Cloud] = []
+        """For each file: no points, but the coordinate system and the attributes."""
 
-    def classes(self) -> set[int]:
-        found = (
-            np.unique(each.cloud.numbers("Classification")) for each in self.batches("surveying")
-        )
-        return {code for codes in found for code in codes.tolist()}
+    def decode(self, scratch: Scratch, workers: Workers) -> list[str]:
+        """Returns warnings."""
+        self._scratch, self._workers, sections = scratch, workers, []
+        for stream in self.streams:
+            with reading(stream.path):
+                sections += [(stream, each) for each in stream.sections()]
+        items = list(enumerate(sections))
+        found: dict[Stream, list[tuple[Callable[[Job], Any], _Summary]]] = {}
+        for (number, (stream, section)), summaries in zip(
+            items, workers.each(scratch, "reading", partial(_decode, scratch), items), strict=True
+        ):
+            for at, summary in enumerate(summaries):
+                spooled = partial(_spooled, scratch, f"piece.{number}.{at}")
+                fetch = spooled if stream.decoded_bytes else partial(_read_again, stream, section)
+                found.setdefault(stream, []).append((fetch, summary))
+        for stream, parts in found.items():
+            self._add(stream, *zip(*parts, strict=True))
+        notes = [note for stream in self.streams for note in stream.notes]
+        self._crs, self._units = shared_system(self.outlines, notes)
+        return notes
+
+    def _add(
+        self, stream: Stream, fetches: Sequence[Callable[[Job], Any]], parts: Sequence[_Summary]
+    ) -> None:
+        with reading(stream.path):
+            stream.settle([each.points for each in parts], [each.facts for each in parts])
+        outline = parts[0].outline
+        types = {
+            name: np.result_type(*{each.outline.loaders[name]().dtype for each in filled})
+            for filled in [[each for each in parts if each.points] or parts]
+            for name in outline.loaders
+        }
+        empty = {name: np.empty(0, dtype) for name, dtype in types.items()}
+        self.outlines.append(replace(outline, loaders={}).with_attributes(empty))
+        for fetch, part in zip(fetches, parts, strict=True):
+            self.pieces.append(Piece(len(self.pieces), self.points, stream, fetch, types))
+            self.points, self.bounds = self.points + part.points, union(self.bounds, part.bounds)
+            self.classes |= part.classes
 
     def outline(self) -> Cloud:
         """No points, but the coordinate system, and the attributes that all the files have."""
-        each = [outline(header, "").loaders for header in self.layouts]
+        each = [outline.loaders for outline in self.outlines]
         shared = {
             name: np.concatenate([own[name]() for own in each])
             for name in each[0]
             if all(name in own for own in each)
         }
-        return Cloud(
-            np.empty((0, 3)), {}, self.paths[0].name, self._crs, self._units
-        ).with_attributes(shared)
+        first = replace(self.outlines[0], loaders={}, crs=self._crs, units=self._units)
+        return first.with_attributes(shared)
 
-    def claimed_bounds(self) -> Array:
-        corners = np.array([header["bounds"] for header in self.headers]).reshape(-1, 3, 2)
-        return np.nan_to_num([corners[:, :, 1].min(axis=0), corners[:, :, 0].max(axis=0)])
+    def each(
+        self, scratch: Scratch, stage: str, task: Callable[[Piece, Job], Any]
+    ) -> Iterator[Any]:
+        return self._workers.each(scratch, stage, task, self.pieces)
 
-    def batches(self, stage: str, file: int | None = None) -> Iterator[Batch]:
-        """Of one file, or of all."""
-        number = first = 0
-        for at, (path, header) in enumerate(zip(self.paths, self.headers, strict=True)):
-            layout = self.layouts[at]
-            wanted = self._records(path, header, layout) if file in (None, at) else ()
-            for step, records in enumerate(wanted):
-                with self._job.stage(stage, (first + step * BATCH) / self.points):
-                    cloud = Cloud(coordinates(records, layout, self._job), loaders(records, layout))
-                    yield Batch(number + step, first + step * BATCH, records, cloud)
-            number += math.ceil(header.point_count / BATCH)
-            first += header.point_count
 
-    def _records(self, path: Path, header: LasHeader, layout: LasHeader) -> Iterator[Array]:
-        with reading(path), path.open("rb") as stream:
-            reader = RecordReader(stream, header, self._job.threads)
-            for start in range(0, header.point_count, BATCH):
-                count = min(BATCH, header.point_count - start)
-                reader.read_into(records := np.empty((count, header["record_size"]), np.uint8))
-                yield records if layout is header else into_merged(records, header, layout)
+def union(first: Array, second: Array) -> Array:
+    return np.array([np.minimum(first[0], second[0]), np.maximum(first[1], second[1])])
+
+
+def classes_of(cloud: Cloud) -> set[int]:
+    classes = cloud.get("Classification")
+    if classes is None or classes.dtype.kind not in "iuf":
+        return set()
+    found = (
+        np.flatnonzero(np.bincount(classes)) if classes.dtype == np.uint8 else np.unique(classes)
+    )
+    return {int(code) for code in found if np.isfinite(code)}
+
+
+def _decode(scratch: Scratch, item: tuple[int, tuple[Stream, Any]], job: Job) -> list[_Summary]:
+    (number, (stream, section)), summaries = item, list[_Summary]()
+    with reading(stream.path):
+        for decoded in stream.read(section, job):
+            cloud = stream.cloud(decoded.content, job)
+            if stream.decoded_bytes:
+                scratch.save(f"piece.{number}.{len(summaries)}", decoded.content)
+            outline = stream.outline(cloud)
+            found = len(cloud), loaded(outline), classes_of(cloud), _bounds(cloud.xyz, job)
+            summaries.append(_Summary(*found, decoded.facts))
+    return summaries
+
+
+def _bounds(xyz: Array, job: Job) -> Array:
+    if len(xyz) and not max(xyz.max(), -xyz.min()) < LARGEST_COORDINATE:
+        xyz = xyz[(np.abs(xyz) < LARGEST_COORDINATE).all(axis=1)]
+    return np.array(bounds(xyz, job)) if len(xyz) else NOWHERE
+
+
+def _spooled(scratch: Scratch, name: str, _: Job) -> Any:
+    return scratch.load(name)
+
+
+def _read_again(stream: Stream, section: Any, job: Job) -> Any:
+    with reading(stream.path):
+        (decoded,) = stream.read(section, job)
+    return decoded.content
+
+
+def _cast(load: Loader, dtype: np.dtype[Any]) -> Array:
+    return load().astype(dtype, copy=False)

@@ -8,12 +8,11 @@ from typing import Any
 
 from cloudsift.core.extras import require
 from cloudsift.errors import FileError, ParameterError
-from cloudsift.formats.las.counts import checked_header
+from cloudsift.formats import files
 from cloudsift.formats.output import explained
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.tiling import PARAMETERS
 
-STREAMED = (".las", ".laz")
 PROCESS_BYTES = 450 << 20  # Python, numba and a batch of records
 LEAST_MEMORY = 300 << 20  # the same, with the smallest of tiles
 FEWEST_POINTS = 200_000
@@ -21,6 +20,7 @@ POINT_BYTES = {"surface": 300, "terrain": 280, "rank": 380, "segment": 400, "com
 USUAL_POINT_BYTES = 200
 MOST_TILE_POINTS = 8_000_000  # larger tiles gain nothing, and lose more to an interruption
 SPARSEST_FILE = 50  # bytes a point
+DENSEST_FILE = 100  # points a byte
 
 
 @dataclass(frozen=True)
@@ -56,23 +56,27 @@ class Tiling:
         points = (memory - PROCESS_BYTES) // _point_bytes(operation)
         return min(max(points, FEWEST_POINTS), MOST_TILE_POINTS)
 
-    def is_needed(self, operation: Operation, sources: Sequence[Path]) -> bool:
+    def is_needed(self, operation: Operation, sources: Sequence[Path], columns: str | None) -> bool:
         """Refuses, before memory runs out, a file that neither fits nor can be streamed."""
         needed, limit = PROCESS_BYTES, self.memory or available_memory()
         for source in sources:
             with explained(source, "read"):
-                points, size = source.stat().st_size // SPARSEST_FILE, source.stat().st_size
-                if source.suffix.lower() in STREAMED:
-                    with suppress(FileError):  # reading will say why
-                        header = checked_header(source)
-                        points = min(header.point_count, size * 100)
-                        size = points * header["record_size"]
+                size = source.stat().st_size
+            points = size // SPARSEST_FILE
+            if (
+                _is_streamed(source)
+                and needed + DENSEST_FILE * size * _point_bytes(operation) > limit
+            ):
+                with suppress(FileError):  # reading will say why
+                    stream = files.open_stream(source, columns)
+                    points = min(stream.estimated_points, size * DENSEST_FILE)
+                    size = max(size, points * stream.decoded_bytes)
             needed += size + points * _point_bytes(operation)
         too_large = needed > max(limit, PROCESS_BYTES + FEWEST_POINTS * USUAL_POINT_BYTES)
         for source in sources if too_large or self.asked_for else ():
-            if source.suffix.lower() not in STREAMED:
+            if not _is_streamed(source):
                 reason = f"needs about {needed / 2**30:.1f} GiB, and " if too_large else ""
-                raise FileError(f"{source} {reason}cannot be read in tiles: only LAS and LAZ can")
+                raise FileError(f"{source} {reason}cannot be read in tiles: convert it to LAZ")
         return too_large or self.asked_for
 
 
@@ -83,6 +87,10 @@ def available_memory() -> int:
         with suppress(ValueError, OSError):
             sizes.append(int(Path(limit).read_text()))
     return min(sizes) * 4 // 5
+
+
+def _is_streamed(path: Path) -> bool:
+    return bool(files.format_of(path).stream)
 
 
 def _point_bytes(operation: Operation) -> int:

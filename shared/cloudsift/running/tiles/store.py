@@ -1,24 +1,32 @@
-"""Points on disk, a file for each tile."""
+"""Points on disk. Each piece of the input has a file, with a segment for each tile."""
 
-import os
+from collections import Counter, defaultdict
 from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cloudsift.core.arrays import Array
-from cloudsift.formats.output import explained
+from cloudsift.core.job import Job
+from cloudsift.formats.output import explained, whole_file
 from cloudsift.running.preparing.piles import Piles
 from cloudsift.running.tiles.census import screen
-from cloudsift.running.tiles.inputs import Batch, Inputs
+from cloudsift.running.tiles.inputs import Inputs, Piece
 from cloudsift.running.tiles.layout import Layout, within
 from cloudsift.running.tiles.scratch import Scratch
 from cloudsift.spatial.geometry.working_frame import Frame
 
-PIECE = 1 << 19
+FEW = 1 << 19  # records that are read at a time
+
+
+class Dealt(NamedTuple):
+    """Where the points of one piece went."""
+
+    owned: Array
+    """Rows: a tile, how many of its own points came before, and how many are here."""
+    noise: int
 
 
 @dataclass(frozen=True)
@@ -42,68 +50,75 @@ class Store:
 
     def fill(
         self, inputs: Inputs, given: dict[str, Any], frame: Frame, piles: Piles
-    ) -> list[dict[int, int]]:
-        """For each batch, how many of its points each tile owns."""
-        owned: list[dict[int, int]] = []
-        paths = [self._path(tile) for tile in range(len(self.layout.boxes))]
-        with explained(self.scratch.folder, "write"), ThreadPoolExecutor(1) as disk:
-            for path in paths:
-                path.write_bytes(b"")
-            writing: list[Future[None]] = []
-            for batch in inputs.batches("cutting into tiles"):
-                shares, counts = self._deal(batch, given, frame, piles)
-                owned.append(counts)
-                for each in writing:  # the batch before, written while this one was dealt
-                    each.result()
-                writing = [disk.submit(_append, paths[tile], part) for tile, part in shares.items()]
-            for each in [*writing, *(disk.submit(_sync, path) for path in paths)]:
-                each.result()
-        return owned
+    ) -> list[Dealt]:
+        task = partial(self._deal, given, frame, piles)
+        dealt, segments, before = [], defaultdict(list), Counter[int]()
+        for number, (table, noise) in enumerate(
+            inputs.each(self.scratch, f"cutting {self.name} into tiles", task)
+        ):
+            owned, at = [], 0
+            for tile, count, own in table:
+                segments[tile].append((number, at, count))
+                owned += [(tile, before[tile], own)] * bool(own)
+                before[tile], at = before[tile] + own, at + count
+            dealt.append(Dealt(np.array(owned, np.int64).reshape(-1, 3), noise))
+        for tile, listed in segments.items():
+            self.scratch.save(f"{self.name}.segments.{tile}", listed)
+        return dealt
 
     def _deal(
-        self, batch: Batch, given: dict[str, Any], frame: Frame, piles: Piles
-    ) -> tuple[dict[int, Array], dict[int, int]]:
-        """Each tile's records, and how many of them are its own."""
-        screening, rows = screen(batch, given, piles)
-        cloud = batch.cloud if screening.usable is None else batch.cloud.subset(rows)
+        self, given: dict[str, Any], frame: Frame, piles: Piles, piece: Piece, job: Job
+    ) -> tuple[list[tuple[int, int, int]], int]:
+        """For each segment its tile, its records and how many are the tile's own; and the noise."""
+        _, cloud = piece.load(job)
+        screening, rows = screen(cloud, given, piles)
+        cloud = cloud if screening.usable is None else cloud.subset(rows)
         records, xyz = np.empty(len(rows), self.dtype), frame.forward(cloud.xyz)
-        records["xyz"], records["index"] = xyz, batch.first + rows
+        records["xyz"], records["index"] = xyz, piece.first + rows
         for name in (self.dtype.names or ())[2:]:
             records[name] = cloud.numbers(name[1:])
-        shares, counts = {}, {}
-        for tile, members in self.layout.deal(xyz):
-            shares[tile] = _opaque(records).take(members)
-            own = within(shares[tile].view(self.dtype)["xyz"], self.layout.boxes[tile], 0)
-            if count := np.count_nonzero(own):
-                counts[tile] = int(count)
-        return shares, counts
+        table, path = [], self.scratch.folder / f"{self.name}.{piece.number}"
+        with whole_file(path) as written, written.open("wb") as stream:
+            for tile, members in self.layout.deal(xyz):
+                share = records if len(members) == len(records) else taken(records, members)
+                stream.write(_opaque(share).data)
+                own = np.count_nonzero(within(share["xyz"], self.layout.boxes[tile], 0))
+                table.append((tile, len(members), int(own)))
+        return table, len(screening.noise)
 
-    def _path(self, tile: int) -> Path:
-        return self.scratch.folder / f"{self.name}-{tile}"
+    def _segments(self, tile: int) -> list[tuple[int, int, int]]:
+        name = f"{self.name}.segments.{tile}"
+        return self.scratch.load(name) if self.scratch.has(name) else []
+
+    def _read(self, segments: list[tuple[int, int, int]]) -> Array:
+        records, filled = np.empty(sum(each[2] for each in segments), self.dtype), 0
+        for piece, at, count in segments:
+            path = self.scratch.folder / f"{self.name}.{piece}"
+            with explained(path, "read"), path.open("rb") as stream:
+                stream.seek(at * self.dtype.itemsize)
+                wanted = records[filled : filled + count].view(np.uint8)
+                if stream.readinto(wanted.data) != len(wanted):
+                    raise OSError("it is truncated")
+            filled += count
+        return records
 
     def load(self, tile: int) -> Array:
-        with explained(self.scratch.folder, "read"):
-            return np.fromfile(self._path(tile), self.dtype)
+        return self._read(self._segments(tile))
 
     def own_pieces(self, tile: int) -> Iterator[Array]:
         """Without the halo, a little at a time."""
-        with explained(self.scratch.folder, "read"), self._path(tile).open("rb") as stream:
-            while len(piece := np.fromfile(stream, self.dtype, PIECE)):
-                own = np.flatnonzero(within(piece["xyz"], self.layout.boxes[tile], 0))
-                yield _opaque(piece).take(own).view(self.dtype)
+        segments, start, count = self._segments(tile), 0, 0
+        for stop, segment in enumerate(segments, 1):
+            if (count := count + segment[2]) >= FEW or stop == len(segments):
+                part, start, count = self._read(segments[start:stop]), stop, 0
+                yield taken(part, np.flatnonzero(within(part["xyz"], self.layout.boxes[tile], 0)))
 
     def load_own(self, tile: int) -> Array:
         return np.concatenate([_opaque(piece) for piece in self.own_pieces(tile)]).view(self.dtype)
 
 
-def _append(path: Path, records: Array) -> None:
-    with path.open("ab") as stream:
-        stream.write(records.data)
-
-
-def _sync(path: Path) -> None:
-    with path.open("ab") as stream:
-        os.fsync(stream.fileno())
+def taken(records: Array, rows: Array) -> Array:
+    return _opaque(records).take(rows).view(records.dtype)
 
 
 def _opaque(records: Array) -> Array:

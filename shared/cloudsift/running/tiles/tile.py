@@ -1,7 +1,7 @@
 """One tile, presented to a method as an ordinary request."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -47,7 +47,7 @@ class Run:
             own[start:stop] = within(xyz[start:stop], self.store.layout.boxes[tile], 0)
 
         job.ranges("reading", len(records), unpack)
-        cloud = cloud_of(records, xyz)
+        cloud = replace(cloud_of(records, xyz), depth=self.census.depth)
         request = Request(self.operation, cloud, self.given, job, self.census.frame)
         request.totals = _Tiles(self, tile, own)
         request.point_spacing = self.census.point_spacing

@@ -34,11 +34,15 @@ class Distinct:
         """Of the values of the points at each place."""
         return np.maximum.reduceat(values, self.first) if self.has_duplicates else values
 
+    def copies(self) -> Array:
+        """How many points each place has."""
+        return np.diff(self.first, append=np.int32(self.points))
+
     def for_all(self, values: Array) -> Array:
         """Each place's value, for every point there."""
         if not self.has_duplicates:
             return values
-        return np.repeat(values, np.diff(self.first, append=np.int32(self.points)), axis=0)
+        return np.repeat(values, self.copies(), axis=0)
 
     def first_copies(self, places: Array) -> Array:
         """A mask over the full tree, from one over the places."""

@@ -3,7 +3,9 @@
 import numpy as np
 
 from cloudsift.core.arrays import Array
-from cloudsift.spatial.simd.compiled import kernel
+from cloudsift.spatial.mesh.elements import Elements
+from cloudsift.spatial.mesh.sides import Joined, add_face
+from cloudsift.spatial.simd.compiled import as_int, kernel
 from cloudsift.spatial.simd.vectors import cross, dot, minus, point_at
 
 LYING = 0.2  # of a piece's area; if as much is seen from above or below, it has an upper side
@@ -17,6 +19,36 @@ def facing_out(points: Array, faces: Array, pieces: Array) -> Array:
     inverted = (np.where(np.abs(upward) > LYING * area, upward, volume) < 0)[pieces]
     faces[inverted] = faces[inverted, ::-1]
     return faces
+
+
+def turned_alike(points: Array, faces: Array) -> Array:
+    """Faces of separate meshes as one, facing out.
+
+    Each part may be two-sided and the whole not. The faces that stay at odds with a neighbour are
+    then those with open sides around them, as in vegetation.
+    """
+    joined, faces = Joined.empty(max(len(points), len(faces) // 4 + 1)), np.sort(faces, axis=1)
+    sides, uses = np.unique(
+        faces[:, [0, 1, 0]].astype(np.int64) << 31 | faces[:, [1, 2, 2]], return_counts=True
+    )
+    ragged = np.bincount(
+        np.concatenate(np.divmod(sides[uses == 1], 1 << 31)), minlength=len(points)
+    )
+    faces = faces[
+        np.argsort(ragged[faces].sum(axis=1).clip(0, 255).astype(np.uint8), kind="stable")
+    ]
+    refused = np.empty(len(faces), np.bool_)
+    _join(faces, joined, refused)
+    nothing = np.empty(0, np.int32)
+    elements, _, pieces = Elements.of(joined, (nothing, nothing), nothing.reshape(0, 3))
+    return np.concatenate([facing_out(points, elements.corners, pieces), faces[refused]])
+
+
+@kernel
+def _join(faces: Array, joined: Joined, refused: Array) -> None:
+    for row in range(len(faces)):
+        a, b, c = as_int(faces[row, 0]), as_int(faces[row, 1]), as_int(faces[row, 2])
+        refused[row] = not add_face(joined, a, b, c)
 
 
 @kernel

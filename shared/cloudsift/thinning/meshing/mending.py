@@ -27,7 +27,8 @@ def close_in(refiner: MeshRefiner, tolerance: float) -> None:
             added = refiner.mend(tolerance)
             if not len(added):
                 return
-            if len(added) < FEW * refiner.count and len(refiner.kept) >= FEWEST_POINTS:
+            is_few = len(added) < FEW * refiner.count and len(refiner.kept) >= FEWEST_POINTS
+            if is_few and not refiner.min_spacing:  # which needs all the vertices in sight
                 _mend_around(refiner, added, tolerance)
         first = first or len(added)
         done = 1 - math.log1p(len(added)) / math.log1p(first)

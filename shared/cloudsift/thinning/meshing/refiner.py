@@ -83,6 +83,13 @@ class MeshRefiner:
         self._mesh.follow(self.kept)
         return self._mesh.finish() if last else self._mesh.finished()
 
+    def final_corners(self) -> Array:
+        """Of the finished surface's elements, as rows of the tree."""
+        self._mesh.follow(self.kept)
+        draft = self._mesh.draft
+        elements, _ = draft.flipped(self.tree.points, self._mesh.matches(), self.job)
+        return draft.vertices.anchors[elements.corners]
+
     def drafted(self) -> Matched:
         """With the mesh before its flips."""
         self._mesh.follow(self.kept)
@@ -110,8 +117,7 @@ class MeshRefiner:
         """Add up to `most` points where the summed squared error is greatest; return them."""
         errors, gaps = self.measure.errors(matched, self.job), gaps_of(matched, self.job)
         self.gap_weight = max(GAP_SHARE * typical(errors) / (typical(gaps) or 1), LEAST_GAP_WEIGHT)
-        weights = np.square(self.traits[matched.rows, ROUNDNESS])
-        weights *= GAP_WEIGHT_IN_SCATTER
+        weights = self.scatter_weights(matched)
         weights += np.float32(self.gap_weight)
         gaps *= weights
         errors += gaps
@@ -120,18 +126,25 @@ class MeshRefiner:
             matched.rows, most_needed(matched.elements, matched.matches, errors, most)
         )
 
-    def add_beyond(self, matched: Matched, tolerance: float, urgent: float) -> Array:
+    def scatter_weights(self, matched: Matched) -> Array:
+        return np.square(self.traits[matched.rows, ROUNDNESS]) * GAP_WEIGHT_IN_SCATTER
+
+    def add_beyond(
+        self, matched: Matched, tolerance: float, urgent: float, most: int | None = None
+    ) -> Array:
         """Add the worst of the points that are beyond the tolerance, and return them."""
         errors = self.measure.errors(matched, self.job)
         rows = np.flatnonzero((errors > tolerance) & ~self._barred(matched))
         chosen = worst_beyond(matched.elements, matched.matches[rows], errors[rows], urgent)
-        return self._keep(matched.rows, rows[chosen])
+        return self._keep(matched.rows, rows[chosen[:most]])
 
-    def mend(self, tolerance: float) -> Array:
+    def mend(self, tolerance: float, most: int | None = None) -> Array:
         """`add_beyond` on the finished surface."""
         urgent = 2 * tolerance  # below this, one point may well mend two faces
         if self.min_spacing or not self.measure.is_distance:
-            return self.add_beyond(Matched.of(self.surface(), self.tree.points), tolerance, urgent)
+            return self.add_beyond(
+                Matched.of(self.surface(), self.tree.points), tolerance, urgent, most
+            )
         # Distances alone show which few faces could be flipped to any purpose.
         self._mesh.follow(self.kept)
         draft, matches = self._mesh.draft, self._mesh.matches()
@@ -144,7 +157,9 @@ class MeshRefiner:
         errors = distances_of(np.append(matches[rows], flips.errors[left]), self.job)
         rows = np.append(rows, flips.worst[left])
         errors[self.kept[rows] | self.ignored[rows]] = 0
-        return self._keep(ALL, rows[worst_beyond(draft.elements, matches[rows], errors, urgent)])
+        return self._keep(
+            ALL, rows[worst_beyond(draft.elements, matches[rows], errors, urgent)[:most]]
+        )
 
     def polisher(self, powers: tuple[float, float, float]) -> tuple[Polisher, Matched]:
         """Also the mesh from which it starts."""

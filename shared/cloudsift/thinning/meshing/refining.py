@@ -72,6 +72,14 @@ def meet_budget(refiner: MeshRefiner, count: int, passes: int) -> None:
     if rounds:
         _take_back(refiner, np.concatenate(rounds), refiner.count - most)
     _take_back(refiner, np.flatnonzero(~refiner.pinned), refiner.count - count)
+    spend(refiner, count - refiner.count)
+
+
+def spend(refiner: MeshRefiner, points: int, worst_first: bool = False) -> None:
+    """Add so many to the mesh itself. With `worst_first`, half go to its largest errors."""
+    count = refiner.count + points
+    for _ in range(2 if worst_first and points >= 4 else 0):
+        refiner.add_beyond(refiner.drafted(), 0.0, np.inf, points // 4)
     while (short := count - refiner.count) > 0:
         with refiner.job.stage("closing in", refiner.count / count):
             if not len(refiner.add_most_needed(refiner.drafted(), short)):
@@ -96,7 +104,13 @@ def _take_back(refiner: MeshRefiner, added: Array, surplus: int) -> None:
 
 
 def meet_tolerance(refiner: MeshRefiner, tolerance: float, passes: int) -> None:
-    """With the fewest points. Moves lower the error's sixth power, to make room for removals."""
+    """With the fewest points."""
+    approach_tolerance(refiner, tolerance, passes)
+    close_in(refiner, tolerance)
+
+
+def approach_tolerance(refiner: MeshRefiner, tolerance: float, passes: int) -> None:
+    """Moves lower the error's sixth power, to make room for removals."""
     while True:
         with refiner.job.stage("adding points", refiner.count / len(refiner.kept)):
             added = refiner.add_beyond(
@@ -118,4 +132,3 @@ def meet_tolerance(refiner: MeshRefiner, tolerance: float, passes: int) -> None:
                 refiner.add_beyond(
                     refiner.sketched(ALL_FACES, sampled=False), tolerance, URGENT * tolerance
                 )
-    close_in(refiner, tolerance)
