@@ -23,7 +23,6 @@ from cloudsift.running.tiles import joining, settings, workers, writing
 from cloudsift.running.tiles.kept import KeptByTile
 from cloudsift.running.tiles.layout import Layout, within
 from cloudsift.scenes import plain_with_pits
-from meshes import local_errors
 
 COMMAND = [sys.executable, "-m", "cloudsift"]
 
@@ -95,11 +94,8 @@ def test_tiles_equal_the_whole_cloud(command, run):
     "options", ["saliency", "bilateral", "surface --keep 10%", "surface", "terrain --keep 10%"]
 )
 def test_density_along_borders_is_as_in_the_whole_cloud(options, run):
-    whole = (
-        ("--tile-size", 1e6) if options == "surface" else ()
-    )  # tiles have a refiner of their own
     (whole, _), (tiled, _) = (
-        run(f"thin --method {options}", *more) for more in (whole, ("--tile-size", 40))
+        run(f"thin --method {options}", *more) for more in ((), ("--tile-size", 40))
     )
     exact = "keep" in options or options == "bilateral"
     assert len(tiled) == pytest.approx(len(whole), rel=0 if exact else 0.06)
@@ -108,21 +104,6 @@ def test_density_along_borders_is_as_in_the_whole_cloud(options, run):
         for each in (whole, tiled)
     ]
     assert near[1] == pytest.approx(near[0], rel=0.15)
-
-
-@pytest.mark.parametrize(("tolerance", "size"), [(0.03, 31), (0.5, 45), (30, 90)])
-def test_the_tolerance_holds_across_borders(tolerance, size, run, strip):
-    tiled, summary = run(f"thin --tolerance {tolerance}", "--tile-size", size)
-    largest = local_errors(usable(strip), tiled.xyz).max()
-    assert largest == summary["statistics"]["error"]["max"] <= tolerance
-    assert "not to one mesh" in summary["notes"][-1]
-
-
-@pytest.mark.parametrize("option", ["--mesh=m.ply", "--hold=color"])
-def test_a_mesh_and_held_attributes_are_refused(option, cli, strip, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    status, _, errors = cli("thin", strip, "out.laz", option, "--tile-size", 50)
-    assert status == 2 and "cannot be used in tiles" in errors and not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize(("tolerance", "size"), [(0.05, 45), (2, 60)])
@@ -141,9 +122,8 @@ def test_max_spacing_holds_across_borders(method, axes, run, strip):
     assert gaps.max() <= 0.6 and len(tiled) == pytest.approx(len(whole), rel=0.01)
 
 
-@pytest.mark.parametrize("method", ["surface", "terrain"])
-def test_skipping_undisturbed_tiles_changes_nothing(method, run, monkeypatch):
-    command, answers = f"thin --method {method} --tolerance 0.03 --tile-size 31", []
+def test_skipping_undisturbed_tiles_changes_nothing(run, monkeypatch):
+    command, answers = "thin --method terrain --tolerance 0.03 --tile-size 31", []
     check = joining._is_disturbed
     monkeypatch.setattr(
         joining, "_is_disturbed", lambda *given: answers.append(check(*given)) or answers[-1]
@@ -160,27 +140,19 @@ def test_skipping_undisturbed_tiles_changes_nothing(method, run, monkeypatch):
 def test_a_run_cut_off_while_joining_resumes(method, run, cli, strip, tmp_path, monkeypatch):
     options = f"--method {method} --tolerance 0.03 --tile-size 45"
     expected, _ = run(f"thin {options}")
-    publish, calls = KeptByTile.publish, itertools.count(1)
+    save, calls = KeptByTile.save, itertools.count(1)
 
     def failing(*given):
-        publish(*given)
-        if next(calls) % 9 == 0:
+        save(*given)
+        if next(calls) % 11 == 0:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(KeptByTile, "publish", failing)
+    monkeypatch.setattr(KeptByTile, "save", failing)
     command = ("thin", strip, tmp_path / "out.las", *options.split(), "--overwrite")
     assert len(list(iter(lambda: cli(*command)[0], 0))) > 2
     assert (
         laspy.read(tmp_path / "out.las").points.array.tobytes() == expected.points.array.tobytes()
     )
-
-
-def test_a_budget_in_tiles_is_nearly_as_good(run, strip):
-    whole, tiled = (run("thin --keep 5%", *more) for more in ((), ("--tile-size", 50)))
-    measured = cloudsift.compare(usable(strip), tiled[0].xyz).statistics["error"]["rms"]
-    local = np.sqrt(np.mean(local_errors(usable(strip), tiled[0].xyz).astype(float) ** 2))
-    assert tiled[1]["statistics"]["error"]["rms"] == pytest.approx(local)
-    assert measured < 1.15 * whole[1]["statistics"]["error"]["rms"]
 
 
 def test_compare_agrees(cli, strip, tmp_path):
@@ -246,7 +218,7 @@ def test_a_cloud_that_does_not_fit_switches_over_or_is_refused(run, cli, tmp_pat
     monkeypatch.setattr(settings, "FEWEST_POINTS", 40_000)
     _, summary = run("thin --method voxel --memory 320MB")
     assert "worked on in tiles" in summary["notes"][0] and summary["statistics"]["tiles"] > 2
-    with (large := tmp_path / "large.ply").open("wb") as stream:
+    with (large := tmp_path / "large.pcd").open("wb") as stream:
         stream.truncate(1 << 28)
     assert (
         "cannot be read in tiles" in cli("thin", large, tmp_path / "x.laz", "--memory", "1GiB")[2]

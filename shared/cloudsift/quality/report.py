@@ -34,15 +34,15 @@ LENGTHS = {
 
 
 def report_page(request: Request, thinned: Cloud, original: Original, sides: list[Measured]) -> str:
-    """`sides` are the thinned cloud and the uniform sample."""
-    job, xyz = request.job, original.tree.points
+    """`sides` are the thinned cloud and the uniform sample. Their arrays may be of a sample."""
+    job, xyz, points = request.job, original.tree.points, request.totals.points
     view, unit = (
         View.of(xyz, original.normals),
         f" {request.frame.units.name}" if request.frame.units else "",
     )
     top = float(f"{max(_measure(side, 'p99') for side in sides) * 1.5:.2g}") or 1.0
     rows, corners = _mesh_to_draw(original, job)
-    clouds = _figure(view.shaded(xyz[rows], corners, job), f"Original: {len(xyz):,} points")
+    clouds = _figure(view.shaded(xyz[rows], corners, job), f"Original: {points:,} points")
     maps = ""
     for name, side in zip(NAMES, sides, strict=True):
         picture = view.shaded(side.surface.tree.points, side.surface.elements.corners, job)
@@ -55,7 +55,7 @@ def report_page(request: Request, thinned: Cloud, original: Original, sides: lis
     return Template(template).substitute(
         original=escape(request.cloud.name or "(unnamed)"),
         thinned=escape(thinned.name or "(unnamed)"),
-        lead=_lead(len(xyz), sides[0], unit),
+        lead=_lead(points, sides[0], unit),
         notes="".join(f"<p>Note: {escape(note)}.</p>" for note in notes),
         clouds=clouds,
         view=f"Seen from {'above' if view.from_above else 'the side'}; "

@@ -16,10 +16,14 @@ from cloudsift.formats.source import Edit
 from cloudsift.operations.catalog import COMPARE, WRITES_CLOUD
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import Kind
-from cloudsift.operations.rules import groups_of
 from cloudsift.result import Result
 from cloudsift.running import batch
-from cloudsift.running.option_files import check_outputs, named_files, run_and_write_outputs
+from cloudsift.running.option_files import (
+    check_outputs,
+    named_files,
+    report_options,
+    run_and_write_outputs,
+)
 from cloudsift.running.preparing.stated_units import in_stated_units
 from cloudsift.running.tiles.settings import Tiling
 
@@ -151,9 +155,9 @@ def _process_checked(
         return _process_in_memory(operation, given, sources, targets, options, job)
     from cloudsift.running.tiles.driver import run_tiled
 
-    if options.report:
-        raise ParameterError("report needs the whole cloud in memory: run compare afterwards")
-    result = run_tiled(operation, sources, targets, given, tiling, options.columns, job)
+    result = run_tiled(
+        operation, sources, targets, given, tiling, options.columns, options.report, job
+    )
     if not tiling.asked_for:
         result.notes.insert(0, "the cloud does not fit in memory, so it was worked on in tiles")
     return result
@@ -174,13 +178,8 @@ def _process_in_memory(
         files.write(opened, target, Edit.of(result, opened.cloud.xyz), job)
     result.notes[:0] = opened.notes
     if options.report:
-        carried = {"units", "z_units", "use_noise"}
-        settings = {name: value for name, value in given.items() if name in carried}
-        if given.get("classes"):  # the points that took part
-            groups = groups_of(operation, given)
-            settings["classes"] = sorted(code for each in groups for code in each.classes or ())
+        settings = report_options(operation, given, options.report)
         settings["thinned"] = _thinned(opened.cloud, result, targets[0].name)
-        settings["html"] = str(options.report)
         compared = run_and_write_outputs(COMPARE, opened.cloud, settings, job)
         result.statistics["comparison"] = compared.statistics
     return result

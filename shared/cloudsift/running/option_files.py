@@ -71,6 +71,15 @@ def check_outputs(
         files.check_writable(Path(given["intersections"]))
 
 
+def report_options(operation: Operation, given: Mapping[str, Any], path: Path) -> dict[str, Any]:
+    """For the `compare` that reports on a thinning, but for the thinned cloud."""
+    options = {name: given[name] for name in ("units", "z_units", "use_noise") if name in given}
+    if given.get("classes"):  # the points that took part
+        groups = groups_of(operation, given)
+        options["classes"] = sorted(code for each in groups for code in each.classes or ())
+    return options | {"html": str(path)}
+
+
 def named_files(operation: Operation, given: Mapping[str, Any], *kinds: Kind) -> list[Path]:
     values = (given.get(each.name) for each in operation.parameters if each.kind in kinds)
     return [Path(value) for value in values if isinstance(value, str)]

@@ -1,7 +1,9 @@
 """From the tiles' results back to the pieces of the input: what to write of each."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +17,7 @@ from cloudsift.operations.declaration import Operation
 from cloudsift.running.preparing.protection import lost_key_points, protected_by
 from cloudsift.running.tiles.census import screen
 from cloudsift.running.tiles.cutting import Cut
-from cloudsift.running.tiles.inputs import Piece
+from cloudsift.running.tiles.inputs import Inputs, Piece
 from cloudsift.running.tiles.scratch import Scratch
 from cloudsift.running.tiles.tile import Run
 
@@ -52,6 +54,7 @@ class Assembly:
     given: dict[str, Any]
     runs: Sequence[Run]
     scratch: Scratch
+    reported: bool = False
 
     def edit(self, piece: int) -> Edit:
         return self.scratch.load(f"edit.{piece}")
@@ -59,6 +62,16 @@ class Assembly:
     def vertices(self, piece: int) -> dict[str, Array]:
         """Of the kept points: `xyz`, `index`, colours, and as `owner` the run that meshed each."""
         return self.scratch.load(f"vertices.{piece}")
+
+    def thinned(self, inputs: Inputs, points: int) -> Inputs:
+        """The kept points as an input of their own. The run must be `reported`."""
+        kept = copy(inputs)
+        kept.points = points
+        kept.pieces = [
+            replace(each, edit=partial(self.scratch.load, f"kept.{each.number}"))
+            for each in inputs.pieces
+        ]
+        return kept
 
     def assemble(self, item: tuple[Piece, Sequence[Share], bool], job: Job) -> Assembled:
         """Saves the edit of a piece. The last of the item says whether it is converted to LAS."""
@@ -85,6 +98,9 @@ class Assembly:
         }
         if given.get("mesh"):
             self._save_vertices(piece, cloud, np.flatnonzero(kept), owners)
+        if self.reported:
+            thinned = Edit(np.flatnonzero(kept), {}, None if xyz is None else xyz[kept])
+            self.scratch.save(f"kept.{piece.number}", thinned)
         rows = np.flatnonzero(kept) if operation.drops_points(given) else np.arange(len(kept))
         wanted = len(rows)
         if converted:

@@ -1,6 +1,7 @@
 """A tiled run from start to end."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +10,13 @@ import numpy as np
 from cloudsift.core.job import Job
 from cloudsift.core.version import VERSION
 from cloudsift.errors import ParameterError
-from cloudsift.formats.meshes.files import write_mesh
 from cloudsift.formats.output import type_of
-from cloudsift.operations.catalog import selection
+from cloudsift.operations.catalog import COMPARE, selection
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.rules import Group, groups_of, has_groups
 from cloudsift.result import Result
 from cloudsift.running.grouped import combined, options_of
+from cloudsift.running.option_files import report_options, write_product
 from cloudsift.running.preparing.classes import check_present, classes_in
 from cloudsift.running.preparing.protection import key_points_note
 from cloudsift.running.preparing.screening import NOISE_CLASSES, left_out_note
@@ -48,16 +49,11 @@ def run_tiled(
     given: dict[str, Any],
     tiling: Tiling,
     columns: str | None,
+    report: Path | None,
     job: Job,
 ) -> Result:
     """The sources are one cloud, with a target each or one for all. The result holds no arrays."""
-    groups = groups_of(operation, given) if has_groups(operation, given) else []
-    for each, options in [(each.operation, options_of(each, given)) for each in groups] or [
-        (operation, given)
-    ]:
-        check_tileable(each, options)
-    if groups and given.get("whole_pulses") and given.get("rule"):
-        raise ParameterError("whole_pulses with rules needs the whole cloud in memory")
+    _check_options(operation, given)
     inputs = Inputs(sources, columns, merged=len(targets) < len(sources))
     for stream, target in zip(inputs.streams, targets, strict=False):
         check_target(stream, target, operation, given)
@@ -65,9 +61,10 @@ def run_tiled(
     folder = tiling.scratch or (targets[0].parent if targets else Path())
     scratch = Scratch((folder / f".{(targets or sources)[0].name}.tiles").resolve())
     identity = _identity(operation, sources, given, tiling)
-    identity |= {"targets": [*map(type_of, targets)], "columns": columns}
+    identity |= {"outputs": [*map(type_of, targets), bool(report)], "columns": columns}
+    each_point = SCRATCH_BYTES * (2 if report else 1)
     needed = sum(
-        (SCRATCH_BYTES + each.decoded_bytes) * each.estimated_points for each in inputs.streams
+        (each_point + each.decoded_bytes) * each.estimated_points for each in inputs.streams
     )
     notes: list[str] = []
     with (
@@ -78,15 +75,61 @@ def run_tiled(
         notes += inputs.decode(scratch.within("input"), workers)
         if second is not None:
             second.decode(scratch.within("second"), workers)
+        driver = _Driver(inputs, tiling, workers)
+        result, assembly = driver.process(
+            operation, given, second, targets, scratch, notes, bool(report)
+        )
+        if report:
+            thinned = assembly.thinned(inputs, result.kept_points)
+            first = replace(thinned.outlines[0], name=targets[0].name, origin=result.summary())
+            thinned.outlines = [first, *thinned.outlines[1:]]
+            options = report_options(operation, given, report) | {"thinned": targets[0].name}
+            compared, _ = driver.process(
+                COMPARE, options, thinned, [], scratch.within("report"), []
+            )
+            result.statistics["comparison"] = compared.statistics
+    return result
+
+
+def _check_options(operation: Operation, given: dict[str, Any]) -> None:
+    if not has_groups(operation, given):
+        check_tileable(operation, given)
+        return
+    for group in groups_of(operation, given):
+        check_tileable(group.operation, options_of(group, given))
+    if given.get("whole_pulses") and given.get("rule"):
+        raise ParameterError("whole_pulses with rules needs the whole cloud in memory")
+
+
+@dataclass(frozen=True)
+class _Driver:
+    inputs: Inputs
+    tiling: Tiling
+    workers: Workers
+
+    def process(
+        self,
+        operation: Operation,
+        given: dict[str, Any],
+        second: Inputs | None,
+        targets: Sequence[Path],
+        scratch: Scratch,
+        notes: list[str],
+        reported: bool = False,
+    ) -> tuple[Result, Assembly]:
+        inputs, job = self.inputs, self.workers.job
+        groups = groups_of(operation, given) if has_groups(operation, given) else []
         runs = (
             _plan(groups, given, inputs, scratch, notes)
             if groups
             else [(None, operation, given, scratch)]
         )
-        done = [_carry_out(*each[1:], inputs, second, tiling, workers) for each in runs]
+        done = [self._carry_out(*each[1:], second) for each in runs]
         cuts = [cut for cut, _ in done]
-        assembly = Assembly(operation, given, [cut.run for cut in cuts], scratch)
-        parts = write_outputs(assembly, cuts, inputs, targets, workers, notes) if targets else []
+        assembly = Assembly(operation, given, [cut.run for cut in cuts], scratch, reported)
+        parts = (
+            write_outputs(assembly, cuts, inputs, targets, self.workers, notes) if targets else []
+        )
         results = [
             _result(*each, sum(part.kept_by_run[number] for part in parts))
             for number, each in enumerate(done)
@@ -101,14 +144,33 @@ def run_tiled(
             total = results[0]
         if given.get("mesh"):
             mesh = whole_mesh(assembly, inputs, job)
-            total.notes += write_mesh(mesh, Path(given["mesh"]), job)
+            total.notes += write_product(mesh, Path(given["mesh"]), job)
             total.statistics["mesh"] = mesh.counts()
-    total.input_points = inputs.points
-    if second is None:
-        total.thinned_points = sum(part.kept for part in parts)
-    total.notes[:0] = dict.fromkeys(notes)
-    total.notes += key_points_note(sum(part.lost_key_points for part in parts))
-    return total
+        if "html" in done[0][1]:
+            write_product(done[0][1]["html"], Path(given["html"]), job)
+        total.input_points = inputs.points
+        if second is None:
+            total.thinned_points = sum(part.kept for part in parts)
+        total.notes[:0] = dict.fromkeys(notes)
+        total.notes += key_points_note(sum(part.lost_key_points for part in parts))
+        return total, assembly
+
+    def _carry_out(
+        self, operation: Operation, given: dict[str, Any], scratch: Scratch, second: Inputs | None
+    ) -> tuple[Cut, dict[str, Any]]:
+        inputs, job = self.inputs, self.workers.job
+        if not scratch.has("cut"):
+            scratch.save("cut", cut_up(operation, inputs, second, given, self.tiling, scratch, job))
+        cut: Cut = scratch.load("cut")
+        run, engine = cut.run, Engine(cut.run, self.workers)
+        if not run.tiles:
+            return cut, {"parameters": {}, "statistics": {}, "notes": []}
+        if cut.thinned and second is not None:
+            outlines = inputs.outline(), second.outline()
+            return cut, comparing.carry_out(engine, *cut.thinned, outlines)
+        if run.budget == run.census.points and operation.name != "surface":
+            return cut, budgets.keep_lowest(engine, lambda request: request.hashes)
+        return cut, STRATEGIES.get(operation.name, direct.carry_out)(engine)
 
 
 def _plan(
@@ -130,21 +192,6 @@ def _plan(
     return runs
 
 
-def _carry_out(
-    operation: Operation,
-    given: dict[str, Any],
-    scratch: Scratch,
-    inputs: Inputs,
-    second: Inputs | None,
-    tiling: Tiling,
-    workers: Workers,
-) -> tuple[Cut, dict[str, Any]]:
-    if not scratch.has("cut"):
-        scratch.save("cut", cut_up(operation, inputs, second, given, tiling, scratch, workers.job))
-    cut: Cut = scratch.load("cut")
-    return cut, _work(Engine(cut.run, workers), cut)
-
-
 def _identity(
     operation: Operation, sources: Sequence[Path], given: dict[str, Any], tiling: Tiling
 ) -> dict[str, Any]:
@@ -157,17 +204,6 @@ def _identity(
         "tiles": [tiling.tile_size, tiling.memory],
         "files": [[path.resolve(), path.stat().st_size, path.stat().st_mtime_ns] for path in paths],
     }
-
-
-def _work(engine: Engine, cut: Cut) -> dict[str, Any]:
-    run = cut.run
-    if not run.tiles:
-        return {"parameters": {}, "statistics": {}, "notes": []}
-    if cut.thinned:
-        return comparing.carry_out(engine, *cut.thinned)
-    if run.budget == run.census.points and run.operation.name != "surface":
-        return budgets.keep_lowest(engine, lambda request: request.hashes)
-    return STRATEGIES.get(run.operation.name, direct.carry_out)(engine)
 
 
 def _result(cut: Cut, report: dict[str, Any], kept: int) -> Result:

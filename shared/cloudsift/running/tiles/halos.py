@@ -21,8 +21,6 @@ WHOLE_CLOUD_ONLY = (
     "keep_edges",
     "whole_pulses",
     "group",
-    "html",
-    "uniform",
     "salient_region",
     "drop_isolated",
     "steer",

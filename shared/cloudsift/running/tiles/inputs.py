@@ -16,6 +16,7 @@ from cloudsift.formats import files
 from cloudsift.formats.las.merging import common_header
 from cloudsift.formats.las.stream import LasStream
 from cloudsift.formats.output import reading
+from cloudsift.formats.source import Edit
 from cloudsift.formats.stream import Stream, loaded
 from cloudsift.formats.systems import shared_system
 from cloudsift.running.preparing.screening import LARGEST_COORDINATE
@@ -37,6 +38,8 @@ class Piece:
     fetch: Callable[[Job], Any]
     types: dict[str, np.dtype[Any]]
     """Of the attributes, in the whole file."""
+    edit: Callable[[], Edit] | None = None
+    """For a piece of the result: which of the points it has."""
 
     def load(self, job: Job) -> tuple[Any, Cloud]:
         """As it was decoded, and as a cloud."""
@@ -44,7 +47,8 @@ class Piece:
         loaders = {
             name: partial(_cast, cloud.loaders[name], self.types[name]) for name in self.types
         }
-        return content, replace(cloud, loaders=loaders)
+        cloud = replace(cloud, loaders=loaders)
+        return content, cloud if self.edit is None else self.edit().applied_to(cloud)
 
 
 class _Summary(NamedTuple):

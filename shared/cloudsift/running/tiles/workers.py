@@ -5,6 +5,7 @@ import queue
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from typing import Any, TypeAlias, TypeVar
@@ -38,7 +39,11 @@ class Workers:
         """The task's value for each item. Values are saved, so a resumed run skips those."""
         names = {f"{stage.replace(' ', '_')}.{number}": item for number, item in enumerate(items)}
         undone = [name for name in names if not scratch.has(name)]
-        self.complete(stage, [partial(_save, scratch, name, task, names[name]) for name in undone])
+        calls = [partial(_save, scratch, name, task, names[name]) for name in undone]
+        if self._client is None and self.job.threads > 1:
+            self._overlap(stage, calls)
+        else:
+            self.complete(stage, calls)
         return map(scratch.load, names)
 
     def complete(self, stage: str, calls: Sequence[Call]) -> None:
@@ -55,6 +60,22 @@ class Workers:
             raise CloudsiftError(
                 f"the cluster failed ({type(error).__name__}); run again to resume"
             ) from None
+
+    def _overlap(self, stage: str, calls: Sequence[Call]) -> None:
+        """Small tasks, two at a time: one computes while the other waits for the disk."""
+        stop = threading.Event()
+        inner = Job(self.job.threads, cancel=stop)
+        with ThreadPoolExecutor(2) as pool:
+            tasks = [pool.submit(call, inner) for call in calls]
+            try:
+                for number, task in enumerate(tasks):  # in turn, so that the first fault is told
+                    self.job.report(stage, number / len(tasks))
+                    while not wait([task], POLL_SECONDS).done:
+                        self.job.report(stage, number / len(tasks))
+                    task.result()
+            finally:
+                stop.set()
+                pool.shutdown(cancel_futures=True)
 
     def _hand_out(self, stage: str, calls: Sequence[Call]) -> None:
         """One task to each worker at a time, however many threads it has."""

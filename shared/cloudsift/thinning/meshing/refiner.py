@@ -126,6 +126,12 @@ class MeshRefiner:
             matched.rows, most_needed(matched.elements, matched.matches, errors, most)
         )
 
+    def add(self, points: Array) -> Array:
+        """Add those of these that `min_spacing` allows, and return them."""
+        if self.min_spacing and len(points):
+            points = points[~self._too_near(self._vertices()[0], self.tree.points[points], 1)]
+        return self._keep(ALL, points)
+
     def scatter_weights(self, matched: Matched) -> Array:
         return np.square(self.traits[matched.rows, ROUNDNESS]) * GAP_WEIGHT_IN_SCATTER
 

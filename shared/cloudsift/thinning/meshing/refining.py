@@ -7,6 +7,7 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.core.statistics import rms
 from cloudsift.spatial.index.selection import lowest
+from cloudsift.thinning.meshing.errors import Matched
 from cloudsift.thinning.meshing.mending import close_in
 from cloudsift.thinning.meshing.polishing import Polisher, Rules
 from cloudsift.thinning.meshing.refiner import MeshRefiner
@@ -16,6 +17,7 @@ TURNOVER = 0.15  # of a budget, added and removed again in each pass
 RESERVE = 0.01  # of a budget, spent last: on lone faults that samples missed or moves made
 BUDGET_CANDIDATES, TOLERANCE_CANDIDATES = 6, 8  # other places tried for a vertex, in one sweep
 KNEE = 4.0  # in RMS errors; under a budget, a larger error costs more than its square
+BUDGET_POWERS = (1.0, KNEE**-2, 0.0)
 EVENNESS = 0.15  # other software leaves holes where a face is far larger than its neighbours
 REMOVING_SWEEPS = 12
 # Towards a tolerance, growth aims a little under it, which leaves the polisher more to choose from.
@@ -53,13 +55,8 @@ def meet_budget(refiner: MeshRefiner, count: int, passes: int) -> None:
     rounds = grow(refiner, min(most + turnover, len(refiner.kept)))
     for number in range(passes if rounds else 0):
         with refiner.job.stage("improving", number / passes):
-            polisher, start = refiner.polisher((1.0, KNEE**-2, 0.0))
-            unit = rms(refiner.measure.errors(start.sample(), refiner.job))
-            if unit > 1e-100:  # on a true plane there is nothing to gain
-                evenness = EVENNESS * refiner.gap_weight**2
-                rules = Rules(
-                    unit, BUDGET_CANDIDATES, np.inf, -np.inf, refiner.min_spacing, evenness
-                )
+            polisher, start = refiner.polisher(BUDGET_POWERS)
+            if rules := _budget_rules(refiner, start):
                 _move_and_remove(polisher, rules, most)
                 if number + 1 == passes:
                     polisher.sweep(
@@ -73,6 +70,23 @@ def meet_budget(refiner: MeshRefiner, count: int, passes: int) -> None:
         _take_back(refiner, np.concatenate(rounds), refiner.count - most)
     _take_back(refiner, np.flatnonzero(~refiner.pinned), refiner.count - count)
     spend(refiner, count - refiner.count)
+
+
+def _budget_rules(refiner: MeshRefiner, matched: Matched) -> Rules | None:
+    """None on a true plane, where there is nothing to gain."""
+    unit = rms(refiner.measure.errors(matched.sample(), refiner.job))
+    evenness = EVENNESS * refiner.gap_weight**2
+    rules = Rules(unit, BUDGET_CANDIDATES, np.inf, -np.inf, refiner.min_spacing, evenness)
+    return rules if unit > 1e-100 else None
+
+
+def give_back(refiner: MeshRefiner, points: int) -> None:
+    """Remove up to so many of the vertices that are worth least, and not ignored."""
+    polisher, start = refiner.polisher(BUDGET_POWERS)
+    polisher.free &= ~refiner.ignored[start.anchors]
+    if rules := _budget_rules(refiner, start):
+        _move_and_remove(polisher, rules._replace(candidates=0), refiner.count - points)
+    refiner.adopt(polisher)
 
 
 def spend(refiner: MeshRefiner, points: int, worst_first: bool = False) -> None:

@@ -23,13 +23,14 @@ from cloudsift.spatial.mesh.distances import rows_of
 from cloudsift.spatial.mesh.surface import Surface
 from cloudsift.thinning.constraints import Constraints
 from cloudsift.thinning.holding import Held, held_attributes
+from cloudsift.thinning.meshing.choosing import gaps_of, worst_beyond
 from cloudsift.thinning.meshing.errors import ErrorMeasure, Matched
 from cloudsift.thinning.meshing.mending import close_in
 from cloudsift.thinning.meshing.refiner import MeshRefiner
-from cloudsift.thinning.meshing.refining import approach_tolerance, spend
+from cloudsift.thinning.meshing.refining import approach_tolerance, give_back, spend
 from cloudsift.thinning.surface import MARGIN, refiner_for, spend_budget
 
-SEAM_RESERVE = 0.08  # of the points kept where the rounds mend
+SEAM_RESERVE = 0.06  # of the points kept where the rounds mend
 LAST_SHARE = 0.015  # of a quota, spent once the halo's share is known
 TOO_FEW = "keep is so small that the tiles' meshes may not join, which makes the errors larger"
 
@@ -102,6 +103,7 @@ class _Tile:
         widths = strips.widths(refiner.traits, refiner.count / len(self.own), refiner.min_spacing)
         self._leave_the_rest()
         refiner.kept[self._against_wide_faces(widths)] = True
+        self._split_slivers(widths, len(widths))
         close_in(refiner, MARGIN * tolerance)
         return widths
 
@@ -113,9 +115,13 @@ class _Tile:
             (self.constraints.protected & self.constraints.own).sum() - protected[own].sum()
         )
         places = min(quota.points - repeats, int(own.sum()))
-        widths = strips.widths(
-            refiner.traits, max(places, 1) / max(own.sum(), 1), refiner.min_spacing
+        share = min(
+            max(places, 1) / max(own.sum(), 1), (request.budget or 1) / request.totals.points
         )
+        widths = strips.widths(refiner.traits, share, refiner.min_spacing)
+        if places == own.sum() and not refiner.min_spacing:
+            refiner.kept[:] = True
+            return 0, widths
         pins = self._against_wide_faces(widths)
         if len(pins) <= (places - protected[own].sum()) / 2:
             refiner.pinned[pins] = True
@@ -140,6 +146,10 @@ class _Tile:
             )
         )
         spare = max(spare, 0)
+        if (
+            surplus := self._count() + spare - int(places * (1 - LAST_SHARE))
+        ) > LAST_SHARE * places / 2:
+            give_back(refiner, surplus)
         for fixed in (refiner.pinned, protected):
             free, surplus = (
                 np.flatnonzero(refiner.kept & own & ~fixed),
@@ -150,6 +160,7 @@ class _Tile:
                 refiner.kept[free[np.arange(surplus) * len(free) // max(surplus, 1)]] = False
         if not refiner.count:  # a mesh needs a vertex, if only one of the halo
             refiner.kept[np.argmin(own)] = True
+        self._split_slivers(widths, (places - spare - self._count()) // 2)
         spend(refiner, places - spare - self._count(), worst_first=True)
         refiner.measure = ErrorMeasure(weights)
         return spare, widths
@@ -173,6 +184,30 @@ class _Tile:
         self.refiner.kept &= ~(self.barred & self.own) | self.refiner.pinned
         if not self.refiner.count:
             self.refiner.kept[self.barred.argmin()] = True
+
+    def _split_slivers(self, widths: Array, most: int) -> None:
+        """Along a straight outline, a face can be long although kept points are near all of it."""
+        refiner = self.refiner
+        is_shallow = self.insets < strips.CORE * widths
+        while most > 0:
+            matched = refiner.drafted()
+            corners = matched.anchors[matched.elements.corners]
+            ends = refiner.tree.points[
+                corners[rows := np.flatnonzero(is_shallow[corners].any(axis=1))]
+            ]
+            is_long = np.zeros(len(corners), np.bool_)
+            sides = np.linalg.norm(ends - np.roll(ends, 1, axis=1), axis=2).max(axis=1)
+            is_long[rows] = sides > strips.SIDE * widths[corners[rows]].max(axis=1)
+            rows = np.flatnonzero(
+                is_long[rows_of(matched.matches)] & ~refiner.ignored & ~refiner.kept
+            )
+            part = matched._replace(points=matched.points[rows], matches=matched.matches[rows])
+            gaps = gaps_of(part, refiner.job)
+            gaps[gaps < strips.FACE * widths[rows]] = 0
+            added = refiner.add(
+                rows[worst_beyond(part.elements, part.matches, gaps, np.inf)[:most]]
+            )
+            most = most - len(added) if len(added) else 0
 
     def _against_wide_faces(self, widths: Array) -> Array:
         """The points to keep as well, so that faces near a border stay inside the strips."""

@@ -32,16 +32,19 @@ def drop_overlaps(run: Run, tile: int, _: Job) -> None:
 
 
 def check(view: View, run: Run, tile: int, turn: int) -> Account:
-    """With a tolerance, keeps each point that is beyond it, as a lone vertex."""
+    """Keeps each point that is beyond the tolerance, as a lone vertex, while a budget lasts."""
     refiner, border, job = view.refiner, view.border, view.refiner.job
     if not (refiner.count and border.checked.any()):
         return Account()
     made = [run.scratch.load(f"fitted.{each}") for each in (tile, *neighbours_of(run, tile))]
     corners = _positions(view, np.concatenate([run.scratch.load(f"collar.{tile}"), *made]))
     view.allow(np.flatnonzero(border.checked), run, tile, turn)
-    tolerance, matched = border.tolerance * (border.spare is None), _matched(view, corners)
-    while tolerance and len(refiner.add_beyond(matched, MARGIN * tolerance, tolerance)):
+    matched, limit = _matched(view, corners), border.tolerance
+    while (left := None if border.spare is None else border.spare - len(view.added())) != 0:
+        if not len(refiner.add_beyond(matched, MARGIN * limit, limit, left)):
+            break
         matched = _matched(view, corners)
+    tolerance = limit if border.spare is None else 0.0
     own = matched._replace(points=matched.points[view.own], matches=matched.matches[view.own])
     places = view.places()
     account = Account.of(own, border.checked, border.copies, places, border.held, tolerance, job)

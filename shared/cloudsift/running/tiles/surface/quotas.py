@@ -1,6 +1,6 @@
 """Each tile's share of a budget: such that a kept point stands for as much error in all of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from cloudsift.thinning.meshing.refining import grow
 
 TRIED = (1 / 16, 1 / 4, 1)  # of the average share
 POINTS_PER_VERTEX = 6  # are enough to tell
+FEWEST = 40  # for a mere sliver of a tile, which is all outline
 BEYOND = 2.0  # outside the counts tried, the cost of a vertex falls with this power of their number
 
 
@@ -50,6 +51,8 @@ def share_out(engine: Engine) -> dict[int, Quota]:
     budget = min(run.budget or 0, sum(each.most for each in curves))
     if budget < (least := sum(each.least for each in curves)):
         raise CloudError(f"keep must be at least {least:,} here, so that each tile has a point")
+    floor = min(FEWEST, (budget - least) // (4 * len(curves)))
+    curves = [replace(each, least=min(each.least + floor, each.most)) for each in curves]
     errors, _, _, gaps = np.sum([each.sums[-1] for each in curves], axis=0)
     gap_weight = max(GAP_SHARE * (errors / (gaps or 1)) ** 0.5, LEAST_GAP_WEIGHT)
     low, high = -800.0, 800.0

@@ -20,26 +20,25 @@ from cloudsift.thinning.meshing.refining import spend
 from cloudsift.thinning.surface import MARGIN
 
 MOST_ROUNDS = 8  # the last adds nothing
-SPENT = (0.6, 1.0)  # of what a budget has left, in the first rounds
 # From a view, the run, the tile and the round: what the step found.
 Step: TypeAlias = Callable[[View, Run, int, int], Any]
 
 
 def in_rounds(
-    engine: Engine, kept_by_tile: KeptByTile, stage: str, step: Step, fewest: int = 1
+    engine: Engine, kept_by_tile: KeptByTile, stage: str, step: Step
 ) -> tuple[KeptByTile, list[Any]]:
     """Until no tile has seen its neighbours add a point. Returns what each found last."""
     run, found, quiet = engine.run, dict[int, Any](), 0
     spaced, tiles = "min_spacing" in run.given, run.tiles
     for turn in count():
-        done = engine.each(f"{stage} {turn}", partial(_perform, step, kept_by_tile, turn), tiles)
+        done = engine.each(f"{stage}.{turn}", partial(_perform, step, kept_by_tile, turn), tiles)
         found |= {tile: value for tile, (_, value) in zip(tiles, done, strict=True)}
         kept_by_tile = kept_by_tile.after(tiles)
         disturbed = {other for others, _ in done for other in others}
         quiet = 0 if disturbed else quiet + 1
-        if turn + 1 >= fewest and quiet > spaced:  # with min_spacing, tiles take turns
+        if quiet > spaced:  # with min_spacing, tiles take turns
             break
-        tiles = run.tiles if spaced or turn + 1 < fewest else sorted(disturbed)
+        tiles = run.tiles if spaced else sorted(disturbed)
     return kept_by_tile, list(found.values())
 
 
@@ -56,16 +55,21 @@ def _perform(
     return [other for other, sees in zip(others, seen, strict=True) if sees], value
 
 
-def close_seam(widest: float | None, view: View, run: Run, tile: int, turn: int) -> None:
-    """Saves the elements that have no corner in a core, and whose first tile is this one."""
+def close_seam(
+    widest: float | None, spent: float, view: View, run: Run, tile: int, turn: int
+) -> None:
+    """Saves the elements that have no corner in a core, and whose first tile is this one.
+
+    Under a budget, the first round spends this share of what is left, whether needed or not.
+    """
     refiner, border, elements = view.refiner, view.border, np.empty((0, 3), np.int64)
     view.allow(np.flatnonzero(border.mendable), run, tile, turn)
     if widest and not turn:
         _hold_max_spacing(view, widest)
     if refiner.count:
         if turn + 1 < MOST_ROUNDS:
-            _mend(view, turn)
-        if border.spare and turn + 1 >= len(SPENT):  # a budget is exact, wherever the rest must go
+            _mend(view, 0.0 if turn else spent)
+        if border.spare and spent == 1:  # a budget is exact, wherever the rest must go
             view.allow(np.flatnonzero(border.checked), run, tile, turn)
             spend(refiner, border.spare - len(view.added()))
         corners = refiner.final_corners()
@@ -74,12 +78,12 @@ def close_seam(widest: float | None, view: View, run: Run, tile: int, turn: int)
     run.scratch.save(f"seam.{tile}", elements)
 
 
-def _mend(view: View, turn: int) -> None:
+def _mend(view: View, spent: float) -> None:
     refiner, tolerance, spare = view.refiner, view.border.tolerance, view.border.spare
     if spare is None:
         close_in(refiner, MARGIN * tolerance)
         return
-    for share in (0, SPENT[min(turn, len(SPENT) - 1)]):
+    for share in (0, spent):
         spend(refiner, int(share * (spare - len(view.added()))), worst_first=True)
         while (left := spare - len(view.added())) and len(refiner.mend(tolerance, left)):
             pass

@@ -16,16 +16,21 @@ from cloudsift.running.tiles.surface.quotas import share_out
 from cloudsift.running.tiles.tile import Run
 from cloudsift.spatial.mesh.facing import turned_alike
 
+# Of the points that a budget has left for the seams. The first pass holds some back for what the
+# check finds, and the second meshes those.
+SPENT = (0.85, 1.0)
+
 
 def carry_out(engine: Engine) -> dict[str, Any]:
     run = engine.run
     quotas = {} if run.budget is None else share_out(engine)
     reports = engine.each("thinning tiles", partial(thin_alone, quotas))
-    parameters, fewest = reports[0]["parameters"], len(seams.SPENT) if quotas else 1
-    close = partial(seams.close_seam, parameters.get("max_spacing"))
-    kept, _ = seams.in_rounds(engine, KeptByTile(run), "joining tiles", close, fewest)
-    engine.each("fitting seams", checking.drop_overlaps)
-    kept, borders = seams.in_rounds(engine, kept, "checking seams", checking.check)
+    parameters, kept = reports[0]["parameters"], KeptByTile(run)
+    for number, spent in enumerate(SPENT if quotas else [0.0]):
+        close = partial(seams.close_seam, parameters.get("max_spacing"), spent)
+        kept, _ = seams.in_rounds(engine, kept, f"joining tiles {number}", close)
+        engine.each(f"fitting seams {number}", checking.drop_overlaps)
+        kept, borders = seams.in_rounds(engine, kept, f"checking seams {number}", checking.check)
     engine.each("listing kept points", partial(checking.write_result, kept))
     total, request = Account(), run.request(0, np.empty(0, run.store.dtype), engine.job)
     for account in (*(each["account"] for each in reports), *borders):

@@ -24,6 +24,7 @@ CORE = 1.0  # an element with a corner this deep is the tile's alone
 CHECKED = 1.3
 STRIP = 1.6
 FACE = 0.2  # no point of a strip is farther than this from a kept one
+SIDE = 0.7  # the longest of a face there
 
 WIDTH_IN_FACES, WIDTH_IN_SPACINGS = 9, (36, 200)
 REACH_IN_SPACINGS, SMOOTHED = 2.2, 128  # a point's edge reach; the points over which it is averaged
