@@ -58,6 +58,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m compileall -q shared  # as an install does
 	$(BIN)/python benchmarks/vectorised.py
 	$(BIN)/python benchmarks/speed.py $(SCANS)
+	$(BIN)/python benchmarks/jobs.py $(SCANS)
 
 # The wheel, with no extras, in a fresh environment outside the checkout.
 check-wheel: pdal

@@ -15,9 +15,11 @@ from cloudsift.spatial.geometry.shapes import Shapes
 from cloudsift.spatial.index.distinct import Distinct
 from cloudsift.spatial.index.neighbours import neighbour_distances
 from cloudsift.spatial.index.selection import lowest
+from cloudsift.spatial.index.sorting import take
 from cloudsift.spatial.index.tree import Tree
 from cloudsift.thinning.defaults import default_max_spacing, default_tolerance
 
+FIRST_SAMPLED = 8  # one point in so many
 SHARE_PROBES = 10_000
 NOTABLE_SHARE = 0.02  # of the kept points, for isolated ones; ten times that for vegetation
 
@@ -92,8 +94,20 @@ class Constraints:
         )
         if widest is None:
             return fixed.copy()
-        spacing = np.where(fixed, 0.0, widest)
-        chosen = sample(xyz, spacing, self.request.hashes[self.tree.order], self.request.job)
+        job, hashes = self.request.job, take(self.request.hashes, self.tree.order, self.request.job)
+        # A few of the points cover nearly all, which leaves little to sample.
+        few = np.flatnonzero(fixed | (hashes % np.uint64(FIRST_SAMPLED) == 0))
+        chosen = np.zeros(len(fixed), np.bool_)
+        chosen[few] = sample(
+            take(xyz, few, job), np.where(fixed[few], 0.0, widest), hashes[few], job
+        )
+        far = np.ones(len(fixed), np.bool_)
+        if chosen.any():
+            far = neighbour_distances(Tree.build(xyz[chosen], job), xyz, 1, job) >= widest * (
+                1 - 1e-6
+            )
+        rest = np.flatnonzero(far & ~chosen)
+        chosen[rest] = sample(xyz[rest], widest, hashes[rest], job)
         return chosen if self.budget is None or chosen.sum() <= self.budget else fixed.copy()
 
     def fill(self, kept: Array) -> None:

@@ -3,10 +3,12 @@
 import numpy as np
 
 from cloudsift.core.histogram import Histogram
+from cloudsift.core.rowwise import rowwise
 from cloudsift.operations.parameters import rounded
 from cloudsift.operations.request import Request
 from cloudsift.operations.thinners import EVEN_SPACINGS, TOLERANCE_IN_NOISE
 from cloudsift.scores.relief import relief_floor
+from cloudsift.spatial.geometry.scale import STAGE
 from cloudsift.spatial.geometry.shapes import Shapes
 from cloudsift.spatial.index.tree import Tree
 
@@ -18,14 +20,14 @@ def default_tolerance(request: Request, distinct: Tree) -> float:
     """Noise is the median RMS distance of a point's neighbours from their plane."""
     totals, is_own = request.totals, np.zeros(len(request.xyz), np.bool_)
     is_own[totals.own] = True
-    is_own = is_own[distinct.order]
+    is_own = is_own.take(distinct.order)
     places = sum(totals.pooled("places", lambda: int(is_own.sum())))
 
     def thicknesses() -> Histogram:
-        chosen = request.hashes[distinct.order] % np.uint64(1 + places // PROBES) == 0
-        return Histogram.of(
-            Shapes.around(distinct, distinct.points[chosen & is_own], request.job).thickness
-        )
+        step, job = np.uint64(1 + places // PROBES), request.job
+        chosen = rowwise(STAGE, lambda hashes: hashes % step == 0, request.hashes, np.bool_, job)
+        probes = distinct.points.take(np.flatnonzero(chosen.take(distinct.order) & is_own), axis=0)
+        return Histogram.of(Shapes.around(distinct, probes, job).thickness)
 
     noise = Histogram.merged(totals.pooled("thickness", thicknesses)).percentile(50)
     name = request.operation.name

@@ -25,6 +25,7 @@ from cloudsift.running.tiles.nearby import beyond_halo
 from cloudsift.running.tiles.tally import total_spread
 from cloudsift.running.tiles.tile import Run
 from cloudsift.running.tiles.tin_mesh import gap_of, is_void
+from cloudsift.spatial.index.bounds import bounds
 from cloudsift.spatial.index.neighbours import k_nearest
 from cloudsift.spatial.index.sorting import put_back
 from cloudsift.spatial.index.tree import Tree
@@ -191,9 +192,10 @@ def _mend(
     run, kept = kept_by_tile.run, kept_by_tile.mask(tile, len(records))
     foreign = hull[~within(hull, run.store.layout.boxes[tile], 0)]
     others = np.concatenate([kept_by_tile.kept_around(tile), foreign])
+    own, extent = records["xyz"][kept], np.array(bounds(records["xyz"].copy(), job))
     while True:
         known = np.concatenate([others, hull])
-        circles = _circles(run, records, np.concatenate([records["xyz"][kept], known]), job)
+        circles = _circles(run, extent, np.concatenate([own, known]), job)
         if not len(more := _conflicts(kept_by_tile, tile, circles, known, job)):
             break
         others = np.concatenate([others, more])
@@ -211,13 +213,15 @@ def _mend(
     return Mended(now, errors, circles if np.array_equal(now, kept) else None)
 
 
-def _circles(run: Run, records: Array, vertices: Array, job: Job) -> Discs:
-    """Those through the corners of the triangles that lie over the records."""
-    constraints = Constraints.of(_request(run, records[:0], vertices, job))
-    corners = constraints.tree.points[:, :2][_started(constraints).triangles]
-    low, high = records["xyz"][:, :2].min(axis=0), records["xyz"][:, :2].max(axis=0)
-    corners = corners[((corners.min(axis=1) <= high) & (corners.max(axis=1) >= low)).all(axis=1)]
-    a, b, c = (corners[:, :, 0] + 1j * corners[:, :, 1]).T
+def _circles(run: Run, extent: Array, vertices: Array, job: Job) -> Discs:
+    """Those through the corners of the triangles that lie over a box."""
+    constraints = Constraints.of(_request(run, np.empty(0, run.store.dtype), vertices, job))
+    a, b, c = (constraints.tree.points @ [1, 1j, 0])[_started(constraints).triangles.T]
+    over = np.ones(len(a), np.bool_)
+    for part, (low, high) in zip((np.real, np.imag), extent.T, strict=False):
+        over &= np.minimum(np.minimum(part(a), part(b)), part(c)) <= high
+        over &= np.maximum(np.maximum(part(a), part(b)), part(c)) >= low
+    a, b, c = a[over], b[over], c[over]
     b, c = b - a, c - a
     with np.errstate(divide="ignore", invalid="ignore"):
         offsets = (abs(b) ** 2 * c - abs(c) ** 2 * b) / (2j * (b.conjugate() * c).imag)

@@ -26,6 +26,21 @@ class Members(NamedTuple):
         _link(matches, members)
         return members
 
+    def of_elements(self, elements: Array, also: Array) -> Array:
+        """Their points and some others, ascending."""
+        marks = np.zeros(len(self.following), np.bool_)
+        marks[also] = True
+        _mark(self, elements, marks)
+        return np.flatnonzero(marks)
+
+
+@kernel
+def _mark(members: Members, elements: Array, marks: Array) -> None:
+    for element in elements:
+        point = members.first[element]
+        while point != NONE:
+            marks[point], point = True, members.following[point]
+
 
 @kernel
 def _link(matches: Array, members: Members) -> None:

@@ -10,11 +10,13 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.spatial.index.neighbours import k_nearest
-from cloudsift.spatial.mesh.distances import rows_of
+from cloudsift.spatial.mesh.distances import STAGE, rows_of
+from cloudsift.spatial.mesh.members import Members
 from cloudsift.thinning.meshing.refiner import MeshRefiner
 
 # The vertices around a new point whose faces are mended, and those that are meshed for that.
-MENDED, MESHED = 30, 90
+MENDED, MESHED = 18, 55
+ROUNDS_IN_A_PART = 2  # then a smaller part is taken, around the points that they added
 MOST_EXCHANGES = 30  # rounds
 FEW = 0.008  # new points, as a share of those kept
 FEWEST_POINTS = 100_000  # in a smaller cloud, a round on all of it costs no more
@@ -48,19 +50,19 @@ def close_in_within_count(refiner: MeshRefiner, tolerance: float) -> None:
 def _mend_around(refiner: MeshRefiner, added: Array, tolerance: float) -> None:
     """The refiner's last mesh is still that from before the points were `added`."""
     matched, job = refiner.last_matched(), refiner.job
-    corners, elements = matched.elements.corners, rows_of(matched.matches)
-    around = k_nearest(matched.tree, refiner.tree.points[np.sort(added)], MESHED, job)
+    corners = matched.elements.corners
+    members = job.call(STAGE, lambda: Members.of(matched.matches, len(corners)))
+    first, second, third = np.ascontiguousarray(corners.T)
 
     def touching(vertices: Array) -> Array:
         marked = np.zeros(len(matched.anchors), np.bool_)
         marked[vertices] = True
-        return marked[corners[:, 0]] | marked[corners[:, 1]] | marked[corners[:, 2]]
+        return marked[first] | marked[second] | marked[third]
 
-    meshed = touching(around)
-    in_part = meshed[elements]
-    in_part[matched.anchors[corners[meshed]]] = True
-    rows = np.flatnonzero(in_part)
-    part = refiner.part(rows, touching(around[:, :MENDED])[elements[rows]])
-    while len(part.mend(tolerance)):
-        pass
-    refiner.kept[rows] = part.kept
+    while len(added):
+        around = k_nearest(matched.tree, refiner.tree.points[np.sort(added)], MESHED, job)
+        meshed = np.flatnonzero(touching(around))
+        rows = members.of_elements(meshed, also=matched.anchors[corners[meshed]])
+        part = refiner.part(rows, touching(around[:, :MENDED])[rows_of(matched.matches[rows])])
+        added = rows[np.concatenate([part.mend(tolerance) for _ in range(ROUNDS_IN_A_PART)])]
+        refiner.kept[added] = True

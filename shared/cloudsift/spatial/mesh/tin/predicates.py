@@ -14,8 +14,8 @@ SPAN = 2**30 - 1
 
 def to_lattice(xy: Array) -> tuple[Array, float]:
     """Whole-number coordinates, and the length of their unit."""
-    low = xy.min(axis=0)
-    unit = float((xy.max(axis=0) - low).max()) / SPAN or 1.0
+    low, high = (np.array([end(axis) for axis in xy.T]) for end in (np.min, np.max))
+    unit = float((high - low).max()) / SPAN or 1.0
     return np.ascontiguousarray(np.rint((xy - low) / unit), np.int32), unit
 
 
