@@ -40,7 +40,8 @@ def copies(scan: Path, points: int) -> Iterator[laspy.ScaleAwarePointRecord]:
     count = math.ceil(points / len(las))
     steps = [int(1.05 * np.ptp(las.points.array[axis])) for axis in "XY"]
     for number in range(count):
-        records = las.points.copy()
+        layout = las.point_format, las.header.scales, las.header.offsets
+        records = laspy.ScaleAwarePointRecord(las.points.array.copy(), *layout)
         for axis, step, place in zip(
             "XY", steps, divmod(number, math.ceil(count**0.5)), strict=True
         ):
@@ -109,7 +110,8 @@ def tiles(named: list[Path], folder: Path) -> None:
     source = repeated(named[0], LARGE, folder)
     for method in ("surface", "progressive"):
         command = [*COMMAND, *thin(source, "--method", method)]
-        whole, tiled = (measured_process([*command, *more]) for more in ((), ("--memory", "2GiB")))
+        runs = [partial(measured_process, [*command, *more]) for more in ((), ("--memory", "2GiB"))]
+        whole, tiled = (each.value for each in in_turn(runs, 1 if method == "surface" else 3))
         within(f"`{method}`, 20 million in tiles", tiled.seconds, "in memory", whole.seconds, 1.3)
         at_most(f"`{method}`, 20 million in tiles", tiled.value / 2**20, "MiB", 2048)
     seconds, peak = measured_process(

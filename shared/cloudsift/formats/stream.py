@@ -55,7 +55,7 @@ class Stream(ABC):
     def read(self, section: Any, job: Job) -> Iterator[Decoded]:
         """At least one piece, which may be empty."""
 
-    def cloud(self, content: Any, job: Job) -> Cloud:
+    def cloud(self, content: Any, job: Job, placed: bool) -> Cloud:
         return content
 
     def outline(self, cloud: Cloud) -> Cloud:

@@ -69,8 +69,10 @@ class LasStream(Stream):
                 merged = into_merged(records, self.header, self.layout) if self._merged else records
                 yield Decoded(merged)
 
-    def cloud(self, content: Array, job: Job) -> Cloud:
-        return Cloud(coordinates(content, self.layout, job), loaders(content, self.layout))
+    def cloud(self, content: Array, job: Job, placed: bool) -> Cloud:
+        unread = np.broadcast_to(np.nan, (len(content), 3))
+        xyz = coordinates(content, self.layout, job) if placed else unread
+        return Cloud(xyz, loaders(content, self.layout))
 
     def outline(self, cloud: Cloud) -> Cloud:
         return self._outline

@@ -15,6 +15,7 @@ from cloudsift.formats.las.conversion import telling_points
 from cloudsift.formats.source import Edit
 from cloudsift.operations.declaration import Operation
 from cloudsift.running.preparing.protection import lost_key_points, protected_by
+from cloudsift.running.preparing.screening import Screening
 from cloudsift.running.tiles.census import screen
 from cloudsift.running.tiles.cutting import Cut
 from cloudsift.running.tiles.inputs import Inputs, Piece
@@ -76,7 +77,9 @@ class Assembly:
     def assemble(self, item: tuple[Piece, Sequence[Share], bool], job: Job) -> Assembled:
         """Saves the edit of a piece. The last of the item says whether it is converted to LAS."""
         (piece, shares, converted), operation, given = item, self.operation, self.given
-        _, cloud = piece.load(job)
+        screened = any(run.census.leaves_out for run in self.runs)
+        needs_places = converted or given.get("mesh") or given.get(operation.moves_points)
+        cloud = piece.load(job, placed=bool(screened or needs_places))
         declared, xyz = operation.fields(given), None
         kept = np.full(len(cloud), operation.verb != "thin")
         columns = {
@@ -135,7 +138,9 @@ def _fill(
     run: Run, share: Share, first: int, cloud: Cloud, columns: dict[str, Array]
 ) -> tuple[Array, int]:
     """Gives the rows that the method worked on, and how many it kept, with noise."""
-    (screening, usable), kept = screen(cloud, run.given, run.census.piles), columns["kept"]
+    kept, screening, usable = columns["kept"], Screening(None), np.arange(len(cloud))
+    if run.census.leaves_out:
+        screening, usable = screen(cloud, run.given, run.census.piles)
     kept[screening.protected_noise] = kept[screening.noise[: share.spare_noise]] = True
     for tile, before, count in share.owned.tolist():
         results = np.load(run.scratch.folder / f"result-{tile}", mmap_mode="r")

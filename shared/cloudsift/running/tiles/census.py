@@ -38,6 +38,8 @@ class Census:
     resolution: float = 0.0
     classes: set[int] = field(default_factory=set)
     bounds: Array = field(default_factory=NOWHERE.copy)
+    leaves_out: bool = True
+    """Whether any point of the input takes no part."""
     depth: str = ""
     """As in `Cloud`."""
 
@@ -85,6 +87,7 @@ def take_census(
             share = max(share, _share(census.points))
     sample, keys = np.concatenate(points), np.concatenate(hashes)
     del points, hashes
+    census.leaves_out = census.points < inputs.points
     census.point_spacing = rounded(scale.point_spacing(sample, keys, job, census.points), 4)
     census.resolution = rounded(
         scale.resolution(sample, keys, job, census.point_spacing, census.points)
@@ -106,7 +109,7 @@ def _count(
     job: Job,
 ) -> tuple[Census, Piles, Array, Array]:
     """Also the piles that it comes across, and the `share` of lowest hash with their hashes."""
-    _, cloud = piece.load(job)
+    cloud = piece.load(job)
     found = Piles.among(cloud.xyz) if seeks_piles else Piles()
     screening, rows = screen(cloud, given, piles)
     cloud = cloud if screening.usable is None else cloud.subset(rows)

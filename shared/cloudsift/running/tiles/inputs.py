@@ -41,14 +41,14 @@ class Piece:
     edit: Callable[[], Edit] | None = None
     """For a piece of the result: which of the points it has."""
 
-    def load(self, job: Job) -> tuple[Any, Cloud]:
-        """As it was decoded, and as a cloud."""
-        cloud = self.stream.cloud(content := self.fetch(job), job)
+    def load(self, job: Job, placed: bool = True) -> Cloud:
+        """Unless `placed`, its coordinates may be left unread."""
+        cloud = self.stream.cloud(self.fetch(job), job, placed)
         loaders = {
             name: partial(_cast, cloud.loaders[name], self.types[name]) for name in self.types
         }
         cloud = replace(cloud, loaders=loaders)
-        return content, cloud if self.edit is None else self.edit().applied_to(cloud)
+        return cloud if self.edit is None else self.edit().applied_to(cloud)
 
 
 class _Summary(NamedTuple):
@@ -149,7 +149,7 @@ def _decode(scratch: Scratch, item: tuple[int, tuple[Stream, Any]], job: Job) ->
     (number, (stream, section)), summaries = item, list[_Summary]()
     with reading(stream.path):
         for decoded in stream.read(section, job):
-            cloud = stream.cloud(decoded.content, job)
+            cloud = stream.cloud(decoded.content, job, placed=True)
             if stream.decoded_bytes:
                 scratch.save(f"piece.{number}.{len(summaries)}", decoded.content)
             outline = stream.outline(cloud)
@@ -159,9 +159,10 @@ def _decode(scratch: Scratch, item: tuple[int, tuple[Stream, Any]], job: Job) ->
 
 
 def _bounds(xyz: Array, job: Job) -> Array:
-    if len(xyz) and not max(xyz.max(), -xyz.min()) < LARGEST_COORDINATE:
-        xyz = xyz[(np.abs(xyz) < LARGEST_COORDINATE).all(axis=1)]
-    return np.array(bounds(xyz, job)) if len(xyz) else NOWHERE
+    box = np.array(bounds(xyz, job)) if len(xyz) else NOWHERE
+    if len(xyz) and not np.abs(box).max() < LARGEST_COORDINATE:
+        return _bounds(xyz[(np.abs(xyz) < LARGEST_COORDINATE).all(axis=1)], job)
+    return box
 
 
 def _spooled(scratch: Scratch, name: str, _: Job) -> Any:

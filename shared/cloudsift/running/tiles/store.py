@@ -70,7 +70,7 @@ class Store:
         self, given: dict[str, Any], frame: Frame, piles: Piles, piece: Piece, job: Job
     ) -> tuple[list[tuple[int, int, int]], int]:
         """For each segment its tile, its records and how many are the tile's own; and the noise."""
-        _, cloud = piece.load(job)
+        cloud = piece.load(job)
         screening, rows = screen(cloud, given, piles)
         cloud = cloud if screening.usable is None else cloud.subset(rows)
         records, xyz = np.empty(len(rows), self.dtype), frame.forward(cloud.xyz)

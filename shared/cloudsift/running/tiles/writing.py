@@ -159,7 +159,7 @@ def _edited_records(widening: Widening, piece: Piece, edit: Edit, job: Job) -> A
 
 
 def _converted_records(telling: Cloud, piece: Piece, edit: Edit, job: Job) -> Array:
-    return conversion.records_of(edit.applied_to(piece.load(job)[1]), telling)
+    return conversion.records_of(edit.applied_to(piece.load(job)), telling)
 
 
 def _encode(
