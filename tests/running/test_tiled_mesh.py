@@ -108,7 +108,7 @@ def test_a_scan_that_thins_out_with_range_has_no_cracks(thin, tmp_path):
     assert (side_uses(tiled.faces) == 1).sum() < 1.2 * (side_uses(whole.faces) == 1).sum()
 
 
-@pytest.mark.parametrize("keep", [600, 6000, 60_400])
+@pytest.mark.parametrize("keep", [600, 6000, 50_000, 60_400])
 def test_a_budget_is_exact_and_nearly_as_good(keep, ground, thin):
     (whole, plain, _), (tiled, mesh, _) = (
         thin(ground, keep=keep, **more) for more in ({}, {"tile_size": 31})

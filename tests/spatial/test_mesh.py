@@ -69,6 +69,12 @@ def test_on_a_plane_the_draft_is_the_delaunay_triangulation(seed, job):
     assert as_set(ours) == as_set(theirs)
 
 
+def test_rounding_flips_no_side(job):
+    tree, mesh, _ = meshed(ground_with_bush(0), 1, job)
+    members = Members.of(mesh.matches(), len(mesh.draft.elements.corners))
+    assert not len(mesh.draft.flips(tree.points, members, 0.0, job).sides)
+
+
 def test_a_raster_is_meshed_without_a_hole(job):
     xyz = np.stack(np.meshgrid(range(40), range(40), [0]), axis=-1).reshape(-1, 3) * 0.1 + 5e5
     faces = meshed(xyz, 1, job)[1].draft.elements.corners

@@ -21,6 +21,7 @@ from cloudsift.spatial.simd.lanes import WIDTH, lane, least, load, minimum
 from cloudsift.spatial.simd.vectors import Point, cross, dot, minus, point_at
 
 GAIN = 0.9**2  # a flip must bring the squared error below this share, or it would follow noise
+ROUNDING = 1e-6**2  # of the squared side; points that lie on their faces give no reason to flip
 THINNEST = 0.02  # height over length, of a face that a flip makes
 SHARPEST_BEND = 0.2  # the cosine between a new face and the old pair
 TASK_FACES = 1 << 14
@@ -160,6 +161,8 @@ def _try_sides(
             a, b, c = corners[face, k], corners[face, (k + 1) % 3], corners[face, (k + 2) % 3]
             d = corners[other, (side + 2) % 3]
             diagonal = minus(point_at(vertices, b), point_at(vertices, a))
+            if error <= ROUNDING * dot(diagonal, diagonal):
+                continue
             facing = cross(diagonal, minus(point_at(vertices, c), point_at(vertices, d)))
             if not (_is_fair(vertices, c, a, d, facing) & _is_fair(vertices, d, b, c, facing)):
                 continue

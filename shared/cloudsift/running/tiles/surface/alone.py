@@ -138,13 +138,7 @@ class _Tile:
             request,
         )
         self._leave_the_rest()
-        spare = int(
-            min(
-                reserve * places,
-                np.count_nonzero(self.mendable(widths) & ~refiner.kept) / 2,
-                places - refiner.pinned[own].sum(),
-            )
-        )
+        spare = int(min(reserve * places, self._room(widths), places - refiner.pinned[own].sum()))
         spare = max(spare, 0)
         if (
             surplus := self._count() + spare - int(places * (1 - LAST_SHARE))
@@ -162,6 +156,9 @@ class _Tile:
             refiner.kept[np.argmin(own)] = True
         self._split_slivers(widths, (places - spare - self._count()) // 2)
         spend(refiner, places - spare - self._count(), worst_first=True)
+        while (excess := spare - self._room(widths)) > 0:  # where nearly all points are kept
+            spend(refiner, excess)
+            spare -= excess
         refiner.measure = ErrorMeasure(weights)
         return spare, widths
 
@@ -174,6 +171,10 @@ class _Tile:
             gaps = neighbour_distances(tree, refiner.tree.points[marks], 1, refiner.job)
             marks[marks] = gaps > strips.CLEAR * widths[marks]
         return marks
+
+    def _room(self, widths: Array) -> int:
+        """The most points that may be left for the seams."""
+        return int(np.count_nonzero(self.mendable(widths) & ~self.refiner.kept)) // 2
 
     def _count(self) -> int:
         return int(np.count_nonzero(self.refiner.kept & self.own))

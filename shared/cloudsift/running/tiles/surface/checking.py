@@ -10,8 +10,10 @@ from cloudsift.running.tiles.surface.strips import Border, View, neighbours_of
 from cloudsift.running.tiles.tile import Run, save_result
 from cloudsift.spatial.mesh.distances import ElementTree
 from cloudsift.spatial.mesh.elements import Elements
-from cloudsift.thinning.meshing.errors import Matched
+from cloudsift.thinning.meshing.errors import ErrorMeasure, Matched
 from cloudsift.thinning.surface import MARGIN
+
+FAULT = 1.1
 
 
 def drop_overlaps(run: Run, tile: int, _: Job) -> None:
@@ -40,6 +42,10 @@ def check(view: View, run: Run, tile: int, turn: int) -> Account:
     corners = _positions(view, np.concatenate([run.scratch.load(f"collar.{tile}"), *made]))
     view.allow(np.flatnonzero(border.checked), run, tile, turn)
     matched, limit = _matched(view, corners), border.tolerance
+    if border.spare is not None:
+        # What is added here is meshed next, and would crack the core's rim. So it must be a real
+        # fault: an error in shape above the largest that the tile had alone.
+        refiner.measure, limit = ErrorMeasure(refiner.measure.weights), FAULT * limit
     while (left := None if border.spare is None else border.spare - len(view.added())) != 0:
         if not len(refiner.add_beyond(matched, MARGIN * limit, limit, left)):
             break
