@@ -30,8 +30,9 @@ COPY = "import laspy, sys; laspy.read(sys.argv[1]).write(sys.argv[2])"
 DRIVER = (
     "import resource, sys; from cloudsift.cli.main import main; main(sys.argv[1:]); "
     "own, workers = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)); "
-    "print(sum(own[:2]), sum(workers[:2]), own.ru_maxrss)"
-)
+    "peak = open('/proc/self/status').read().split('VmHWM:')[1].split()[0]; "
+    "print(sum(own[:2]), sum(workers[:2]), peak)"
+)  # ru_maxrss would include the peak of the process that started it
 
 
 def copies(scan: Path, points: int) -> Iterator[laspy.ScaleAwarePointRecord]:

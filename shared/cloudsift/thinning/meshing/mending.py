@@ -14,8 +14,9 @@ from cloudsift.spatial.mesh.distances import STAGE, rows_of
 from cloudsift.spatial.mesh.members import Members
 from cloudsift.thinning.meshing.refiner import MeshRefiner
 
-# The vertices around a new point whose faces are mended, and those that are meshed for that.
-MENDED, MESHED = 18, 55
+# The vertices that are meshed around a new point; a third of them are mended. A wide part misses
+# less, which saves rounds on the whole, so it is as wide as this share of all vertices allows.
+MESHED, PART_SHARE = (55, 200), 0.15
 ROUNDS_IN_A_PART = 2  # then a smaller part is taken, around the points that they added
 MOST_EXCHANGES = 30  # rounds
 FEW = 0.008  # new points, as a share of those kept
@@ -60,9 +61,10 @@ def _mend_around(refiner: MeshRefiner, added: Array, tolerance: float) -> None:
         return marked[first] | marked[second] | marked[third]
 
     while len(added):
-        around = k_nearest(matched.tree, refiner.tree.points[np.sort(added)], MESHED, job)
+        count = int(np.clip(PART_SHARE * len(matched.anchors) / len(added), *MESHED))
+        around = k_nearest(matched.tree, refiner.tree.points[np.sort(added)], count, job)
         meshed = np.flatnonzero(touching(around))
         rows = members.of_elements(meshed, also=matched.anchors[corners[meshed]])
-        part = refiner.part(rows, touching(around[:, :MENDED])[rows_of(matched.matches[rows])])
+        part = refiner.part(rows, touching(around[:, : count // 3])[rows_of(matched.matches[rows])])
         added = rows[np.concatenate([part.mend(tolerance) for _ in range(ROUNDS_IN_A_PART)])]
         refiner.kept[added] = True
