@@ -107,12 +107,24 @@ def pdal_sampling(source: Path, summary: dict) -> partial:
     return partial(process, command)
 
 
+def copc(named: list[Path], folder: Path) -> None:
+    for scan in named:
+        source, name = repeated(scan, SMALL, folder), scan.stem.split("_")[0]
+        options = "--method", "random", "--keep", "100%"
+        runs = [
+            partial(process, [*COMMAND, *thin(source, *options, suffix=suffix)])
+            for suffix in (".copc.laz", ".laz")
+        ]
+        ours, plain = in_turn(runs, 3)
+        within(f"All points to COPC, {name}", ours.seconds, "to LAZ", plain.seconds, 2)
+
+
 def tiles(named: list[Path], folder: Path) -> None:
     source = repeated(named[0], LARGE, folder)
     for method in ("surface", "progressive"):
         command = [*COMMAND, *thin(source, "--method", method)]
         runs = [partial(measured_process, [*command, *more]) for more in ((), ("--memory", "2GiB"))]
-        whole, tiled = (each.value for each in in_turn(runs, 1 if method == "surface" else 3))
+        whole, tiled = (each.value for each in in_turn(runs, 2 if method == "surface" else 3))
         within(f"`{method}`, 20 million in tiles", tiled.seconds, "in memory", whole.seconds, 1.3)
         at_most(f"`{method}`, 20 million in tiles", tiled.value / 2**20, "MiB", 2048)
     seconds, peak = measured_process(
@@ -174,7 +186,7 @@ def cluster(named: list[Path], folder: Path) -> None:
 
 
 def main() -> None:
-    sections = {each.__name__: each for each in (default_job, tiles, formats, cluster)}
+    sections = {each.__name__: each for each in (default_job, copc, tiles, formats, cluster)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scans", nargs="*", type=Path, help="LAS or LAZ; else a generated plain")
     parser.add_argument("--only", nargs="+", choices=sections)

@@ -178,7 +178,7 @@ def test_steering_and_dropping_strays(ground, thin, tmp_path):
         thin(source, **options, **more) for more in ({}, {"tile_size": 25})
     )
     name, on_ground = "isolated_points_left_out", np.asarray(las.z) < 20
-    assert tiled.statistics[name] == pytest.approx(whole.statistics[name], abs=3)
+    assert tiled.statistics[name] == whole.statistics[name]
     assert tiled.statistics[name] + np.count_nonzero(mesh.vertices[:, 2] > 20) == (~on_ground).sum()
     limits = np.where(las.intensity > 500, 0.05, 0.2)
     assert (errors_of(mesh, las.xyz) <= limits)[on_ground].all()

@@ -13,15 +13,16 @@ import numpy as np
 import psutil
 import pytest
 from scipy.interpolate import LinearNDInterpolator
-from scipy.spatial import cKDTree
+from scipy.spatial import ConvexHull, cKDTree
 
 import cloudsift
 from clouds import write_las
 from cloudsift.errors import CloudError
 from cloudsift.formats.las import stream
-from cloudsift.running.tiles import joining, settings, workers, writing
+from cloudsift.running.tiles import settings, workers, writing
 from cloudsift.running.tiles.kept import KeptByTile
 from cloudsift.running.tiles.layout import Layout, within
+from cloudsift.running.tiles.terrain import joining
 from cloudsift.scenes import plain_with_pits
 
 COMMAND = [sys.executable, "-m", "cloudsift"]
@@ -112,6 +113,38 @@ def test_terrain_holds_across_borders(tolerance, size, run, strip):
     xyz, kept = (each - [5e5, 5e6, 0] for each in (usable(strip), tiled.xyz))
     errors = np.abs(LinearNDInterpolator(kept[:, :2], kept[:, 2])(xyz[:, :2]) - xyz[:, 2])
     assert errors.max() <= tolerance
+
+
+def test_terrain_holds_min_spacing_across_borders(run):
+    command = "thin --method terrain --tolerance 0.04 --min-spacing 0.6"
+    (_, expected), (tiled, summary) = run(command), run(command, "--tile-size", 31)
+    plan = tiled.xyz[:, :2]
+    close = np.unique(cKDTree(plan).query_pairs(0.6, output_type="ndarray"))
+    assert set(close) <= set(ConvexHull(plan - plan[0]).vertices)
+    beyond = [each["statistics"]["gave_way"]["tolerance"] for each in (expected, summary)]
+    assert beyond[1] == pytest.approx(beyond[0], rel=0.1)
+
+
+@pytest.mark.parametrize("method", ["surface", "terrain"])
+@pytest.mark.parametrize("goal", ["--tolerance 0.1", "--keep 3000"])
+def test_steering_and_dropping_strays_far_beyond_the_halo(method, goal, run):
+    command = f"thin --method {method} {goal} --steer relief --drop-isolated"
+    (whole, expected), (tiled, summary) = run(command), run(command, "--tile-size", 45)
+    name = "isolated_points_left_out"
+    assert summary["statistics"][name] == expected["statistics"][name]
+    assert summary["parameters"] == expected["parameters"]
+    assert len(tiled) == pytest.approx(len(whole), rel=0.15)  # most of it is near a border
+    errors = [each["statistics"]["error"]["rms"] for each in (expected, summary)]
+    assert errors[1] == pytest.approx(errors[0], rel=0.15)
+
+
+def test_terrain_holds_a_steered_tolerance(run, strip):
+    command = "thin --method terrain --tolerance 0.2 --steer Intensity"
+    tiled, las = run(command, "--tile-size", 45)[0], laspy.read(strip)
+    xyz, kept = (each - [5e5, 5e6, 0] for each in (usable(strip), tiled.xyz))
+    errors = np.abs(LinearNDInterpolator(kept[:, :2], kept[:, 2])(xyz[:, :2]) - xyz[:, 2])
+    intensity = las.intensity[las.classification != 7]
+    assert errors[intensity == intensity.max()].max() <= 0.05 < errors.max() <= 0.2
 
 
 @pytest.mark.parametrize(("method", "axes"), [("surface", 3), ("terrain", 2)])

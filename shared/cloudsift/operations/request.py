@@ -39,6 +39,9 @@ class Outcome:
 class CloudTotals:
     """Statistics of the whole cloud, of which a request may hold only a tile."""
 
+    lacks_isolated = False
+    """Whether `drop_isolated` has been seen to already."""
+
     def __init__(self, points: int) -> None:
         self.points = points
         self.own: Any = slice(None)

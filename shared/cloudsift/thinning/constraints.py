@@ -29,6 +29,14 @@ def just_under(tolerance: float) -> float:
     return tolerance * (1 - 1e-6)
 
 
+def steering_weights(request: Request) -> Array:
+    weights = np.ones(len(request.xyz), np.float32)
+    if request["steer"] is not None:
+        steering = np.nan_to_num(scaled_field(request, request["steer"]))
+        weights += (request["steer_factor"] - 1) * steering
+    return weights
+
+
 @dataclass(frozen=True)
 class Constraints:
     """Arrays are in the order of `tree`, which lacks the isolated points if those are dropped."""
@@ -42,18 +50,14 @@ class Constraints:
     @classmethod
     def of(cls, request: Request, traits: Sequence[Array] = ()) -> "Constraints":
         """`traits` are tables of further values by which duplicates differ."""
-        job, weights = request.job, np.ones(len(request.xyz), np.float32)
-        if request["steer"] is not None:
-            steering = np.nan_to_num(scaled_field(request, request["steer"]))
-            weights += (request["steer_factor"] - 1) * steering
+        job, weights = request.job, steering_weights(request)
         tree = Tree.build(request.xyz, job)
         tree.order_duplicates(np.hstack([-weights[:, None], *traits]), request.protected, job)
-        if request.given.get("drop_isolated"):
+        if request.given.get("drop_isolated") and not request.totals.lacks_isolated:
             isolated = Shapes.around(tree, tree.points, job).isolated(request.point_spacing)
             isolated &= ~request.protected[tree.order]
             if isolated.any() and not isolated.all():
-                left_out = int((isolated & _own_mask(request)[tree.order]).sum())
-                request.statistics["isolated_points_left_out"] = left_out
+                request.statistics["isolated_points_left_out"] = int(isolated.sum())
                 tree = tree.subset(np.flatnonzero(~isolated), job)
         return cls(request, tree, request.protected[tree.order], weights[tree.order])
 
@@ -64,7 +68,9 @@ class Constraints:
     @cached_property
     def own(self) -> Array:
         """Marks the points that are not of a tile's halo."""
-        return _own_mask(self.request)[self.tree.order]
+        own = np.zeros(len(self.request.xyz), np.bool_)
+        own[self.request.totals.own] = True
+        return own[self.tree.order]
 
     @property
     def budget(self) -> int | None:
@@ -119,7 +125,8 @@ class Constraints:
     def account(self, xyz: Array, kept: Array, errors: Array, obstacle: str = "") -> Outcome:
         """Report the error and each constraint that gave way. Spacing is judged on `xyz`."""
         request, count = self.request, int(kept.sum())
-        note_isolated(request, request.statistics.get("isolated_points_left_out", 0))
+        if left_out := request.statistics.get("isolated_points_left_out"):
+            request.note(isolated_note(left_out))
         request.statistics["error"] = spread(errors)
         if request["tolerance"]:
             beyond = errors * self.weights > request["tolerance"]
@@ -172,22 +179,14 @@ class Constraints:
         return shares
 
 
-def _own_mask(request: Request) -> Array:
-    own = np.zeros(len(request.xyz), np.bool_)
-    own[request.totals.own] = True
-    return own
-
-
 def gave_way(request: Request, constraint: str, cause: str, points: int) -> None:
     if points:
         request.statistics.setdefault("gave_way", {})[constraint] = points
         request.note(f"{constraint} gave way to {cause}, for {points:,} points")
 
 
-def note_isolated(request: Request, left_out: int) -> None:
-    if left_out:
-        request.statistics["isolated_points_left_out"] = left_out
-        request.note(f"{left_out:,} isolated points were left out")
+def isolated_note(left_out: int) -> str:
+    return f"{left_out:,} isolated points were left out"
 
 
 def note_shares(request: Request, shares: dict[str, float]) -> None:

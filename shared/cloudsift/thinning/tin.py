@@ -65,6 +65,14 @@ class Tin:
     def errors(self) -> Array:
         return np.abs(self.heights.errors)
 
+    @property
+    def movable(self) -> Array:
+        return self.heights.states == greedy.VERTEX
+
+    def bar(self, points: Array) -> None:
+        """Before `start`: these are never added, unless they are required."""
+        self.heights.states[points & ~self.kept] = greedy.BLOCKED
+
     def start(self, required: Array, pinned: Array | None = None) -> None:
         """Keep these points, also those that share x and y and so cannot all be vertices.
 

@@ -37,6 +37,8 @@ class Cut:
     notes: list[str]
     spare_noise: int
     thinned: tuple[Store, int] | None
+    isolated: int = 0
+    """How many points were left out as such."""
 
 
 def cut_up(
@@ -74,9 +76,12 @@ def cut_up(
         everything = {"use_noise": True, "classes": given.get("classes")}
         counts = other.fill(second, everything, census.frame, Piles())
         thinned = other, sum(int(each.owned[:, 2].sum()) for each in counts)
-    tiles = sorted({tile for each in dealt for tile in each.owned[:, 0].tolist()})
-    run = Run(operation, options, census, budget, store, tiles)
+    run = Run(operation, options, census, budget, store, owners_in(dealt))
     return Cut(run, dealt, notes, spare_noise, thinned)
+
+
+def owners_in(dealt: list[Dealt]) -> list[int]:
+    return sorted({tile for each in dealt for tile in each.owned[:, 0].tolist()})
 
 
 def _budget(

@@ -20,7 +20,7 @@ from cloudsift.running.option_files import report_options, write_product
 from cloudsift.running.preparing.classes import check_present, classes_in
 from cloudsift.running.preparing.protection import key_points_note
 from cloudsift.running.preparing.screening import NOISE_CLASSES, left_out_note
-from cloudsift.running.tiles import budgets, comparing, direct, terrain
+from cloudsift.running.tiles import budgets, comparing, direct
 from cloudsift.running.tiles.assembly import Assembly
 from cloudsift.running.tiles.cutting import Cut, cut_up
 from cloudsift.running.tiles.engine import Engine
@@ -28,13 +28,16 @@ from cloudsift.running.tiles.halos import check_tileable
 from cloudsift.running.tiles.inputs import Inputs
 from cloudsift.running.tiles.scratch import Scratch
 from cloudsift.running.tiles.settings import Tiling
-from cloudsift.running.tiles.surface import strategy
+from cloudsift.running.tiles.strays import without_isolated
+from cloudsift.running.tiles.surface import strategy as surface
+from cloudsift.running.tiles.terrain import strategy as terrain
 from cloudsift.running.tiles.whole_mesh import whole_mesh
 from cloudsift.running.tiles.workers import Workers, started
 from cloudsift.running.tiles.writing import check_target, write_outputs
+from cloudsift.thinning.constraints import isolated_note
 
 STRATEGIES: dict[str, Callable[[Engine], dict[str, Any]]] = {
-    "surface": strategy.carry_out,
+    "surface": surface.carry_out,
     "terrain": terrain.carry_out,
     "bilateral": budgets.bilateral,
     "random": budgets.random,
@@ -62,7 +65,7 @@ def run_tiled(
     scratch = Scratch((folder / f".{(targets or sources)[0].name}.tiles").resolve())
     identity = _identity(operation, sources, given, tiling)
     identity |= {"outputs": [*map(type_of, targets), bool(report)], "columns": columns}
-    each_point = SCRATCH_BYTES * (2 if report else 1)
+    each_point = SCRATCH_BYTES * (1 + bool(report) + bool(given.get("drop_isolated")))
     needed = sum(
         (each_point + each.decoded_bytes) * each.estimated_points for each in inputs.streams
     )
@@ -160,7 +163,10 @@ class _Driver:
     ) -> tuple[Cut, dict[str, Any]]:
         inputs, job = self.inputs, self.workers.job
         if not scratch.has("cut"):
-            scratch.save("cut", cut_up(operation, inputs, second, given, self.tiling, scratch, job))
+            made = cut_up(operation, inputs, second, given, self.tiling, scratch, job)
+            if given.get("drop_isolated") and made.run.tiles:
+                made = without_isolated(made, inputs, given, self.workers)
+            scratch.save("cut", made)
         cut: Cut = scratch.load("cut")
         run, engine = cut.run, Engine(cut.run, self.workers)
         if not run.tiles:
@@ -215,6 +221,9 @@ def _result(cut: Cut, report: dict[str, Any], kept: int) -> Result:
         "halo": run.store.layout.halo,
     }
     statistics |= {"units": census.frame.units.name} if census.frame.units else {}
+    if cut.isolated:
+        statistics["isolated_points_left_out"] = cut.isolated
+        notes.append(isolated_note(cut.isolated))
     return Result(
         operation.name,
         census.points + census.noise + census.protected_noise,

@@ -17,16 +17,7 @@ from cloudsift.thinning.random import BLOCK_CELLS, cell_size
 # Of methods that go by nearest neighbours, in the spacing of their result.
 NEIGHBOURLY_SPACINGS = 15
 SURFACE_SPACINGS = 24  # of the scan
-WHOLE_CLOUD_ONLY = (
-    "keep_edges",
-    "whole_pulses",
-    "group",
-    "salient_region",
-    "drop_isolated",
-    "steer",
-    "model",
-)
-IN_TILES_TOO = {("surface", "drop_isolated"), ("surface", "steer"), ("random", "whole_pulses")}
+WHOLE_CLOUD_ONLY = ("keep_edges", "whole_pulses", "group", "salient_region", "model")
 PULSE_METRES = 40  # in plan, between the first return and the last
 
 
@@ -36,12 +27,13 @@ def check_tileable(operation: Operation, given: dict[str, object]) -> None:
             f"{operation.name} needs the whole cloud in memory, and cannot run in tiles"
         )
     by_error = operation.name in ("surface", "terrain")
-    for name in (*WHOLE_CLOUD_ONLY, *["min_spacing"] * (operation.name == "terrain")):
-        if given.get(name) and (operation.name, name) not in IN_TILES_TOO:
+    for name in WHOLE_CLOUD_ONLY:
+        if given.get(name) and (operation.name, name) != ("random", "whole_pulses"):
             raise ParameterError(
                 f"{name} needs the whole cloud in memory, and cannot be used in tiles"
             )
-    for name in ("tolerance", "max_spacing") if by_error and "keep" in given else ():
+    limits = ["tolerance", "max_spacing"] + ["min_spacing"] * (operation.name == "terrain")
+    for name in limits if by_error and "keep" in given else ():
         if name in given:
             raise ParameterError(f"in tiles, give either keep or {name}")
 
@@ -89,7 +81,7 @@ def _named(request: Request, name: str) -> float:
     if plain(name) == "saliency":
         return _saliency(request.another(find("score", "saliency"), **known))
     scoring = request.another(find("score", "relief"))
-    radius = (scoring if request.operation.name == "surface" else request)["radius"]
+    radius = (scoring if request.operation.name in ("surface", "terrain") else request)["radius"]
     return 2 * max(radius, 4 * request.point_spacing)
 
 
@@ -104,16 +96,20 @@ def _random(request: Request) -> float:
     return block + 2 * PULSE_METRES / metres * request["whole_pulses"]
 
 
-def _by_error(request: Request) -> float:
-    widest = request["max_spacing"] or default_max_spacing(request)
-    return max(_neighbourly(request), influence(widest, widest) if widest else 0.0)
+def _steering(request: Request) -> float:
+    return _named(request, request["steer"]) if request["steer"] else 0.0
+
+
+def _terrain(request: Request) -> float:
+    widest, least = request["max_spacing"], request["min_spacing"] or 0.0
+    spaced = influence(widest, widest) if widest else 0.0
+    return max(_neighbourly(request), spaced, 2 * least, request["max_gap"], _steering(request))
 
 
 def _surface(request: Request) -> float:
     """The strips along the borders are done again, so it need not see far."""
     widest = request["max_spacing"] or default_max_spacing(request) or 0.0
-    steering = _named(request, request["steer"]) if request["steer"] else 0.0
-    return max(SURFACE_SPACINGS * request.point_spacing, 3 * widest, steering)
+    return max(SURFACE_SPACINGS * request.point_spacing, 3 * widest, _steering(request))
 
 
 HALOS: dict[str, Callable[[Request], float]] = {
@@ -125,6 +121,6 @@ HALOS: dict[str, Callable[[Request], float]] = {
     "relief": _relief,
     "saliency": _saliency,
     "surface": _surface,
-    "terrain": lambda request: max(_by_error(request), request["max_gap"]),
+    "terrain": _terrain,
     **dict.fromkeys(("information", "bilateral", "compare"), _neighbourly),
 }

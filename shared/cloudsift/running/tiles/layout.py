@@ -111,3 +111,10 @@ def _cut(
     parts = math.ceil(1.15 * points / capacity)
     place = float(np.quantile(own[:, axis], parts // 2 / parts))
     return axis, place if place > low[axis] else float(low[axis] + high[axis]) / 2
+
+
+def beside_cuts(points: Array, box: Array, turn: int, min_spacing: float) -> Array:
+    """Of two tiles that meet, only one may keep such points in a round. They take turns."""
+    if not min_spacing:
+        return np.zeros(len(points), np.bool_)
+    return (np.abs(points[:, :2] - box[turn % 2]) <= min_spacing * (1 + 1e-6)).any(axis=1)

@@ -48,6 +48,10 @@ class Store:
         ]
         return cls(scratch, name, layout, np.dtype(fields))
 
+    def leave_out(self, index: Array) -> None:
+        """Before `fill`: points of the input, ascending, that no tile is to have."""
+        self.scratch.save(f"{self.name}.left-out", index)
+
     def fill(
         self, inputs: Inputs, given: dict[str, Any], frame: Frame, piles: Piles
     ) -> list[Dealt]:
@@ -72,7 +76,10 @@ class Store:
         """For each segment its tile, its records and how many are the tile's own; and the noise."""
         cloud = piece.load(job)
         screening, rows = screen(cloud, given, piles)
-        cloud = cloud if screening.usable is None else cloud.subset(rows)
+        if self.scratch.has(name := f"{self.name}.left-out"):
+            left_out = self.scratch.load(name) - piece.first
+            rows = np.setdiff1d(rows, left_out[slice(*np.searchsorted(left_out, [0, len(cloud)]))])
+        cloud = cloud if len(rows) == len(cloud) else cloud.subset(rows)
         records, xyz = np.empty(len(rows), self.dtype), frame.forward(cloud.xyz)
         records["xyz"], records["index"] = xyz, piece.first + rows
         for name in (self.dtype.names or ())[2:]:

@@ -76,6 +76,8 @@ class NotYetPooled(Exception):
 
 
 class _Tiles(CloudTotals):
+    lacks_isolated = True
+
     def __init__(self, run: Run, tile: int, own: Array) -> None:
         super().__init__(run.census.points)
         self._scratch, self._tile, self.own = run.scratch, tile, own

@@ -10,7 +10,7 @@ from cloudsift.result import Mesh
 from cloudsift.running.tiles.assembly import Assembly
 from cloudsift.running.tiles.inputs import Inputs
 from cloudsift.running.tiles.surface.strategy import faces_and_edges
-from cloudsift.running.tiles.tin_mesh import tin_faces
+from cloudsift.running.tiles.terrain.faces import tin_faces
 
 
 def whole_mesh(assembly: Assembly, inputs: Inputs, job: Job) -> Mesh:

@@ -12,7 +12,7 @@ from cloudsift.operations.request import Request
 from cloudsift.running.tiles.surface.strips import Strip
 from cloudsift.running.tiles.tally import Tally, total_spread
 from cloudsift.spatial.mesh.distances import distances_of
-from cloudsift.thinning.constraints import Constraints, gave_way, note_isolated, note_shares
+from cloudsift.thinning.constraints import Constraints, gave_way, note_shares
 from cloudsift.thinning.holding import Held
 from cloudsift.thinning.meshing.errors import Matched, departures
 
@@ -60,7 +60,6 @@ class Account:
         """`kept` are a tile's own points, when it has thinned alone."""
         own, counts = constraints.own, self.counts
         counts.update(input=int(own.sum()), kept=int(kept.sum()), crowded=constraints.crowded(kept))
-        counts.update(isolated=constraints.request.statistics.get("isolated_points_left_out", 0))
         counts.update(duplicates=int(constraints.distinct.has_duplicates))
         for name, share in constraints.shares(kept).items():
             self.shares[name] = share * counts[name.rpartition("_")[2]]
@@ -76,7 +75,6 @@ class Account:
     def report_to(self, request: Request) -> None:
         """As `Constraints.account` does for a whole cloud."""
         counts, budget, spaced = self.counts, request.budget, "min_spacing" in request.given
-        note_isolated(request, counts["isolated"])
         request.statistics["error"] = total_spread(self.errors)
         gave_way(request, "tolerance", "min_spacing", counts["tolerance"])
         if budget is not None and spaced:

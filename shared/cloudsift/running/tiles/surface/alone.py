@@ -9,7 +9,7 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.running.tiles.direct import report_of
-from cloudsift.running.tiles.layout import depth_in
+from cloudsift.running.tiles.layout import beside_cuts, depth_in
 from cloudsift.running.tiles.surface import strips
 from cloudsift.running.tiles.surface.account import Account
 from cloudsift.running.tiles.surface.quotas import Quota
@@ -91,7 +91,7 @@ class _Tile:
         required = constraints.required(constraints.tree.points, constraints.protected)
         refiner, distinct = refiner_for(constraints, required), constraints.distinct
         own, points = constraints.own[distinct.first], distinct.tree.points
-        barred = strips.beside_cuts(points, box, 0, refiner.min_spacing)
+        barred = beside_cuts(points, box, 0, refiner.min_spacing)
         return cls(constraints, refiner, own, depth_in(points, box).astype(np.float32), barred)
 
     def meet_tolerance(self, tolerance: float, held: list[Held]) -> Array:

@@ -36,7 +36,6 @@ def carry_out(engine: Engine) -> dict[str, Any]:
     for account in (*(each["account"] for each in reports), *borders):
         total.add(account)
     request.statistics |= reports[0]["statistics"]
-    request.statistics.pop("isolated_points_left_out", None)
     request.notes += dict.fromkeys(note for each in reports for note in each["notes"])
     total.report_to(request)
     return {"parameters": parameters, "statistics": request.statistics, "notes": request.notes}

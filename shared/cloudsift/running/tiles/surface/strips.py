@@ -8,7 +8,7 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.running.tiles.kept import KeptByTile
-from cloudsift.running.tiles.layout import depth_in
+from cloudsift.running.tiles.layout import beside_cuts, depth_in
 from cloudsift.running.tiles.tile import Run
 from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.mesh.scan import EDGE_REACH
@@ -51,13 +51,6 @@ def neighbours_of(run: Run, tile: int) -> list[int]:
     reach = NEIGHBOURLY_HALOS * layout.halo
     touching = layout.others_in(layout.boxes[tile] + [[-reach], [reach]], tile)
     return sorted(set(touching) & set(run.tiles))
-
-
-def beside_cuts(points: Array, box: Array, turn: int, min_spacing: float) -> Array:
-    """Of two tiles that meet, only one may keep such points in a round. They take turns."""
-    if not min_spacing:
-        return np.zeros(len(points), np.bool_)
-    return (np.abs(points[:, :2] - box[turn % 2]) <= min_spacing * (1 + 1e-6)).any(axis=1)
 
 
 @dataclass(frozen=True)

@@ -45,10 +45,11 @@ class Discs(NamedTuple):
 
 @dataclass(frozen=True)
 class Mended:
-    """Arrays have a row for each of the tile's own points."""
+    """Of the tile's own points."""
 
     kept: Array
-    errors: Array
+    errors: Tally
+    beyond: int
     watched: Discs | None
     """None if the tile must work again whatever the others do."""
 
@@ -59,21 +60,20 @@ class _Step(NamedTuple):
     beyond: int
 
 
-Mender: TypeAlias = Callable[[KeptByTile, int, Array, Job], Mended]
+Mender: TypeAlias = Callable[[KeptByTile, int, int, Array, Job], Mended]
 
 
-def join(
-    engine: Engine, kept_by_tile: KeptByTile, mend: Mender, tolerance: float
-) -> tuple[list[Tally], int]:
+def join(engine: Engine, kept_by_tile: KeptByTile, mend: Mender) -> tuple[list[Tally], int]:
     """Until no tile adds a point. Returns the errors, and how many are beyond the tolerance."""
     latest: dict[int, _Step] = {}
-    grown: set[int] = set()
-    for number in count():
-        task = partial(_step, kept_by_tile, mend, tolerance, grown)
-        results = zip(engine.run.tiles, engine.each(f"joining tiles {number}", task), strict=True)
+    grown, quiet, spaced = set[int](), 0, "min_spacing" in engine.run.given
+    for turn in count():
+        task = partial(_step, kept_by_tile, mend, turn, grown)
+        results = zip(engine.run.tiles, engine.each(f"joining tiles {turn}", task), strict=True)
         steps = {tile: step for tile, step in results if step}
         latest, kept_by_tile = latest | steps, kept_by_tile.after(list(steps))
-        if not (grown := {tile for tile, step in steps.items() if step.added}):
+        grown = {tile for tile, step in steps.items() if step.added}
+        if (quiet := 0 if grown else quiet + 1) > spaced:  # with min_spacing, tiles take turns
             break
     return [step.tally for step in latest.values()], sum(step.beyond for step in latest.values())
 
@@ -81,22 +81,22 @@ def join(
 def _step(
     kept_by_tile: KeptByTile,
     mend: Mender,
-    tolerance: float,
+    turn: int,
     grown: set[int],
     run: Run,
     tile: int,
     job: Job,
 ) -> _Step | None:
-    if not _is_disturbed(kept_by_tile, grown, tile, job):
+    if "min_spacing" not in run.given and not _is_disturbed(kept_by_tile, grown, tile, job):
         return None
     records = run.store.load_own(tile)
-    mended = mend(kept_by_tile, tile, records, job)
+    mended = mend(kept_by_tile, turn, tile, records, job)
     added = records["xyz"][np.flatnonzero(mended.kept & ~kept_by_tile.mask(tile, len(records)))]
     watched = mended.watched and mended.watched.reaching_out_of(run.store.layout.boxes[tile])
     kept_by_tile.save("added", tile, added)
     kept_by_tile.save("watched", tile, watched)
     kept_by_tile.publish(tile, records, mended.kept)
-    return _Step(len(added), Tally.of(mended.errors), int((mended.errors > tolerance).sum()))
+    return _Step(len(added), mended.errors, mended.beyond)
 
 
 def _is_disturbed(kept_by_tile: KeptByTile, grown: set[int], tile: int, job: Job) -> bool:

@@ -1,0 +1,58 @@
+"""The kept points of far tiles that a tile's triangles must take into account."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
+from cloudsift.formats.source import as_records
+from cloudsift.running.tiles.kept import KeptByTile
+from cloudsift.running.tiles.layout import PLAN
+from cloudsift.running.tiles.nearby import beyond_halo
+from cloudsift.running.tiles.terrain.joining import Discs
+from cloudsift.running.tiles.terrain.parts import all_required, started
+from cloudsift.running.tiles.tile import Run
+from cloudsift.spatial.index.neighbours import k_nearest
+from cloudsift.spatial.index.tree import Tree
+
+
+def circles_over(run: Run, extent: Array, vertices: Array, job: Job) -> Discs:
+    """Those through the corners of the triangles that lie over a box."""
+    constraints = all_required(run, vertices, job)
+    a, b, c = (constraints.tree.points @ [1, 1j, 0])[started(constraints).triangles.T]
+    over = np.ones(len(a), np.bool_)
+    for part, (low, high) in zip((np.real, np.imag), extent.T, strict=False):
+        over &= np.minimum(np.minimum(part(a), part(b)), part(c)) <= high
+        over &= np.maximum(np.maximum(part(a), part(b)), part(c)) >= low
+    a, b, c = a[over], b[over], c[over]
+    b, c = b - a, c - a
+    with np.errstate(divide="ignore", invalid="ignore"):
+        offsets = (abs(b) ** 2 * c - abs(c) ** 2 * b) / (2j * (b.conjugate() * c).imag)
+    centres, radii = (a + offsets)[np.isfinite(offsets)], abs(offsets[np.isfinite(offsets)])
+    return Discs(np.column_stack([centres.real, centres.imag, np.zeros(len(centres))]), radii)
+
+
+def conflicts(kept_by_tile: KeptByTile, tile: int, circles: Discs, known: Array, job: Job) -> Array:
+    """Far kept points that lie inside one of the circles."""
+    layout, centres, radii = (
+        kept_by_tile.run.store.layout,
+        circles.centres,
+        circles.radii * (1 - 1e-9),
+    )
+
+    def in_plan(other: int) -> Iterator[Array]:
+        for each in kept_by_tile.kept_by(other):
+            yield as_records({"xyz": each["xyz"] * PLAN, "z": each["xyz"][:, 2]})
+
+    if not (found := beyond_halo(layout, tile, centres, radii, 1, in_plan, job)):
+        return np.empty((0, 3))
+    far = np.concatenate(found)
+    far = far[~np.isin(far["xyz"] @ [1, 1j, 0], known @ [1, 1j, 0])]
+    if not len(far):
+        return np.empty((0, 3))
+    tree = Tree.build(np.ascontiguousarray(far["xyz"]), job)
+    nearest = k_nearest(tree, centres, 1, job)[:, 0]
+    inside = np.linalg.norm(tree.points[nearest] - centres, axis=1) < radii
+    far = far[tree.order[np.unique(nearest[inside])]]
+    return np.column_stack([far["xyz"][:, :2], far["z"]])
