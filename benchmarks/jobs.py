@@ -22,6 +22,9 @@ import pye57
 import peers
 import scans
 from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
+from cloudsift.formats import files
+from cloudsift.formats.source import Edit
 from timing import COMMAND, agree, at_most, in_turn, measured_process, process, within
 
 SMALL, LARGE, STREAMED = 2_000_000, 20_000_000, 30_000_000
@@ -108,15 +111,16 @@ def pdal_sampling(source: Path, summary: dict) -> partial:
 
 
 def copc(named: list[Path], folder: Path) -> None:
+    """The writing alone."""
     for scan in named:
-        source, name = repeated(scan, SMALL, folder), scan.stem.split("_")[0]
-        options = "--method", "random", "--keep", "100%"
+        source, job = files.read(scan, Job()), Job()
+        edit = Edit(np.arange(len(source.cloud)))
         runs = [
-            partial(process, [*COMMAND, *thin(source, *options, suffix=suffix)])
-            for suffix in (".copc.laz", ".laz")
+            partial(files.write, source, folder / name, edit, job)
+            for name in ("out.copc.laz", "out.laz")
         ]
-        ours, plain = in_turn(runs, 3)
-        within(f"All points to COPC, {name}", ours.seconds, "to LAZ", plain.seconds, 2)
+        ours, plain = in_turn(runs, 7)
+        within(f"Writing COPC, {scan.stem.split('_')[0]}", ours.seconds, "LAZ", plain.seconds, 2)
 
 
 def tiles(named: list[Path], folder: Path) -> None:
