@@ -13,6 +13,7 @@ from cloudsift.spatial.geometry.shapes import Shapes
 from cloudsift.spatial.index.tree import Tree
 
 PROBES = 50_000
+MANY_POINTS = 5_000_000  # then duplicates are not counted first, which in tiles takes a pass
 DIGITS = {"surface": 2, "terrain": 3}
 
 
@@ -21,7 +22,9 @@ def default_tolerance(request: Request, distinct: Tree) -> float:
     totals, is_own = request.totals, np.zeros(len(request.xyz), np.bool_)
     is_own[totals.own] = True
     is_own = is_own.take(distinct.order)
-    places = sum(totals.pooled("places", lambda: int(is_own.sum())))
+    places = totals.points
+    if places < MANY_POINTS:
+        places = sum(totals.pooled("places", lambda: int(is_own.sum())))
 
     def thicknesses() -> Histogram:
         step, job = np.uint64(1 + places // PROBES), request.job
