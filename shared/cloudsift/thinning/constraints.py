@@ -85,7 +85,8 @@ class Constraints:
         """The tolerance to refine to, reduced to survive rounding; 0 if only keep is given."""
         request = self.request
         if request["tolerance"] is None and self.budget is None:
-            request["tolerance"] = default_tolerance(request, self.distinct.tree)
+            places = self.distinct
+            request["tolerance"] = default_tolerance(request, places.tree, self.own[places.first])
         elif request["tolerance"] and request["tolerance"] < request.resolution / 2:
             request.note(
                 f"tolerance is below the coordinates' resolution of {request.resolution:g}, "

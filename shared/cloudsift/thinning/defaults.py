@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cloudsift.core.arrays import Array
 from cloudsift.core.histogram import Histogram
 from cloudsift.core.rowwise import rowwise
 from cloudsift.operations.parameters import rounded
@@ -17,11 +18,9 @@ MANY_POINTS = 5_000_000  # then duplicates are not counted first, which in tiles
 DIGITS = {"surface": 2, "terrain": 3}
 
 
-def default_tolerance(request: Request, distinct: Tree) -> float:
+def default_tolerance(request: Request, distinct: Tree, is_own: Array) -> float:
     """Noise is the median RMS distance of a point's neighbours from their plane."""
-    totals, is_own = request.totals, np.zeros(len(request.xyz), np.bool_)
-    is_own[totals.own] = True
-    is_own = is_own.take(distinct.order)
+    totals = request.totals
     places = totals.points
     if places < MANY_POINTS:
         places = sum(totals.pooled("places", lambda: int(is_own.sum())))
