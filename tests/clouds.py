@@ -9,7 +9,7 @@ import pytest
 from cloudsift.operations.catalog import of_verb
 
 ROOT = Path(__file__).parent.parent
-RELEASED = ROOT / "tests" / "released" / "0.1.0"  # made with that release; never edited
+RELEASES = sorted(ROOT.glob("tests/released/*"))  # each made with that release; never edited
 DATA = ROOT.parent / "shared" / "data"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the real scans are not here")
 METHODS = [operation.name for operation in of_verb("thin")]
@@ -18,6 +18,9 @@ SCORES = ["relief", "saliency", "information"]
 
 def real(pattern):
     return pytest.mark.parametrize("path", sorted(DATA.glob(pattern)), ids=lambda path: path.name)
+
+
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
 
 def mask_of(result):

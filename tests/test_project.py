@@ -16,7 +16,7 @@ import pytest
 import cloudsift
 import cloudsift_cc
 import cloudsift_pdal
-from clouds import RELEASED, ROOT, write_las
+from clouds import ROOT, each_release, write_las
 from cloudsift.cli.main import commands
 from cloudsift.operations.catalog import OPERATIONS
 from cloudsift.result import Result
@@ -56,9 +56,10 @@ def test_the_interface_is_as_pinned():
     }
 
 
-def test_the_released_interface_is_still_there():
+@each_release
+def test_the_released_interface_is_still_there(release):
     today = interface()
-    for key, names in json.loads((RELEASED / "interface.json").read_text()).items():
+    for key, names in json.loads((release / "interface.json").read_text()).items():
         assert set(names) <= set(today[key]), key
 
 

@@ -8,14 +8,20 @@ import numpy as np
 import pytest
 
 import cloudsift_pdal
-from clouds import METHODS, RELEASED, ROOT, SCORES, write_las
+from clouds import METHODS, RELEASES, ROOT, SCORES, write_las
 from cloudsift.formats.model import read_model
+
+
+def distinct_pipelines():
+    """Today's and those of each release, but each text only once."""
+    paths = [path for each in (*RELEASES, ROOT) for path in sorted(each.glob("pipelines/*.json"))]
+    return list({path.read_text(): path for path in paths}.values())
 
 
 @pytest.mark.parametrize(
     "path",
-    [*sorted(ROOT.glob("pipelines/*.json")), *sorted(RELEASED.glob("pipelines/*.json"))],
-    ids=lambda path: f"released-{path.stem}" if RELEASED in path.parents else path.stem,
+    distinct_pipelines(),
+    ids=lambda path: path.stem if path.parents[1] == ROOT else f"{path.parts[-3]}-{path.stem}",
 )
 def test_ready_and_released_pipelines_run(path, pdal, scan, tmp_path):
     las = laspy.read(scan)

@@ -14,7 +14,7 @@ import pytest
 pytest.importorskip("torch")
 
 import cloudsift
-from clouds import RELEASED, mask_of
+from clouds import each_release, mask_of
 from cloudsift.cloud import Cloud
 from cloudsift.formats.model import SHIPPED, ModelFiles, model_bytes, read_model
 from cloudsift.operations.catalog import INFO
@@ -186,9 +186,10 @@ def test_a_model_carries_its_parameters(model, pits):
     assert 0 <= scores.min() < scores.max() <= 1
 
 
-def test_a_released_model_gives_its_scores():
-    pinned = np.load(RELEASED / "anomaly.npz")
-    scores = cloudsift.score(pinned["xyz"], "anomaly", model=RELEASED / "anomaly.model")
+@each_release
+def test_a_released_model_gives_its_scores(release):
+    pinned = np.load(release / "anomaly.npz")
+    scores = cloudsift.score(pinned["xyz"], "anomaly", model=release / "anomaly.model")
     assert pinned["scores"].std() > 0.01
     assert np.allclose(scores, pinned["scores"], atol=1e-4)
 
