@@ -6,9 +6,10 @@ from pathlib import Path
 
 from cloudsift.operations import tiling
 from cloudsift.operations.catalog import find
-from cloudsift.operations.common import THINNING
+from cloudsift.operations.common import MESH_OF_RULES, THINNING
 from cloudsift.operations.parameters import Kind, Parameter
 
+COMMON = (*THINNING, MESH_OF_RULES)
 TABLE = re.compile(r"(<!-- options: ([\w ]+) -->\n).*?(<!-- end -->)", re.S)
 
 
@@ -24,12 +25,12 @@ def table(parameters: Iterable[Parameter]) -> str:
 
 def section(name: str) -> str:
     if name == "common":
-        return table(THINNING)
+        return table(COMMON)
     if name == "tiling":
         return table(tiling.PARAMETERS)
     operation = find(*name.split())
     fields = ", ".join(f"`{each.name}`" for each in operation.writes if each.name != "Keep")
-    own = table(each for each in operation.parameters if each not in THINNING)
+    own = table(each for each in operation.parameters if each not in COMMON)
     return own + (f"\nFields: {fields}.\n" if fields else "")
 
 

@@ -93,3 +93,16 @@ def ground_with_bush(seed, points=6000):
     ground = np.column_stack([x, y, np.sin(x / 2) * np.cos(y / 3) + random.normal(0, 0.01, points)])
     bush = random.normal([14, 14, 1.5], 0.7, (points // 5, 3))
     return np.vstack([ground[np.hypot(x - 6, y - 6) > 2], bush])
+
+
+def heights_on(faces, xy):
+    """NaN where no face lies; by trying every face, a band of x at a time."""
+    order, heights = np.argsort(xy[:, 0]), np.full(len(xy), np.nan)
+    x = xy[order, 0]
+    for a, b, c in faces:
+        ends = np.searchsorted(x, [min(a[0], b[0], c[0]) - 1e-6, max(a[0], b[0], c[0]) + 1e-6])
+        rows = order[slice(*ends)]
+        weights = np.linalg.solve(np.array([b - a, c - a])[:, :2].T, (xy[rows] - a[:2]).T)
+        inside = (weights.min(axis=0) > -1e-6) & (weights.sum(axis=0) < 1 + 1e-6)
+        heights[rows[inside]] = a[2] + [b[2] - a[2], c[2] - a[2]] @ weights[:, inside]
+    return heights

@@ -105,11 +105,13 @@ class Result:
             for name, value in self.parameters.items()
             if value is not False and value not in (None, [], self.operation) and name != "rule"
         )
-        done += self._errors(self.statistics) + (f"; {used}" if used else "")
+        done += self._errors(self.statistics) + self._area(self.statistics)
+        done += f"; {used}" if used else ""
         rules = [
             f"  classes {each['classes']}: {each['method']} kept {each['kept_points']:,} of "
             f"{each['input_points']:,}{self._errors(each)}"
             + (f" ({each['measure']})" if "measure" in each else "")
+            + self._area(each)
             for each in self.statistics.get("rules", ())
         ]
         return "\n".join([f"{self.operation}: {done}", *rules])
@@ -119,6 +121,18 @@ class Result:
             return ""
         unit = f" {self.statistics['units']}" if "units" in self.statistics else ""
         return f"; error RMS {error['rms']:.3g}{unit}, largest {error['max']:.3g}{unit}"
+
+    def _area(self, figures: dict[str, Any]) -> str:
+        if not (area := figures.get("area")):
+            return ""
+        unit = self.statistics.get("units", "")
+        unit = (
+            f" {unit if unit in METRES else 'm'}²" if unit else ""
+        )  # degrees are worked in metres
+        covered, left_open = (
+            f"{each:,.0f}" if each >= 100 else f"{each:.3g}" for each in area.values()
+        )
+        return f"; TIN covers {covered}{unit}, leaves {left_open}{unit} open"
 
     def _as_text(self, name: str, value: Any) -> str:
         """As the option takes it."""

@@ -73,6 +73,13 @@ RULE = Parameter(
     "Repeat it, or part several with semicolons.",
     advanced=True,
 )
+MESH_OF_RULES = Parameter(
+    "mesh",
+    Kind.OUTPUT,
+    "Write the mesh of the classes that a rule thins by surface or terrain.",
+    tick="Add the mesh of the classes that a rule thins by surface or terrain.",
+    advanced=True,
+)
 THINNING = (CLASSES, OTHERS, RULE, PROTECT, KEEP_EDGES, WHOLE_PULSES, MARK, *GENERAL)
 KEEP_FIELD = Field("Keep", "uint8", "1 for a kept point, else 0", option="mark", marks_kept=True)
 

@@ -13,6 +13,7 @@ from cloudsift.operations.thinners import THINNERS
 
 INHERITED = ("protect", "units", "z_units", "use_noise", "threads")
 OF_THE_RUN = ("rule", "classes", "others", "whole_pulses", *INHERITED[1:])
+MESHING = ("surface", "terrain")
 EXAMPLE = '"2: method=terrain tolerance=5cm"'
 
 
@@ -56,7 +57,12 @@ def groups_of(operation: Operation, given: Mapping[str, Any]) -> list[Group]:
 
 
 def check_rules(operation: Operation, given: Mapping[str, Any]) -> None:
-    groups_of(operation, given)
+    groups = groups_of(operation, given)
+    if given.get("mesh") and not any(each.operation.name in MESHING for each in groups):
+        raise ParameterError(
+            f"{groups[-1].operation.name} makes no mesh: use the method surface or terrain, "
+            f"or a rule such as {EXAMPLE}"
+        )
     if given.get("others") == "drop" and not given.get("classes"):
         raise ParameterError("others needs classes as well: without that, all points take part")
 

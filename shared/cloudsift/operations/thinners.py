@@ -12,6 +12,7 @@ SPACING_RATIO = 5
 # A mesh through noisy vertices departs from the noisiest points by five deviations or so.
 TOLERANCE_IN_NOISE = {"surface": 6, "terrain": 3}
 EVEN_SPACINGS = 8
+LEAST_GAP_SPACINGS = 12  # by default, no narrower gap is a void
 
 MIN_SPACING = Parameter(
     "min_spacing",
@@ -42,6 +43,8 @@ def _method(
     together: tuple[tuple[str, str], ...] = (),
     moves_points: str = "",
 ) -> Operation:
+    if not any(each.name == "mesh" for each in parameters):
+        parameters += (common.MESH_OF_RULES,)
     return Operation(
         "thin",
         name,
@@ -131,7 +134,7 @@ THINNERS = (
             "max_gap",
             Kind.LENGTH,
             "A wider gap in the points, such as a lake, keeps its outline and gets no faces.",
-            estimate=(Times(12),),
+            automatic="judged by the points around each gap",
             advanced=True,
         ),
         PASSES,

@@ -115,7 +115,8 @@ def _entry(group: Group, result: Result) -> dict[str, Any]:
     if "error" in result.statistics:
         measure = MEASURES.get(result.operation, TO_NEAREST)
         errors = {"error": result.statistics["error"], "measure": measure}
-    return entry | counts | {"parameters": used} | errors
+    area = {"area": result.statistics["area"]} if "area" in result.statistics else {}
+    return entry | counts | {"parameters": used} | errors | area
 
 
 def _gaps(cloud: Cloud, kept: Array, given: Mapping[str, Any], job: Job) -> dict[str, float]:

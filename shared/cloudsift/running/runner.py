@@ -15,7 +15,7 @@ from cloudsift.operations.declaration import Field, Operation
 from cloudsift.operations.model import ModelStore
 from cloudsift.operations.parameters import budget_count
 from cloudsift.operations.request import Outcome, Request
-from cloudsift.operations.rules import has_groups
+from cloudsift.operations.rules import MESHING, has_groups
 from cloudsift.operations.segmenting import SEGMENT
 from cloudsift.quality.regions import saliency_ratio
 from cloudsift.result import Mesh, Result
@@ -112,7 +112,7 @@ def _carry_out(request: Request) -> Outcome:
         outcome = Outcome(
             np.ones(0, np.bool_), {each.name: np.empty(0, each.dtype) for each in fields}
         )
-        if any(each.name == "mesh" for each in operation.parameters):
+        if operation.name in MESHING:
             outcome.mesh = np.empty((0, 3), np.int32), np.empty((0, 2), np.int32)
         return outcome
     outcome = request.carry_out()

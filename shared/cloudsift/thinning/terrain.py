@@ -1,13 +1,16 @@
 """Thinning by the vertical distance to the Delaunay TIN of the kept points."""
 
-from functools import partial
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from cloudsift.core.arrays import Array
+from cloudsift.operations.parameters import rounded
 from cloudsift.operations.request import Outcome, Request
+from cloudsift.operations.thinners import LEAST_GAP_SPACINGS
+from cloudsift.spatial.mesh.tin.land import Land
 from cloudsift.spatial.mesh.tin.plan import PlanTin
-from cloudsift.spatial.mesh.tin.voids import Land, faces_on_land, outline
+from cloudsift.spatial.mesh.tin.voids import Cover, Voids
 from cloudsift.thinning.constraints import Constraints
 from cloudsift.thinning.surface import thin_surface
 from cloudsift.thinning.tin import Tin
@@ -23,14 +26,11 @@ def thin(request: Request) -> Outcome:
     if tin is None:
         request.note("seen from above the points have no area, so 3D error stands in for height")
         return thin_surface(constraints, passes=0, held=[])
-    points, job, gap = constraints.tree.points, request.job, request["max_gap"]
-    land, plan, tolerance = Land.of(points, gap, job), points * [1, 1, 0], constraints.tolerance()
-    fixed = constraints.protected | tin.kept
-    corners = land.shore[outline(points[land.shore], gap, partial(land.is_void, job=job), job)]
-    if has_room(len(corners), int(fixed.sum()), request):
-        fixed[corners] = True
-    elif request["mesh"]:
-        request.note(NO_OUTLINE)
+    points, job = constraints.tree.points, request.job
+    plan, tolerance = points * [1, 1, 0], constraints.tolerance()
+    land, shore = Land.of(points, least_gap(request), job)
+    voids, fixed = voids_of(land, request), constraints.protected | tin.kept
+    fixed[shore[outline_to_keep(voids, int(fixed.sum()), request)]] = True
     tin.start(constraints.required(plan, fixed))
     tin.refine(tolerance, most := constraints.budget or len(plan), last=not request["passes"])
     tin.polish(tolerance, most, request["passes"])
@@ -38,26 +38,55 @@ def thin(request: Request) -> Outcome:
         constraints.fill(tin.kept)
     outcome = constraints.account(plan, tin.kept, tin.errors, "points that share x and y")
     if request["mesh"]:
-        outcome.mesh = constraints.tree.order[_faces(points, tin.kept, land, request)], NO_EDGES
+        rows = np.flatnonzero(tin.kept)
+        faces = tin_faces(points[rows], voids, lambda: [points], request)
+        outcome.mesh = constraints.tree.order[rows[faces]], NO_EDGES
     return outcome
 
 
-def has_room(corners: int, fixed: int, request: Request) -> bool:
-    """Whether the corners of the outline can be kept, beside the `fixed` points."""
-    if corners and request["min_spacing"]:
-        return False
-    return request.budget is None or corners <= OUTLINE_SHARE * max(request.budget - fixed, 0)
+def least_gap(request: Request) -> float:
+    return request["max_gap"] or rounded(LEAST_GAP_SPACINGS * request.point_spacing)
 
 
-def _faces(points: Array, kept: Array, land: Land, request: Request) -> Array:
-    job, rows = request.job, np.flatnonzero(kept)
-    tin = PlanTin.through(points[rows], job)
-    assert tin is not None
+def voids_of(land: Land, request: Request) -> Voids:
+    return Voids.of(land, by_surroundings=request["max_gap"] is None)
+
+
+def outline_to_keep(voids: Voids, fixed: int, request: Request) -> Array:
+    """Rows of the shore: none, unless there is room for them all beside the `fixed` points."""
+    corners, budget = voids.outline(), request.budget
+    room = np.inf if budget is None else OUTLINE_SHARE * max(budget - fixed, 0)
+    if len(corners) > (0 if request["min_spacing"] else room):
+        request.notes += [NO_OUTLINE] * bool(request["mesh"])
+        return corners[:0]
+    if not request["mesh"] and (cover := voids.own_cover()):
+        _report(cover, request)
+    return corners
+
+
+def tin_faces(
+    vertices: Array, voids: Voids, parts: Callable[[], Iterable[Array]], request: Request
+) -> Array:
+    """`parts()` gives all the cloud's points, each part with neighbours next to each other."""
+    if (tin := PlanTin.through(vertices, request.job)) is None:
+        return np.empty((0, 3), np.int32)
 
     def occupied() -> Array:
-        faces = tin.locate(points, job)[1]
-        return faces[faces >= 0]
+        found = np.zeros(len(tin.corners) + 1, np.bool_)  # the last is for points in no face
+        for points in parts():
+            found[tin.locate(points, request.job)[1]] = True
+        return np.flatnonzero(found[:-1])
 
-    return rows[
-        faces_on_land(tin, points[rows], land.gap, partial(land.is_void, job=job), occupied)
-    ]
+    cover = voids.cover(tin, occupied, request.job)
+    _report(cover, request)
+    return cover.faces
+
+
+def _report(cover: Cover, request: Request) -> None:
+    request.statistics["area"] = {"covered": cover.covered_area, "open": cover.open_area}
+    if cover.lone_points:
+        request.statistics["points_on_no_face"] = cover.lone_points
+        request.note(
+            f"{cover.lone_points:,} points lie on no face of the TIN, as the gaps around them are "
+            "wider than max_gap: raise it, or leave it out"
+        )

@@ -13,6 +13,7 @@ from cloudsift.spatial.geometry.sampling import influence
 from cloudsift.thinning.budget import even_spacing
 from cloudsift.thinning.defaults import default_max_spacing
 from cloudsift.thinning.random import BLOCK_CELLS, cell_size
+from cloudsift.thinning.terrain import least_gap
 
 # Of methods that go by nearest neighbours, in the spacing of their result.
 NEIGHBOURLY_SPACINGS = 15
@@ -103,7 +104,7 @@ def _steering(request: Request) -> float:
 def _terrain(request: Request) -> float:
     widest, least = request["max_spacing"], request["min_spacing"] or 0.0
     spaced = influence(widest, widest) if widest else 0.0
-    return max(_neighbourly(request), spaced, 2 * least, request["max_gap"], _steering(request))
+    return max(_neighbourly(request), spaced, 2 * least, least_gap(request), _steering(request))
 
 
 def _surface(request: Request) -> float:

@@ -42,7 +42,10 @@ class KeptByTile:
     def publish(self, tile: int, records: Array, kept: Array) -> None:
         """`records` are the tile's own."""
         self.save("mask", tile, np.packbits(kept))
-        self.save("kept", tile, as_records({"xyz": records["xyz"][np.flatnonzero(kept)]}))
+        rows = np.flatnonzero(kept)
+        self.save(
+            "kept", tile, as_records({name: records[name][rows] for name in ("xyz", "index")})
+        )
         save_result(self.run, tile, records["index"], {"kept": kept})
 
     def mask(self, tile: int, count: int) -> Array:

@@ -10,7 +10,6 @@ from cloudsift.result import Mesh
 from cloudsift.running.tiles.assembly import Assembly
 from cloudsift.running.tiles.inputs import Inputs
 from cloudsift.running.tiles.surface.strategy import faces_and_edges
-from cloudsift.running.tiles.terrain.faces import tin_faces
 
 
 def whole_mesh(assembly: Assembly, inputs: Inputs, job: Job) -> Mesh:
@@ -29,7 +28,7 @@ def whole_mesh(assembly: Assembly, inputs: Inputs, job: Job) -> Mesh:
         if len(rows := np.flatnonzero(owners == number)):
             points, units = run.census.frame.forward(xyz[rows]), run.census.frame.units
             if run.operation.name == "terrain":
-                faces.append(rows[tin_faces(run, points, job)])
+                faces.append(rows[np.searchsorted(index[rows], run.scratch.load("faces"))])
             else:
                 links = faces_and_edges(run, points, index[rows], job)
                 faces.append(rows[links[0]])

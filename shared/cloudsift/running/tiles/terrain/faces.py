@@ -1,40 +1,46 @@
-"""The TIN of `terrain` after a run in tiles, from its kept points and the tiles on disk."""
+"""The voids and the faces of `terrain` in tiles. Shores and kept points must fit in memory."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
+from cloudsift.operations.request import Request
+from cloudsift.running.tiles.engine import Engine
+from cloudsift.running.tiles.kept import KeptByTile
 from cloudsift.running.tiles.layout import within
 from cloudsift.running.tiles.tile import Run
 from cloudsift.spatial.index.tree import Tree
-from cloudsift.spatial.mesh.tin.plan import PlanTin
-from cloudsift.spatial.mesh.tin.voids import Land, faces_on_land
+from cloudsift.spatial.mesh.tin.land import STAGE, Land, survey
+from cloudsift.spatial.mesh.tin.voids import Voids
+from cloudsift.thinning.terrain import least_gap, outline_to_keep, tin_faces, voids_of
 
 
-def gap_of(run: Run) -> float:
-    return run.operation.default("max_gap", run.given, lambda: run.census.point_spacing)
+def find_voids(engine: Engine, hull_points: int, request: Request) -> Voids:
+    """Saves their outline, for every tile to keep."""
+    run, gap = engine.run, least_gap(request)
+    land = Land.joined(engine.each(STAGE, partial(_survey, gap)), gap, engine.job)
+    voids = voids_of(land, request)
+    corners = outline_to_keep(voids, run.census.protected + hull_points, request)
+    run.scratch.save("outline", land.shore[corners])
+    return voids
 
 
-def is_void(run: Run, job: Job, places: Array) -> Array:
-    void, gap = np.ones(len(places), np.bool_), gap_of(run)
-    for tile in run.tiles:
-        if len(near := np.flatnonzero(void & within(places, run.store.layout.boxes[tile], gap))):
-            land = Land.of(run.store.load_own(tile)["xyz"].copy(), gap, job)
-            void[near] = land.is_void(places[near], job)
-    return void
+def _survey(gap: float, run: Run, tile: int, job: Job) -> tuple[Array, Array]:
+    xyz = run.store.load(tile)["xyz"].copy()
+    inland, shore = survey(xyz, within(xyz, run.store.layout.boxes[tile], 0), gap, job)
+    return inland, xyz[shore]
 
 
-def tin_faces(run: Run, vertices: Array, job: Job) -> Array:
-    if (tin := PlanTin.through(vertices, job)) is None:
-        return np.empty((0, 3), np.int32)
+def save_faces(kept_by_tile: KeptByTile, voids: Voids, request: Request) -> None:
+    """With their corners by index in the input."""
+    run = kept_by_tile.run
+    kept = np.concatenate([kept_by_tile.load("kept", tile) for tile in run.tiles])
 
-    def occupied() -> Array:
-        found = np.zeros(len(tin.faces) + 1, np.bool_)  # the last is for points in no face
+    def parts() -> Iterator[Array]:
         for tile in run.tiles:
-            points = Tree.build(run.store.load_own(tile)["xyz"].copy(), job).points
-            found[tin.locate(points, job)[1]] = True
-        return np.flatnonzero(found[:-1])
+            yield Tree.build(run.store.load_own(tile)["xyz"].copy(), request.job).points
 
-    return faces_on_land(tin, vertices, gap_of(run), partial(is_void, run, job), occupied)
+    run.scratch.save("faces", kept["index"][tin_faces(kept["xyz"].copy(), voids, parts, request)])

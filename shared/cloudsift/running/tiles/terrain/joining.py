@@ -63,7 +63,9 @@ class _Step(NamedTuple):
 Mender: TypeAlias = Callable[[KeptByTile, int, int, Array, Job], Mended]
 
 
-def join(engine: Engine, kept_by_tile: KeptByTile, mend: Mender) -> tuple[list[Tally], int]:
+def join(
+    engine: Engine, kept_by_tile: KeptByTile, mend: Mender
+) -> tuple[KeptByTile, list[Tally], int]:
     """Until no tile adds a point. Returns the errors, and how many are beyond the tolerance."""
     latest: dict[int, _Step] = {}
     grown, quiet, spaced = set[int](), 0, "min_spacing" in engine.run.given
@@ -75,7 +77,11 @@ def join(engine: Engine, kept_by_tile: KeptByTile, mend: Mender) -> tuple[list[T
         grown = {tile for tile, step in steps.items() if step.added}
         if (quiet := 0 if grown else quiet + 1) > spaced:  # with min_spacing, tiles take turns
             break
-    return [step.tally for step in latest.values()], sum(step.beyond for step in latest.values())
+    return (
+        kept_by_tile,
+        [step.tally for step in latest.values()],
+        sum(step.beyond for step in latest.values()),
+    )
 
 
 def _step(

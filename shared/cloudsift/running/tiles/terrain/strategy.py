@@ -15,7 +15,7 @@ from cloudsift.running.tiles.kept import KeptByTile, publish_chosen
 from cloudsift.running.tiles.layout import beside_cuts, within
 from cloudsift.running.tiles.tally import Tally, total_spread
 from cloudsift.running.tiles.terrain.circles import circles_over, conflicts
-from cloudsift.running.tiles.terrain.faces import gap_of, is_void
+from cloudsift.running.tiles.terrain.faces import find_voids, save_faces
 from cloudsift.running.tiles.terrain.joining import Mended, join
 from cloudsift.running.tiles.terrain.parts import (
     all_required,
@@ -32,9 +32,7 @@ from cloudsift.running.tiles.tile import Run
 from cloudsift.spatial.index.bounds import bounds
 from cloudsift.spatial.mesh.tin.plan import hull_of
 from cloudsift.spatial.mesh.tin.predicates import to_lattice
-from cloudsift.spatial.mesh.tin.voids import Land, outline
 from cloudsift.thinning.constraints import Constraints, gave_way, just_under
-from cloudsift.thinning.terrain import NO_OUTLINE, has_room
 from cloudsift.thinning.tin import Tin
 
 
@@ -43,7 +41,8 @@ def carry_out(engine: Engine) -> dict[str, Any]:
     steering = engine.each("steering", save_weights)[0] if "steer" in run.given else {}
     corners = np.concatenate(engine.each("finding the hull", _tile_hull))
     hull = _hull(run, corners, engine.job)
-    notes = _find_outline(engine, len(hull))
+    request = run.request(0, np.empty(0, run.store.dtype), engine.job)
+    voids = find_voids(engine, len(hull), request)
     if run.budget is None:
         report = engine.each("thinning tiles", partial(_thin_alone, hull))[0]
         tolerance = just_under(report["parameters"]["tolerance"])
@@ -54,13 +53,14 @@ def carry_out(engine: Engine) -> dict[str, Any]:
     if run.budget is not None:
         engine.each("moving points", partial(_move, hull, kept_by_tile))
         kept_by_tile = kept_by_tile.after(run.tiles)
-    tallies, beyond = join(engine, kept_by_tile, partial(_mend, hull, tolerance))
-    request = run.request(0, np.empty(0, run.store.dtype), engine.job)
+    kept_by_tile, tallies, beyond = join(engine, kept_by_tile, partial(_mend, hull, tolerance))
     request.statistics |= report["statistics"] | {"error": total_spread(tallies)}
-    request.notes += report["notes"] + notes
+    request.notes += report["notes"]
     cause = "min_spacing and " * ("min_spacing" in run.given) + "points that share x and y"
     gave_way(request, "tolerance", cause, beyond)
-    settled = steering | {"max_gap": gap_of(run), "passes": _passes(run)}
+    if request["mesh"]:
+        save_faces(kept_by_tile, voids, request)
+    settled = steering | {"passes": _passes(run)}
     return report_of(request) | {"parameters": report["parameters"] | settled}
 
 
@@ -81,23 +81,6 @@ def _tile_hull(run: Run, tile: int, job: Job) -> Array:
 
 def _passes(run: Run) -> int:
     return run.operation.default("passes", run.given, lambda: 0)
-
-
-def _find_outline(engine: Engine, hull_points: int) -> list[str]:
-    """Saves the corners of the voids, for every tile to keep. Returns warnings."""
-    run, job = engine.run, engine.job
-    shore = np.concatenate(engine.each("finding voids", _tile_shore))
-    corners = shore[outline(shore, gap_of(run), partial(is_void, run, job), job)]
-    request = run.request(0, np.empty(0, run.store.dtype), job)
-    fits = has_room(len(corners), run.census.protected + hull_points, request)
-    run.scratch.save("outline", corners if fits else corners[:0])
-    return [NO_OUTLINE] if run.given.get("mesh") and not fits else []
-
-
-def _tile_shore(run: Run, tile: int, job: Job) -> Array:
-    xyz = run.store.load(tile)["xyz"].copy()
-    shore = xyz[Land.of(xyz, gap_of(run), job).shore]
-    return shore[within(shore, run.store.layout.boxes[tile], 0)]
 
 
 def _alone(run: Run, records: Array, hull: Array, job: Job) -> Request:

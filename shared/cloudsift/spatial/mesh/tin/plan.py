@@ -73,12 +73,17 @@ class PlanTin:
         return cls(tree, mesh, unit)
 
     @property
+    def corners(self) -> Array:
+        """Of each face, anticlockwise, as positions in the tree."""
+        return self.mesh.corners[: self.mesh.counts[TRIANGLES]]
+
+    @property
     def faces(self) -> Array:
-        """Anticlockwise, as rows of the points given."""
-        return self.tree.order[self.mesh.corners[: self.mesh.counts[TRIANGLES]]]
+        """The same, as rows of the points given."""
+        return self.tree.order[self.corners]
 
     def locate(self, xyz: Array, job: Job) -> tuple[Array, Array]:
-        """Each point's height above the TIN, NaN outside; and its face, or -1 also on a side.
+        """Each point's height above the TIN, NaN outside; and its face, or -1 also at a vertex.
 
         It is fast if consecutive points lie near each other.
         """
@@ -117,6 +122,6 @@ def _locate(mesh: Mesh, z: Array, places: Array, own: Array, heights: Array, fac
             )
             if min(u, v, w) >= 0:
                 heights[i] = own[i] - z[a] - (v * (z[b] - z[a]) + w * (z[c] - z[a])) / (u + v + w)
-                faces[i] = triangle if min(u, v, w) > 0 else -1
+                faces[i] = triangle if max(u, v, w) < u + v + w else -1
                 break
             onward = as_int(mesh.twins[3 * triangle + (0 if w < 0 else 1 if u < 0 else 2)]) // 3

@@ -1,107 +1,84 @@
-"""Lakes and bays: the places in plan that are more than half a gap from every point.
+"""Lakes and bays: the faces that a TIN leaves out.
 
-The Delaunay triangles that span such a place are empty of points, so they belong to any TIN that
-has their corners. Keeping those corners therefore lets the faces over a void be left out, with
-every point still on a face.
+The Delaunay faces over a void are empty of points, so they belong to any TIN that has their
+corners. Keeping those corners therefore lets the faces be left out, with no point in any of them.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from cloudsift.core.arrays import Array
-from cloudsift.core.job import LIGHT_STEP, Job
-from cloudsift.spatial.index.neighbours import neighbour_distances
-from cloudsift.spatial.index.tree import Tree
+from cloudsift.core.job import Job
+from cloudsift.spatial.mesh.tin.gaps import gaps_among, voids_among
+from cloudsift.spatial.mesh.tin.land import Land, as_places
 from cloudsift.spatial.mesh.tin.plan import PlanTin
-from cloudsift.spatial.simd.compiled import as_int, kernel
 
-CELLS_IN_GAP = 4  # so a point beside a void has an empty cell next to its own
-MOST_PROBES = 200  # along one side
-ROW = 1 << 31
-IsVoid: TypeAlias = Callable[[Array], Array]
+OFF_CENTRE = (0.29, 0.33, 0.38)  # on a raster, a face's centroid lies on the other diagonal
+
+
+class Cover(NamedTuple):
+    """What is left of a TIN without its voids. Areas are in plan."""
+
+    faces: Array
+    covered_area: float
+    open_area: float
+    lone_points: int
+    """Those on no face."""
 
 
 @dataclass(frozen=True)
-class Land:
-    gap: float
-    cells: Array
-    """The keys of those that hold points, ascending."""
-    shore: Array
-    """The rows of the points that may lie beside a void."""
-    shore_tree: Tree
+class Voids:
+    shore: PlanTin | None
+    is_void: Array
+    """For each face of the shore's TIN."""
+    by_surroundings: bool
 
     @classmethod
-    def of(cls, xyz: Array, gap: float, job: Job) -> "Land":
-        keys = np.empty(len(xyz), np.int64)
+    def of(cls, land: Land, by_surroundings: bool) -> "Voids":
+        """Unless they are judged `by_surroundings`, all gaps are voids."""
+        if (tin := PlanTin.through(land.shore, land.job)) is None:
+            return cls(None, np.zeros(0, np.bool_), by_surroundings)
+        places, is_void = as_places(tin.tree.points), np.zeros(len(tin.corners), np.bool_)
+        gaps = gaps_among(places, tin.corners, land)
+        is_void[gaps.faces] = not by_surroundings or voids_among(places, tin.corners, gaps, land)
+        return cls(tin, is_void, by_surroundings)
 
-        def number(start: int, stop: int) -> Array:
-            _number(xyz[start:stop], CELLS_IN_GAP / gap, part := keys[start:stop])
-            return np.unique(part[np.append(True, part[1:] != part[:-1])])
+    def outline(self) -> Array:
+        """The rows of the shore that are corners of faces over voids."""
+        if self.shore is None:
+            return np.empty(0, np.int32)
+        return np.unique(self.shore.faces[self.is_void])
 
-        cells = np.unique(np.concatenate(job.ranges("finding voids", len(xyz), number, LIGHT_STEP)))
-        steps = (across * ROW + along for across in (-1, 0, 1) for along in (-1, 0, 1))
-        outer = cells[~np.all([_among(cells + step, cells) for step in steps], axis=0)]
-        parts = job.ranges("finding voids", len(xyz), lambda a, b: _among(keys[a:b], outer))
-        shore = np.flatnonzero(np.concatenate(parts))
-        return cls(gap, cells, shore, Tree.build(xyz[shore] * [1, 1, 0], job))
+    def own_cover(self) -> Cover | None:
+        """Its figures are those of any TIN that has the outline."""
+        return self.shore and self._cover(self.shore, self.is_void.copy())
 
-    def is_void(self, places: Array, job: Job) -> Array:
-        _number(places, CELLS_IN_GAP / self.gap, keys := np.empty(len(places), np.int64))
-        void = ~_among(keys, self.cells)
-        if void.any():
-            void[void] = neighbour_distances(self.shore_tree, places[void], 1, job) > self.gap / 2
-        return void
+    def cover(self, tin: PlanTin, occupied: Callable[[], Array], job: Job) -> Cover:
+        """`occupied()` gives the faces on which a point lies."""
+        is_open = np.zeros(len(tin.corners), np.bool_)
+        if self.shore is not None and self.is_void.any():
+            rows = np.argsort(tin.corners[:, 0])  # so that each walk is short
+            inside = np.einsum("k,nki->ni", OFF_CENTRE, tin.tree.points[tin.corners[rows]])
+            under = self.shore.locate(inside, job)[1]
+            is_open[rows] = self.is_void[under] & (under >= 0)
+            is_open[occupied()] = False
+        return self._cover(tin, is_open)
 
-
-def outline(shore: Array, gap: float, is_void: IsVoid, job: Job) -> Array:
-    """The rows of `shore` that are corners of the triangles over voids."""
-    if (tin := PlanTin.through(shore, job)) is None:
-        return np.empty(0, np.int32)
-    return np.unique(tin.faces[_over_voids(shore, tin.faces, gap, is_void)])
-
-
-def faces_on_land(
-    tin: PlanTin, xyz: Array, gap: float, is_void: IsVoid, occupied: Callable[[], Array]
-) -> Array:
-    """`xyz` are the TIN's vertices. `occupied()` gives the faces that have a point inside."""
-    faces, land = tin.faces, np.ones(len(tin.faces), np.bool_)
-    land[_over_voids(xyz, faces, gap, is_void)] = False
-    if not land.all():
-        land[occupied()] = True
-    return faces[land]
-
-
-def _over_voids(xyz: Array, faces: Array, gap: float, is_void: IsVoid) -> Array:
-    """Each face is tried at the place in it that is farthest from its corners.
-
-    A sliver along the hull passes land and water in turn, so long sides are tried throughout.
-    """
-    corners = (xyz[:, 0] + 1j * xyz[:, 1])[faces]
-    sides = np.roll(corners, -1, axis=1) - corners
-    rows = np.flatnonzero(np.abs(sides).max(axis=1) > gap * 3**0.5 / 2)
-    longest = np.abs(sides[rows]).argmax(axis=1)
-    start, base = corners[rows, longest], sides[rows, longest]
-    apex = (corners[rows, (longest + 2) % 3] - start) / base  # with the base from 0 to 1
-    with np.errstate(divide="ignore", invalid="ignore"):
-        lift = np.nan_to_num((np.abs(apex) ** 2 - apex.real) / (2 * apex.imag), posinf=0).clip(0)
-    steps = np.minimum(np.abs(base) // gap, MOST_PROBES).astype(np.intp)
-    along = np.repeat(np.arange(len(rows)), steps)
-    shares = (np.arange(len(along)) - np.searchsorted(along, along) + 0.5) / steps[along]
-    places = np.append(start + base * (0.5 + 1j * lift), start[along] + base[along] * shares)
-    void = is_void(np.column_stack([places.real, places.imag, np.zeros(len(places))]))
-    return np.unique(np.append(rows, rows[along])[void])
-
-
-def _among(keys: Array, ascending: Array) -> Array:
-    return ascending.take(np.searchsorted(ascending, keys), mode="clip") == keys
-
-
-@kernel
-def _number(xyz: Array, scale: float, keys: Array) -> None:
-    """Cells that lie two thousand million apart may share a key."""
-    for i in range(len(xyz)):
-        across, along = as_int(np.floor(xyz[i, 0] * scale)), as_int(np.floor(xyz[i, 1] * scale))
-        keys[i] = across * ROW + along
+    def _cover(self, tin: PlanTin, is_open: Array) -> Cover:
+        corners = as_places(tin.tree.points)[tin.corners]
+        sides = np.roll(corners, -1, axis=1) - corners
+        is_lone = np.zeros(len(tin.tree.points), np.bool_)
+        is_lone[tin.corners[is_open]] = True
+        is_lone[tin.corners[~is_open]] = False
+        if self.by_surroundings and is_lone.any():  # a point in a void keeps its shortest face
+            faces, at = np.nonzero(is_lone[tin.corners])
+            points = tin.corners[faces, at]
+            order = np.lexsort((np.abs(sides[faces]).sum(axis=1), points))
+            is_open[faces[order[np.unique(points[order], return_index=True)[1]]]] = False
+            is_lone[:] = False
+        areas = np.abs((sides[:, 0].conj() * sides[:, 1]).imag) / 2
+        covered, left_open = float(areas[~is_open].sum()), float(areas[is_open].sum())
+        return Cover(tin.faces[~is_open], covered, left_open, int(is_lone.sum()))
