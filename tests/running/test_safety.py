@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import laspy
 import numpy as np
@@ -98,6 +99,47 @@ def test_of_two_runs_on_one_output_the_later_fails(links, scan, tmp_path, cli, m
     status, _, errors = cli("thin", scan, tmp_path / "out.laz", "--method", "random")
     assert status == 1 and "another run" in errors
     assert [each.read_bytes() for each in tmp_path.iterdir()] == [b"the other run's"]
+
+
+@pytest.mark.every_system
+@pytest.mark.parametrize("tiles", [(), ("--tile-size", 30)])
+@pytest.mark.parametrize(
+    ("step", "failing", "links"),
+    [
+        ("writing", "out.laz", True),
+        ("writing", "report.html", True),
+        ("naming", "out.laz", False),
+        ("naming", "report.html", True),
+    ],
+)
+def test_all_outputs_appear_or_none(step, failing, links, tiles, tmp_path, cli, monkeypatch):
+    def refuse(*_):
+        raise OSError("No space left on device")
+
+    def open_(path, mode="r", *more, original=Path.open, **options):
+        fails = path.name.startswith(f".{failing}.") and mode == "rb+"
+        return (refuse if fails else original)(path, mode, *more, **options)
+
+    def replace(path, target, original=Path.replace):
+        fails = target.name == failing and path.read_bytes() != b"precious"
+        return (refuse if fails else original)(path, target)
+
+    source = write_las(tmp_path / "in.las", noisy_plane(2000) * 20)
+    (folder := tmp_path / "out").mkdir()
+    (folder / "out.laz").write_bytes(b"precious")
+    (folder / "report.html").write_bytes(b"precious")
+    arguments = ("thin", source, folder / "out.laz", "--method", "terrain", "--overwrite", *tiles)
+    arguments += ("--mesh", folder / "tin.ply", "--report", folder / "report.html")
+    with monkeypatch.context() as patched:
+        patched.setattr(Path, *(("open", open_) if step == "writing" else ("replace", replace)))
+        if not links:
+            patched.setattr(os, "link", refuse)
+        status, _, errors = cli(*arguments)
+    assert status == 1 and f"{failing}: No space left" in errors
+    left = {each.name: each.read_bytes() for each in folder.iterdir() if each.is_file()}
+    assert left == {"out.laz": b"precious", "report.html": b"precious"}
+    assert cli(*arguments)[0] == 0
+    assert sorted(os.listdir(folder)) == ["out.laz", "report.html", "tin.ply"]
 
 
 @pytest.mark.every_system

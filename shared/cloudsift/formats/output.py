@@ -1,16 +1,27 @@
-"""Writing a file so that it appears whole or not at all."""
+"""Writing files so that they appear whole and together, or not at all."""
 
 import os
 import secrets
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from cloudsift.errors import FileError
 
 COPC = ".copc.laz"
-_NEVER_REPLACED: ContextVar[frozenset[Path]] = ContextVar("never_replaced", default=frozenset())
+
+
+@dataclass
+class _Outputs:
+    paths: frozenset[Path]
+    written: dict[Path, Path] = field(default_factory=dict)
+    """Each that is complete, with the name that it has meanwhile."""
+    afterwards: list[Callable[[], None]] = field(default_factory=list)
+
+
+_OUTPUTS: ContextVar[_Outputs | None] = ContextVar("outputs", default=None)
 
 
 def type_of(path: Path) -> str:
@@ -43,30 +54,86 @@ def check_apart(path: Path, inputs: Iterable[Path]) -> None:
 
 @contextmanager
 def whole_file(path: Path) -> Iterator[Path]:
-    """A name to write to, beside `path`; the file takes the final name once it is on disk."""
-    partial = _partial_name(path)
+    """A name to write to, beside `path`. The file takes its name once it is on disk, or with the
+    others if it is one of those written `together`."""
+    partial, outputs = _partial_name(path), _OUTPUTS.get()
     try:
         with explained(path, "write"):
             yield partial
             with partial.open("rb+") as written:
                 os.fsync(written.fileno())
-            if path in _NEVER_REPLACED.get():
-                _claim(path, partial)
+            if outputs is not None and path in outputs.paths:
+                outputs.written[path] = partial
             else:
                 partial.replace(path)
-    finally:
-        with suppress(OSError):
-            partial.unlink()
+    except BaseException:
+        _remove(partial)
+        raise
 
 
 @contextmanager
-def never_replacing(paths: Iterable[Path]) -> Iterator[None]:
-    """Within this, `whole_file` fails if another run has written one of these meanwhile."""
-    token = _NEVER_REPLACED.set(frozenset(paths))
+def together(paths: Iterable[Path], overwrite: bool) -> Iterator[None]:
+    """These files take their names only when all within has gone well.
+
+    Without `overwrite`, that fails if another run has written one of them meanwhile.
+    """
+    token = _OUTPUTS.set(outputs := _Outputs(frozenset(paths)))
     try:
         yield
+        _publish(outputs.written, overwrite)
     finally:
-        _NEVER_REPLACED.reset(token)
+        _OUTPUTS.reset(token)
+        for partial in outputs.written.values():
+            _remove(partial)
+    for action in outputs.afterwards:
+        action()
+
+
+def once_published(action: Callable[[], None]) -> None:
+    """Put an action off until the files that are being written `together` have their names."""
+    if (outputs := _OUTPUTS.get()) is None:
+        action()
+    else:
+        outputs.afterwards.append(action)
+
+
+def _publish(written: dict[Path, Path], overwrite: bool) -> None:
+    """If one cannot take its name, as when a viewer holds it open, the others go back."""
+    older, published = dict[Path, Path](), list[Path]()
+    try:
+        for number, (path, partial) in enumerate(written.items(), 1):
+            with explained(path, "write"):
+                if overwrite and path.is_file() and number < len(written):
+                    older[path] = _set_aside(path)
+                if overwrite:
+                    partial.replace(path)
+                else:
+                    _claim(path, partial)
+            published.append(path)
+    except BaseException:
+        for path in set(published) - older.keys():
+            _remove(path)
+        for path, aside in older.items():
+            with suppress(OSError):  # then it stays under its other name, and is not lost
+                aside.replace(path)
+                _remove(aside)  # renaming one link onto another leaves both
+        raise
+    for aside in older.values():
+        _remove(aside)
+
+
+def _set_aside(path: Path) -> Path:
+    aside = _partial_name(path)
+    try:
+        os.link(path, aside)
+    except OSError:  # the file system has no links
+        path.replace(aside)
+    return aside
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()
 
 
 def _claim(path: Path, partial: Path) -> None:

@@ -11,7 +11,7 @@ from cloudsift.core.job import Flag, Job, Progress
 from cloudsift.errors import ParameterError
 from cloudsift.formats import files
 from cloudsift.formats.merging import read_merged
-from cloudsift.formats.output import never_replacing
+from cloudsift.formats.output import together
 from cloudsift.formats.source import Edit
 from cloudsift.operations.catalog import COMPARE, WRITES_CLOUD
 from cloudsift.operations.declaration import Operation
@@ -137,7 +137,7 @@ def _process_cloud(
     outputs = [*targets, *filter(None, [options.report])]
     check_outputs(operation, given, sources, outputs, options.overwrite)
     outputs += named_files(operation, given, Kind.OUTPUT)
-    with never_replacing([] if options.overwrite else outputs):
+    with together(outputs, options.overwrite):
         return _process_checked(operation, given, sources, targets, options, job)
 
 

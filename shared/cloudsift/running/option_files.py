@@ -1,6 +1,7 @@
 """An operation on a cloud in memory, reading and writing the files that its options name."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from cloudsift.errors import FileError
 from cloudsift.formats import files
 from cloudsift.formats.meshes.files import check_mesh_type, write_mesh
 from cloudsift.formats.model import ModelFiles, model_bytes
-from cloudsift.formats.output import check_output, whole_file
+from cloudsift.formats.output import check_output, once_published, together, whole_file
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.model import Model
 from cloudsift.operations.parameters import Kind
@@ -27,9 +28,9 @@ def run_with_files(
 ) -> Result:
     """`given` are checked options. Files that they name are replaced, as is usual in a script."""
     check_outputs(operation, given, [], [], overwrite=True)
-    return run_and_write_outputs(
-        operation, cloud, given, Job(given.get("threads"), progress, cancel)
-    )
+    job = Job(given.get("threads"), progress, cancel)
+    with together(named_files(operation, given, Kind.OUTPUT), overwrite=True):
+        return run_and_write_outputs(operation, cloud, given, job)
 
 
 def run_and_write_outputs(
@@ -45,8 +46,8 @@ def run_and_write_outputs(
             result.outputs[name] = model_bytes(product)
         if isinstance(given.get(name), str):
             result.notes += write_product(result.outputs[name], Path(given[name]), job)
-        if isinstance(product, Model):  # only now, so that a full disk loses no training
-            models.remove_checkpoint(given[name])
+        if isinstance(product, Model):  # only then, so that a full disk loses no training
+            once_published(partial(models.remove_checkpoint, given[name]))
     return result
 
 
@@ -103,8 +104,8 @@ def write_product(product: str | bytes | Cloud | Mesh, path: Path, job: Job) -> 
         return write_mesh(product, path, job)
     if isinstance(product, Cloud):
         return files.create(product, path, job)
-    with whole_file(path) as partial:
-        partial.write_bytes(
+    with whole_file(path) as written:
+        written.write_bytes(
             product if isinstance(product, bytes) else product.encode(errors="replace")
         )
     return []
