@@ -2,6 +2,7 @@
 
 import threading
 import time
+from contextlib import closing
 
 import laspy
 import numpy as np
@@ -15,7 +16,8 @@ from cloudsift.formats.e57 import nodes
 from cloudsift.formats.las import stream as las_stream
 from cloudsift.formats.ply import stream as ply_stream
 from cloudsift.formats.text import sections
-from cloudsift.running.tiles import workers, writing
+from cloudsift.running.tiles import writing
+from cloudsift.running.tiles.cluster import Cluster
 from cloudsift.scenes import plain_with_pits
 
 XYZ = np.round(plain_with_pits(3000).xyz + [5e5, 5e6, 0], 3)
@@ -203,7 +205,8 @@ def test_a_worker_with_many_threads_takes_one_task_and_waiting_leaks_nothing(tmp
         job = Job(
             progress=lambda *_: pending.append(len(asyncio.all_tasks(client.loop.asyncio_loop)))
         )
-        workers.Workers(job, client).complete("waiting", [slow] * 8)
+        with closing(Cluster(client, tmp_path, None, job)) as ours:
+            ours.complete("waiting", [slow] * 8)
     starts, threads, ends = np.array(
         sorted([*map(float, each.read_text().split())] for each in tmp_path.iterdir())
     ).T

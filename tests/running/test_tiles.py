@@ -19,7 +19,7 @@ import cloudsift
 from clouds import write_las
 from cloudsift.errors import CloudError
 from cloudsift.formats.las import stream
-from cloudsift.running.tiles import settings, workers, writing
+from cloudsift.running.tiles import cluster, settings, writing
 from cloudsift.running.tiles.kept import KeptByTile
 from cloudsift.running.tiles.layout import Layout, within
 from cloudsift.running.tiles.terrain import joining
@@ -304,7 +304,7 @@ def test_a_killed_run_resumes_unless_it_has_changed(cli, strip, tmp_path):
 
 def test_a_cluster_on_loopback_survives_a_killed_worker(cli, strip, tmp_path):
     cli("thin", strip, tmp_path / "whole.las", "--method", "progressive")
-    with workers.local_client(2) as client:
+    with cluster.local_client(2) as client:
         family = [psutil.Process(), *psutil.Process().children(recursive=True)]
         listening = [
             each.laddr.ip

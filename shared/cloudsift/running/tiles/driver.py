@@ -72,13 +72,13 @@ def run_tiled(
     notes: list[str] = []
     with (
         scratch.opened(identity, needed) as resumed,
-        started(tiling, given.get("threads"), job, notes) as workers,
+        started(tiling, given.get("threads"), scratch, job, notes) as workers,
     ):
         notes += ["an interrupted run was resumed"] * resumed
         notes += inputs.decode(scratch.within("input"), workers)
         if second is not None:
             second.decode(scratch.within("second"), workers)
-        driver = _Driver(inputs, tiling, workers)
+        driver = _Driver(inputs, workers.fitted(tiling), workers)
         result, assembly = driver.process(
             operation, given, second, targets, scratch, notes, bool(report)
         )
