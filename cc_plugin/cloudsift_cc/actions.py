@@ -73,7 +73,7 @@ def _ask(qt: Qt | None, operation: Operation, cloud: Any) -> dict[str, Any] | No
         from cloudsift_cc.entities import read
 
         points = read(cloud)
-        return prepare(find("thin"), points, {}, job)[0].point_spacing, list(points.loaders)
+        return prepare(find("thin"), points, {}, job).point_spacing, list(points.loaders)
 
     return OptionsDialog(qt, operation, *while_waiting(qt, "cloudsift", measure)).ask()
 

@@ -12,6 +12,7 @@ import cloudsift
 from clouds import DATA, needs_data, write_las
 from cloudsift.cloud import Cloud
 from cloudsift.formats import files
+from meshes import heights_on
 
 UTM = np.array([5e5, 5.4e6, 100])
 TILES = pytest.mark.parametrize("tiles", [(), ("--tile-size", 25)], ids=["whole", "tiles"])
@@ -93,7 +94,11 @@ def test_each_rule_thins_its_classes_and_the_rest_follow_the_command(tiles, thin
             own["input_points"],
             own["kept_points"],
         )
-    assert rules[0]["error"]["max"] <= 0.05 and (tiles or 0 < rules[1]["error"]["max"] < 3.5)
+    assert rules[0]["error"]["max"] <= 0.05
+    if tiles:  # the gaps of a method without a mesh need the whole cloud
+        assert "error" not in rules[1]
+    else:
+        assert 0 < rules[1]["error"]["max"] < 3.5
 
 
 def test_rules_in_python_and_in_the_report(classified, cli, tmp_path):
@@ -130,6 +135,7 @@ def test_rules_in_python_and_in_the_report(classified, cli, tmp_path):
         (("--rule", "method=voxel"), "must read as in"),
         (("--others", "drop"), "others needs classes"),
         (("--mesh", "a.xml"), "the method terrain"),
+        (("--method", "voxel", "--mesh", "a.ply"), "voxel makes no mesh"),
     ],
 )
 def test_faults_in_classes_and_rules_are_named(
@@ -157,19 +163,6 @@ def read_landxml(path):
         np.array(faces, float)[:, :, [1, 0, 2]],
         facts,
     )
-
-
-def heights_on(faces, xy):
-    """NaN where no face lies; by trying every face, a band of x at a time."""
-    order, heights = np.argsort(xy[:, 0]), np.full(len(xy), np.nan)
-    x = xy[order, 0]
-    for a, b, c in faces:
-        ends = np.searchsorted(x, [min(a[0], b[0], c[0]) - 1e-6, max(a[0], b[0], c[0]) + 1e-6])
-        rows = order[slice(*ends)]
-        weights = np.linalg.solve(np.array([b - a, c - a])[:, :2].T, (xy[rows] - a[:2]).T)
-        inside = (weights.min(axis=0) > -1e-6) & (weights.sum(axis=0) < 1 + 1e-6)
-        heights[rows[inside]] = a[2] + [b[2] - a[2], c[2] - a[2]] @ weights[:, inside]
-    return heights
 
 
 def ground_for_cad(cli, las, folder, *more):
@@ -258,6 +251,25 @@ def test_dxf_ply_and_landxml_hold_the_same_tin(thin, tmp_path):
     assert np.mean([tuple(sorted(each)) in delaunay for each in faces[:, :, 0].tolist()]) > 0.999
 
 
+@TILES
+def test_a_rule_alone_can_make_the_mesh(tiles, thin, tmp_path):
+    thin(
+        "ground", "--method", "terrain", "--tolerance", "5cm", "--mesh", tmp_path / "a.xml", *tiles
+    )
+    thin("all", "--method", "spacing", *RULES, "--mesh", tmp_path / "b.xml", *tiles)
+    expected, found = (read_landxml(tmp_path / name)[1] for name in ("a.xml", "b.xml"))
+    assert len(found) > 100 and np.array_equal(found, expected)
+
+
+@TILES
+@pytest.mark.parametrize(("code", "warned"), [(6, False), (2, False), (9, True)])
+def test_protect_is_looked_for_among_all_classes(code, warned, tiles, thin):
+    options = ("--method", "terrain", "--classes", 2, "--others", "drop", "--protect", code)
+    kept, summary = thin("all", *options, *tiles)
+    assert summary["notes"] == ["no point has a class or flag that protect names"] * warned
+    assert (code in kept.classification) != warned
+
+
 def test_landxml_has_one_unit_and_no_degrees(tmp_path, pits):
     options = {"method": "terrain", "keep": 500, "mesh": tmp_path / "a.xml"}
     result = cloudsift.thin(pits.xyz, units="usft", z_units="m", **options)
@@ -281,10 +293,9 @@ def test_compare_gives_the_vertical_error_of_the_ground(tiles, thin, cli, classi
     )[1]
     vertical = json.loads(output)["statistics"]["vertical_error"]
     assert vertical["rms"] == pytest.approx(error["rms"], rel=0.02 if tiles else 1e-4)
-    assert tiles or (vertical["max"], vertical["points_outside"]) == (
-        pytest.approx(error["max"], rel=1e-4),
-        0,
-    )
+    # Along its borders, a tile's TIN can have faces that the whole cloud's has not.
+    assert vertical["max"] == pytest.approx(error["max"], rel=1 if tiles else 1e-4)
+    assert vertical["points_outside"] <= (20 if tiles else 0)
 
 
 @TILES

@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial import cKDTree
 
 import cloudsift
-from clouds import write_las
+from clouds import DATA, needs_data, write_las
 from cloudsift.core.job import Job
 from cloudsift.result import Mesh
 from cloudsift.running.tiles.surface import seams
@@ -96,6 +96,21 @@ def test_the_tolerance_holds_in_trees_and_even_if_no_round_mends(
         errors_of(mesh, laspy.read(source).xyz).max() <= result.statistics["error"]["max"] * 1.001
     )
     assert result.statistics["error"]["max"] <= 0.2 and side_uses(mesh.faces).max() == 2
+
+
+@needs_data
+@pytest.mark.parametrize(
+    ("name", "tolerance", "size"), [("rock_outcrop_rgb", 0.02, 5), ("gullies_ground", 0.3, 110)]
+)
+def test_a_real_scan_has_one_mesh_within_the_tolerance(name, tolerance, size, thin):
+    source = DATA / "scenes" / f"{name}.laz"
+    whole, tiled = (
+        thin(source, tolerance=tolerance, **more)[1] for more in ({}, {"tile_size": size})
+    )
+    assert errors_of(tiled, laspy.read(source).xyz).max() <= tolerance
+    uses = [side_uses(each.faces) for each in (whole, tiled)]
+    assert uses[1].max() == 2 and np.mean(uses[1] == 1) < 1.2 * np.mean(uses[0] == 1)
+    assert len(tiled.vertices) < 1.25 * len(whole.vertices)
 
 
 def test_a_scan_that_thins_out_with_range_has_no_cracks(thin, tmp_path):

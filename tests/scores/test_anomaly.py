@@ -48,7 +48,7 @@ def test_the_loss_of_a_case_worked_by_hand(convert):
 
 
 def test_windows_match_a_histogram_and_hide_their_core(pits, job):
-    windows = Windows(prepare(INFO, Cloud(pits.xyz), {}, job)[0], 1.0, 16)
+    windows = Windows(prepare(INFO, Cloud(pits.xyz), {}, job), 1.0, 16)
     centres = np.array([0, 5000, 20_000])
     for centre, counts in zip(windows.points[centres], windows.counts(centres), strict=True):
         expected = np.histogramdd(pits.xyz - centre, 16, [(-8, 8)] * 3)[0]
@@ -114,7 +114,7 @@ def test_pretraining_is_seeded_and_learns():
 
 def test_levelled_windows_match_a_histogram_along_the_plane(job):
     xyz = rolling(0).xyz
-    windows = Windows(prepare(INFO, Cloud(xyz), {}, job)[0], 1.0, 16, levelled=True)
+    windows = Windows(prepare(INFO, Cloud(xyz), {}, job), 1.0, 16, levelled=True)
     centres = np.array([7000, 30_000, 60_000])
     for centre, counts in zip(windows.points[centres], windows.counts(centres), strict=True):
         ball = windows.points[np.linalg.norm(windows.points - centre, axis=1) < 8]
@@ -165,7 +165,7 @@ def test_an_interrupted_training_resumes_to_the_same_model(pits, tmp_path, monke
 
 def test_a_checkpoint_of_format_1_is_resumed_in_upright_windows(pits, tmp_path, job):
     given = TRAIN.check({"model": tmp_path / "m", "steps": 2, **SMALL})
-    request = prepare(TRAIN, Cloud(pits.xyz), given, job)[0]
+    request = prepare(TRAIN, Cloud(pits.xyz), given, job)
     request.models = ModelFiles()
     training.fit(request, Windows(request, 1.0, 8), request.models)
     with zipfile.ZipFile(tmp_path / "m.checkpoint") as archive:

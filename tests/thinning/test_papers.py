@@ -157,7 +157,7 @@ def test_denoising_matches_plain_means(job):
     intensity = np.where(np.arange(2000) % 50, colors[:, 0], np.nan)
     cloud = Cloud.from_arrays(xyz, {"Kind": xyz[:, 0] > 0.5}, colors, intensity=intensity)
     operation = find("thin", "bilateral")
-    request = prepare(operation, cloud, operation.check({"properties": "Kind"}), job)[0]
+    request = prepare(operation, cloud, operation.check({"properties": "Kind"}), job)
     subject = information.prepare(request, 0.2)
     raw, near = subject.traits, cKDTree(subject.tree.points).query(subject.tree.points, 8)[1]
     denoise(request, subject)

@@ -138,7 +138,7 @@ def height_errors(xyz, kept):
 @pytest.mark.parametrize("goal", [{"tolerance": 0.02}, {"keep": 900}])
 def test_a_polished_tin_is_delaunay_and_knows_its_errors(goal, pits, job, monkeypatch):
     monkeypatch.setattr(tin_module, "SPAN_POINTS", 5000)
-    request = prepare(find("thin", "terrain"), Cloud(pits.xyz), goal, job)[0]
+    request = prepare(find("thin", "terrain"), Cloud(pits.xyz), goal, job)
     request.budget, tolerance = goal.get("keep"), goal.get("tolerance", 0.0)
     tin = tin_module.Tin.over_hull(constraints := Constraints.of(request))
     tin.start(tin.kept)

@@ -97,7 +97,9 @@ def test_work_reports_progress_and_stops_at_the_next_report(method, pits):
 def test_cancelling_does_not_wait_for_a_running_task():
     from cloudsift.core.job import Job
 
-    cancel, release = threading.Event(), threading.Event()
+    cancel, release, finished = threading.Event(), threading.Event(), threading.Event()
     with pytest.raises(cloudsift.CancelledError):
-        Job(cancel=cancel).call("waiting", lambda: (cancel.set(), release.wait(60)))
+        Job(cancel=cancel).call("waiting", lambda: (cancel.set(), release.wait(20), finished.set()))
+    assert not finished.is_set()
     release.set()
+    assert finished.wait(20)

@@ -1,15 +1,55 @@
-"""The figures by which errors are reported."""
+"""The figures by which errors are reported, from parts that add up across tiles."""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from cloudsift.core.arrays import Array
+from cloudsift.core.histogram import Histogram
+
+REPORTED = (95, 99)  # percentiles
+
+
+class Tally(NamedTuple):
+    values: int
+    squares: float
+    greatest: float
+    percentiles: dict[int, float] | Histogram
+    """Exact for a whole cloud. Those of parts can only be joined as histograms."""
+
+    @classmethod
+    def of(cls, values: Array, is_whole: bool, percents: Sequence[int] = REPORTED) -> "Tally":
+        found: dict[int, float] | Histogram = {}
+        if percents and not is_whole:
+            found = Histogram.of(values.reshape(-1))
+        elif percents and values.size:
+            found = dict(zip(percents, np.percentile(values, percents).tolist(), strict=True))
+        squares = float(np.square(values, dtype=np.float64).sum())
+        return cls(values.size, squares, float(values.max(initial=0)), found)
+
+
+def total_rms(parts: Sequence[Tally]) -> float:
+    return math.sqrt(
+        sum(each.squares for each in parts) / max(sum(each.values for each in parts), 1)
+    )
+
+
+def total_percentile(parts: Sequence[Tally], percent: int) -> float:
+    if isinstance(exact := parts[0].percentiles, dict):
+        return exact[percent]
+    found = [each.percentiles for each in parts if isinstance(each.percentiles, Histogram)]
+    return Histogram.merged(found).percentile(percent)
+
+
+def total_spread(parts: Sequence[Tally]) -> dict[str, float]:
+    percentiles = {f"p{percent}": total_percentile(parts, percent) for percent in REPORTED}
+    return {"rms": total_rms(parts), **percentiles, "max": max(each.greatest for each in parts)}
 
 
 def spread(errors: Array) -> dict[str, float]:
-    p95, p99 = np.percentile(errors, [95, 99]).tolist()
-    return {"rms": rms(errors), "p95": p95, "p99": p99, "max": float(errors.max())}
+    return total_spread([Tally.of(errors, is_whole=True)])
 
 
 def rms(values: Array) -> float:

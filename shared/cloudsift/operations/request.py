@@ -2,7 +2,7 @@
 
 import importlib
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -109,6 +109,8 @@ class Request:
         return other
 
     def values_used(self) -> dict[str, Any]:
+        if self.budget is not None and self.operation.verb == "thin":
+            self["keep"]  # the budget may have come from its default
         names = (each.name for each in self.operation.parameters if each.kind is not Kind.CLOUD)
         return {name: self._values[name] for name in names if self._values.get(name) is not None}
 
@@ -139,3 +141,25 @@ class Request:
     def resolution(self) -> float:
         step = scale.resolution(self.xyz, self.hashes, self.job, self.point_spacing, len(self.xyz))
         return rounded(step)
+
+
+@dataclass
+class Report:
+    """What a method says of its work, without the arrays. See `Result` for the meanings."""
+
+    parameters: dict[str, Any]
+    statistics: dict[str, Any]
+    notes: list[str]
+    outputs: dict[str, Any] = field(default_factory=dict)
+    thinned_points: int | None = None
+
+    @classmethod
+    def of(cls, request: Request, outcome: Outcome | None = None) -> "Report":
+        report = cls(request.values_used(), request.statistics, request.notes)
+        if outcome is not None:
+            report.thinned_points = outcome.thinned_points
+            for name, product in outcome.outputs.items():
+                if isinstance(product, Cloud):
+                    product = replace(product, xyz=request.frame.backward(product.xyz))
+                report.outputs[name] = product
+        return report

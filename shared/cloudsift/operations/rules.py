@@ -2,7 +2,7 @@
 
 import shlex
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from cloudsift.core.naming import offer
@@ -26,10 +26,16 @@ class Group:
     operation: Operation
     given: dict[str, Any]
     is_rule: bool = True
+    excluded: tuple[int, ...] = ()
+    """Without `classes`: those of the other groups."""
 
     @property
     def label(self) -> str:
         return "other" if self.classes is None else as_ranges(self.classes)
+
+    @property
+    def title(self) -> str:
+        return "other classes" if self.classes is None else f"class {self.label}"
 
 
 def has_groups(operation: Operation, given: Mapping[str, Any]) -> bool:
@@ -53,7 +59,27 @@ def groups_of(operation: Operation, given: Mapping[str, Any]) -> list[Group]:
     left = (
         [code for code in given["classes"] if code not in ruled] if given.get("classes") else None
     )
-    return groups + [Group(left, operation, own, is_rule=False)] * (left != [])
+    excluded = () if left else tuple(ruled)
+    return groups + [Group(left, operation, own, False, excluded)] * (left != [])
+
+
+def planned_groups(operation: Operation, given: dict[str, Any]) -> list[Group]:
+    """For any operation, each with the options that its method gets.
+
+    A method is asked for the mesh only if it makes one that the file can hold.
+    """
+    if not has_groups(operation, given):
+        return [Group(given.get("classes"), operation, given, is_rule=False)]
+    fit = ("terrain",) if str(given.get("mesh")).lower().endswith(".xml") else MESHING
+    planned = []
+    for group in groups_of(operation, given):
+        options = {name: value for name, value in group.given.items() if name != "mesh"}
+        if group.classes:
+            options["classes"] = group.classes
+        if given.get("mesh") and group.operation.name in fit:
+            options["mesh"] = given["mesh"]
+        planned.append(replace(group, given=options))
+    return planned
 
 
 def check_rules(operation: Operation, given: Mapping[str, Any]) -> None:

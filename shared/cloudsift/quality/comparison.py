@@ -1,8 +1,12 @@
 """The `compare` operation."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from cloudsift.cloud import Cloud
+from cloudsift.core.arrays import Array
 from cloudsift.errors import CloudError
 from cloudsift.operations.catalog import find
 from cloudsift.operations.request import Outcome, Request
@@ -17,23 +21,15 @@ UNRELATED_SPACINGS = 10
 
 def compare(request: Request) -> Outcome:
     job, cloud = request.job, request["thinned"]
-    if not len(cloud):
-        raise CloudError("the thinned cloud has no points")
+    check_count(request, len(cloud))
     tree, thinned = Tree.build(request.xyz, job), Tree.build(cloud.xyz, job)
-    _check_related(request, tree, thinned)
+    check_overlap(request, tree.boxes[-1].reshape(2, 3), thinned.boxes[-1].reshape(2, 3))
     original = Original.of(tree, request.cloud.colours(), job)
     sides = [measure_against(original, thinned, cloud.colours(), job)]
-    request.statistics |= sides[0].figures
-    if request.statistics["thinned_to_original"] > UNRELATED_SPACINGS / 4 * request.point_spacing:
-        request.note("the thinned cloud lies off the original: are they of the same survey?")
     if request["uniform"] or request["html"]:
-        uniform = request.another(find("thin", "spacing"))
-        uniform.budget = min(len(cloud), len(request.xyz))
-        kept = uniform.carry_out().kept
-        assert kept is not None
-        even = Tree.build(request.xyz[kept], job)
+        even = Tree.build(request.xyz[uniform_sample(request, len(cloud))], job)
         sides.append(measure_against(original, even, None, job))
-        request.statistics["uniform"] = {"points": len(even.points), **sides[1].figures}
+    report_figures(request, [(each.points, each.figures) for each in sides])
     if request["salient_region"]:
         request.statistics["saliency_ratio"] = _saliency_ratios(request, cloud)
     errors = put_back(sides[0].errors, tree.order, job)
@@ -43,16 +39,38 @@ def compare(request: Request) -> Outcome:
     return outcome
 
 
-def _check_related(request: Request, original: Tree, thinned: Tree) -> None:
-    first, second = original.boxes[-1], thinned.boxes[-1]
-    apart = float(np.maximum(first[:3] - second[3:], second[:3] - first[3:]).max())
+def check_count(request: Request, count: int) -> None:
+    if not count:
+        raise CloudError("the thinned cloud has no points")
+    if count > request.totals.points:
+        request.note("the thinned cloud has more points than the original: are they swapped?")
+
+
+def check_overlap(request: Request, original: Array, thinned: Array) -> None:
+    """By their bounds."""
+    apart = float(np.maximum(original[0] - thinned[1], thinned[0] - original[1]).max())
     if apart > UNRELATED_SPACINGS * request.point_spacing:
         raise CloudError(
             f"the clouds do not overlap (they lie {apart:.4g} apart): "
             "check that they are of the same survey, in the same coordinates"
         )
-    if len(thinned.points) > len(original.points):
-        request.note("the thinned cloud has more points than the original: are they swapped?")
+
+
+def uniform_sample(request: Request, count: int) -> Array:
+    uniform = request.another(find("thin", "spacing"))
+    uniform.budget = min(count, request.totals.points)
+    kept = uniform.carry_out().kept
+    assert kept is not None
+    return kept
+
+
+def report_figures(request: Request, sides: Sequence[tuple[int, dict[str, Any]]]) -> None:
+    """The count and figures of the thinned cloud, and perhaps those of a uniform sample."""
+    request.statistics |= sides[0][1]
+    for count, figures in sides[1:]:
+        request.statistics["uniform"] = {"points": count, **figures}
+    if request.statistics["thinned_to_original"] > UNRELATED_SPACINGS / 4 * request.point_spacing:
+        request.note("the thinned cloud lies off the original: are they of the same survey?")
 
 
 def _saliency_ratios(request: Request, thinned: Cloud) -> dict[str, float | None]:

@@ -1,14 +1,15 @@
 """How far a thinned cloud departs from its original."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
-from cloudsift.core.statistics import rms, spread
+from cloudsift.core.statistics import Tally, total_percentile, total_rms, total_spread
 from cloudsift.quality.heights import vertical_errors
 from cloudsift.spatial.geometry.normals import estimate_normals
 from cloudsift.spatial.index.distinct import Distinct
@@ -80,27 +81,69 @@ class Measured:
     figures: dict[str, Any]
 
 
-def measure_against(original: Original, thinned: Tree, colours: Array | None, job: Job) -> Measured:
+class Tallies(NamedTuple):
+    """Of an original, or a tile of it, against one thinned cloud."""
+
+    errors: Tally
+    removed: Tally
+    gaps: Tally
+    heights: Tally
+    back: Tally
+    vertical: Tally
+    angles: float
+    colours: Tally | None
+
+
+def measure(
+    original: Original,
+    surface: Surface,
+    thinned: Tree,
+    colours: Array | None,
+    job: Job,
+    is_own: Callable[[Array], Array] | None = None,
+) -> tuple[Array, Tallies]:
+    """Each point's error, and the tallies. In a tile, `is_own` marks the points that count."""
+    whole = is_own is None
+    own = slice(None) if is_own is None else is_own(original.tree.points)
+    vertices = thinned.points if is_own is None else thinned.points[is_own(thinned.points)]
+    points, errors = original.tree.points[own], original.distances(surface, job)[own]
+    gaps, heights, angles = to_nearest_kept(points, original.normals[own], thinned, job)
+    colour_errors = original.colour_errors(surface, colours, job)
+    return errors, Tallies(
+        Tally.of(errors, whole),
+        Tally.of(errors[gaps > 0], whole, percents=()),
+        Tally.of(gaps, whole, percents=()),
+        Tally.of(heights, whole, percents=()),
+        Tally.of(neighbour_distances(original.tree, vertices, 1, job), whole, percents=(50,)),
+        Tally.of(vertical_errors(points, thinned.points, job), whole),
+        float(angles.sum(dtype=np.float64)),
+        None if colour_errors is None else Tally.of(colour_errors[own], whole),
+    )
+
+
+def figures_of(parts: Sequence[Tallies], count: int) -> dict[str, Any]:
     """Arav et al. 2022, equations 8 to 10, as lengths and degrees; Štroner et al.'s RMSD."""
-    points, surface = original.tree.points, original.surface_through(thinned, job)
-    errors = original.distances(surface, job)
-    gaps, heights, angles = to_nearest_kept(points, original.normals, thinned, job)
-    back = neighbour_distances(original.tree, thinned.points, 1, job)
+    errors, removed, gaps, heights, back, vertical, angles, colours = zip(*parts, strict=True)
+    points = sum(each.values for each in errors)
     figures = {
-        "reduction": 1 - len(thinned.points) / len(points),
-        "error": spread(errors) | {"rms_removed": rms(errors[gaps > 0])},
-        "cloud_to_cloud": math.sqrt((rms(gaps) ** 2 + rms(back) ** 2) / 2),
-        "cloud_to_plane": rms(heights),
-        "normal_deviation_degrees": math.degrees(angles.mean(dtype=np.float64)),
-        "thinned_to_original": float(np.median(back)),
+        "reduction": 1 - count / points,
+        "error": total_spread(errors) | {"rms_removed": total_rms(removed)},
+        "cloud_to_cloud": math.sqrt((total_rms(gaps) ** 2 + total_rms(back) ** 2) / 2),
+        "cloud_to_plane": total_rms(heights),
+        "normal_deviation_degrees": math.degrees(sum(angles) / points),
+        "thinned_to_original": total_percentile(back, 50),
     }
-    if len(vertical := vertical_errors(points, thinned.points, job)):
-        figures["vertical_error"] = spread(vertical) | {
-            "points_outside": len(points) - len(vertical)
-        }
-    if (colour_errors := original.colour_errors(surface, colours, job)) is not None:
-        figures["color_error"] = spread(colour_errors)
-    return Measured(len(thinned.points), surface, errors, figures)
+    if inside := sum(each.values for each in vertical):
+        figures["vertical_error"] = total_spread(vertical) | {"points_outside": points - inside}
+    if colours[0] is not None:
+        figures["color_error"] = total_spread(colours)
+    return figures
+
+
+def measure_against(original: Original, thinned: Tree, colours: Array | None, job: Job) -> Measured:
+    surface, count = original.surface_through(thinned, job), len(thinned.points)
+    errors, tallies = measure(original, surface, thinned, colours, job)
+    return Measured(count, surface, errors, figures_of([tallies], count))
 
 
 def to_nearest_kept(points: Array, normals: Array, thinned: Tree, job: Job) -> Array:

@@ -10,6 +10,7 @@ from cloudsift.operations.scorers import SCORERS
 from cloudsift.scores.curvature import unsigned_curvature
 
 PERCENTILE_SAMPLE = 1 << 20
+SCORE_NAMES = ("curvature", *(operation.name for operation in SCORERS))
 
 
 def named_field(request: Request, name: str) -> Array:

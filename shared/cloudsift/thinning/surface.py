@@ -3,13 +3,13 @@
 import numpy as np
 
 from cloudsift.core.arrays import Array
-from cloudsift.core.statistics import spread
 from cloudsift.operations.request import Outcome, Request
 from cloudsift.scores.relief import relief_floor
 from cloudsift.spatial.mesh.distances import distances_of
+from cloudsift.thinning.account import Account
 from cloudsift.thinning.constraints import Constraints
 from cloudsift.thinning.holding import Held, held_attributes
-from cloudsift.thinning.meshing.errors import ErrorMeasure, Matched, departures
+from cloudsift.thinning.meshing.errors import ErrorMeasure, Matched
 from cloudsift.thinning.meshing.mending import close_in_within_count
 from cloudsift.thinning.meshing.refiner import MeshRefiner
 from cloudsift.thinning.meshing.refining import meet_budget, meet_tolerance
@@ -18,27 +18,32 @@ MARGIN = 0.999  # so that a check in single precision, as CloudCompare makes it,
 
 
 def thin(request: Request) -> Outcome:
+    constraints, tolerance, held = what_to_hold(request)
+    return thin_surface(constraints, tolerance, request["passes"], held)
+
+
+def what_to_hold(request: Request) -> tuple[Constraints, float, list[Held]]:
+    """With the tolerance to refine to, and the held attributes of all points in tree order."""
     held = held_attributes(request)
     constraints = Constraints.of(request, [each.values for each in held])
-    held = [each.at(constraints.tree.order) for each in held]
-    return thin_surface(constraints, request["passes"], held)
+    held, tolerance = [each.at(constraints.tree.order) for each in held], constraints.tolerance()
+    if tolerance:
+        held = [each.with_bound_from_noise(constraints.distinct, request) for each in held]
+    request["hold"] = [each.option for each in held] or None
+    return constraints, tolerance, held
 
 
-def thin_surface(constraints: Constraints, passes: int, held: list[Held]) -> Outcome:
-    request, tolerance, distinct = (
-        constraints.request,
-        constraints.tolerance(),
-        constraints.distinct,
-    )
+def thin_surface(
+    constraints: Constraints, tolerance: float, passes: int, held: list[Held]
+) -> Outcome:
+    request, distinct = constraints.request, constraints.distinct
     required = constraints.required(constraints.tree.points, constraints.protected)
     refiner = refiner_for(constraints, required)
     # Protected duplicates take up the budget, but are one vertex.
     budget = constraints.budget and constraints.budget - int(required.sum()) + refiner.count
-    if tolerance:
-        held = [each.with_bound_from_noise(distinct, request) for each in held]
     at_vertices = [each.at(distinct.first) for each in held]
     if tolerance:
-        refiner.measure = ErrorMeasure.bounding(refiner.measure.weights, at_vertices, tolerance)
+        refiner.hold_within(tolerance, at_vertices)
         refiner.start()
         meet_tolerance(refiner, MARGIN * tolerance, passes)
     if budget is not None and (not tolerance or refiner.count > budget):
@@ -49,11 +54,15 @@ def thin_surface(constraints: Constraints, passes: int, held: list[Held]) -> Out
     )
     del refiner
     if not tolerance:
-        constraints.fill(kept)
+        constraints.fill(kept, constraints.budget or 0)
+    account, matched = Account(is_whole=True), Matched.of(surface, distinct.tree.points)
     errors = distinct.for_all(distances_of(surface.matches, request.job))
-    outcome = constraints.account(constraints.tree.points, kept, errors)
-    if held:
-        _account_for_held(constraints, held, at_vertices, Matched.of(surface, distinct.tree.points))
+    account.add_errors(errors, constraints.weights, request["tolerance"])
+    values = [each.values for each in held]
+    account.add_held(matched, at_vertices, distinct.for_all, values, bool(tolerance), request.job)
+    account.add_kept(constraints, kept, constraints.tree.points)
+    account.report_to(request)
+    outcome = Outcome(constraints.in_input_order(kept))
     outcome.mesh = surface.faces_and_edges(constraints.tree.order[distinct.first[surface.anchors]])
     return outcome
 
@@ -89,23 +98,3 @@ def spend_budget(
     if bounds is not None:
         refiner.measure = bounds
         close_in_within_count(refiner, MARGIN * unit)
-
-
-def _account_for_held(
-    constraints: Constraints, held: list[Held], at_vertices: list[Held], matched: Matched
-) -> None:
-    request, beyond = constraints.request, np.zeros(len(constraints.weights), np.bool_)
-    request["hold"], request.statistics["held"] = [each.option for each in at_vertices], {}
-    for everywhere, each in zip(held, at_vertices, strict=True):
-        estimates = constraints.distinct.for_all(matched.estimates(each, request.job))
-        errors = departures(each, estimates, everywhere.values)
-        request.statistics["held"][each.name] = (
-            {"wrong_points": int(np.count_nonzero(errors))} if each.is_label else spread(errors)
-        )
-        if each.bound is not None or (each.is_label and request["tolerance"]):
-            beyond |= (errors > (each.bound or 0)).any(axis=1)
-    causes = ["keep"] * (constraints.budget is not None) + ["min_spacing"] * bool(
-        constraints.min_spacing
-    )
-    causes += ["points that share one place"] * constraints.distinct.has_duplicates
-    constraints.gave_way("hold", " or ".join(causes), int(beyond.sum()))

@@ -11,11 +11,13 @@ from cloudsift.operations.thinners import LEAST_GAP_SPACINGS
 from cloudsift.spatial.mesh.tin.land import Land
 from cloudsift.spatial.mesh.tin.plan import PlanTin
 from cloudsift.spatial.mesh.tin.voids import Cover, Voids
+from cloudsift.thinning.account import Account
 from cloudsift.thinning.constraints import Constraints
 from cloudsift.thinning.surface import thin_surface
 from cloudsift.thinning.tin import Tin
 
 OUTLINE_SHARE = 0.25  # of a budget, at most
+OBSTACLE = "points that share x and y"
 NO_EDGES = np.empty((0, 2), np.int32)
 NO_OUTLINE = "keep or min_spacing leaves no room for the outline, so some faces may span voids"
 
@@ -25,7 +27,7 @@ def thin(request: Request) -> Outcome:
     tin = Tin.over_hull(constraints)
     if tin is None:
         request.note("seen from above the points have no area, so 3D error stands in for height")
-        return thin_surface(constraints, passes=0, held=[])
+        return thin_surface(constraints, constraints.tolerance(), passes=0, held=[])
     points, job = constraints.tree.points, request.job
     plan, tolerance = points * [1, 1, 0], constraints.tolerance()
     land, shore = Land.of(points, least_gap(request), job)
@@ -35,8 +37,11 @@ def thin(request: Request) -> Outcome:
     tin.refine(tolerance, most := constraints.budget or len(plan), last=not request["passes"])
     tin.polish(tolerance, most, request["passes"])
     if not tolerance:
-        constraints.fill(tin.kept)
-    outcome = constraints.account(plan, tin.kept, tin.errors, "points that share x and y")
+        constraints.fill(tin.kept, most)
+    account, outcome = Account(is_whole=True), Outcome(constraints.in_input_order(tin.kept))
+    account.add_errors(tin.errors, constraints.weights, request["tolerance"])
+    account.add_kept(constraints, tin.kept, plan)
+    account.report_to(request, OBSTACLE)
     if request["mesh"]:
         rows = np.flatnonzero(tin.kept)
         faces = tin_faces(points[rows], voids, lambda: [points], request)

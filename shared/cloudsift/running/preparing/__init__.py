@@ -1,1 +1,1 @@
-"""What comes before any method: screening the points and converting the options."""
+"""What comes before any method, in memory and in tiles: groups, screening and the budget."""

@@ -31,10 +31,6 @@ class Piles:
                 found.counts[tuple(place.tolist())] = count
         return found
 
-    def add(self, other: "Piles") -> None:
-        for place, count in other.counts.items():
-            self.counts[place] = self.counts.get(place, 0) + count
-
     def many_among(self, points: int) -> "Piles":
         return Piles({at: n for at, n in self.counts.items() if n >= LEAST_SHARE * points})
 

@@ -32,8 +32,3 @@ def key_points(cloud: Cloud) -> Array:
 
 def lost_key_points(cloud: Cloud, given: Mapping[str, Any], kept: Array) -> int:
     return 0 if given.get("key_points") or kept.all() else int((key_points(cloud) & ~kept).sum())
-
-
-def key_points_note(lost: int) -> list[str]:
-    note = f"{lost:,} model key points were not kept; protect={KEY_POINTS} keeps them"
-    return [note] if lost else []

@@ -1,15 +1,20 @@
-"""Which points take no part in an operation, and which of those are kept all the same."""
+"""Which points take part in an operation, and their census over a cloud's pieces."""
 
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
 from cloudsift.cloud import Cloud
 from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
+from cloudsift.operations.catalog import INFO
+from cloudsift.operations.rules import Group
 from cloudsift.running.preparing.piles import Piles
 from cloudsift.running.preparing.protection import protected_by
+from cloudsift.spatial.index.bounds import NOWHERE, bounds, union
 
 LARGEST_COORDINATE = 1e30  # beyond this lie no-data markers, and squares that overflow
 NOISE_CLASSES = (7, 18)
@@ -18,65 +23,123 @@ NONE = np.empty(0, np.intp)
 
 @dataclass(frozen=True)
 class Screening:
-    usable: Array | None
-    """Indices of the points to work on; None for all."""
+    """How a `Screen` sorts the points of one piece."""
+
+    cloud: Cloud
+    members: Array | None = None
+    """Marks the points of the group's classes; None for all."""
+    usable: Array | None = None
+    """The rows of the members that the method works on; None for all points."""
     noise: Array = field(default_factory=NONE.copy)
-    """Withheld and noise points that are not protected."""
+    """The rows of withheld and noise points that are not protected."""
     protected_noise: Array = field(default_factory=NONE.copy)
-    without_coordinates: int = 0
-    piles: Piles = field(default_factory=Piles)
+
+    @cached_property
+    def taking_part(self) -> Cloud:
+        return self.cloud if self.usable is None else self.cloud.subset(self.usable)
+
+    def in_piece(self, rows: Array) -> Array:
+        """From rows among the usable points."""
+        return rows if self.usable is None else self.usable[rows]
+
+
+@dataclass(frozen=True)
+class Screen:
+    """The same for every piece of a cloud."""
+
+    classes: Sequence[int] | None = None
+    excluded: Sequence[int] = ()
+    protect: Sequence[int | str] = ()
+    with_noise: bool = False
+    thins: bool = False
+    """If not, protected noise is usable, since a score can only protect a point that it sees."""
+    piles: Piles | None = None
+    """None until some have been found."""
 
     @classmethod
-    def of(
-        cls, cloud: Cloud, given: Mapping[str, Any], with_noise: bool, piles: Piles | None = None
-    ) -> "Screening":
-        """A cloud that is only a part comes with the `piles` of the whole."""
-        whole = piles is None
-        if piles is None:
-            piles = Piles() if with_noise else Piles.among(cloud.xyz)
-        finite: Any = np.ones(len(cloud), np.bool_)
-        if len(cloud) and not max(cloud.xyz.max(), -cloud.xyz.min()) < LARGEST_COORDINATE:
-            finite = (np.abs(cloud.xyz) < LARGEST_COORDINATE).all(axis=1)
-        noise, protected = np.zeros((2, len(cloud)), np.bool_)
-        classes, withheld = cloud.get("Classification"), cloud.get("Withheld")
-        if not with_noise and classes is not None:
-            noise = (classes == NOISE_CLASSES[0]) | (classes == NOISE_CLASSES[1])
-        if not with_noise and withheld is not None:
+    def of(cls, group: Group) -> "Screen":
+        given, thins = group.given, group.operation.verb == "thin"
+        with_noise = group.operation is INFO or given.get("use_noise", False)
+        return cls(
+            given.get("classes"), group.excluded, given.get("protect", ()), with_noise, thins
+        )
+
+    def apply(self, cloud: Cloud) -> Screening:
+        placed, members = has_coordinates(cloud.xyz), None
+        if (classes := cloud.get("Classification")) is not None and (self.classes or self.excluded):
+            members = np.isin(classes, self.classes or self.excluded, invert=not self.classes)
+            placed &= members
+        noise = placed & self._is_noise(cloud, classes)
+        if members is None and placed.all() and not noise.any():
+            return Screening(cloud)
+        protected = noise & protected_by(cloud, self.protect)
+        if not self.thins:
+            noise, protected = noise & ~protected, np.zeros_like(protected)
+        rows = map(np.flatnonzero, (placed & ~noise, noise & ~protected, protected))
+        return Screening(cloud, members, *rows)
+
+    def _is_noise(self, cloud: Cloud, classes: Array | None) -> Array:
+        noise = self.piles.mask(cloud.xyz) if self.piles else np.zeros(len(cloud), np.bool_)
+        if not self.with_noise and classes is not None:
+            noise |= (classes == NOISE_CLASSES[0]) | (classes == NOISE_CLASSES[1])
+        if not self.with_noise and (withheld := cloud.get("Withheld")) is not None:
             noise |= withheld > 0
-        if piles.counts:
-            noise |= piles.mask(cloud.xyz)
-        unplaced = int((~finite).sum())
-        if given.get("classes") and classes is not None:  # the others are not screened at all
-            finite = finite & np.isin(classes, given["classes"])
-        noise &= finite
-        if whole and np.array_equal(noise, finite):  # then it is what the user came to thin
-            noise[:] = False
-        if finite.all() and not noise.any():
-            return cls(None)
-        if given.get("protect"):
-            protected = protected_by(cloud, given["protect"])
-        groups = (finite & ~noise, noise & ~protected, noise & protected)
-        usable, dropped, kept = map(np.flatnonzero, groups)
-        return cls(usable, dropped, kept, unplaced, piles)
-
-    def with_protected_noise(self) -> "Screening":
-        """For a score, which can only protect a point that takes part."""
-        if self.usable is None or not len(self.protected_noise):
-            return self
-        usable = np.union1d(self.usable, self.protected_noise)
-        return replace(self, usable=usable, protected_noise=NONE)
+        return noise
 
 
-def left_out_note(points: int) -> list[str]:
-    note = f"{points:,} withheld or noise points were left out; use_noise takes them in"
-    return [note] if points > 0 else []
+@dataclass(frozen=True)
+class Census:
+    """Counts of a group's members."""
+
+    screen: Screen
+    members: int
+    points: int
+    """The usable ones."""
+    protected: int
+    noise: int
+    protected_noise: int
+    protected_anywhere: int
+    """Also in other groups."""
+    bounds: Array
+    piles: Counter[tuple[float, ...]]
+
+    @classmethod
+    def of(cls, screen: Screen, found: Screening, job: Job) -> "Census":
+        cloud, usable, piles = found.cloud, found.taking_part.xyz, Piles()
+        if not screen.with_noise and screen.piles is None:
+            piles = Piles.among(cloud.xyz if found.members is None else cloud.xyz[found.members])
+        protected = protected_by(cloud, screen.protect)
+        return cls(
+            screen,
+            members=len(cloud) if found.members is None else int(found.members.sum()),
+            points=len(usable),
+            protected=int(np.count_nonzero(protected[found.usable])),
+            noise=len(found.noise),
+            protected_noise=len(found.protected_noise),
+            protected_anywhere=int(np.count_nonzero(protected)),
+            bounds=np.array(bounds(usable, job)) if len(usable) else NOWHERE,
+            piles=Counter(piles.counts),
+        )
+
+    def __add__(self, other: "Census") -> "Census":
+        summed = vars(self).keys() - {"screen", "bounds"}
+        sums = {name: getattr(self, name) + getattr(other, name) for name in summed}
+        return Census(self.screen, bounds=union(self.bounds, other.bounds), **sums)
+
+    @property
+    def placed(self) -> int:
+        return self.points + self.noise + self.protected_noise
+
+    def revised_screen(self) -> Screen | None:
+        """Another screen to count with, if the totals call for one."""
+        if (piles := Piles(dict(self.piles)).many_among(self.members)).counts:
+            return replace(self.screen, piles=piles)
+        if self.placed and not self.points and not self.screen.excluded:
+            return replace(self.screen, with_noise=True, piles=None)  # it is what the user came for
+        return None
 
 
-def share_budget(
-    asked: int, usable: int, protected: int, protected_noise: int, note: Callable[[str], None]
-) -> tuple[int, int]:
-    """The count of usable points to keep, and of noise points that there is room for after them."""
-    asked -= protected_noise
-    if asked < protected:
-        note(f"keep cannot be reached: {protected + protected_noise:,} points are protected")
-    return min(max(asked, protected, 1), usable), max(asked - usable, 0)
+def has_coordinates(xyz: Array) -> Array:
+    if len(xyz) and not max(xyz.max(), -xyz.min()) < LARGEST_COORDINATE:
+        return np.asarray((np.abs(xyz) < LARGEST_COORDINATE).all(axis=1))
+    return np.ones(len(xyz), np.bool_)

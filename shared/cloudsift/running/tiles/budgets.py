@@ -2,15 +2,13 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
-from cloudsift.operations.request import Request
+from cloudsift.operations.request import Report, Request
 from cloudsift.running.tiles import direct
-from cloudsift.running.tiles.direct import report_of
 from cloudsift.running.tiles.engine import Engine
 from cloudsift.running.tiles.tile import Run, save_result
 from cloudsift.spatial.index.selection import lowest
@@ -24,11 +22,13 @@ FEWEST_RANKED = 5000  # a tile of a few strays may need them all
 DEEPEST_CULL = 3  # a bland tile may end with this many times fewer points than the average
 
 
-def keep_lowest(engine: Engine, keys_of: Callable[[Request], Array]) -> dict[str, Any]:
-    """Writes each tile's result."""
+def keep_lowest(engine: Engine, keys_of: Callable[[Request], Array]) -> Report:
+    """Writes each tile's result. Points that `keys_of` protects stay, even beyond the budget."""
     run = engine.run
-    report = engine.each("ranking tiles", partial(_save_keys, keys_of))[0]
-    bound, wanted = 0, run.budget or 0
+    reports, protected = zip(
+        *engine.each("ranking tiles", partial(_save_keys, keys_of)), strict=True
+    )
+    bound, wanted = 0, max(run.budget or 0, sum(protected))
     for shift in range(64 - DIGIT_BITS, -1, -DIGIT_BITS):  # the bound, digit by digit
         totals = np.zeros(1 << DIGIT_BITS, np.int64)
         parts = engine.each(f"sharing the budget {shift}", partial(_count_digits, bound, shift))
@@ -42,14 +42,14 @@ def keep_lowest(engine: Engine, keys_of: Callable[[Request], Array]) -> dict[str
     engine.each(
         "choosing", partial(_choose, bound, dict(zip(run.tiles, allowed.tolist(), strict=True)))
     )
-    return report
+    return reports[0]
 
 
-def random(engine: Engine) -> dict[str, Any]:
+def random(engine: Engine) -> Report:
     return direct.carry_out(engine) if engine.run.budget is None else keep_lowest(engine, draws)
 
 
-def bilateral(engine: Engine) -> dict[str, Any]:
+def bilateral(engine: Engine) -> Report:
     return keep_lowest(engine, _culling_keys)
 
 
@@ -77,13 +77,14 @@ def _culling_keys(request: Request) -> Array:
 
 def _save_keys(
     keys_of: Callable[[Request], Array], run: Run, tile: int, job: Job
-) -> dict[str, Any]:
+) -> tuple[Report, int]:
     records = run.store.load(tile)
     request = run.request(tile, records, job)
     index, records = records["index"][request.totals.own], records[:0].copy()
-    keys = np.where(request.protected, np.uint64(0), keys_of(request) | np.uint64(1))
-    run.scratch.save(f"keys-{tile}", (index, keys[request.totals.own]))
-    return report_of(request)
+    keys = keys_of(request) | np.uint64(1)
+    keys = np.where(request.protected, np.uint64(0), keys)[request.totals.own]
+    run.scratch.save(f"keys-{tile}", (index, keys))
+    return Report.of(request), int(np.count_nonzero(keys == 0))
 
 
 def _count_digits(prefix: int, shift: int, run: Run, tile: int, _: Job) -> tuple[Array, Array]:

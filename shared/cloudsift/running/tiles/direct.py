@@ -1,12 +1,11 @@
 """Methods that run on a tile as they do on a whole cloud."""
 
-from typing import Any
-
 import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
-from cloudsift.operations.request import Request
+from cloudsift.operations.request import Report
+from cloudsift.running.finishing.assembly import columns_of
 from cloudsift.running.tiles.engine import Engine
 from cloudsift.running.tiles.layout import depth_in
 from cloudsift.running.tiles.nearby import beyond_halo, reach_of
@@ -17,19 +16,11 @@ from cloudsift.spatial.index.neighbours import k_nearest
 from cloudsift.spatial.index.tree import Tree
 
 
-def carry_out(engine: Engine) -> dict[str, Any]:
+def carry_out(engine: Engine) -> Report:
     return engine.each("working on tiles", _work)[0]
 
 
-def report_of(request: Request) -> dict[str, Any]:
-    return {
-        "parameters": request.values_used(),
-        "statistics": request.statistics,
-        "notes": request.notes,
-    }
-
-
-def _work(run: Run, tile: int, job: Job) -> dict[str, Any]:
+def _work(run: Run, tile: int, job: Job) -> Report:
     records = run.store.load(tile)
     if run.operation.name == "information":
         totals = run.request(tile, records[:0], job).totals
@@ -39,14 +30,9 @@ def _work(run: Run, tile: int, job: Job) -> dict[str, Any]:
     request = run.request(tile, records, job)
     own = request.totals.own
     index, records = records["index"][own], records[:0].copy()
-    outcome = request.carry_out()
-    columns = {name: values[own] for name, values in outcome.fields.items()}
-    if outcome.kept is not None:
-        columns["kept"] = (outcome.kept | request.protected)[own]
-    if outcome.positions is not None:
-        columns["xyz"] = run.census.frame.backward(outcome.positions[own])
-    save_result(run, tile, index, columns)
-    return report_of(request)
+    columns = columns_of(request.carry_out(), request)
+    save_result(run, tile, index, {name: values[own] for name, values in columns.items()})
+    return Report.of(request)
 
 
 def _far_neighbours(run: Run, tile: int, records: Array, job: Job) -> Array:

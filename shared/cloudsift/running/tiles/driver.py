@@ -1,25 +1,22 @@
 """A tiled run from start to end."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from cloudsift.core.job import Job
 from cloudsift.core.version import VERSION
-from cloudsift.errors import ParameterError
 from cloudsift.formats.output import type_of
-from cloudsift.operations.catalog import COMPARE, selection
+from cloudsift.operations.catalog import COMPARE
 from cloudsift.operations.declaration import Operation
-from cloudsift.operations.rules import Group, groups_of, has_groups
+from cloudsift.operations.request import Report
+from cloudsift.operations.rules import MESHING, Group
 from cloudsift.result import Result
-from cloudsift.running.grouped import combined, options_of
+from cloudsift.running.finishing.summary import summarise
 from cloudsift.running.option_files import report_options, write_product
-from cloudsift.running.preparing.classes import check_present, classes_in
-from cloudsift.running.preparing.protection import key_points_note
-from cloudsift.running.preparing.screening import NOISE_CLASSES, left_out_note
+from cloudsift.running.preparing.classes import groups_in
 from cloudsift.running.tiles import budgets, comparing, direct
 from cloudsift.running.tiles.assembly import Assembly
 from cloudsift.running.tiles.cutting import Cut, cut_up
@@ -31,12 +28,10 @@ from cloudsift.running.tiles.settings import Tiling
 from cloudsift.running.tiles.strays import without_isolated
 from cloudsift.running.tiles.surface import strategy as surface
 from cloudsift.running.tiles.terrain import strategy as terrain
-from cloudsift.running.tiles.whole_mesh import whole_mesh
 from cloudsift.running.tiles.workers import Workers, started
 from cloudsift.running.tiles.writing import check_target, write_outputs
-from cloudsift.thinning.constraints import isolated_note
 
-STRATEGIES: dict[str, Callable[[Engine], dict[str, Any]]] = {
+STRATEGIES: dict[str, Callable[[Engine], Report]] = {
     "surface": surface.carry_out,
     "terrain": terrain.carry_out,
     "bilateral": budgets.bilateral,
@@ -56,7 +51,7 @@ def run_tiled(
     job: Job,
 ) -> Result:
     """The sources are one cloud, with a target each or one for all. The result holds no arrays."""
-    _check_options(operation, given)
+    check_tileable(operation, given)
     inputs = Inputs(sources, columns, merged=len(targets) < len(sources))
     for stream, target in zip(inputs.streams, targets, strict=False):
         check_target(stream, target, operation, given)
@@ -94,16 +89,6 @@ def run_tiled(
     return result
 
 
-def _check_options(operation: Operation, given: dict[str, Any]) -> None:
-    if not has_groups(operation, given):
-        check_tileable(operation, given)
-        return
-    for group in groups_of(operation, given):
-        check_tileable(group.operation, options_of(group, given))
-    if given.get("whole_pulses") and given.get("rule"):
-        raise ParameterError("whole_pulses with rules needs the whole cloud in memory")
-
-
 @dataclass(frozen=True)
 class _Driver:
     inputs: Inputs
@@ -121,81 +106,51 @@ class _Driver:
         reported: bool = False,
     ) -> tuple[Result, Assembly]:
         inputs, job = self.inputs, self.workers.job
-        groups = groups_of(operation, given) if has_groups(operation, given) else []
-        runs = (
-            _plan(groups, given, inputs, scratch, notes)
-            if groups
-            else [(None, operation, given, scratch)]
-        )
-        done = [self._carry_out(*each[1:], second) for each in runs]
-        cuts = [cut for cut, _ in done]
-        assembly = Assembly(operation, given, [cut.run for cut in cuts], scratch, reported)
-        parts = (
-            write_outputs(assembly, cuts, inputs, targets, self.workers, notes) if targets else []
-        )
-        results = [
-            _result(*each, sum(part.kept_by_run[number] for part in parts))
-            for number, each in enumerate(done)
+        groups, warnings = groups_in(operation, given, inputs.outline(), inputs.classes)
+        folders = [
+            scratch.within(f"group{at}") if groups[1:] else scratch for at in range(len(groups))
         ]
-        if groups:
-            pairs = zip((each[0] for each in runs), results, strict=True)
-            total = combined(
-                operation, given, [(group, each) for group, each in pairs if group], inputs.points
-            )
-            total.fields = {each.name: np.empty(0, each.dtype) for each in operation.fields(given)}
-        else:
-            total = results[0]
-        if given.get("mesh"):
-            mesh = whole_mesh(assembly, inputs, job)
-            total.notes += write_product(mesh, Path(given["mesh"]), job)
-            total.statistics["mesh"] = mesh.counts()
-        if "html" in done[0][1]:
-            write_product(done[0][1]["html"], Path(given["html"]), job)
-        total.input_points = inputs.points
+        cuts = [self._cut(*each, second) for each in zip(groups, folders, strict=True)]
+        runs = [cut.run for cut in cuts]
+        done = [(cut.run, self._carry_out(cut, second)) for cut in cuts]
+        screened = any(run.census.points < inputs.points for run in runs)
+        assembly, counts = (
+            Assembly(operation, given, runs, scratch, screened, reported),
+            Counter[Any](),
+        )
+        for part in (
+            write_outputs(assembly, cuts, inputs, targets, self.workers, notes) if targets else ()
+        ):
+            counts.update(part.counts)
+        result = summarise(operation, given, inputs.points, done, counts)
+        result.notes[:0] = dict.fromkeys(notes + warnings)
         if second is None:
-            total.thinned_points = sum(part.kept for part in parts)
-        total.notes[:0] = dict.fromkeys(notes)
-        total.notes += key_points_note(sum(part.lost_key_points for part in parts))
-        return total, assembly
+            result.thinned_points = counts["kept"]
+        if given.get("mesh"):
+            result.outputs["mesh"] = mesh = assembly.mesh(inputs, job)
+            result.statistics["mesh"] = mesh.counts()
+            result.statistics["mesh"]["lone_vertices"] += counts["kept"] - len(mesh.vertices)
+        for name in list(result.outputs):
+            result.notes += write_product(result.outputs.pop(name), Path(given[name]), job)
+        return result, assembly
 
-    def _carry_out(
-        self, operation: Operation, given: dict[str, Any], scratch: Scratch, second: Inputs | None
-    ) -> tuple[Cut, dict[str, Any]]:
-        inputs, job = self.inputs, self.workers.job
+    def _cut(self, group: Group, scratch: Scratch, second: Inputs | None) -> Cut:
         if not scratch.has("cut"):
-            made = cut_up(operation, inputs, second, given, self.tiling, scratch, job)
-            if given.get("drop_isolated") and made.run.tiles:
-                made = without_isolated(made, inputs, given, self.workers)
-            scratch.save("cut", made)
-        cut: Cut = scratch.load("cut")
+            cut = cut_up(group, self.inputs, second, self.tiling, scratch, self.workers.job)
+            if group.given.get("drop_isolated") and cut.run.tiles:
+                cut = without_isolated(cut, self.inputs, self.workers)
+            scratch.save("cut", cut)
+        return scratch.load("cut")
+
+    def _carry_out(self, cut: Cut, second: Inputs | None) -> Report:
         run, engine = cut.run, Engine(cut.run, self.workers)
         if not run.tiles:
-            return cut, {"parameters": {}, "statistics": {}, "notes": []}
-        if cut.thinned and second is not None:
-            outlines = inputs.outline(), second.outline()
-            return cut, comparing.carry_out(engine, *cut.thinned, outlines)
-        if run.budget == run.census.points and operation.name != "surface":
-            return cut, budgets.keep_lowest(engine, lambda request: request.hashes)
-        return cut, STRATEGIES.get(operation.name, direct.carry_out)(engine)
-
-
-def _plan(
-    groups: list[Group], given: dict[str, Any], inputs: Inputs, scratch: Scratch, notes: list[str]
-) -> list[tuple[Group | None, Operation, dict[str, Any], Scratch]]:
-    """A run over tiles for each group that has points."""
-    classes_in(inputs.outline())
-    present = inputs.classes
-    notes += check_present(groups, present)
-    named = {code for group in groups for code in group.classes or ()}
-    runs: list[tuple[Group | None, Operation, dict[str, Any], Scratch]] = []
-    for number, group in enumerate(groups):
-        classes = group.classes or sorted(set(range(256)) - named)
-        options = options_of(group, given) | {"classes": classes}
-        if group.classes and set(classes) & present <= set(NOISE_CLASSES):
-            options["use_noise"] = True  # it is what the user came to thin
-        if set(classes) & present:
-            runs.append((group, group.operation, options, scratch.within(f"group{number}")))
-    return runs
+            return Report.of(run.blank_request(engine.job))
+        if second is not None:
+            return comparing.carry_out(engine, self.inputs, second)
+        if run.budget == run.census.points and run.operation.name not in (*MESHING, "random"):
+            return budgets.keep_lowest(engine, lambda request: request.hashes)
+        return STRATEGIES.get(run.operation.name, direct.carry_out)(engine)
 
 
 def _identity(
@@ -210,29 +165,3 @@ def _identity(
         "tiles": [tiling.tile_size, tiling.memory],
         "files": [[path.resolve(), path.stat().st_size, path.stat().st_mtime_ns] for path in paths],
     }
-
-
-def _result(cut: Cut, report: dict[str, Any], kept: int) -> Result:
-    run, census, operation = cut.run, cut.run.census, cut.run.operation
-    notes = census.piles.notes() + left_out_note(census.noise - cut.spare_noise)
-    statistics: dict[str, Any] = {
-        "point_spacing": census.point_spacing,
-        "tiles": len(run.tiles),
-        "halo": run.store.layout.halo,
-    }
-    statistics |= {"units": census.frame.units.name} if census.frame.units else {}
-    if cut.isolated:
-        statistics["isolated_points_left_out"] = cut.isolated
-        notes.append(isolated_note(cut.isolated))
-    return Result(
-        operation.name,
-        census.points + census.noise + census.protected_noise,
-        np.empty(0, np.intp),
-        selection(operation) | report["parameters"],
-        fields={field.name: np.empty(0, field.dtype) for field in operation.fields(run.given)},
-        statistics=statistics | report["statistics"],
-        notes=[*cut.notes, *notes, *report["notes"]],
-        drops_points=operation.drops_points(run.given),
-        thinned_points=cut.thinned[1] if cut.thinned else kept,
-        lengths=operation.lengths,
-    )

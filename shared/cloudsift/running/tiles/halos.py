@@ -1,12 +1,14 @@
 """Which operations run on tiles, and how far beyond a tile each must see."""
 
 from collections.abc import Callable
+from typing import Any
 
 from cloudsift.core.naming import plain
 from cloudsift.errors import ParameterError
 from cloudsift.operations.catalog import find
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.request import Request
+from cloudsift.operations.rules import planned_groups
 from cloudsift.operations.thinners import SPACING_RATIO
 from cloudsift.scores.ring import REACH
 from cloudsift.spatial.geometry.sampling import influence
@@ -22,7 +24,14 @@ WHOLE_CLOUD_ONLY = ("keep_edges", "whole_pulses", "group", "salient_region", "mo
 PULSE_METRES = 40  # in plan, between the first return and the last
 
 
-def check_tileable(operation: Operation, given: dict[str, object]) -> None:
+def check_tileable(operation: Operation, given: dict[str, Any]) -> None:
+    for group in planned_groups(operation, given):
+        _check_method(group.operation, group.given)
+    if given.get("whole_pulses") and given.get("rule"):
+        raise ParameterError("whole_pulses with rules needs the whole cloud in memory")
+
+
+def _check_method(operation: Operation, given: dict[str, Any]) -> None:
     if operation.name not in HALOS:
         raise ParameterError(
             f"{operation.name} needs the whole cloud in memory, and cannot run in tiles"

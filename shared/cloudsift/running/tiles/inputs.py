@@ -19,12 +19,11 @@ from cloudsift.formats.output import reading
 from cloudsift.formats.source import Edit
 from cloudsift.formats.stream import Stream, loaded
 from cloudsift.formats.systems import shared_system
-from cloudsift.running.preparing.screening import LARGEST_COORDINATE
+from cloudsift.running.preparing.classes import classes_of
+from cloudsift.running.preparing.screening import LARGEST_COORDINATE, has_coordinates
 from cloudsift.running.tiles.scratch import Scratch
 from cloudsift.running.tiles.workers import Workers
-from cloudsift.spatial.index.bounds import bounds
-
-NOWHERE = np.array([[np.inf] * 3, [-np.inf] * 3])
+from cloudsift.spatial.index.bounds import NOWHERE, bounds, union
 
 
 @dataclass(frozen=True)
@@ -54,7 +53,7 @@ class Piece:
 class _Summary(NamedTuple):
     points: int
     outline: Cloud
-    classes: set[int]
+    classes: set[float]
     bounds: Array
     facts: Any
 
@@ -71,7 +70,7 @@ class Inputs:
         else:
             self.streams = [files.open_stream(path, columns) for path in paths]
         self.pieces: list[Piece] = []
-        self.points, self.classes, self.bounds = 0, set[int](), NOWHERE
+        self.points, self.classes, self.bounds = 0, set[float](), NOWHERE
         self.outlines: list[Cloud] = []
         """For each file: no points, but the coordinate system and the attributes."""
 
@@ -131,20 +130,6 @@ class Inputs:
         return self._workers.each(scratch, stage, task, self.pieces)
 
 
-def union(first: Array, second: Array) -> Array:
-    return np.array([np.minimum(first[0], second[0]), np.maximum(first[1], second[1])])
-
-
-def classes_of(cloud: Cloud) -> set[int]:
-    classes = cloud.get("Classification")
-    if classes is None or classes.dtype.kind not in "iuf":
-        return set()
-    found = (
-        np.flatnonzero(np.bincount(classes)) if classes.dtype == np.uint8 else np.unique(classes)
-    )
-    return {int(code) for code in found if np.isfinite(code)}
-
-
 def _decode(scratch: Scratch, item: tuple[int, tuple[Stream, Any]], job: Job) -> list[_Summary]:
     (number, (stream, section)), summaries = item, list[_Summary]()
     with reading(stream.path):
@@ -161,7 +146,7 @@ def _decode(scratch: Scratch, item: tuple[int, tuple[Stream, Any]], job: Job) ->
 def _bounds(xyz: Array, job: Job) -> Array:
     box = np.array(bounds(xyz, job)) if len(xyz) else NOWHERE
     if len(xyz) and not np.abs(box).max() < LARGEST_COORDINATE:
-        return _bounds(xyz[(np.abs(xyz) < LARGEST_COORDINATE).all(axis=1)], job)
+        return _bounds(xyz[has_coordinates(xyz)], job)
     return box
 
 

@@ -11,8 +11,7 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.formats.output import explained, whole_file
-from cloudsift.running.preparing.piles import Piles
-from cloudsift.running.tiles.census import screen
+from cloudsift.running.preparing.screening import Screen
 from cloudsift.running.tiles.inputs import Inputs, Piece
 from cloudsift.running.tiles.layout import Layout, within
 from cloudsift.running.tiles.scratch import Scratch
@@ -24,9 +23,10 @@ FEW = 1 << 19  # records that are read at a time
 class Dealt(NamedTuple):
     """Where the points of one piece went."""
 
-    owned: Array
-    """Rows: a tile, how many of its own points came before, and how many are here."""
-    noise: int
+    owned: list[tuple[int, int, int]]
+    """A tile, how many of its own points came before, and how many are here."""
+    noise_before: int
+    """In earlier pieces."""
 
 
 @dataclass(frozen=True)
@@ -52,11 +52,9 @@ class Store:
         """Before `fill`: points of the input, ascending, that no tile is to have."""
         self.scratch.save(f"{self.name}.left-out", index)
 
-    def fill(
-        self, inputs: Inputs, given: dict[str, Any], frame: Frame, piles: Piles
-    ) -> list[Dealt]:
-        task = partial(self._deal, given, frame, piles)
-        dealt, segments, before = [], defaultdict(list), Counter[int]()
+    def fill(self, inputs: Inputs, screen: Screen, frame: Frame) -> list[Dealt]:
+        task = partial(self._deal, screen, frame)
+        dealt, segments, before, noise_before = [], defaultdict(list), Counter[int](), 0
         for number, (table, noise) in enumerate(
             inputs.each(self.scratch, f"cutting {self.name} into tiles", task)
         ):
@@ -65,21 +63,24 @@ class Store:
                 segments[tile].append((number, at, count))
                 owned += [(tile, before[tile], own)] * bool(own)
                 before[tile], at = before[tile] + own, at + count
-            dealt.append(Dealt(np.array(owned, np.int64).reshape(-1, 3), noise))
+            dealt.append(Dealt(owned, noise_before))
+            noise_before += noise
         for tile, listed in segments.items():
             self.scratch.save(f"{self.name}.segments.{tile}", listed)
         return dealt
 
     def _deal(
-        self, given: dict[str, Any], frame: Frame, piles: Piles, piece: Piece, job: Job
+        self, screen: Screen, frame: Frame, piece: Piece, job: Job
     ) -> tuple[list[tuple[int, int, int]], int]:
         """For each segment its tile, its records and how many are the tile's own; and the noise."""
-        cloud = piece.load(job)
-        screening, rows = screen(cloud, given, piles)
+        screening = screen.apply(cloud := piece.load(job))
+        rows = screening.in_piece(np.arange(len(screening.taking_part)))
         if self.scratch.has(name := f"{self.name}.left-out"):
             left_out = self.scratch.load(name) - piece.first
             rows = np.setdiff1d(rows, left_out[slice(*np.searchsorted(left_out, [0, len(cloud)]))])
-        cloud = cloud if len(rows) == len(cloud) else cloud.subset(rows)
+        cloud = (
+            screening.taking_part if len(rows) == len(screening.taking_part) else cloud.subset(rows)
+        )
         records, xyz = np.empty(len(rows), self.dtype), frame.forward(cloud.xyz)
         records["xyz"], records["index"] = xyz, piece.first + rows
         for name in (self.dtype.names or ())[2:]:

@@ -1,7 +1,6 @@
 """`drop_isolated` in tiles. A stray's neighbours may lie far beyond the halo, so it comes first."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from cloudsift.spatial.geometry.shapes import COMPANY, ISOLATED_SPACINGS, NEIGHB
 from cloudsift.spatial.index.tree import Tree
 
 
-def without_isolated(cut: Cut, inputs: Inputs, given: dict[str, Any], workers: Workers) -> Cut:
+def without_isolated(cut: Cut, inputs: Inputs, workers: Workers) -> Cut:
     """The cloud cut again, as if those points were not in it."""
     run, census = cut.run, cut.run.census
     isolated = np.sort(np.concatenate(Engine(run, workers).each("looking for strays", _isolated)))
@@ -26,19 +25,19 @@ def without_isolated(cut: Cut, inputs: Inputs, given: dict[str, Any], workers: W
         return cut
     store = replace(run.store, name="surfaces")
     store.leave_out(isolated)
-    dealt = store.fill(inputs, given, census.frame, census.piles)
+    dealt = store.fill(inputs, census.screen, run.frame)
     budget = run.budget and min(run.budget, census.points - len(isolated))
-    run = replace(run, store=store, tiles=owners_in(dealt), budget=budget)
-    return replace(cut, run=run, dealt=dealt, isolated=len(isolated))
+    run.statistics["isolated_points_left_out"] = len(isolated)
+    return Cut(replace(run, store=store, tiles=owners_in(dealt), budget=budget), dealt)
 
 
 def _isolated(run: Run, tile: int, job: Job) -> Array:
     """Their index in the input."""
-    records, store, spacing = run.store.load(tile), run.store, run.census.point_spacing
+    records, store, spacing = run.store.load(tile), run.store, run.point_spacing
     tree = Tree.build(records["xyz"].copy(), job)
     is_lonely = reach_of(tree, tree.points, COMPANY + 1, job) > ISOLATED_SPACINGS * spacing
     is_lonely &= within(tree.points, store.layout.boxes[tile], 0)
-    is_lonely &= ~run.protected(records)[tree.order]
+    is_lonely &= ~run.request(tile, records, job).protected[tree.order]
     queries, index = tree.points[is_lonely], records["index"][tree.order[is_lonely]]
     if not len(index):
         return index

@@ -1,6 +1,6 @@
 """One tile, presented to a method as an ordinary request."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
@@ -11,10 +11,8 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.formats.output import whole_file
 from cloudsift.formats.source import as_records
-from cloudsift.operations.declaration import Operation
-from cloudsift.operations.request import CloudTotals, Request
-from cloudsift.running.preparing.protection import protected_by
-from cloudsift.running.tiles.census import Census
+from cloudsift.operations.request import CloudTotals, Report, Request
+from cloudsift.running.preparing.setup import Setup
 from cloudsift.running.tiles.layout import within
 from cloudsift.running.tiles.scratch import Scratch
 from cloudsift.running.tiles.store import Store
@@ -23,16 +21,16 @@ Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
-class Run:
+class Run(Setup):
     """All that a task needs besides the scratch folder. It is sent to every worker."""
 
-    operation: Operation
-    given: dict[str, Any]
-    census: Census
-    budget: int | None
     store: Store
     tiles: list[int]
     """Those that own points."""
+    point_spacing: float
+    resolution: float
+    depth: str
+    """As in `Cloud`."""
 
     @property
     def scratch(self) -> Scratch:
@@ -47,19 +45,20 @@ class Run:
             own[start:stop] = within(xyz[start:stop], self.store.layout.boxes[tile], 0)
 
         job.ranges("reading", len(records), unpack)
-        cloud = replace(cloud_of(records, xyz), depth=self.census.depth)
-        request = Request(self.operation, cloud, self.given, job, self.census.frame)
+        request = self.request_on(replace(cloud_of(records, xyz), depth=self.depth), job)
         request.totals = _Tiles(self, tile, own)
-        request.point_spacing = self.census.point_spacing
-        request.resolution = self.census.resolution
-        request.budget = self.budget
-        request.protected = self.protected(records)
+        request.point_spacing, request.resolution = self.point_spacing, self.resolution
         return request
 
-    def protected(self, records: Array) -> Array:
-        if not self.given.get("protect"):
-            return np.zeros(len(records), np.bool_)
-        return protected_by(cloud_of(records, records["xyz"]), self.given["protect"])
+    def blank_request(self, job: Job, reports: Sequence[Report] = ()) -> Request:
+        """Without points, for the whole cloud. It takes over what the tiles' `reports` say."""
+        request = self.request(0, np.empty(0, self.store.dtype), job)
+        for report in reversed(reports):
+            request.statistics |= report.statistics
+            for name, value in report.parameters.items():
+                request[name] = value
+        request.notes += dict.fromkeys(note for report in reports for note in report.notes)
+        return request
 
 
 def cloud_of(records: Array, xyz: Array | None = None) -> Cloud:

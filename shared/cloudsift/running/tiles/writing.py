@@ -26,7 +26,7 @@ from cloudsift.formats.source import Edit
 from cloudsift.formats.stream import Edits, Stream
 from cloudsift.operations.declaration import Operation
 from cloudsift.running.preparing.stated_units import in_stated_units
-from cloudsift.running.tiles.assembly import Assembled, Assembly, Share
+from cloudsift.running.tiles.assembly import Assembly, Gathered
 from cloudsift.running.tiles.cutting import Cut
 from cloudsift.running.tiles.inputs import Inputs, Piece
 from cloudsift.running.tiles.workers import Workers
@@ -52,20 +52,19 @@ def write_outputs(
     targets: Sequence[Path],
     workers: Workers,
     notes: list[str],
-) -> list[Assembled]:
+) -> list[Gathered]:
     """One target for each input, or one for them all."""
     several = targets if len(targets) > 1 else [targets[0]] * len(inputs.streams)
     target_of = dict(zip(inputs.streams, several, strict=True))
-    shares = [Share.for_each_piece(cut) for cut in cuts]
     items = [
         (
             piece,
-            [each[piece.number] for each in shares],
+            [cut.dealt[piece.number] for cut in cuts],
             _is_las(target_of[piece.stream]) and not isinstance(piece.stream, LasStream),
         )
         for piece in inputs.pieces
     ]
-    done = list(workers.each(assembly.scratch, "gathering results", assembly.assemble, items))
+    done = list(workers.each(assembly.scratch, "gathering results", assembly.gather, items))
     outputs: dict[Path, list[Piece]] = {target: [] for target in targets}
     for piece in inputs.pieces:
         outputs[target_of[piece.stream]].append(piece)
@@ -80,7 +79,7 @@ def write_outputs(
 class _Output:
     assembly: Assembly
     pieces: list[Piece]
-    done: list[Assembled]
+    done: list[Gathered]
     workers: Workers
     notes: list[str]
 
@@ -119,7 +118,7 @@ class _Output:
             [each.telling for each in self.done if each.telling is not None]
         )
         telling = in_stated_units(conversion.telling_points(telling), given)
-        self.notes.extend(unplaced_note(sum(each.unplaced for each in self.done)))
+        self.notes.extend(unplaced_note(sum(each.counts["unplaced"] for each in self.done)))
         header = conversion.header_for(telling, self.notes)
         self.notes.extend(files.not_carried_note(stream.only_here, target))
         return header, partial(_converted_records, telling)

@@ -7,6 +7,12 @@ from cloudsift.core.job import LIGHT_STEP, Job
 from cloudsift.spatial.simd.compiled import as_unsigned, inline, kernel
 from cloudsift.spatial.simd.vectors import point_at
 
+NOWHERE = np.array([[np.inf] * 3, [-np.inf] * 3])  # the bounds of no points
+
+
+def union(first: Array, second: Array) -> Array:
+    return np.array([np.minimum(first[0], second[0]), np.maximum(first[1], second[1])])
+
 
 def bounds(xyz: Array, job: Job) -> tuple[Array, Array]:
     """The least and greatest x, y and z of at least one point."""

@@ -17,6 +17,7 @@ from cloudsift.spatial.mesh.sketch import sheets, sketch
 from cloudsift.spatial.mesh.stars import STAGE
 from cloudsift.spatial.mesh.surface import Draft, Surface
 from cloudsift.spatial.mesh.updating import UpdatingMesh
+from cloudsift.thinning.holding import Held
 from cloudsift.thinning.meshing.choosing import gaps_of, most_needed, worst_beyond
 from cloudsift.thinning.meshing.errors import ErrorMeasure, Matched, typical
 from cloudsift.thinning.meshing.polishing import Polisher
@@ -57,6 +58,30 @@ class MeshRefiner:
     @property
     def traits(self) -> Array:
         return self._mesh.support.scan.traits
+
+    def hold_within(self, tolerance: float, held: list[Held]) -> None:
+        """From now on, an attribute at its bound counts as an error of this size."""
+        self.measure = ErrorMeasure.bounding(self.measure.weights, held, tolerance)
+
+    def hold_shape_only(self) -> None:
+        self.measure = ErrorMeasure(self.measure.weights)
+
+    def allow_only(self, points: Array) -> None:
+        """From now on, only the points of this mask may be added."""
+        self.ignored = ~points
+
+    def pin(self, points: Array) -> None:
+        """Before `start`: these are kept, and never move or go."""
+        self.pinned[points] = True
+
+    def keep(self, points: Array | slice) -> None:
+        """Whatever `min_spacing` says."""
+        self.kept[points] = True
+
+    def drop(self, points: Array, fallback: int) -> None:
+        """A mesh needs a vertex, so `fallback` is kept if no other is left."""
+        self.kept[points] = False
+        self.kept[fallback] |= not self.count
 
     def part(self, rows: Array, judged: Array) -> "MeshRefiner":
         """For some points only. Those that are not `judged` are meshed, but never added."""

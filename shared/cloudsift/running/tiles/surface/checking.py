@@ -1,16 +1,18 @@
 """The errors along the borders, measured to the elements that the tiles have really made."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.running.tiles.kept import KeptByTile
-from cloudsift.running.tiles.surface.account import Account
 from cloudsift.running.tiles.surface.strips import Border, View, neighbours_of
 from cloudsift.running.tiles.tile import Run, save_result
 from cloudsift.spatial.mesh.distances import ElementTree
 from cloudsift.spatial.mesh.elements import Elements
-from cloudsift.thinning.meshing.errors import ErrorMeasure, Matched
+from cloudsift.thinning.account import Account
+from cloudsift.thinning.meshing.errors import Matched
 from cloudsift.thinning.surface import MARGIN
 
 FAULT = 1.1
@@ -45,16 +47,17 @@ def check(view: View, run: Run, tile: int, turn: int) -> Account:
     if border.spare is not None:
         # What is added here is meshed next, and would crack the core's rim. So it must be a real
         # fault: an error in shape above the largest that the tile had alone.
-        refiner.measure, limit = ErrorMeasure(refiner.measure.weights), FAULT * limit
+        refiner.hold_shape_only()
+        limit *= FAULT
     while (left := None if border.spare is None else border.spare - len(view.added())) != 0:
         if not len(refiner.add_beyond(matched, MARGIN * limit, limit, left)):
             break
         matched = _matched(view, corners)
     tolerance = limit if border.spare is None else 0.0
     own = matched._replace(points=matched.points[view.own], matches=matched.matches[view.own])
-    places = view.places()
-    account = Account.of(own, border.checked, border.copies, places, border.held, tolerance, job)
-    account.counts["added"] = len(view.added())
+    strip = replace(border.strip, held=view.held)  # estimates need the values of all vertices
+    account = strip.account(own, border.checked, border.copies, border.held, tolerance, job)
+    account.counts["kept"] = len(view.added())
     return account
 
 

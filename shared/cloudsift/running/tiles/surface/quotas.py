@@ -13,18 +13,12 @@ from cloudsift.thinning.constraints import Constraints
 from cloudsift.thinning.meshing.choosing import gaps_of
 from cloudsift.thinning.meshing.refiner import GAP_SHARE, LEAST_GAP_WEIGHT, MeshRefiner
 from cloudsift.thinning.meshing.refining import grow
+from cloudsift.thinning.surface_tile import Quota
 
 TRIED = (1 / 16, 1 / 4, 1)  # of the average share
 POINTS_PER_VERTEX = 6  # are enough to tell
 FEWEST = 40  # for a mere sliver of a tile, which is all outline
 BEYOND = 2.0  # outside the counts tried, the cost of a vertex falls with this power of their number
-
-
-@dataclass(frozen=True)
-class Quota:
-    points: int
-    with_halo: float
-    """The vertices that a tile and its halo need, for each of the tile's own."""
 
 
 @dataclass(frozen=True)

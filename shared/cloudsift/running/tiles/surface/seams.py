@@ -1,15 +1,12 @@
 """Rounds in which each tile meshes its strip with the points that its neighbours have kept."""
 
 from collections.abc import Callable
-from functools import partial
-from itertools import count
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from cloudsift.core.job import Job
-from cloudsift.running.tiles.engine import Engine
-from cloudsift.running.tiles.kept import KeptByTile
+from cloudsift.running.tiles.rounds import Round, Step
 from cloudsift.running.tiles.surface import strips
 from cloudsift.running.tiles.surface.strips import View
 from cloudsift.running.tiles.tile import Run
@@ -18,41 +15,22 @@ from cloudsift.spatial.index.hashing import hash_rows
 from cloudsift.thinning.meshing.mending import close_in
 from cloudsift.thinning.meshing.refining import spend
 from cloudsift.thinning.surface import MARGIN
+from cloudsift.thinning.zones import CORE
 
 MOST_ROUNDS = 8  # the last adds nothing
-# From a view, the run, the tile and the round: what the step found.
-Step: TypeAlias = Callable[[View, Run, int, int], Any]
 
 
-def in_rounds(
-    engine: Engine, kept_by_tile: KeptByTile, stage: str, step: Step
-) -> tuple[KeptByTile, list[Any]]:
-    """Until no tile has seen its neighbours add a point. Returns what each found last."""
-    run, found, quiet = engine.run, dict[int, Any](), 0
-    spaced, tiles = "min_spacing" in run.given, run.tiles
-    for turn in count():
-        done = engine.each(f"{stage}.{turn}", partial(_perform, step, kept_by_tile, turn), tiles)
-        found |= {tile: value for tile, (_, value) in zip(tiles, done, strict=True)}
-        kept_by_tile = kept_by_tile.after(tiles)
-        disturbed = {other for others, _ in done for other in others}
-        quiet = 0 if disturbed else quiet + 1
-        if quiet > spaced:  # with min_spacing, tiles take turns
-            break
-        tiles = run.tiles if spaced else sorted(disturbed)
-    return kept_by_tile, list(found.values())
-
-
-def _perform(
-    step: Step, kept_by_tile: KeptByTile, turn: int, run: Run, tile: int, job: Job
-) -> tuple[list[int], Any]:
-    """Also gives the tiles that can see a point which was added."""
-    view = View.of(kept_by_tile, tile, job)
-    before, value = view.added(), step(view, run, tile, turn)
-    kept_by_tile.save("added", tile, added := view.added())
+def on_view(
+    work: Callable[[View, Run, int, int], Any], now: Round, run: Run, tile: int, job: Job
+) -> Step:
+    """A round's `work(view, run, tile, number)`, which may add points to the view."""
+    view = View.of(now.kept_by_tile, tile, job)
+    before, found = view.added(), work(view, run, tile, now.number)
+    now.kept_by_tile.save("added", tile, added := view.added())
     new = np.setdiff1d(added, before)
     others = strips.neighbours_of(run, tile) if len(new) else []
     seen = (np.isin(run.scratch.load(f"rim.{tile}.{other}")[0], new).any() for other in others)
-    return [other for other, sees in zip(others, seen, strict=True) if sees], value
+    return Step(found, [other for other, sees in zip(others, seen, strict=True) if sees])
 
 
 def close_seam(
@@ -73,7 +51,7 @@ def close_seam(
             view.allow(np.flatnonzero(border.checked), run, tile, turn)
             spend(refiner, border.spare - len(view.added()))
         corners = refiner.final_corners()
-        is_seam = (view.depths[corners] < strips.CORE).all(axis=1)
+        is_seam = (view.depths[corners] < CORE).all(axis=1)
         elements = view.index[corners[is_seam & (view.tiles[corners].min(axis=1) == tile)]]
     run.scratch.save(f"seam.{tile}", elements)
 
@@ -94,4 +72,4 @@ def _hold_max_spacing(view: View, widest: float) -> None:
     refiner = view.refiner
     rows = np.union1d(view.own[view.border.checked], np.flatnonzero(refiner.kept))
     points, spacings = refiner.tree.points[rows], np.where(refiner.kept[rows], 0.0, widest)
-    refiner.kept[rows] = sample(points, spacings, hash_rows(points, refiner.job), refiner.job)
+    refiner.keep(rows[sample(points, spacings, hash_rows(points, refiner.job), refiner.job)])

@@ -11,39 +11,14 @@ from cloudsift.running.tiles.kept import KeptByTile
 from cloudsift.running.tiles.layout import beside_cuts, depth_in
 from cloudsift.running.tiles.tile import Run
 from cloudsift.spatial.index.tree import Tree
-from cloudsift.spatial.mesh.scan import EDGE_REACH
+from cloudsift.spatial.mesh.distances import distances_of
+from cloudsift.thinning.account import Account
 from cloudsift.thinning.holding import Held
-from cloudsift.thinning.meshing.errors import ErrorMeasure
+from cloudsift.thinning.meshing.errors import Matched
 from cloudsift.thinning.meshing.refiner import MeshRefiner
+from cloudsift.thinning.zones import SEEN
 
-# Depths inside a tile, in each point's `widths`.
-SEEN = -1.25  # of a neighbour's points
-MENDED = 0.65  # rounds add points up to here, if no vertex of the core is within CLEAR
-CLEAR = 0.3
-CORE = 1.0  # an element with a corner this deep is the tile's alone
-CHECKED = 1.3
-STRIP = 1.6
-FACE = 0.2  # no point of a strip is farther than this from a kept one
-SIDE = 0.7  # the longest of a face there
-
-WIDTH_IN_FACES, WIDTH_IN_SPACINGS = 9, (36, 200)
-REACH_IN_SPACINGS, SMOOTHED = 2.2, 128  # a point's edge reach; the points over which it is averaged
-# Steps in the width would bring cores up against seams, so it is one for all but unusual densities.
-USUAL_PERCENTILE, MOST_WIDENING = 85, 3
 NEIGHBOURLY_HALOS = 4
-
-
-def widths(traits: Array, share: float, min_spacing: float) -> Array:
-    """They follow the scan's own spacing, and the size of faces when this `share` is kept."""
-    reach = traits[:, EDGE_REACH]
-    starts = np.arange(0, len(reach), SMOOTHED)
-    counts = np.diff(starts, append=len(reach))
-    means = np.add.reduceat(reach, starts) / counts.astype(np.float32)
-    usual = np.float32(np.percentile(means, USUAL_PERCENTILE))
-    smooth = np.repeat(np.clip(usual, means, MOST_WIDENING * means), counts)
-    spacings = np.clip(WIDTH_IN_FACES / share**0.5, *WIDTH_IN_SPACINGS) / REACH_IN_SPACINGS
-    least = max(2 * min_spacing / FACE, 1e-30)
-    return np.maximum(np.maximum(smooth, reach / 2) * np.float32(spacings), np.float32(least))
 
 
 def neighbours_of(run: Run, tile: int) -> list[int]:
@@ -72,6 +47,26 @@ class Strip:
         held = [each.at(rows) for each in self.held]
         points, index, traits, weights, depths = (each.take(rows, axis=0) for each in arrays)
         return Strip(points, index, traits, weights, depths, held, self.kept[rows])
+
+    def account(
+        self,
+        matched: Matched,
+        chosen: Array,
+        copies: Array,
+        everywhere: Sequence[Held],
+        tolerance: float,
+        job: Job,
+    ) -> Account:
+        """Of the `chosen` places. `everywhere` has the values of all their `copies`, in turn."""
+
+        def for_points(values: Array) -> Array:
+            return np.repeat(values[chosen], copies[chosen], axis=0)
+
+        account, errors = Account(), for_points(distances_of(matched.matches, job))
+        account.add_errors(errors, for_points(self.weights), tolerance)
+        values = [each.values[np.repeat(chosen, copies)] for each in everywhere]
+        account.add_held(matched, self.held, for_points, values, bool(tolerance), job)
+        return account
 
     def seen_from(self, box: Array, own_widths: Array) -> Array:
         return np.flatnonzero(depth_in(self.points, box) > SEEN * own_widths)
@@ -135,22 +130,20 @@ class View:
         ]
         refiner = MeshRefiner(tree, kept, weights, run.given.get("min_spacing", 0.0), job, traits)
         bounded = [each for each in held if each.bound is not None or run.budget is None]
-        refiner.measure = ErrorMeasure.bounding(weights, bounded, border.tolerance)
+        refiner.hold_within(border.tolerance, bounded)
         tiles = joined([np.full(len(each.points), at, np.int32) for at, each in parts.items()])
         positions = np.empty(len(tiles), np.intp)
         positions[tree.order] = np.arange(len(tiles))
         return cls(border, refiner, held, tiles, index, depths, positions[: len(border.checked)])
 
-    def places(self) -> Strip:
-        """The tile's strip, but with the held values of all that it sees, for their estimates."""
-        return replace(self.border.strip, held=self.held)
-
     def allow(self, rows: Array, run: Run, tile: int, turn: int) -> None:
         """Only these rows of the tile's strip may be added."""
         refiner, box = self.refiner, run.store.layout.boxes[tile]
-        refiner.ignored[:] = True
-        refiner.ignored[self.own[rows]] = False
-        refiner.ignored |= beside_cuts(refiner.tree.points, box, turn, refiner.min_spacing)
+        allowed = np.zeros(len(self.tiles), np.bool_)
+        allowed[self.own[rows]] = True
+        refiner.allow_only(
+            allowed & ~beside_cuts(refiner.tree.points, box, turn, refiner.min_spacing)
+        )
 
     def added(self) -> Array:
         """The rows of the tile's strip that were not kept when it had thinned alone."""

@@ -1,6 +1,7 @@
 """The kept points of far tiles that a tile's triangles must take into account."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,13 +9,33 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.formats.source import as_records
 from cloudsift.running.tiles.kept import KeptByTile
-from cloudsift.running.tiles.layout import PLAN
+from cloudsift.running.tiles.layout import PLAN, depth_in
 from cloudsift.running.tiles.nearby import beyond_halo
-from cloudsift.running.tiles.terrain.joining import Discs
 from cloudsift.running.tiles.terrain.parts import all_required, started
 from cloudsift.running.tiles.tile import Run
-from cloudsift.spatial.index.neighbours import k_nearest
+from cloudsift.spatial.index.neighbours import k_nearest, neighbour_distances
 from cloudsift.spatial.index.tree import Tree
+
+MARGIN = 1.0001
+
+
+class Discs(NamedTuple):
+    """In plan: the places where a new kept point could change a tile's errors."""
+
+    centres: Array
+    radii: Array
+
+    def reaching_out_of(self, box: Array) -> "Discs":
+        rows = np.flatnonzero(self.radii * MARGIN >= depth_in(self.centres, box))
+        return Discs(self.centres[rows] * PLAN, self.radii[rows] * MARGIN)
+
+    def bounds(self) -> Array:
+        xy, radii = self.centres[:, :2], self.radii[:, None]
+        return np.array([(xy - radii).min(axis=0), (xy + radii).max(axis=0)])
+
+    def hold_any(self, xyz: Array, job: Job) -> bool:
+        gaps = neighbour_distances(Tree.build(xyz * PLAN, job), self.centres, 1, job)
+        return bool((gaps <= self.radii).any())
 
 
 def circles_over(run: Run, extent: Array, vertices: Array, job: Job) -> Discs:

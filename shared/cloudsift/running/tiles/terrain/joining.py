@@ -1,108 +1,53 @@
-"""Rounds in which tiles mend their errors against the points that the others have kept.
+"""A tile's round: it mends its errors against the points that the others have kept.
 
 After the first round, a tile works again only if another has added a point where it matters.
 """
-
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
-from itertools import count
-from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
-from cloudsift.running.tiles.engine import Engine
 from cloudsift.running.tiles.kept import KeptByTile
-from cloudsift.running.tiles.layout import PLAN, depth_in
-from cloudsift.running.tiles.tally import Tally
+from cloudsift.running.tiles.rounds import Round, Step
+from cloudsift.running.tiles.terrain.circles import Discs, circles_over, conflicts
+from cloudsift.running.tiles.terrain.parts import among_others, barred_in, foreign_to, started
 from cloudsift.running.tiles.tile import Run
-from cloudsift.spatial.index.neighbours import neighbour_distances
-from cloudsift.spatial.index.tree import Tree
-
-MARGIN = 1.0001
-
-
-class Discs(NamedTuple):
-    """In plan: the places where a new kept point could change a tile's errors."""
-
-    centres: Array
-    radii: Array
-
-    def reaching_out_of(self, box: Array) -> "Discs":
-        rows = np.flatnonzero(self.radii * MARGIN >= depth_in(self.centres, box))
-        return Discs(self.centres[rows] * PLAN, self.radii[rows] * MARGIN)
-
-    def bounds(self) -> Array:
-        xy, radii = self.centres[:, :2], self.radii[:, None]
-        return np.array([(xy - radii).min(axis=0), (xy + radii).max(axis=0)])
-
-    def hold_any(self, xyz: Array, job: Job) -> bool:
-        gaps = neighbour_distances(Tree.build(xyz * PLAN, job), self.centres, 1, job)
-        return bool((gaps <= self.radii).any())
+from cloudsift.spatial.index.bounds import bounds
+from cloudsift.thinning.account import Account
+from cloudsift.thinning.constraints import just_under
 
 
-@dataclass(frozen=True)
-class Mended:
-    """Of the tile's own points."""
-
-    kept: Array
-    errors: Tally
-    beyond: int
-    watched: Discs | None
-    """None if the tile must work again whatever the others do."""
-
-
-class _Step(NamedTuple):
-    added: int
-    tally: Tally
-    beyond: int
-
-
-Mender: TypeAlias = Callable[[KeptByTile, int, int, Array, Job], Mended]
-
-
-def join(
-    engine: Engine, kept_by_tile: KeptByTile, mend: Mender
-) -> tuple[KeptByTile, list[Tally], int]:
-    """Until no tile adds a point. Returns the errors, and how many are beyond the tolerance."""
-    latest: dict[int, _Step] = {}
-    grown, quiet, spaced = set[int](), 0, "min_spacing" in engine.run.given
-    for turn in count():
-        task = partial(_step, kept_by_tile, mend, turn, grown)
-        results = zip(engine.run.tiles, engine.each(f"joining tiles {turn}", task), strict=True)
-        steps = {tile: step for tile, step in results if step}
-        latest, kept_by_tile = latest | steps, kept_by_tile.after(list(steps))
-        grown = {tile for tile, step in steps.items() if step.added}
-        if (quiet := 0 if grown else quiet + 1) > spaced:  # with min_spacing, tiles take turns
-            break
-    return (
-        kept_by_tile,
-        [step.tally for step in latest.values()],
-        sum(step.beyond for step in latest.values()),
-    )
-
-
-def _step(
-    kept_by_tile: KeptByTile,
-    mend: Mender,
-    turn: int,
-    grown: set[int],
-    run: Run,
-    tile: int,
-    job: Job,
-) -> _Step | None:
-    if "min_spacing" not in run.given and not _is_disturbed(kept_by_tile, grown, tile, job):
+def mend(
+    hull: Array, tolerance: float | None, now: Round, run: Run, tile: int, job: Job
+) -> Step | None:
+    """Without a tolerance it only measures, since a budget stays exact."""
+    kept_by_tile = now.kept_by_tile
+    if "min_spacing" not in run.given and not _is_disturbed(kept_by_tile, now.grown, tile, job):
         return None
     records = run.store.load_own(tile)
-    mended = mend(kept_by_tile, turn, tile, records, job)
-    added = records["xyz"][np.flatnonzero(mended.kept & ~kept_by_tile.mask(tile, len(records)))]
-    watched = mended.watched and mended.watched.reaching_out_of(run.store.layout.boxes[tile])
+    before = after = kept_by_tile.mask(tile, len(records))
+    others = foreign_to(kept_by_tile, hull, tile)
+    own, extent = records["xyz"][before], np.array(bounds(records["xyz"].copy(), job))
+    while True:
+        known = np.concatenate([others, hull])
+        circles = circles_over(run, extent, np.concatenate([own, known]), job)
+        if not len(more := conflicts(kept_by_tile, tile, circles, known, job)):
+            break
+        others = np.concatenate([others, more])
+    constraints, _ = among_others(run, tile, records, before, others, job)
+    tin = started(constraints, barred=barred_in(constraints, run, tile, now.number))
+    if tolerance:
+        tin.refine(just_under(tolerance), len(tin.kept))
+        after = constraints.in_input_order(tin.kept)[: len(records)]
+    account = Account()
+    account.add_errors(tin.errors[constraints.own], constraints.weights[constraints.own], tolerance)
+    added = records["xyz"][np.flatnonzero(after & ~before)]
     kept_by_tile.save("added", tile, added)
+    # New points make new circles, which are still to be tried against the far tiles.
+    watched = None if len(added) else circles.reaching_out_of(run.store.layout.boxes[tile])
     kept_by_tile.save("watched", tile, watched)
-    kept_by_tile.publish(tile, records, mended.kept)
-    return _Step(len(added), mended.errors, mended.beyond)
+    kept_by_tile.publish(tile, records, after)
+    return Step(account, None if len(added) else [])
 
 
 def _is_disturbed(kept_by_tile: KeptByTile, grown: set[int], tile: int, job: Job) -> bool:

@@ -1,17 +1,16 @@
 """A tile's records and some points from elsewhere, as a cloud for a TIN."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.errors import CloudError
-from cloudsift.operations.request import Request
-from cloudsift.running.tiles.layout import PLAN
+from cloudsift.operations.request import Report, Request
+from cloudsift.running.tiles.kept import KeptByTile
+from cloudsift.running.tiles.layout import PLAN, beside_cuts, within
 from cloudsift.running.tiles.tile import Run
-from cloudsift.spatial.index.sorting import put_back
 from cloudsift.thinning.constraints import Constraints, steering_weights
 from cloudsift.thinning.tin import Tin
 
@@ -25,16 +24,11 @@ def weights_of(request: Request) -> Array | None:
     return request.totals.remembered("weights", lambda: steering_weights(request))
 
 
-def save_weights(run: Run, tile: int, job: Job) -> dict[str, Any]:
-    """Returns the options that were used."""
+def save_weights(run: Run, tile: int, job: Job) -> Report:
     request = run.request(tile, run.store.load(tile), job)
     if (weights := weights_of(request)) is not None:
         run.scratch.save(f"own-weights-{tile}", weights[request.totals.own])
-    return {name: request[name] for name in STEERING}
-
-
-def own_weights(run: Run, tile: int) -> Array | None:
-    return run.scratch.load(f"own-weights-{tile}") if "steer" in run.given else None
+    return Report({name: request[name] for name in STEERING}, {}, [])
 
 
 def request_for(run: Run, records: Array, others: Array, job: Job) -> Request:
@@ -60,8 +54,26 @@ def all_required(run: Run, xyz: Array, job: Job) -> Constraints:
     return Constraints.of(request_for(run, np.empty(0, run.store.dtype), xyz, job))
 
 
-def in_input_order(constraints: Constraints, values: Array) -> Array:
-    return put_back(values, constraints.tree.order, constraints.request.job)
+def foreign_to(kept_by_tile: KeptByTile, hull: Array, tile: int) -> Array:
+    """The other tiles' kept points in this one's halo, and their corners of the hull."""
+    outside = ~within(hull, kept_by_tile.run.store.layout.boxes[tile], 0)
+    return np.concatenate([kept_by_tile.kept_around(tile), hull[outside]])
+
+
+def among_others(
+    run: Run, tile: int, records: Array, kept: Array, others: Array, job: Job
+) -> tuple[Constraints, Array]:
+    """A tile's own records, with the `kept` ones required. Also what was protected before that."""
+    request = request_for(run, records, others, job)
+    request.totals.own, protected = np.arange(len(records)), request.protected.copy()
+    request.protected[: len(records)] = kept
+    weights = run.scratch.load(f"own-weights-{tile}") if "steer" in run.given else None
+    return constraints_for(request, weights), protected
+
+
+def barred_in(constraints: Constraints, run: Run, tile: int, turn: int) -> Array:
+    box = run.store.layout.boxes[tile]
+    return beside_cuts(constraints.tree.points, box, turn, constraints.min_spacing)
 
 
 def rows_at(records: Array, corners: Array) -> Array:

@@ -77,7 +77,7 @@ def voids_among(places: Array, faces: Array, gaps: Gaps, land: Land) -> Array:
             corners[rows, corner], inwards[rows, corner], gaps.radii[rows], land
         )
     is_stray = _strays(faces, faces[gaps.faces], is_shore)
-    is_void = (is_shore | is_stray[faces[gaps.faces]]).all(axis=1)
+    is_void = (is_shore | is_stray[faces[gaps.faces]]).sum(axis=1) == 3
     return is_void | _within_voids(gaps, is_void, land)
 
 

@@ -54,7 +54,7 @@ class Voids:
 
     def own_cover(self) -> Cover | None:
         """Its figures are those of any TIN that has the outline."""
-        return self.shore and self._cover(self.shore, self.is_void.copy())
+        return None if self.shore is None else self._cover(self.shore, self.is_void.copy())
 
     def cover(self, tin: PlanTin, occupied: Callable[[], Array], job: Job) -> Cover:
         """`occupied()` gives the faces on which a point lies."""

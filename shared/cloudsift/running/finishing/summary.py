@@ -1,0 +1,91 @@
+"""The counts, parameters, statistics and warnings of a run, from those of its groups."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from cloudsift.operations.catalog import selection
+from cloudsift.operations.declaration import Operation
+from cloudsift.operations.parameters import KEY_POINTS
+from cloudsift.operations.request import Report
+from cloudsift.operations.rules import has_groups
+from cloudsift.result import Result
+from cloudsift.running.preparing.setup import Setup
+
+MEASURES = {"terrain": "height above the TIN", "surface": "distance to the mesh"}
+TO_NEAREST = "distance to the nearest kept point"
+LEFT_OUT = "{:,} withheld or noise points were left out; use_noise takes them in"
+RETURNS_ADDED = "whole_pulses added {:,} returns, after budget and error"
+LOST_KEY_POINTS = f"{{:,}} model key points were not kept; protect={KEY_POINTS} keeps them"
+
+
+def summarise(
+    operation: Operation,
+    given: dict[str, Any],
+    points: int,
+    groups: Sequence[tuple[Setup, Report]],
+    counts: Counter[Any],
+) -> Result:
+    """Without arrays. `counts` are those of the assembly, over all `points` of the input."""
+    notes = [
+        [
+            *setup.notes,
+            *report.notes,
+            *_counted(LEFT_OUT, setup.census.noise - counts["kept noise", at]),
+        ]
+        for at, (setup, report) in enumerate(groups)
+    ]
+    own = next((report for setup, report in groups if not setup.group.is_rule), None)
+    parameters = selection(operation) | (own.parameters if own else given)
+    statistics = dict(own.statistics) if own else {}
+    if given.get("rule"):
+        units = {setup.statistics["units"] for setup, _ in groups if "units" in setup.statistics}
+        statistics = {"units": units.pop()} if units else {}
+        statistics["rules"] = [_entry(*each, counts["kept", at]) for at, each in enumerate(groups)]
+    if has_groups(operation, given):
+        chosen = ("classes", "others", "rule", "mesh")
+        parameters |= {name: given[name] for name in chosen if name in given}
+        statistics["other_points"] = points - sum(setup.census.members for setup, _ in groups)
+    warnings = [
+        note if all(note in each for each in notes) else f"{setup.group.title}: {note}"
+        for (setup, _), own_notes in zip(groups, notes, strict=True)
+        for note in own_notes
+    ]
+    warnings += _counted(RETURNS_ADDED, counts["returns added"])
+    warnings += _counted(LOST_KEY_POINTS, counts["lost key points"])
+    return Result(
+        operation.name,
+        points,
+        np.empty(0, np.intp),
+        parameters,
+        fields={each.name: np.empty(0, each.dtype) for each in operation.fields(given)},
+        statistics=statistics,
+        notes=list(dict.fromkeys(warnings)),
+        drops_points=operation.drops_points(given),
+        thinned_points=own.thinned_points if own else None,
+        outputs=dict(own.outputs) if own else {},
+        lengths=operation.lengths,
+    )
+
+
+def _counted(note: str, count: int) -> list[str]:
+    return [note.format(count)] if count > 0 else []
+
+
+def _entry(setup: Setup, report: Report, kept: int) -> dict[str, Any]:
+    used = {name: value for name, value in report.parameters.items() if name != "classes"}
+    entry = {
+        "classes": setup.group.label,
+        "method": setup.operation.name,
+        "input_points": setup.census.members,
+        "kept_points": kept,
+        "parameters": selection(setup.operation) | used,
+    }
+    entry |= {
+        name: report.statistics[name] for name in ("error", "area") if name in report.statistics
+    }
+    if "error" in entry:
+        entry["measure"] = MEASURES.get(setup.operation.name, TO_NEAREST)
+    return entry

@@ -1,0 +1,84 @@
+"""All that is settled from a census before a method runs: frame, options, budget and warnings."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import Any
+
+from cloudsift.cloud import Cloud
+from cloudsift.core.job import Job
+from cloudsift.errors import CloudError
+from cloudsift.formats.meshes.files import check_mesh_units
+from cloudsift.operations.catalog import INFO, SELECTORS
+from cloudsift.operations.declaration import Operation
+from cloudsift.operations.parameters import budget_count
+from cloudsift.operations.request import Request
+from cloudsift.operations.rules import Group
+from cloudsift.running.preparing.classes import above_ground_note
+from cloudsift.running.preparing.conversion import in_working_frame
+from cloudsift.running.preparing.protection import protected_by
+from cloudsift.running.preparing.screening import Census
+from cloudsift.spatial.geometry.working_frame import Frame, frame_of
+
+
+@dataclass(frozen=True)
+class Setup:
+    group: Group
+    given: dict[str, Any]
+    """The group's options in the working frame."""
+    census: Census
+    frame: Frame
+    notes: list[str]
+    statistics: dict[str, Any]
+    budget: int | None
+    """The count of usable points to keep."""
+    spare_noise: int
+    """How many noise points the budget has room for after them."""
+
+    @staticmethod
+    def of(group: Group, census: Census, outline: Cloud, classes: Collection[float]) -> "Setup":
+        """`outline` gives the coordinate system, and `classes` are those of the whole cloud."""
+        operation, given, statistics = group.operation, group.given, dict[str, Any]()
+        if not census.points and operation is not INFO and operation.verb not in SELECTORS:
+            raise CloudError("the cloud has no points")
+        notes = census.screen.piles.notes() if census.screen.piles else []
+        if unplaced := census.members - census.placed:
+            notes.append(f"{unplaced:,} points without finite coordinates were left out")
+        box = census.bounds if census.points else None
+        frame = frame_of(outline, given, notes.append, box, census.points)
+        options = in_working_frame(operation, given, frame, notes.append)
+        check_mesh_units(given.get("mesh"), frame.units)
+        notes += above_ground_note(group, classes)
+        if frame.units is not None:
+            statistics["units"] = frame.units.name
+        if given.get("protect") and census.points:
+            statistics["protected_points"] = census.protected + census.protected_noise
+            if not census.protected_anywhere:
+                notes.append("no point has a class or flag that protect names")
+        return Setup(group, options, census, frame, notes, statistics, None, 0)
+
+    @property
+    def operation(self) -> Operation:
+        return self.group.operation
+
+    def with_budget(self, protected: int) -> "Setup":
+        """So many of the usable points must stay."""
+        census, notes = self.census, list(self.notes)
+        thins = self.operation.verb == "thin" and census.points
+        if not thins or (keep := self.operation.default("keep", self.given, float)) is None:
+            return self
+        if (asked := budget_count(keep, census.placed)) > census.members:
+            notes.append(f"keep is {asked:,}, but the cloud has only {census.members:,} points")
+        if asked < (fixed := protected + census.protected_noise):
+            notes.append(f"keep cannot be reached: {fixed:,} points are protected")
+        asked -= census.protected_noise
+        budget, spare = min(max(asked, protected, 1), census.points), max(asked - census.points, 0)
+        return replace(self, notes=notes, budget=budget, spare_noise=spare)
+
+    def request_on(self, usable: Cloud, job: Job) -> Request:
+        """For all or some of the usable points, in the working frame."""
+        request = Request(self.operation, usable, self.given, job, self.frame)
+        request.statistics, request.notes = dict(self.statistics), list(self.notes)
+        request.budget = self.budget
+        if len(usable):
+            request.protected = protected_by(usable, self.given.get("protect", ()))
+        return request

@@ -1,0 +1,148 @@
+"""How far an error-driven method held its constraints. Accounts of tiles add up to the cloud's."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
+from cloudsift.core.statistics import Tally, total_spread
+from cloudsift.operations.request import Request
+from cloudsift.spatial.geometry.shapes import Shapes
+from cloudsift.spatial.index.neighbours import neighbour_distances
+from cloudsift.spatial.index.tree import Tree
+from cloudsift.thinning.constraints import Constraints
+from cloudsift.thinning.holding import Held
+from cloudsift.thinning.meshing.errors import Matched, departures
+
+SHARE_PROBES = 10_000
+NOTABLE_SHARE = 0.02  # of the kept points, for isolated ones; ten times that for vegetation
+
+
+@dataclass
+class Account:
+    is_whole: bool = False
+    """Whether it is of the whole cloud by itself, which makes its percentiles exact."""
+    errors: list[Tally] = field(default_factory=list)
+    held: dict[str, list[Tally]] = field(default_factory=dict)
+    counts: Counter[str] = field(default_factory=Counter)
+    shares: dict[str, list[tuple[float, int]]] = field(default_factory=dict)
+    """Each with the count that it is a share of."""
+
+    @classmethod
+    def total(cls, parts: Iterable["Account"]) -> "Account":
+        total = cls()
+        for part in parts:
+            total.errors += part.errors
+            total.counts.update(part.counts)
+            for name, tallies in part.held.items():
+                total.held.setdefault(name, []).extend(tallies)
+            for name, shares in part.shares.items():
+                total.shares.setdefault(name, []).extend(shares)
+        return total
+
+    def add_errors(self, errors: Array, weights: Array, tolerance: float | None) -> None:
+        self.errors.append(Tally.of(errors, self.is_whole))
+        if tolerance:
+            self.counts["tolerance"] += int(np.count_nonzero(errors * weights > tolerance))
+
+    def add_held(
+        self,
+        matched: Matched,
+        held: Sequence[Held],
+        for_points: Callable[[Array], Array],
+        true_values: Sequence[Array],
+        has_tolerance: bool,
+        job: Job,
+    ) -> None:
+        """`for_points` turns a row for each matched place into one for each of `true_values`."""
+        beyond: Array = np.zeros((), np.bool_)
+        for each, values in zip(held, true_values, strict=True):
+            errors = departures(each, for_points(matched.estimates(each, job)), values)
+            self.held[each.name] = [] if each.is_label else [Tally.of(errors, self.is_whole)]
+            if each.is_label:
+                self.counts[f"wrong {each.name}"] += int(np.count_nonzero(errors))
+            if each.bound is not None or (each.is_label and has_tolerance):
+                beyond = beyond | (errors > (each.bound or 0)).any(axis=1)
+        self.counts["hold"] += int(np.count_nonzero(beyond))
+
+    def add_kept(self, constraints: Constraints, kept: Array, xyz: Array) -> None:
+        """`kept` marks none of a tile's halo. Spacings are measured on `xyz`."""
+        request, job, counts = constraints.request, constraints.request.job, self.counts
+        own, count = int(np.count_nonzero(constraints.own)), int(np.count_nonzero(kept))
+        counts.update(input=own, kept=count, duplicates=constraints.distinct.has_duplicates)
+        widest = request["max_spacing"] if request.budget is not None else None
+        if widest or (constraints.min_spacing and count > 1):
+            tree = Tree.build(xyz[kept], job)
+            if widest:
+                gaps = neighbour_distances(tree, xyz, 1, job)
+                counts["max_spacing"] += int(np.count_nonzero(gaps > widest * (1 + 1e-6)))
+            gaps = neighbour_distances(tree, tree.points, 2, job)
+            is_crowded = gaps < constraints.min_spacing * (1 - 1e-6)
+            counts["min_spacing"] += int(np.count_nonzero(is_crowded)) * (count > 1)
+        places = constraints.distinct.tree
+        for name, points, whole in (
+            ("input", places.points, own),
+            ("kept", constraints.tree.points[kept], count),
+        ):
+            probes = np.ascontiguousarray(points[:: max(1, len(points) // SHARE_PROBES)])
+            shapes = Shapes.around(places, probes, job)
+            isolated = shapes.isolated(request.point_spacing)
+            for kind, marks in (
+                ("isolated", isolated),
+                ("scattered", shapes.scattered() & ~isolated),
+            ):
+                self.shares[f"{kind}_{name}"] = [(marks.sum() / max(len(marks), 1), whole)]
+
+    def report_to(self, request: Request, obstacle: str = "") -> None:
+        """The errors, and each constraint that gave way. `obstacle` is the method's own cause."""
+        counts, spaced = self.counts, bool(request["min_spacing"])
+        if left_out := request.statistics.get("isolated_points_left_out"):
+            request.note(f"{left_out:,} isolated points were left out")
+        request.statistics["error"] = total_spread(self.errors)
+        budgeted = request.budget is not None
+        over = counts["kept"] - min(request.budget or 0, counts["input"]) if budgeted else 0
+        causes = ["keep"] * (budgeted and over >= 0) + ["min_spacing"] * spaced
+        _gave_way(
+            request,
+            "tolerance",
+            " and ".join(filter(None, [*causes, obstacle])),
+            counts["tolerance"],
+        )
+        _gave_way(request, "keep", "min_spacing", 0 if request["tolerance"] else -over)
+        _gave_way(request, "keep", "the hull", over)
+        _gave_way(request, "max_spacing", "keep", counts["max_spacing"])
+        _gave_way(request, "min_spacing", "the points that must be kept", counts["min_spacing"])
+        self._report_shares(request)
+        if self.held:
+            request.statistics["held"] = {
+                name: total_spread(parts) if parts else {"wrong_points": counts[f"wrong {name}"]}
+                for name, parts in self.held.items()
+            }
+            causes = ["keep"] * budgeted + ["min_spacing"] * spaced
+            causes += ["points that share one place"] * bool(counts["duplicates"])
+            _gave_way(request, "hold", " or ".join(causes), counts["hold"])
+
+    def _report_shares(self, request: Request) -> None:
+        request.statistics["shares"] = shares = {
+            name: round(float(sum(a * b for a, b in parts)) / max(sum(b for _, b in parts), 1), 4)
+            for name, parts in self.shares.items()
+        }
+        if shares["isolated_kept"] > NOTABLE_SHARE and not request.given.get("drop_isolated"):
+            request.note(
+                f"isolated points are {shares['isolated_kept']:.0%} of those kept; "
+                "drop_isolated leaves them out"
+            )
+        if shares["scattered_kept"] > 10 * NOTABLE_SHARE:
+            request.note(
+                f"scattered points, such as vegetation, are {shares['scattered_kept']:.0%} of "
+                f"those kept and {shares['scattered_input']:.0%} of the input"
+            )
+
+
+def _gave_way(request: Request, constraint: str, cause: str, points: int) -> None:
+    if points > 0:
+        request.statistics.setdefault("gave_way", {})[constraint] = points
+        request.note(f"{constraint} gave way to {cause}, for {points:,} points")
