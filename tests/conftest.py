@@ -1,22 +1,4 @@
-import hashlib
-import os
-from pathlib import Path
-
 import pytest
-
-ROOT = Path(__file__).parent.parent
-
-
-def _kernel_cache():
-    """numba does not notice a change in a function that a kernel calls in another file."""
-    digest = hashlib.sha1()
-    for path in sorted((ROOT / "shared").rglob("*.py")):
-        if b"@inline" in (source := path.read_bytes()) or b"@primitive" in source:
-            digest.update(source)
-    return ROOT / ".kernel_cache" / digest.hexdigest()[:12]
-
-
-os.environ.setdefault("NUMBA_CACHE_DIR", str(_kernel_cache()))
 
 
 @pytest.fixture

@@ -1,14 +1,12 @@
-"""How kernels are compiled and cached.
+"""How kernels are compiled.
 
 Kernels never allocate: callers pass the outputs, and small scratch lives on the stack. That lets
 numba leave out reference counting, whose atomic updates make threads fight over shared arrays.
 """
 
-import getpass
 import importlib
 import os
 import sys
-import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
@@ -20,6 +18,7 @@ from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
 from cloudsift.core.job import COMPILING, WITHOUT_BLAS
+from cloudsift.spatial.simd.caching import enable_caching
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -64,11 +63,7 @@ if os.environ.get(WITHOUT_BLAS):
 def kernel(function: Function) -> Function:
     """An entry point from Python: releases the GIL and is cached on disk."""
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
-    try:
-        compiled.enable_caching()
-    except RuntimeError:  # neither the install folder nor the user's cache folder is writable
-        if _use_temporary_cache():
-            compiled.enable_caching()
+    enable_caching(compiled)
     return cast(Function, compiled)
 
 
@@ -86,21 +81,6 @@ def routine(function: Function) -> Function:
 def primitive(definition: Callable[..., Any]) -> Callable[..., Any]:
     """A function written in LLVM instructions, callable from kernels only."""
     return cast(Callable[..., Any], intrinsic(prefer_literal=True)(definition))
-
-
-def _use_temporary_cache() -> bool:
-    """Point numba at a private temporary folder. The cache holds code, so it must be ours alone."""
-    try:
-        user = str(os.getuid()) if hasattr(os, "getuid") else getpass.getuser()
-        folder = os.path.join(tempfile.gettempdir(), f"cloudsift-kernels-{user}")
-        os.makedirs(folder, mode=0o700, exist_ok=True)
-        status = os.lstat(folder)
-    except OSError:
-        return False
-    if hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022):
-        return False
-    numba.config.CACHE_DIR = folder
-    return True
 
 
 @primitive
