@@ -4,6 +4,7 @@ Dask leaves a task waiting for good if its worker is gone or paused. So each tas
 worker here, and is handed out anew if that worker cannot do it.
 """
 
+import importlib
 import logging
 import pickle
 import queue
@@ -186,7 +187,7 @@ def _unpacker() -> Callable[[bytes, str], None]:
 
     def perform(packed: bytes, ticket: str) -> None:
         try:
-            from cloudsift import __version__ as version
+            version = importlib.import_module("cloudsift").__version__
         except ImportError:
             raise ImportError(f"it needs cloudsift {VERSION}, and has none") from None
         if version != VERSION:
