@@ -1,10 +1,6 @@
-"""`terrain` on the ground of real scans, beside another checkout of cloudsift and `spacing`.
-
-python benchmarks/terrain.py CHECKOUT SCAN:TOLERANCE...
-"""
+"""`terrain` on the ground of real scans, beside `spacing`: python benchmarks/terrain.py SCAN..."""
 
 import sys
-import tempfile
 from pathlib import Path
 
 import laspy
@@ -12,9 +8,6 @@ import numpy as np
 from scipy.interpolate import LinearNDInterpolator
 
 import cloudsift
-from timing import COMMAND, command_of, measured_process
-
-REPEATS = 3
 
 
 def vertical_rms(xyz: np.ndarray, kept: np.ndarray) -> float:
@@ -23,25 +16,17 @@ def vertical_rms(xyz: np.ndarray, kept: np.ndarray) -> float:
     return float(np.sqrt(np.nanmean((heights - xyz[:, 2]) ** 2)))
 
 
-def main(checkout: str, *scans: str) -> None:
-    print("| Scan | Goal | Points, of the other's | RMS, of `spacing`'s | Time, of the other's |")
-    print("|---" * 5 + "|")
-    with tempfile.TemporaryDirectory() as folder:
-        ground, ours, theirs = (Path(folder, f"{name}.las") for name in ("ground", "a", "b"))
-        for scan, tolerance in (each.rsplit(":", 1) for each in scans):
-            las = laspy.read(scan)
-            (las := las[np.asarray(las.classification) == 2]).write(ground)
-            for goal in (f"--tolerance={tolerance}", "--keep=2%", "--keep=10%"):
-                runs = [
-                    [*command, "thin", ground, target, "--method=terrain", "--overwrite", goal]
-                    for command, target in ((COMMAND, ours), (command_of(checkout), theirs))
-                ]
-                timed = [[measured_process(run).seconds for run in runs] for _ in range(REPEATS)]
-                kept, (new, old) = laspy.read(ours).xyz, np.min(timed, axis=0)
-                even = las.xyz[cloudsift.thin(las.xyz, "spacing", keep=len(kept)).indices]
-                count = len(kept) / len(laspy.read(theirs))
-                rms = vertical_rms(las.xyz, kept) / vertical_rms(las.xyz, even)
-                print(f"| {Path(scan).stem} | {goal} | {count:.2f} | {rms:.2f} | {new / old:.2f} |")
+def main(*scans: str) -> None:
+    print("| Scan | Keeping | Vertical RMS, of `spacing`'s |\n|---|---|---|")
+    for scan in scans:
+        las = laspy.read(scan)
+        xyz = las.xyz[np.asarray(las.classification) == 2]
+        for keep in ("2%", "10%"):
+            ours, even = (
+                vertical_rms(xyz, xyz[cloudsift.thin(xyz, method, keep=keep).indices])
+                for method in ("terrain", "spacing")
+            )
+            print(f"| {Path(scan).stem} | {keep} | {ours / even:.2f} |")
 
 
 if __name__ == "__main__":
