@@ -1,5 +1,6 @@
 """Scenes and files that the tests make for themselves."""
 
+import struct
 from pathlib import Path
 
 import laspy
@@ -90,9 +91,43 @@ def write_las(path, xyz, version="1.2", point_format=3, crs=None, scale=0.001):
     return path
 
 
+def write_timed(path, times, offset=None, point_format=6, version="1.4"):
+    """Its times count by the week, or from `offset` million seconds: 1000 is the usual."""
+    las = laspy.read(write_las(path, noisy_plane(len(times)), version, point_format))
+    las.gps_time = times
+    las.header.global_encoding.gps_time_type = offset is not None
+    las.write(path)
+    if offset not in (None, 1000):  # LAS 1.5, which only the newest laspy writes
+        data = bytearray(path.read_bytes())
+        data[25], data[375:375] = 5, struct.pack("<2dH", 0, 0, offset)
+        data[6] |= 64
+        struct.pack_into("<HI", data, 94, 393, struct.unpack_from("<I", data, 96)[0] + 18)
+        path.write_bytes(data)
+    return path
+
+
+def write_classes(path, classes, version="1.2", point_format=1):
+    las = laspy.read(write_las(path, noisy_plane(400), version, point_format))
+    las.classification = np.resize(classes, 400)
+    las.write(path)
+    return path
+
+
 def add_geo_keys(path, keys):
     las = laspy.read(path)
-    rows = [(1, 1, 0, len(keys)), *((key, 0, 1, value) for key, value in sorted(keys.items()))]
-    las.vlrs.append(laspy.VLR("LASF_Projection", 34735, "", np.array(rows, "<u2").tobytes()))
+    rows, doubles, text = [(1, 1, 0, len(keys))], [], ""
+    for key, value in sorted(keys.items()):
+        if isinstance(value, int):
+            rows.append((key, 0, 1, value))
+        elif isinstance(value, str):
+            rows.append((key, 34737, len(value) + 1, len(text)))
+            text += f"{value}|"
+        else:
+            rows.append((key, 34736, np.size(value), len(doubles)))
+            doubles += np.ravel(value).tolist()
+    records = np.array(rows, "<u2").tobytes(), np.array(doubles, "<f8").tobytes(), text.encode()
+    for number, data in enumerate(records, 34735):
+        if data:
+            las.vlrs.append(laspy.VLR("LASF_Projection", number, "", data))
     las.write(path)
     return path

@@ -38,6 +38,8 @@ class Cloud:
     """The summary of the run that made it, if one did."""
     depth: str = ""
     """The file's name for z, if that is a depth and so grows downwards."""
+    geo_keys: tuple[bytes, ...] = ()
+    """The three records of GeoTIFF keys, where they state a system that cannot become a `crs`."""
 
     @classmethod
     def from_arrays(

@@ -1,6 +1,7 @@
 """Coordinate systems as WKT, with the units that a file states apart from them."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 from cloudsift.core.extras import require
@@ -21,9 +22,17 @@ def as_wkt(crs: str, units: Units | None) -> str:
         changed = parsed if units is None else _in_units(parsed, units, pyproj)
         if changed is parsed and not crs.startswith("EPSG:"):
             return crs
-        return changed.to_wkt("WKT1_GDAL") or ""
+        return to_wkt(changed)
     except pyproj.exceptions.CRSError:
         return "" if crs.startswith("EPSG:") else crs
+
+
+def to_wkt(crs: Any) -> str:
+    """A `pyproj.CRS` in the first version of WKT, which LAS asks for, if that can hold it."""
+    with suppress(require("pyproj").exceptions.CRSError):
+        if wkt := crs.to_wkt("WKT1_GDAL"):
+            return wkt
+    return crs.to_wkt()
 
 
 def flat_part(crs: Any) -> Any:
@@ -61,23 +70,26 @@ def are_alike(first: str, second: str) -> bool:
         parts = [each.sub_crs_list or [each] for each in map(pyproj.CRS, (first, second))]
     except pyproj.exceptions.CRSError:
         return first == second
+    if _shifts_differ(parts[0][0], parts[1][0]):
+        return False
     pairs = ((flat_part(ours), flat_part(theirs)) for ours, theirs in zip(*parts, strict=False))
     return all(
-        ours.equals(theirs, ignore_axis_order=True) or (ours.to_epsg() or -1) == theirs.to_epsg()
+        _east_first(ours).equals(_east_first(theirs), ignore_axis_order=True)
+        or (ours.to_epsg() or -1) == theirs.to_epsg()
         for ours, theirs in pairs
     )
 
 
-def with_vertical(crs: str, code: int) -> str:
-    """Joined with a vertical system, if it has none and the EPSG `code` names one."""
+def with_vertical(crs: str, system: Any) -> str:
+    """Joined with `system`, an EPSG code or a `pyproj.CRS`, if that adds the heights."""
     pyproj = require("pyproj")
     try:
-        flat, vertical = pyproj.CRS(crs), pyproj.CRS.from_epsg(code)
+        flat, vertical = pyproj.CRS(crs), pyproj.CRS(system)
         if len(flat.axis_info) > 2 or not vertical.is_vertical:
             return crs
-        if crs.startswith("EPSG:"):
-            return f"{crs}+{code}"
-        return _compound([flat, vertical], pyproj).to_wkt("WKT1_GDAL") or crs
+        if crs.startswith("EPSG:") and isinstance(system, int):
+            return f"{crs}+{system}"
+        return to_wkt(_compound([flat, vertical], pyproj))
     except pyproj.exceptions.CRSError:
         return crs
 
@@ -85,16 +97,17 @@ def with_vertical(crs: str, code: int) -> str:
 def _in_units(crs: Any, units: Units, pyproj: Any) -> Any:
     flat, *vertical = parts = crs.sub_crs_list or [crs]
     if not units.geographic and not flat_part(flat).is_geographic:
-        flat = _with_unit(flat, units.across, pyproj)
+        flat = with_unit(flat, units.across)
     if not vertical and units.up != units.working and len(flat.axis_info) == 2:
         vertical = [pyproj.CRS('VERT_CS["unknown",VERT_DATUM["unknown",2005],UNIT["metre",1]]')]
-    changed = [flat, *(_with_unit(each, units.up, pyproj) for each in vertical)]
+    changed = [flat, *(with_unit(each, units.up) for each in vertical)]
     if [*map(id, changed)] == [*map(id, parts)]:
         return crs
     return _compound(changed, pyproj) if vertical else flat
 
 
-def _with_unit(crs: Any, metres: float, pyproj: Any) -> Any:
+def with_unit(crs: Any, metres: float) -> Any:
+    """A `pyproj.CRS` whose axes have a unit of so many `metres`."""
     if all(math.isclose(axis.unit_conversion_factor, metres) for axis in crs.axis_info):
         return crs
     whole = crs.to_json_dict()
@@ -103,7 +116,25 @@ def _with_unit(crs: Any, metres: float, pyproj: Any) -> Any:
     unit = {"type": "LinearUnit", "name": UNIT_NAMES.get(metres, "unknown")}
     for axis in described["coordinate_system"]["axis"]:
         axis["unit"] = unit | {"conversion_factor": metres}
-    return pyproj.CRS.from_json_dict(whole)
+    return require("pyproj").CRS.from_json_dict(whole)
+
+
+def _east_first(crs: Any) -> Any:
+    """A cloud's x is the easting, in whatever order its system lists the axes."""
+    if not crs.is_projected or [axis.direction for axis in crs.axis_info] != ["north", "east"]:
+        return crs
+    described = crs.to_json_dict()
+    described["coordinate_system"]["axis"].reverse()
+    described.pop("id", None)
+    return require("pyproj").CRS.from_json_dict(described)
+
+
+def _shifts_differ(first: Any, second: Any) -> bool:
+    """A datum without a code is known only by its shift to WGS 84."""
+    if not all(each.is_bound and "id" not in each.datum.to_json_dict() for each in (first, second)):
+        return False
+    ours, theirs = ([*each.coordinate_operation.towgs84, *[0] * 7][:7] for each in (first, second))
+    return not all(math.isclose(*pair, abs_tol=1e-6) for pair in zip(ours, theirs, strict=True))
 
 
 def _compound(parts: list[Any], pyproj: Any) -> Any:

@@ -33,6 +33,7 @@ _MEANINGS = {
 } | {plain(word): name for name, theirs in CLOUDCOMPARE_NAMES.items() for word in (name, theirs)}
 AXES = ("X", "Y", "Z")
 MOST_DECIMALS = 10
+OVERLAP_CLASS = 12  # before LAS 1.4, which has a flag for it
 
 
 def meaning(name: str) -> str:
@@ -82,6 +83,14 @@ def numeric_attributes(cloud: Cloud, notes: list[str]) -> dict[str, Array]:
         for name, each in values.items()
         if name not in text
     }
+
+
+def overlap_flag(values: Mapping[str, Array]) -> dict[str, Array]:
+    """For points that mark overlap only by their class."""
+    classes = values.get("Classification")
+    if "Overlap" in values or classes is None or not (flag := classes == OVERLAP_CLASS).any():
+        return {}
+    return {"Overlap": flag.astype(np.uint8)}
 
 
 def colours_at(

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from cloudsift.cloud import COLOUR
+from cloudsift.cloud import COLOUR, Cloud
 from cloudsift.core.arrays import Array
 from cloudsift.core.colours import white_of
 from cloudsift.core.job import Job
 from cloudsift.formats import files
 from cloudsift.formats.las.source import LasSource
-from cloudsift.formats.meaning import colours_at
+from cloudsift.formats.las.times import MIXED_TIMES, is_beyond_a_week
+from cloudsift.formats.meaning import colours_at, overlap_flag
 from cloudsift.formats.source import Edit, Source
 from cloudsift.formats.systems import shared_system
 
@@ -37,10 +38,12 @@ class MergedSource(Source):
         for each in sources:
             self.notes += [f"{each.cloud.name}: {note}" for note in each.notes]
         self.only_here = list(dict.fromkeys(item for each in sources for item in each.only_here))
-        crs, units = shared_system(clouds, self.notes)
+        placed = shared_system(clouds, self.notes)
         tables = _with_one_colour_depth(
             [{name: load() for name, load in each.loaders.items()} for each in clouds]
         )
+        tables = [table | overlap_flag(table) for table in tables]
+        self.notes += _mixed_times_note(clouds, tables)
         columns = {}
         for name in dict.fromkeys(name for table in tables for name in table):
             having = [table[name] for table in tables if name in table]
@@ -57,7 +60,7 @@ class MergedSource(Source):
             )
         xyz = np.concatenate([each.xyz for each in clouds])
         name = f"{clouds[0].name} and {len(clouds) - 1} more"
-        merged = replace(clouds[0], xyz=xyz, loaders={}, crs=crs, units=units, name=name)
+        merged = replace(placed, xyz=xyz, loaders={}, name=name)
         self.cloud = merged.with_attributes(columns)
 
     def describe(self) -> dict[str, Any]:
@@ -65,6 +68,16 @@ class MergedSource(Source):
 
     def save(self, path: Path, suffix: str, edit: Edit, job: Job) -> None:
         raise AssertionError("it has no format of its own")
+
+
+def _mixed_times_note(clouds: Sequence[Cloud], tables: Sequence[dict[str, Array]]) -> list[str]:
+    timed = [
+        (cloud.name, table["GpsTime"])
+        for cloud, table in zip(clouds, tables, strict=True)
+        if "GpsTime" in table and table["GpsTime"].dtype.kind in "iuf" and table["GpsTime"].any()
+    ]
+    weekly = [name for name, times in timed if not is_beyond_a_week(times)]
+    return [MIXED_TIMES.format(", ".join(weekly))] if 0 < len(weekly) < len(timed) else []
 
 
 def _with_one_colour_depth(tables: list[dict[str, Array]]) -> list[dict[str, Array]]:

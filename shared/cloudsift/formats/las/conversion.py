@@ -11,6 +11,7 @@ import numpy as np
 
 from cloudsift.cloud import Cloud
 from cloudsift.core.arrays import Array
+from cloudsift.formats.depths import as_heights
 from cloudsift.formats.las.create import NewLas
 from cloudsift.formats.las.header import LasHeader
 from cloudsift.formats.meaning import MOST_DECIMALS, decimals
@@ -40,11 +41,11 @@ def joined(clouds: Sequence[Cloud]) -> Cloud:
 
 
 def header_for(telling: Cloud, notes: list[str]) -> LasHeader:
-    return NewLas.of(telling, notes, None).widening().header
+    return NewLas.of(as_heights(telling, notes), notes, None).widening().header
 
 
 def records_of(cloud: Cloud, telling: Cloud) -> Array:
-    both = joined([telling, cloud])
+    both = as_heights(joined([telling, cloud]), [])
     return NewLas.of(both, [], None).records(both.xyz, slice(len(telling), None))
 
 

@@ -10,10 +10,13 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.formats.las.compression import compressing
+from cloudsift.formats.las.copc_cube import cube_around
 from cloudsift.formats.las.dimensions import places
-from cloudsift.formats.las.header import TIME_OFFSET, LasHeader, Vlr
-from cloudsift.formats.las.recasting import as_version_4, modern_format, recast
+from cloudsift.formats.las.extra_bytes import Extra, extras_of
+from cloudsift.formats.las.header import LasHeader, Vlr
+from cloudsift.formats.las.recasting import as_version_4, modern_format, recast, shifts_times
 from cloudsift.formats.las.records import BATCH, RecordWriter
+from cloudsift.formats.las.times import OFFSET_REMOVED
 from cloudsift.spatial.index.octree import CELL_BITS, Octree
 
 INFO, HIERARCHY = (b"copc", 1), (b"copc", 1000)
@@ -31,19 +34,18 @@ class CopcWriter(RecordWriter):
         new = as_version_4(header, point_format)
         if (header.minor, header.point_format) != (4, point_format):
             notes.append(f"COPC needs LAS 1.4, so the points are written in format {point_format}")
-        if header.minor > 4 and header["global_encoding"] & TIME_OFFSET:
-            notes.append("COPC cannot hold the offset of the GPS time")
-        self._given, self._job, self._batches = header, job, list[Array]()
+        if shifts_times(header, new):
+            notes.append(OFFSET_REMOVED)
+        notes += _unopenable_note(extras_of(new))
+        self._given, self._job, self._batches, self._notes = header, job, list[Array](), notes
         first = Vlr(*INFO, bytes(INFO_LAYOUT.size), b"COPC info")
         super().__init__(stream, new, True, job.threads, index=first)
 
     def write(self, records: Array) -> None:
-        if self._given.point_format != self._header.point_format:
+        given, new = self._given, self._header
+        if given.point_format != new.point_format or shifts_times(given, new):
             parts = self._job.ranges(
-                "writing",
-                len(records),
-                lambda a, b: recast(records[a:b], self._given, self._header),
-                PART,
+                "writing", len(records), lambda a, b: recast(records[a:b], given, new), PART
             )
         else:
             parts = [records]
@@ -56,12 +58,12 @@ class CopcWriter(RecordWriter):
         records = np.concatenate([np.empty((0, header["record_size"]), np.uint8), *self._batches])
         self._batches.clear()
         low, high = (self._low, self._high) if len(records) else np.zeros((2, 3))
-        # One step more than the bounds, so that no point lies on the cube's far sides.
-        side = float((high - low + 2 * np.abs(header["scale"])).max())
-        corner = low - np.abs(header["scale"]) / 2
         scale, offset = np.array(header["scale"]), np.array(header["offset"])
-        steps = records[:, :12].view("<i4")
-        tree = Octree.build(steps, (corner - offset) / scale, scale / side, self._job)
+        corner, self._high, side, tree, is_exact = cube_around(
+            records[:, :12].view("<i4"), scale, offset, (low, high), self._job
+        )
+        if not is_exact:
+            self._notes.append("some points lie a rounding error outside their COPC node")
         self._compress(records, tree)
         hierarchy = self._hierarchy(tree).tobytes()
         hierarchy_at = stream.seek(0, os.SEEK_END) + EVLR_HEADER
@@ -96,3 +98,15 @@ class CopcWriter(RecordWriter):
             entries["key"], entries["points"], entries["bytes"] = tree.nodes, tree.counts, lengths
             entries["at"] = self._header["points_at"] + 8 + np.cumsum(lengths) - lengths
         return entries
+
+
+def _unopenable_note(extras: list[Extra]) -> list[str]:
+    """copc.js, which most web viewers use, stops at these."""
+    causes = [f"{each.name} is an array" for each in extras if each.is_array]
+    causes += [
+        f"{each.name} has a no-data value or a limit beyond 53 bits"
+        for each in extras
+        if each.is_one_number and any(abs(value) >= 2**53 for value in each.stated_integers())
+    ]
+    note = f"viewers that use copc.js cannot open this file's extra bytes: {'; '.join(causes)}"
+    return [note] if causes else []

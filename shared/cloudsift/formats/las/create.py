@@ -11,13 +11,20 @@ import numpy as np
 from cloudsift.cloud import COLOUR, Cloud
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
-from cloudsift.formats.las.crs import WKT, WKT_RULES
+from cloudsift.formats.las.crs import set_system
 from cloudsift.formats.las.dimensions import places, read_dimension, write_dimension
 from cloudsift.formats.las.extra_bytes import MOST_DESCRIPTORS, Widening
-from cloudsift.formats.las.header import ADJUSTED_TIME, LasHeader, Vlr
+from cloudsift.formats.las.header import LasHeader
 from cloudsift.formats.las.records import BATCH, LARGEST_STEP, set_coordinates
+from cloudsift.formats.las.times import ADJUSTED, has_times, is_beyond_a_week, offset_of, set_offset
 from cloudsift.formats.las.writers import writing
-from cloudsift.formats.meaning import colours_at, decimals, intensity_within, numeric_attributes
+from cloudsift.formats.meaning import (
+    colours_at,
+    decimals,
+    intensity_within,
+    numeric_attributes,
+    overlap_flag,
+)
 from cloudsift.formats.source import portably_named
 
 RETURNS = ("ReturnNumber", "NumberOfReturns")
@@ -40,8 +47,10 @@ class NewLas:
         """Its coordinates must be finite. Points that `will_move` get the finest scale."""
         values = numeric_attributes(cloud, notes)
         values |= rescaled(values, notes) if like is None else {}
+        values |= overlap_flag(values)
         point_format = 8 if "Infrared" in values else 7 if set(COLOUR) <= values.keys() else 6
         header, standard = _header(cloud, point_format, like), places(point_format)
+        set_offset(header, _time_offset(values.get("GpsTime"), like, notes))
         if like is not None and _holds(like, cloud.xyz):
             header["scale"], header["offset"] = like["scale"], like["offset"]
         else:
@@ -114,14 +123,22 @@ def _header(cloud: Cloud, point_format: int, like: LasHeader | None) -> LasHeade
     template.generating_software = "cloudsift"
     template.write_to(block := io.BytesIO())
     header = LasHeader(bytearray(block.getvalue()), [], b"", [])
-    header["global_encoding"] = WKT_RULES
-    if wkt := cloud.wkt():
-        header.vlrs.append(Vlr(*WKT, wkt.encode() + b"\0", b"WKT"))
+    header["global_encoding"] = 0
+    set_system(header, cloud.wkt(), cloud.geo_keys)
     if like is not None:
-        header["global_encoding"] |= like["global_encoding"] & ADJUSTED_TIME
         for record in like.other_records():
             (header.vlrs if record in like.vlrs else header.evlrs).append(record)
     return header
+
+
+def _time_offset(times: Array | None, like: LasHeader | None, notes: list[str]) -> int | None:
+    """No other format says what its times count from."""
+    if like is not None and has_times(like) and offset_of(like) is not None:
+        return ADJUSTED
+    if times is None or not is_beyond_a_week(times):
+        return None
+    notes.append("GpsTime goes beyond a week, so it is marked as adjusted standard time")
+    return ADJUSTED
 
 
 def _holds(header: LasHeader, xyz: Array) -> bool:

@@ -16,7 +16,7 @@ from cloudsift.formats.las.records import column
 TYPES = ("u1", "i1", "<u2", "<i2", "<u4", "<i4", "<u8", "<i8", "<f4", "<f8")
 DESCRIPTOR_SIZE = 192
 MOST_DESCRIPTORS = 0xFFFF // DESCRIPTOR_SIZE
-HAS_NO_DATA, HAS_SCALE, HAS_OFFSET = 1, 8, 16
+HAS_NO_DATA, HAS_LEAST, HAS_GREATEST, HAS_SCALE, HAS_OFFSET = 1, 2, 4, 8, 16
 
 
 @dataclass(frozen=True)
@@ -55,12 +55,25 @@ class Extra:
         return 1 <= self.descriptor[2] <= len(TYPES)
 
     @property
+    def is_array(self) -> bool:
+        return self.descriptor[2] > len(TYPES)
+
+    @property
     def options(self) -> int:
         return self.descriptor[3] if self.descriptor[2] else 0
 
     @property
     def end(self) -> int:
         return self.at + self.length * self.dtype.itemsize
+
+    def stated_integers(self) -> list[int]:
+        """Its no-data, least and greatest values, where it has them and they are integers."""
+        places = ((HAS_NO_DATA, 40), (HAS_LEAST, 64), (HAS_GREATEST, 88))
+        return [
+            int.from_bytes(self.descriptor[at : at + 8], "little", signed=self.dtype.kind == "i")
+            for option, at in places
+            if self.options & option and self.dtype.kind != "f"
+        ]
 
     def values(self, records: Array, element: int) -> Array:
         """Scaled, and with NaN for the value that means no data."""

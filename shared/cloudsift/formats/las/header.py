@@ -29,6 +29,7 @@ _FIELDS = {
     "count": (247, "<Q"),
     "returns": (255, "<15Q"),
     "times": (375, "<2d"),  # the latest, then the earliest
+    "time_offset": (391, "<H"),
 }
 _VLR, _EVLR = struct.Struct("<H16sHH32s"), struct.Struct("<H16sHQ32s")
 

@@ -11,13 +11,14 @@ from cloudsift.core.arrays import Array
 from cloudsift.errors import FileError
 from cloudsift.formats.las.attributes import outline
 from cloudsift.formats.las.counts import read_header
-from cloudsift.formats.las.crs import WKT, crs_of
+from cloudsift.formats.las.crs import PROJECTION
 from cloudsift.formats.las.dimensions import places
 from cloudsift.formats.las.extra_bytes import Extra, describe, extras_of
-from cloudsift.formats.las.header import ADJUSTED_TIME, RECORD_SIZES, LasHeader
-from cloudsift.formats.las.recasting import as_version_4, modern_format, recast
+from cloudsift.formats.las.header import RECORD_SIZES, LasHeader
+from cloudsift.formats.las.recasting import as_version_4, modern_format, recast, shifts_times
 from cloudsift.formats.las.records import LARGEST_STEP, column
-from cloudsift.formats.systems import shared_system
+from cloudsift.formats.las.times import merge_times
+from cloudsift.formats.systems import how_well_placed, shared_system
 
 FINEST_SHARE = 1000  # of the finest input's step: a common step is not sought below this
 
@@ -29,6 +30,7 @@ def common_header(paths: Sequence[Path]) -> tuple[list[LasHeader], LasHeader]:
         [outline(each, path.name) for each, path in zip(headers, paths, strict=True)], notes
     )
     merged = _merged(headers)
+    merge_times(merged, headers, [path.name for path in paths])
     for path, header in zip(paths, headers, strict=True):
         notes += [f"{path.name}: {note}" for note in header.notes]
     merged.notes[:0] = notes
@@ -36,7 +38,7 @@ def common_header(paths: Sequence[Path]) -> tuple[list[LasHeader], LasHeader]:
 
 
 def _merged(headers: Sequence[LasHeader]) -> LasHeader:
-    first = next((each for each in headers if any(crs_of(each))), headers[0])
+    first = max(headers, key=lambda each: how_well_placed(outline(each, "")))
     names = {name for each in headers for name in places(each.point_format)}
     if "WavePacketIndex" in names:
         raise FileError("points that refer to waveforms cannot be merged")
@@ -57,14 +59,11 @@ def _merged(headers: Sequence[LasHeader]) -> LasHeader:
             f"the point formats differ, so all are written as {merged.point_format}; "
             "attributes that a file lacks are 0"
         )
-    timed = (each for each in headers if "GpsTime" in places(each.point_format))
-    if len({each["global_encoding"] & ADJUSTED_TIME for each in timed}) > 1:
-        merged.notes.append("some files count GPS time by the week and some not: it is unchanged")
     return merged
 
 
 def into_merged(records: Array, own: LasHeader, merged: LasHeader) -> Array:
-    if _layout(own) == _layout(merged):
+    if _layout(own) == _layout(merged) and not shifts_times(own, merged):
         made = records
     else:
         made, sources = recast(records, own, merged), _by_name(own)
@@ -105,7 +104,11 @@ def _merge_records(merged: LasHeader, headers: Sequence[LasHeader]) -> None:
     for header in headers:
         known = {record.kind for record in merged.vlrs + merged.evlrs}
         for record in header.other_records():
-            if record.kind not in known and record.kind[0] != WKT[0] and len(record.data) < 2**16:
+            if (
+                record.kind not in known
+                and record.kind[0] != PROJECTION
+                and len(record.data) < 2**16
+            ):
                 merged.vlrs.append(record)
 
 

@@ -34,7 +34,8 @@ class Part(NamedTuple):
         columns = [column(records, 4 * axis, "<i4") for axis in range(3)]
         if header.point_format >= 6:
             times = column(records, TIME_AT, "<f8")
-            columns += [np.where(np.isnan(times), end, times) for end in (np.inf, -np.inf)]
+            missing = np.isnan(times) | (times == 0)
+            columns += [np.where(missing, end, times) for end in (np.inf, -np.inf)]
         rows = [row for each in columns for row in (each.argmin(), each.argmax())]
         counted = count_returns(records, header), records[rows]
         if not compress:

@@ -6,10 +6,12 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.crs import as_wkt
-from cloudsift.formats.las.crs import WKT, WKT_RULES, crs_of
+from cloudsift.formats.las.crs import set_system, system_of
 from cloudsift.formats.las.dimensions import places, read_dimension, write_dimension
 from cloudsift.formats.las.extra_bytes import Extra, describe, extras_of
-from cloudsift.formats.las.header import HEADER_SIZES, RECORD_SIZES, LasHeader, Vlr
+from cloudsift.formats.las.header import HEADER_SIZES, RECORD_SIZES, LasHeader
+from cloudsift.formats.las.times import ADJUSTED, has_times, offset_of, set_offset, shifted
+from cloudsift.formats.meaning import OVERLAP_CLASS
 
 
 def modern_format(names: set[str], waveforms: bool = True) -> int:
@@ -25,13 +27,10 @@ def as_version_4(header: LasHeader, point_format: int) -> LasHeader:
     new.block = header.block[: HEADER_SIZES[min(header.minor, 4)]].ljust(size, b"\0")
     new["version"], new["header_size"], new["format"] = (1, 4), size, point_format
     new.padding = b""
-    new["global_encoding"] = header["global_encoding"] & 0b1111 | WKT_RULES
-    if wkt := as_wkt(*crs_of(header)):
-        new.vlrs, new.evlrs = (
-            [each for each in records if each.kind[0] != WKT[0]]
-            for records in (new.vlrs, new.evlrs)
-        )
-        new.vlrs.append(Vlr(*WKT, wkt.encode() + b"\0", b"WKT"))
+    new["global_encoding"] = header["global_encoding"] & 0b1111
+    set_offset(new, None if offset_of(header) is None else ADJUSTED)
+    system = system_of(header)
+    set_system(new, as_wkt(system.crs, system.units), system.geo_keys)
     lacking = {
         name: np.dtype(place[1])
         for name, place in places(header.point_format).items()
@@ -42,6 +41,11 @@ def as_version_4(header: LasHeader, point_format: int) -> LasHeader:
     if extras:
         describe(new, extras)
     return new
+
+
+def shifts_times(old: LasHeader, new: LasHeader) -> bool:
+    offsets = {offset_of(old), offset_of(new)}
+    return has_times(old) and len(offsets) > 1 and None not in offsets
 
 
 def recast(records: Array, old: LasHeader, new: LasHeader) -> Array:
@@ -57,6 +61,12 @@ def recast(records: Array, old: LasHeader, new: LasHeader) -> Array:
         made[:, :12] = records[:, :12]
         for name in before.keys() & after.keys():
             write_dimension(made, after[name], read_dimension(records, before[name]))
+        if "Overlap" in after and "Overlap" not in before:
+            classes = read_dimension(records, before["Classification"])
+            write_dimension(made, after["Overlap"], classes == OVERLAP_CLASS)
+    if shifts_times(old, new):
+        times = read_dimension(records, before["GpsTime"])
+        write_dimension(made, after["GpsTime"], shifted(times, offset_of(old), offset_of(new)))
     for extra in extras_of(new):
         source, size = (
             sources[extra.name].pop(0) if sources[extra.name] else None,

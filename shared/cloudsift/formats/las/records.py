@@ -149,6 +149,8 @@ class RecordWriter:
             self._high[axis] = max(self._high[axis], ends.max() + header["offset"][axis])
         if self._counts_times and header.point_format >= 6:
             times, (first, last) = column(records, TIME_AT, "<f8"), self._times
+            if header.minor >= 5:  # its header leaves out the points that have no time
+                times = times[times != 0]
             self._times = [
                 np.fmin.reduce(times, initial=first),
                 np.fmax.reduce(times, initial=last),

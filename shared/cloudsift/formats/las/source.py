@@ -12,9 +12,9 @@ from cloudsift.core.job import Job
 from cloudsift.errors import FileError
 from cloudsift.formats.las.attributes import loaders
 from cloudsift.formats.las.counts import checked_header
-from cloudsift.formats.las.crs import crs_of
+from cloudsift.formats.las.crs import system_of
 from cloudsift.formats.las.extra_bytes import Widening
-from cloudsift.formats.las.header import TIME_OFFSET, LasHeader
+from cloudsift.formats.las.header import LasHeader
 from cloudsift.formats.las.merging import common_header, into_merged
 from cloudsift.formats.las.records import (
     BATCH,
@@ -22,6 +22,7 @@ from cloudsift.formats.las.records import (
     coordinates,
     set_coordinates,
 )
+from cloudsift.formats.las.times import ADJUSTED, offset_of
 from cloudsift.formats.las.writers import writing
 from cloudsift.formats.output import reading
 from cloudsift.formats.source import Edit, Source
@@ -51,14 +52,13 @@ class LasSource(Source):
 
     def _hold(self, header: LasHeader, records: Array, name: str, job: Job) -> None:
         self.header, self.records = header, records
-        self.notes += header.notes
-        xyz = coordinates(records, header, job)
-        crs, units = crs_of(header)
-        self.cloud = Cloud(xyz, loaders(records, header), name, crs, units)
+        system, xyz = system_of(header), coordinates(records, header, job)
+        self.notes += [*header.notes, *system.notes]
+        self.cloud = system.given_to(Cloud(xyz, loaders(records, header), name))
         if count := len(header.other_records()):
             self.only_here.append(f"{count} variable-length records")
-        if header.minor >= 5 and header["global_encoding"] & TIME_OFFSET:
-            self.only_here.append("the offset of the GPS time")
+        if offset_of(header) not in (None, ADJUSTED):
+            self.only_here.append("the offset of GPS time, which becomes adjusted standard time")
 
     def describe(self) -> dict[str, Any]:
         header = self.header

@@ -14,6 +14,7 @@ from cloudsift.core.job import Job
 from cloudsift.formats.las.attributes import loaders, outline
 from cloudsift.formats.las.compression import UNCHUNKED, chunk_table, decompressing, settings_of
 from cloudsift.formats.las.counts import checked_header
+from cloudsift.formats.las.crs import system_of
 from cloudsift.formats.las.header import LasHeader
 from cloudsift.formats.las.merging import into_merged
 from cloudsift.formats.las.records import BATCH, LARGEST_CHUNK, RecordReader, coordinates
@@ -35,7 +36,7 @@ class LasStream(Stream):
         super().__init__(path)
         self.header = header or checked_header(path)
         self.layout, self._merged = layout or self.header, layout is not None
-        self.notes += self.layout.notes
+        self.notes += [*self.layout.notes, *system_of(self.layout).notes]
         self._outline = loaded(outline(self.layout, path.name))
         self.estimated_points = self.header.point_count
         self.decoded_bytes = self.layout["record_size"] * self.header.compressed

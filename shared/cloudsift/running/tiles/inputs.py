@@ -13,6 +13,7 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.errors import FileError
 from cloudsift.formats import files
+from cloudsift.formats.depths import is_upside_down, mirrored
 from cloudsift.formats.las.merging import common_header
 from cloudsift.formats.las.stream import LasStream
 from cloudsift.formats.output import reading
@@ -39,6 +40,7 @@ class Piece:
     """Of the attributes, in the whole file."""
     edit: Callable[[], Edit] | None = None
     """For a piece of the result: which of the points it has."""
+    is_mirrored: bool = False
 
     def load(self, job: Job, placed: bool = True) -> Cloud:
         """Unless `placed`, its coordinates may be left unread."""
@@ -47,6 +49,7 @@ class Piece:
             name: partial(_cast, cloud.loaders[name], self.types[name]) for name in self.types
         }
         cloud = replace(cloud, loaders=loaders)
+        cloud = mirrored(cloud) if self.is_mirrored else cloud
         return cloud if self.edit is None else self.edit().applied_to(cloud)
 
 
@@ -92,7 +95,7 @@ class Inputs:
         for stream, parts in found.items():
             self._add(stream, *zip(*parts, strict=True))
         notes = [note for stream in self.streams for note in stream.notes]
-        self._crs, self._units = shared_system(self.outlines, notes)
+        self._placed = shared_system(self.outlines, notes)
         return notes
 
     def _add(
@@ -113,6 +116,14 @@ class Inputs:
             self.points, self.bounds = self.points + part.points, union(self.bounds, part.bounds)
             self.classes |= part.classes
 
+    def turn_like(self, original: "Inputs") -> None:
+        """For `compare`, where one cloud may have the other's depths as heights."""
+        ranges = original.bounds[:, 2], self.bounds[:, 2]
+        if np.isfinite(ranges).all() and is_upside_down(
+            original.outline(), self.outline(), *ranges
+        ):
+            self.pieces = [replace(each, is_mirrored=True) for each in self.pieces]
+
     def outline(self) -> Cloud:
         """No points, but the coordinate system, and the attributes that all the files have."""
         each = [outline.loaders for outline in self.outlines]
@@ -121,8 +132,9 @@ class Inputs:
             for name in each[0]
             if all(name in own for own in each)
         }
-        first = replace(self.outlines[0], loaders={}, crs=self._crs, units=self._units)
-        return first.with_attributes(shared)
+        first = self.outlines[0]
+        placed = replace(self._placed, loaders={}, name=first.name, origin=first.origin)
+        return placed.with_attributes(shared)
 
     def each(
         self, scratch: Scratch, stage: str, task: Callable[[Piece, Job], Any]

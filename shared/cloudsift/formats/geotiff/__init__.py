@@ -1,0 +1,1 @@
+"""GeoTIFF keys, in which LAS before 1.4 states its coordinate system."""
