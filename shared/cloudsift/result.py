@@ -26,12 +26,14 @@ class Mesh:
     units: Units | None = None
     apart: Array | None = None
     """Which vertices are of classes that were not meshed, if any are."""
+    depth: str = ""
+    """As in `Cloud`. A file of the mesh then gets heights."""
 
     @classmethod
     def of(cls, vertices: Cloud, faces: Array, edges: Array, units: Units | None) -> "Mesh":
         colours = vertices.colours()
         colors = None if colours is None else np.rint(colours).astype(np.uint8)
-        return cls(vertices.xyz, faces, edges, colors, vertices.crs, units)
+        return cls(vertices.xyz, faces, edges, colors, vertices.crs, units, depth=vertices.depth)
 
     def normals(self) -> Array:
         """Of the vertices, from their faces by area; upward where there is none."""

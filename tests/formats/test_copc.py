@@ -1,10 +1,12 @@
-"""COPC output, as laspy's reader queries it."""
+"""COPC output, as laspy and copclib query it."""
+
+import struct
 
 import laspy
 import numpy as np
 import pytest
 
-from clouds import awkward, noisy_plane, write_las
+from clouds import awkward, needs_data, noisy_plane, real, write_las
 from cloudsift.formats import files
 from cloudsift.spatial.index import octree
 
@@ -54,6 +56,71 @@ def test_queries_by_box_and_by_resolution(tmp_path, cli):
             coarse = reader.query(resolution=reader.copc_info.spacing / 2**level)
             counts = np.histogram2d(coarse.x, coarse.y, 6)[0]
             assert len(coarse) < 0.4 * len(xyz) and counts.max() < 1.35 * counts.min()
+
+
+def validated(source, tmp_path, cli, *options):
+    """The COPC of `source` in copclib's reader."""
+    copclib = pytest.importorskip("copclib")
+    status, _, warnings = cli("thin", source, tmp_path / "b.copc.laz", *ALL, *options)
+    assert status == 0 and "COPC node" not in warnings
+    reader = copclib.FileReader(str(tmp_path / "b.copc.laz"))
+    assert reader.ValidateSpatialBounds()
+    return copclib, reader
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_copclib_finds_every_point_in_its_node(seed, tmp_path, cli, monkeypatch):
+    """A lattice puts points on the sides of the nodes, where rounding decides."""
+    monkeypatch.setattr(octree, "LEAF_POINTS", 20)
+    monkeypatch.setattr(octree, "CELL_BITS", 2)
+    random = np.random.default_rng(seed)
+    xyz = random.integers(0, 65, (1000, 3)) * [0.37, 0.37, 0.37 * (seed % 2)]
+    xyz = np.round(xyz + random.random(3) * [5e5, 5e6, 100], 2)
+    source = laspy.read(write_las(tmp_path / "a.las", xyz, scale=0.01))
+    tiles = ("--tile-size", 10) * (seed == 0)
+    copclib, reader = validated(tmp_path / "a.las", tmp_path, cli, *tiles)
+    header, info = reader.copc_config.las_header, reader.copc_config.copc_info
+    assert reader.GetMaxDepth() >= 2 and info.halfsize == header.Span() / 2
+    assert (header.min.x, header.min.y, header.min.z) == tuple(source.xyz.min(axis=0))
+    assert info.center_y - info.halfsize == pytest.approx(header.min.y, abs=1e-8)
+    assert 0 <= header.max.x - source.xyz[:, 0].max() < 1e-4
+    for _ in range(6):  # whose sides pass through points
+        low, high = np.sort(source.xyz[random.integers(1000, size=2)], axis=0)
+        inside = ((source.xyz >= low) & (source.xyz <= high)).all(axis=1)
+        assert len(reader.GetPointsWithinBox(copclib.Box(*low, *high))) == inside.sum()
+
+
+@needs_data
+@real("**/*.la[sz]")
+def test_copclib_validates_real_files(path, tmp_path, cli):
+    _, reader = validated(path, tmp_path, cli)
+    with laspy.open(path) as source:
+        assert sum(node.point_count for node in reader.GetAllNodes()) == source.header.point_count
+
+
+@pytest.mark.parametrize(
+    ("kind", "no_data", "cause"),
+    [("3f4", None, "Odd is an array"), ("u8", 2**64 - 1, "53 bits"), ("i8", -9999, "")],
+)
+def test_extra_bytes_that_web_viewers_stop_at(kind, no_data, cause, tmp_path, cli):
+    las = laspy.read(write_las(tmp_path / "a.las", noisy_plane(50), "1.4", 6))
+    las.add_extra_dim(laspy.ExtraBytesParams("Odd", kind))
+    las.write(tmp_path / "a.las")
+    data = bytearray((tmp_path / "a.las").read_bytes())
+    at = data.index(b"Odd\0") - 4
+    data[at + 3] = no_data is not None
+    struct.pack_into("<Q", data, at + 40, (no_data or 0) % 2**64)
+    (tmp_path / "a.las").write_bytes(data)
+    warnings = cli("thin", tmp_path / "a.las", tmp_path / "b.copc.laz", *ALL)[2]
+    assert cause in warnings and ("copc.js" in warnings) == bool(cause)
+
+
+@pytest.mark.parametrize("name", ["b.copc.laz", "b.laz"])
+def test_a_mesh_beside_copc_says_that_its_order_differs(name, tmp_path, cli):
+    source = write_las(tmp_path / "a.las", noisy_plane(500))
+    options = ("--method", "terrain", "--keep", 50, "--mesh", tmp_path / "a.ply")
+    warnings = cli("thin", source, tmp_path / name, *options)[2]
+    assert ("vertices are in the input's order" in warnings) == ("copc" in name)
 
 
 @pytest.mark.parametrize("points", [0, 1])

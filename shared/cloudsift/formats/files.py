@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 from cloudsift.cloud import Cloud
 from cloudsift.core.job import Job
 from cloudsift.errors import FileError
+from cloudsift.formats.depths import as_heights
 from cloudsift.formats.las.header import LasHeader
 from cloudsift.formats.output import COPC, reading, type_of, whole_file
-from cloudsift.formats.source import Edit, Source
+from cloudsift.formats.source import NO_CRS, Edit, Source
 from cloudsift.formats.stream import Stream
 
 
@@ -24,16 +25,16 @@ class Format(NamedTuple):
 
 
 _LAS = Format("las.source:LasSource", "las.create:create", True, "las.stream:LasStream")
-_TEXT = Format("text.source:TextSource", "text.create:create", stream="text.stream:TextStream")
+_TEXT = Format("text.opening:source", "text.create:create", stream="text.opening:stream")
 LAS_SUFFIXES = (".las", ".laz")
-NO_CRS = "this format cannot hold the coordinate system"
+TABLE_SUFFIXES = (".xyz", ".txt", ".csv", ".asc")
 FORMATS = {
     **dict.fromkeys(LAS_SUFFIXES, _LAS),
     ".ply": Format("ply.source:PlySource", "ply.create:create", stream="ply.stream:PlyStream"),
     ".pcd": Format("pcd:PcdSource", "pcd:create"),
     ".e57": Format("e57.source:E57Source", "e57.create:create", True, "e57.stream:E57Stream"),
     ".ptx": Format("text.ptx:PtxSource", "text.ptx:create"),
-    **dict.fromkeys((".pts", ".xyz", ".txt", ".csv", ".asc"), _TEXT),
+    **dict.fromkeys((".pts", *TABLE_SUFFIXES), _TEXT),
 }
 
 
@@ -93,6 +94,8 @@ def create(cloud: Cloud, path: Path, job: Job, like: LasHeader | None = None) ->
     kind, notes = format_of(path), []
     if cloud.crs and not kind.holds_crs:
         notes.append(NO_CRS)
+    if type_of(path) not in TABLE_SUFFIXES:
+        cloud = as_heights(cloud, notes)
     with whole_file(path) as partial:
         _load(kind.writer)(cloud, partial, type_of(path), job, notes, *[like] * (kind is _LAS))
     return notes

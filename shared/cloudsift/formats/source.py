@@ -17,6 +17,7 @@ from cloudsift.result import Result
 
 MOST_HEADER_BYTES = 1 << 20
 MOST_COLUMNS = 2000
+NO_CRS = "this format cannot hold the coordinate system"
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from cloudsift.core.job import Flag, Job, Progress
 from cloudsift.errors import ParameterError
 from cloudsift.formats import files
 from cloudsift.formats.merging import read_merged
+from cloudsift.formats.meshes.files import order_note
 from cloudsift.formats.output import together
 from cloudsift.formats.source import Edit
 from cloudsift.operations.catalog import COMPARE, WRITES_CLOUD
@@ -138,7 +139,9 @@ def _process_cloud(
     check_outputs(operation, given, sources, outputs, options.overwrite)
     outputs += named_files(operation, given, Kind.OUTPUT)
     with together(outputs, options.overwrite):
-        return _process_checked(operation, given, sources, targets, options, job)
+        result = _process_checked(operation, given, sources, targets, options, job)
+    result.notes += order_note(given.get("mesh"), targets)
+    return result
 
 
 def _process_checked(

@@ -9,6 +9,7 @@ from cloudsift.cloud import Cloud, as_points
 from cloudsift.core.job import Flag, Job, Progress
 from cloudsift.errors import FileError
 from cloudsift.formats import files
+from cloudsift.formats.depths import same_way_up
 from cloudsift.formats.meshes.files import check_mesh_type, write_mesh
 from cloudsift.formats.model import ModelFiles, model_bytes
 from cloudsift.formats.output import check_output, once_published, together, whole_file
@@ -40,7 +41,7 @@ def run_and_write_outputs(
     from cloudsift.running.runner import run  # loads numba, so that faults are found before
 
     models = ModelFiles()
-    result = run(operation, cloud, _with_clouds(operation, given, job, columns), job, models)
+    result = run(operation, cloud, _with_clouds(operation, cloud, given, job, columns), job, models)
     for name, product in result.outputs.items():
         if isinstance(product, Model):
             result.outputs[name] = model_bytes(product)
@@ -87,13 +88,13 @@ def named_files(operation: Operation, given: Mapping[str, Any], *kinds: Kind) ->
 
 
 def _with_clouds(
-    operation: Operation, given: dict[str, Any], job: Job, columns: str | None
+    operation: Operation, first: Cloud, given: dict[str, Any], job: Job, columns: str | None
 ) -> dict[str, Any]:
     """A second cloud may be given as a file's name or as an array."""
     loaded = dict(given)
     for name in (each.name for each in operation.parameters if each.kind is Kind.CLOUD):
         if isinstance(given[name], str):
-            loaded[name] = files.read(Path(given[name]), job, columns).cloud
+            loaded[name] = same_way_up(first, files.read(Path(given[name]), job, columns).cloud)
         elif not isinstance(given[name], Cloud):
             loaded[name] = Cloud(as_points(given[name], name))
     return loaded

@@ -1,6 +1,7 @@
 """Writing a mesh to a file, by its extension."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -8,9 +9,11 @@ from cloudsift.core.extras import require
 from cloudsift.core.job import Job
 from cloudsift.core.units import Units
 from cloudsift.errors import FileError
-from cloudsift.formats.meshes.cad import write_dxf, write_landxml
+from cloudsift.formats.depths import heights_note, upside_down
+from cloudsift.formats.meshes.dxf import write_dxf
+from cloudsift.formats.meshes.landxml import write_landxml
 from cloudsift.formats.meshes.plain import write_obj, write_ply
-from cloudsift.formats.output import whole_file
+from cloudsift.formats.output import COPC, type_of, whole_file
 from cloudsift.result import Mesh
 
 WRITERS: dict[str, Callable[[Mesh, BinaryIO, Job], list[str]]] = {
@@ -38,5 +41,17 @@ def check_mesh_units(name: object, units: Units | None) -> None:
 
 def write_mesh(mesh: Mesh, path: Path, job: Job) -> list[str]:
     """Returns warnings."""
+    suffix, notes = path.suffix.lower(), []
+    if suffix == ".xml" and not len(mesh.faces):
+        raise FileError(f"{path}: LandXML needs a face, and the TIN has none")
+    if mesh.depth:  # faces that looked up in plan still do
+        notes += heights_note(mesh.depth, path.name)
+        mesh = replace(mesh, vertices=upside_down(mesh.vertices), depth="")
     with whole_file(path) as partial, partial.open("wb") as stream:
-        return WRITERS[path.suffix.lower()](mesh, stream, job)
+        return notes + WRITERS[suffix](mesh, stream, job)
+
+
+def order_note(mesh: object, targets: Iterable[Path]) -> list[str]:
+    """`mesh` is the option's value."""
+    note = "the mesh's vertices are in the input's order, and COPC's points in that of its octree"
+    return [note] if mesh and COPC in map(type_of, targets) else []

@@ -61,6 +61,12 @@ def titled(header: Titles, columns: list[Column], titled_columns: int) -> Naming
         naming.notes.append(f"it took {used}; if that is wrong, pass --columns")
     if naming.depth:
         naming.notes.append(f"z is '{naming.depth}' as written, so the deepest points are highest")
+        depths = [value for column in columns[places["Z"] :][:1] for value in column.values]
+        if depths and max(depths) < 0:
+            naming.notes.append(
+                "its first depths are all negative, which is above the datum; "
+                "if they are heights, name that column z in --columns"
+            )
     return naming
 
 

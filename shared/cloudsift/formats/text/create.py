@@ -9,6 +9,7 @@ from cloudsift.cloud import COLOUR, Cloud
 from cloudsift.core.job import Job
 from cloudsift.formats.meaning import AXES, colours_at, intensity_within
 from cloudsift.formats.source import word
+from cloudsift.formats.text.titles import Titles
 from cloudsift.formats.text.writing import safe_text, write_rows
 
 
@@ -24,7 +25,10 @@ def create(cloud: Cloud, path: Path, suffix: str, job: Job, notes: list[str]) ->
 def write_table(stream: BinaryIO, cloud: Cloud, suffix: str, titled: bool, job: Job) -> None:
     separator = "," if suffix == ".csv" else " "
     if titled:
-        names = [name if separator == "," else word(name) for name in (*AXES, *cloud.loaders)]
+        names = [*AXES[:2], cloud.depth or AXES[2], *cloud.loaders]
+        names = [name if separator == "," else word(name) for name in names]
+        if cloud.depth and not Titles.of(names[:3]).z_is_depth:  # as one word, it lost its meaning
+            names[2] = "Depth"
         stream.write(f"{separator.join(safe_text(name, separator) for name in names)}\n".encode())
     write_rows(stream, [*cloud.xyz.T, *(load() for load in cloud.loaders.values())], separator, job)
 

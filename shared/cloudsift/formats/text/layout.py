@@ -12,6 +12,7 @@ from cloudsift.formats.text.decoding import Text
 from cloudsift.formats.text.dialect import COMMENT, Dialect, lines_of, sniff
 from cloudsift.formats.text.guessing import ASK, Column
 from cloudsift.formats.text.header import Header, find_header
+from cloudsift.formats.text.marked import NONE_MARKED, Marked, unmarked, with_rows_to_see
 from cloudsift.formats.text.titles import Titles
 
 SAMPLE_LINES, SAMPLE_BYTES = 300, 1 << 18
@@ -34,13 +35,27 @@ class Layout:
     parsed: Text
     """The text to take cells from. It has the same length as that of the file."""
     has_remarks: bool
+    marked: Marked = NONE_MARKED
 
     @classmethod
     def find(cls, text: Text, columns: str | None, expects_count: bool) -> "Layout":
+        _check_for_errors(text)
+        seen = with_rows_to_see(text, MOST_HEADER_BYTES + SAMPLE_BYTES)
+        layout = cls._of(seen, columns, expects_count)
+        plain, marked = unmarked(text, layout.below_header, layout.dialect, layout.kinds)
+        if plain is not seen:
+            layout = cls._of(plain, columns, expects_count)
+        return replace(layout, marked=marked)
+
+    @property
+    def below_header(self) -> int:
+        return self.header.at + 1 if self.header else 0
+
+    @classmethod
+    def _of(cls, text: Text, columns: str | None, expects_count: bool) -> "Layout":
         lines = _sample(text)
         if not lines:
             raise FileError("it is empty")
-        _check_for_errors(text)
         dialect = sniff(
             [line for _, line in lines[-SAMPLE_LINES:] if not COMMENT.match(line)], text
         )
@@ -80,8 +95,9 @@ class Layout:
         """For some whole lines of a file, of which only the start was read to find it."""
         _check_for_errors(text)
         part = self if is_first else replace(self, start=0, count_line=None)
+        text, marked = unmarked(text, self.below_header * is_first, self.dialect, self.kinds)
         parsed = _with_remarks_apart(text, part.start) if self.has_remarks else text
-        return replace(part, parsed=parsed)
+        return replace(part, parsed=parsed, marked=marked)
 
 
 def _check_for_errors(text: Text) -> None:

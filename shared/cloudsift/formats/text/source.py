@@ -30,7 +30,7 @@ class TextSource(Source):
         text = Text.decode(path.read_bytes())
         layout = Layout.find(text, columns, path.suffix.lower() == ".pts")
         self._hold(path, text, layout, job)
-        self.notes += layout.naming.notes
+        self.notes += layout.naming.notes + layout.marked.notes()
         self.notes += check_counts(self.counts, len(self.cloud), layout, lambda _: text)
 
     @classmethod
@@ -47,6 +47,7 @@ class TextSource(Source):
         self.counts = [(0, *layout.count_line), *rows.counts] if layout.count_line else rows.counts
         self.has_gaps = bool(np.isnan(rows.values[-1]).any())
         """Whether the last cell of some row is empty."""
+        self.marked = layout.marked
         xyz = np.stack([rows.values[layout.names.index(axis)] for axis in AXES], axis=1)
         loaders = {
             name: partial(self._column, at)
@@ -60,7 +61,8 @@ class TextSource(Source):
     def _column(self, at: int) -> Array:
         if self._rows.is_text[at]:
             end = None if self._layout.kinds[at] == REST_OF_LINE else at + 1
-            data, dialect = self._layout.parsed.data, self._layout.dialect
+            # A name in the first column may have had its # hidden from the parser.
+            data, dialect = (self._layout.parsed if at else self._text).data, self._layout.dialect
             if not is_utf_8(data) and OTHER_CODE_PAGE not in self.notes:
                 self.notes.append(OTHER_CODE_PAGE)
             lines = (readable(data[slice(*span)]) for span in self._rows.spans.tolist())

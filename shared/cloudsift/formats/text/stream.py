@@ -13,6 +13,7 @@ from cloudsift.formats.stream import Decoded, Edits, Stream, loaded
 from cloudsift.formats.text.create import write_table
 from cloudsift.formats.text.decoding import Text
 from cloudsift.formats.text.layout import Layout
+from cloudsift.formats.text.marked import Marked
 from cloudsift.formats.text.sections import Excerpt, check_narrow, cut_lines, read_head
 from cloudsift.formats.text.source import TextSource, check_counts
 
@@ -21,6 +22,7 @@ class Facts(NamedTuple):
     counts: list[tuple[int, int, int]]
     """As in `Rows`."""
     has_gaps: bool
+    marked: Marked
 
 
 class TextStream(Stream):
@@ -40,10 +42,11 @@ class TextStream(Stream):
 
     def read(self, section: tuple[int, int], job: Job) -> Iterator[Decoded]:
         part = self._part(section, job)
-        yield Decoded(loaded(part.cloud), Facts(part.counts, part.has_gaps))
+        yield Decoded(loaded(part.cloud), Facts(part.counts, part.has_gaps, part.marked))
 
     def settle(self, counts: Sequence[int], facts: Sequence[Facts]) -> None:
         self._has_gaps = any(each.has_gaps for each in facts)
+        self.notes += Marked(*map(sum, zip(*(each.marked for each in facts), strict=True))).notes()
         self._firsts = np.cumsum([0, *counts]).tolist()
         lines = [
             (self._firsts[piece] + rows, at, claimed, piece)

@@ -73,6 +73,7 @@ def run_tiled(
         notes += inputs.decode(scratch.within("input"), workers)
         if second is not None:
             second.decode(scratch.within("second"), workers)
+            second.turn_like(inputs)
         driver = _Driver(inputs, workers.fitted(tiling), workers)
         result, assembly = driver.process(
             operation, given, second, targets, scratch, notes, bool(report)

@@ -87,6 +87,7 @@ class _Output:
         first, counts = self.pieces[0], [each.written for each in self.done]
         edits = Edits(counts, lambda number: self.assembly.edit(first.number + number))
         first.stream.save(path, type_of(target), edits, self.workers.job)
+        self.notes.extend(first.stream.notes)  # the driver drops those that were there before
 
     def write_las(self, path: Path, target: Path) -> None:
         (header, make), job, suffix = self._layout(target), self.workers.job, type_of(target)

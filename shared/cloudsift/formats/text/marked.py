@@ -1,0 +1,71 @@
+"""Lines that start like a comment, but hold a point: one named #3, or one that was struck out."""
+
+import re
+from dataclasses import replace
+from typing import NamedTuple
+
+from cloudsift.formats.text.decoding import Text, readable
+from cloudsift.formats.text.dialect import COMMENT, MOST_LINE_BYTES, Dialect
+from cloudsift.formats.text.rows import NUMBER, REST_OF_LINE
+
+MARKED = re.compile(rb'(?:^|(?<=[\r\n]))[ \t"]*(#|//)[^\r\n]*')
+NAME = re.compile(rb"#[^\s#,;|]*\d")
+UNMARKED_ROW = re.compile(rb'(?:^|[\r\n])[ \t"]*[^\s#/"][^\r\n\d]*(\d+[^\r\n\d]+){2}\d')
+STAND_IN = ord("_")
+
+
+class Marked(NamedTuple):
+    named: int
+    """Rows that are read as points."""
+    struck_out: int
+
+    def notes(self) -> list[str]:
+        read = f"{self.named:,} rows start with #, and were read as points with such names"
+        left = f"{self.struck_out:,} rows look like points but start with # or //, so are left out"
+        return [note for note, count in zip((read, left), self, strict=True) if count]
+
+
+NONE_MARKED = Marked(0, 0)
+
+
+def unmarked(text: Text, start: int, dialect: Dialect, kinds: list[int]) -> tuple[Text, Marked]:
+    """Text of the same length, in which no point's name from `start` on starts with #."""
+    if text.data.find(b"#", start) < 0 and text.data.find(b"//", start) < 0:
+        return text, NONE_MARKED
+    names, struck_out = [], 0
+    for found in MARKED.finditer(text.data, start):
+        line = readable(found[0][:MOST_LINE_BYTES])
+        if kinds[0] != NUMBER and _is_point(line, dialect, kinds):
+            if NAME.match(text.data, found.start(1)):
+                names.append(found.start(1))
+            else:
+                struck_out += 1
+        else:
+            struck_out += _is_point(COMMENT.sub("", line, count=1).lstrip(), dialect, kinds)
+    return _with_stand_ins(text, names), Marked(len(names), struck_out)
+
+
+def with_rows_to_see(text: Text, head: int) -> Text:
+    """Where every point has such a name, its first `head` bytes would show no layout."""
+    if UNMARKED_ROW.search(text.data, 0, head):
+        return text
+    marks = (each.start(1) for each in MARKED.finditer(text.data, 0, head))
+    return _with_stand_ins(text, [at for at in marks if NAME.match(text.data, at)])
+
+
+def _is_point(line: str, dialect: Dialect, kinds: list[int]) -> bool:
+    cells = dialect.cells(line)
+    return (len(cells) <= len(kinds) or kinds[-1] == REST_OF_LINE) and all(
+        at < len(cells) and dialect.number(cells[at]) is not None
+        for at, kind in enumerate(kinds)
+        if kind == NUMBER
+    )
+
+
+def _with_stand_ins(text: Text, places: list[int]) -> Text:
+    if not places:
+        return text
+    data = bytearray(text.data)
+    for at in places:
+        data[at] = STAND_IN
+    return replace(text, data=bytes(data))
