@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from cloudsift.errors import CloudsiftError, ParameterError
 from cloudsift.operations.catalog import of_verb
 from cloudsift.operations.declaration import Operation
-from cloudsift_pdal.arguments import as_options, select
+from cloudsift_pdal.arguments import as_options, depth_of, select
 from cloudsift_pdal.dimensions import AXES, typed
 from cloudsift_pdal.isolation import import_pyproj_apart
 from cloudsift_pdal.python_stages import needs_marking
@@ -54,8 +54,9 @@ def _run(verb: str, scope: MutableMapping[str, Any], view: View) -> list[str]:
 
     operation, given = select(verb, scope.get("pdalargs"))
     _check_layout(operation, given, view.ins)
-    cloud = view.cloud()
+    cloud = view.cloud(depth_of(scope.get("pdalargs")))
     result = run_with_files(operation, cloud, given)
+    result.notes += _mixed_meanings(view.las_headers(), view.ins)
     if view.has_stage("writers.las"):
         result.notes += _unforwarded(view.las_headers())
     scope["out_metadata"] = {
@@ -73,6 +74,21 @@ def _run(verb: str, scope: MutableMapping[str, Any], view: View) -> list[str]:
         cloud.xyz[result.indices] = result.positions
         view.set(dict(zip(AXES, cloud.xyz.T, strict=True)))
     return result.notes
+
+
+def _mixed_meanings(headers: list[dict[str, str]], ins: Dimensions) -> list[str]:
+    """Once PDAL has merged its inputs, nothing tells which point came from which."""
+    formats, notes = [int(each["dataformat_id"]) for each in headers], []
+    timed = [each for each, code in zip(headers, formats, strict=True) if code not in (0, 2)]
+    if len({int(each.get("global_encoding", 0)) & 1 for each in timed}) > 1:
+        notes.append("some inputs count GPS time by the week and some not: it is unchanged")
+    is_mixed = formats and min(formats) < 6 <= max(formats) and "Overlap" in ins
+    if is_mixed and (count := int(((ins["Classification"] == 0) & (ins["Overlap"] != 0)).sum())):
+        notes.append(
+            f"{count:,} points have class 0 and Overlap; those from point formats 0 to 5 had "
+            "class 12, but the inputs' formats are mixed, so all are taken as class 0"
+        )
+    return notes
 
 
 def _unforwarded(headers: list[dict[str, str]]) -> list[str]:

@@ -21,9 +21,18 @@ def as_options(pdalargs: Any) -> dict[str, Any]:
     return dict(pdalargs or {})
 
 
+def depth_of(pdalargs: Any) -> str:
+    """`depth` says that Z grows downwards, which PDAL's readers cannot: true, or a title."""
+    depth = as_options(pdalargs).get("depth", False)
+    if not isinstance(depth, bool | str):
+        raise ParameterError(f"depth must be true, or the title of the depths, not {depth!r}")
+    return "Depth" if depth is True else depth or ""
+
+
 def select(verb: str, pdalargs: Any) -> tuple[Operation, dict[str, Any]]:
     """The operation that `pdalargs` names, and its checked options."""
     options = as_options(pdalargs)
+    options.pop("depth", None)
     selector = SELECTORS.get(verb, "")
     operation = find(verb, options.pop(selector, None))
     known = {each.name for other in of_verb(verb) for each in other.parameters}

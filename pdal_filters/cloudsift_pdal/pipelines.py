@@ -38,6 +38,7 @@ def generate(
 ) -> dict[str, Any]:
     """`options` may hold `columns` too. The input is read, to choose the writer's settings."""
     from cloudsift.formats import files
+    from cloudsift.formats.meshes.files import order_note
     from cloudsift.formats.output import check_apart, type_of
     from cloudsift_pdal.readers import input_of
     from cloudsift_pdal.writers import Output
@@ -53,6 +54,9 @@ def generate(
     start = input_of(Path(source), columns, type_of(Path(target)) in LAS, notes)
     if start.cloud.units is not None and "units" not in given:
         options = _unit_options(start.cloud.units) | options
+    if start.cloud.depth:
+        options = {"depth": start.cloud.depth} | options
+    notes += order_note(given.get("mesh"), [Path(target)])
     moves_points = bool(given.get(operation.moves_points))
     end = Output(Path(target), start, operation.fields(given), moves_points, notes)
     return {"pipeline": [*start.stages, *stages(verb, **options), *end.stages()]}

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 from cloudsift.errors import MissingDependencyError
 from cloudsift.operations.catalog import selection
 from cloudsift.operations.declaration import Operation
-from cloudsift_pdal.arguments import select
+from cloudsift_pdal.arguments import depth_of, select
 from cloudsift_pdal.dimensions import typed
 
 Stage: TypeAlias = dict[str, Any]
@@ -42,7 +42,8 @@ def stages(verb: str, **options: Any) -> list[Stage]:
         given["mark"] = True
         following.append({"type": "filters.range", "limits": "Keep[1:1]"})
     added = [typed(field.name, field.dtype) for field in operation.fields(given)]
-    return [python_stage(verb, selection(operation) | given, added, "sift"), *following]
+    about_z = {"depth": depth} if (depth := depth_of(options)) else {}
+    return [python_stage(verb, selection(operation) | given | about_z, added, "sift"), *following]
 
 
 def filters(verb: str, **options: Any) -> Any:

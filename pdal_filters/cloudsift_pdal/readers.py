@@ -11,6 +11,7 @@ from cloudsift.core.naming import plain
 from cloudsift.formats import files
 from cloudsift.formats.las.attributes import outline
 from cloudsift.formats.las.counts import read_header
+from cloudsift.formats.las.crs import system_of
 from cloudsift.formats.las.dimensions import places
 from cloudsift.formats.las.extra_bytes import HAS_NO_DATA, extras_of
 from cloudsift.formats.las.header import LasHeader
@@ -37,7 +38,8 @@ class Input:
 
 def input_of(path: Path, columns: str | None, to_las: bool, notes: list[str]) -> Input:
     header = read_header(path) if path.suffix.lower() in files.LAS_SUFFIXES else None
-    if header is not None and to_las and _pdal_reads(header):
+    if header is not None and to_las and _pdal_reads(header) and not system_of(header).geo_keys:
+        notes += system_of(header).notes
         cloud = outline(header, path.name)
         return Input(path, [_las_reader(path, cloud)], cloud, header, forwarded=True)
     source = files.read(path, Job(), columns)
@@ -75,7 +77,7 @@ def _pdal_reads(header: LasHeader) -> bool:
 def _las_reader(path: Path, cloud: Cloud) -> Stage:
     """Without use_eb_vlr, extra bytes are passed over before LAS 1.4."""
     reader: Stage = {"type": "readers.las", "filename": str(path), "use_eb_vlr": True}
-    if has_units_apart(cloud):
+    if has_units_apart(cloud) and not cloud.geo_keys:
         reader["override_srs"] = cloud.wkt()
     return reader
 

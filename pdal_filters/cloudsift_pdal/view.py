@@ -10,7 +10,7 @@ from cloudsift.cloud import COLOUR, Cloud, Loader
 from cloudsift.core.arrays import Array
 from cloudsift.core.naming import plain
 from cloudsift.errors import CloudError
-from cloudsift.formats.meaning import meanings
+from cloudsift.formats.meaning import OVERLAP_CLASS, meanings
 from cloudsift.formats.pcd import PACKED, unpacked_colour
 from cloudsift_pdal.dimensions import AXES, FLAGS, RENAMED, spelling
 
@@ -23,7 +23,8 @@ class View:
     def __init__(self, scope: Mapping[str, Any], ins: dict[str, Array], outs: dict[str, Array]):
         self._scope, self.ins, self._outs = scope, ins, outs
 
-    def cloud(self) -> Cloud:
+    def cloud(self, depth: str = "") -> Cloud:
+        """`depth` is the title of z, if that is a depth."""
         ins = self.ins
         if missing := [axis for axis in AXES if axis not in ins]:
             raise CloudError(f"the points have no dimension {missing[0]}")
@@ -35,6 +36,10 @@ class View:
         }
         if "Withheld" not in ins:
             loaders |= self._unpacked_flags()
+        elif "Overlap" in ins and "Classification" in ins and self._is_legacy():
+            loaders["Classification"] = partial(legacy_classes, ins)
+        if "Overlap" in loaders and "Classification" in loaders and self._is_legacy():
+            loaders["Overlap"] = partial(_overlap, loaders["Overlap"], loaders["Classification"])
         for name in ins:
             if name.lower() in PACKED and ins[name].itemsize == 4 and "Red" not in loaders:
                 loaders |= {each: partial(_channel, ins[name], each) for each in COLOUR}
@@ -45,7 +50,7 @@ class View:
         xyz = np.stack([ins[axis] for axis in AXES], axis=1, dtype=np.float64)
         if "Omit" in ins:  # the invalid records of an E57 file
             xyz[ins["Omit"] != 0] = np.nan
-        return Cloud(xyz, loaders, crs=self._crs())
+        return Cloud(xyz, loaders, crs=self._crs(), depth=depth)
 
     def set(self, values: Mapping[str, Array]) -> None:
         for name, each in values.items():  # PDAL checks neither strides nor length
@@ -75,6 +80,9 @@ class View:
     def has_stage(self, name: str) -> bool:
         return any(stage["name"] == name for stage in self._stages())
 
+    def is_reprojected(self) -> bool:
+        return self.has_stage("filters.reprojection") or self.has_stage("filters.projpipeline")
+
     def _stages(self) -> list[dict[str, Any]]:
         return (self._scope.get("metadata") or {}).get("children", [])
 
@@ -82,8 +90,12 @@ class View:
         """The dimension and the first bit, as PDAL before 2.6 leaves LAS's flags."""
         if "ClassFlags" in self.ins:
             return "ClassFlags", 0
+        return ("Classification", CLASS_BITS) if self._is_legacy() else None
+
+    def _is_legacy(self) -> bool:
+        """Whether the points come from LAS, and all from point formats 0 to 5."""
         formats = [int(header["dataformat_id"]) for header in self.las_headers()]
-        return ("Classification", CLASS_BITS) if formats and max(formats) < 6 else None
+        return bool(formats) and max(formats) < 6
 
     def _unpacked_flags(self) -> dict[str, Loader]:
         if (packed := self._packed_flags()) is None:
@@ -99,6 +111,17 @@ class View:
         described = self._scope.get("spatialreference")
         described = described.get("srs", described) if isinstance(described, dict) else {}
         return str(described.get("compoundwkt") or described.get("wkt") or "")
+
+
+def legacy_classes(ins: Mapping[str, Array]) -> Array:
+    """As the file has them: PDAL from 2.6 reads class 12 of formats 0 to 5 as 0 with Overlap."""
+    classes = np.array(ins["Classification"])
+    classes[(classes == 0) & (ins["Overlap"] != 0)] = OVERLAP_CLASS
+    return classes
+
+
+def _overlap(flags: Loader, classes: Loader) -> Array:
+    return flags() | (classes() == OVERLAP_CLASS)
 
 
 def _bits(values: Array, first: int, count: int) -> Array:

@@ -15,6 +15,7 @@ from cloudsift.formats.las.extra_bytes import extras_of
 from cloudsift.formats.las.header import ADJUSTED_TIME, LasHeader
 from cloudsift.formats.meaning import decimals, numeric_attributes
 from cloudsift.formats.output import COPC, type_of
+from cloudsift.formats.source import NO_CRS
 from cloudsift.operations.declaration import Field
 from cloudsift_pdal.dimensions import AXES, FLAGS, RENAMED, typed
 from cloudsift_pdal.python_stages import Stage, python_stage
@@ -40,19 +41,22 @@ class Output:
         # PDAL 2.2 stops at such a class when it compresses.
         beyond_pdal = suffix == ".laz" and classes is not None and bool((classes > 31).any())
         beyond_pdal |= type_of(self.path) == COPC  # writers.copc takes no version or format
-        if suffix in files.LAS_SUFFIXES and not beyond_pdal:
-            return self._new_las()
-        if suffix in (".laz", ".e57", ".pts", ".ptx"):
+        beyond_pdal |= suffix in files.LAS_SUFFIXES and bool(self.source.cloud.geo_keys)
+        beyond_pdal |= suffix in (".e57", ".pts", ".ptx") or bool(self.source.cloud.depth)
+        if beyond_pdal:
             self.notes.append(
                 f"not every PDAL can write {self.path.name} whole, so a cloudsift stage does"
             )
             pdalargs = {"file": str(self.path), "dimensions": list(self._values())}
             pdalargs |= {"crs": wkt} if (wkt := self.source.cloud.wkt()) else {}
-            if self.source.header and suffix == ".laz":
+            pdalargs |= {"depth": depth} if (depth := self.source.cloud.depth) else {}
+            if self.source.header and suffix in files.LAS_SUFFIXES:
                 pdalargs["like"] = str(self.source.path)
             return [python_stage("save", pdalargs, ()), {"type": "writers.null"}]
+        if suffix in files.LAS_SUFFIXES:
+            return self._new_las()
         if self.source.cloud.crs:
-            self.notes.append(files.NO_CRS)
+            self.notes.append(NO_CRS)
         return {".ply": self._ply, ".pcd": self._pcd}.get(suffix, self._text)()
 
     def _cloud(self) -> Cloud:
@@ -109,6 +113,9 @@ class Output:
         added += [typed(f"{name}Value", "float64") for name in new.misfits]
         pdalargs: Stage = {"format": "las"} | ({"misfits": new.misfits} if new.misfits else {})
         pdalargs |= {"rescale": False} if self.source.header else {}
+        if "Overlap" in new.values and "Overlap" not in cloud.loaders:
+            pdalargs["overlap"] = True
+            added.append(typed("Overlap", "uint8"))
         return [python_stage("fit", pdalargs, [*added, typed("ClassFlags", "uint8")]), writer]
 
     def _ply(self) -> list[Stage]:
