@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from cloudsift.errors import FileError
 from cloudsift.formats import files
 from cloudsift.formats.text import sections
 
@@ -55,3 +56,9 @@ def test_rows_that_were_struck_out_are_counted(header, mark, name, tiles, tmp_pa
     (tmp_path / "a.csv").write_text("\n".join([header, *rows, "# 30 shots, 2 days, 1 crew"]))
     _, output, warnings = cli("thin", tmp_path / "a.csv", tmp_path / "b.csv", *ALL, *tiles)
     assert "27 of 27" in output and "3 rows look like points" in warnings
+
+
+def test_a_row_of_totals_is_no_point(tmp_path, job):
+    (tmp_path / "a.csv").write_text("Point,X,Y,Z\n1,2,3,4\n2,3,4,5\nTotal,5,7,9\n")
+    with pytest.raises(FileError, match="line 4 is a spreadsheet's Total"):
+        files.read(tmp_path / "a.csv", job)

@@ -1,6 +1,7 @@
 """An operation on a cloud in memory, reading and writing the files that its options name."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -45,6 +46,8 @@ def run_and_write_outputs(
     for name, product in result.outputs.items():
         if isinstance(product, Model):
             result.outputs[name] = model_bytes(product)
+        if isinstance(product, Cloud):
+            result.outputs[name] = replace(product, depth=cloud.depth)
         if isinstance(given.get(name), str):
             result.notes += write_product(result.outputs[name], Path(given[name]), job)
         if isinstance(product, Model):  # only then, so that a full disk loses no training

@@ -1,6 +1,7 @@
 """Lines that start like a comment, but hold a point: one named #3, or one that was struck out."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,9 +9,10 @@ from cloudsift.formats.text.decoding import Text, readable
 from cloudsift.formats.text.dialect import COMMENT, MOST_LINE_BYTES, Dialect
 from cloudsift.formats.text.rows import NUMBER, REST_OF_LINE
 
-MARKED = re.compile(rb'(?:^|(?<=[\r\n]))[ \t"]*(#|//)[^\r\n]*')
+FIRST_MARKED = re.compile(rb'([ \t"]*(#|//)[^\r\n]*)')
+MARKED = re.compile(rb"[\r\n]" + FIRST_MARKED.pattern)
 NAME = re.compile(rb"#[^\s#,;|]*\d")
-UNMARKED_ROW = re.compile(rb'(?:^|[\r\n])[ \t"]*[^\s#/"][^\r\n\d]*(\d+[^\r\n\d]+){2}\d')
+UNMARKED_ROW = re.compile(rb'(?:^|[\r\n])[ \t"]*(?=[^\s#/"])[^\r\n\d]*(\d+[^\r\n\d]+){2}\d')
 STAND_IN = ord("_")
 
 
@@ -30,14 +32,12 @@ NONE_MARKED = Marked(0, 0)
 
 def unmarked(text: Text, start: int, dialect: Dialect, kinds: list[int]) -> tuple[Text, Marked]:
     """Text of the same length, in which no point's name from `start` on starts with #."""
-    if text.data.find(b"#", start) < 0 and text.data.find(b"//", start) < 0:
-        return text, NONE_MARKED
     names, struck_out = [], 0
-    for found in MARKED.finditer(text.data, start):
-        line = readable(found[0][:MOST_LINE_BYTES])
+    for found in _marked_lines(text.data, start, len(text.data)):
+        line = readable(found[1][:MOST_LINE_BYTES])
         if kinds[0] != NUMBER and _is_point(line, dialect, kinds):
-            if NAME.match(text.data, found.start(1)):
-                names.append(found.start(1))
+            if NAME.match(text.data, found.start(2)):
+                names.append(found.start(2))
             else:
                 struck_out += 1
         else:
@@ -49,8 +49,17 @@ def with_rows_to_see(text: Text, head: int) -> Text:
     """Where every point has such a name, its first `head` bytes would show no layout."""
     if UNMARKED_ROW.search(text.data, 0, head):
         return text
-    marks = (each.start(1) for each in MARKED.finditer(text.data, 0, head))
+    marks = (each.start(2) for each in _marked_lines(text.data, 0, head))
     return _with_stand_ins(text, [at for at in marks if NAME.match(text.data, at)])
+
+
+def _marked_lines(data: bytes, start: int, stop: int) -> Iterator[re.Match[bytes]]:
+    if not start and (first := FIRST_MARKED.match(data)):
+        yield first
+    # The slower search ends with the last mark, which is mostly in the header.
+    last = max(data.rfind(b"#", start, stop), data.rfind(b"/", start, stop))
+    if last >= 0:
+        yield from MARKED.finditer(data, start, last + MOST_LINE_BYTES)
 
 
 def _is_point(line: str, dialect: Dialect, kinds: list[int]) -> bool:

@@ -22,6 +22,7 @@ from cloudsift.formats.text.rows import REST_OF_LINE, TOO_FEW, bad_row, parse_ro
 from cloudsift.formats.text.writing import BATCH, number_format
 
 OTHER_CODE_PAGE = "its text is not UTF-8, so it was read as Windows-1252"
+TOTAL = re.compile(rb'(?i)[ \t"]*((?:grand )?total|sum|summe|average)[\s":,;|]')
 
 
 class TextSource(Source):
@@ -44,6 +45,9 @@ class TextSource(Source):
         self._rows = rows = parse_rows(
             layout.parsed, layout.start, len(text.data), layout.dialect, layout.kinds, job
         )
+        if len(rows.spans) and (total := TOTAL.match(text.data, rows.spans[-1, 0])):
+            line = text.line_number(total.start())
+            raise FileError(f"line {line:,} is a spreadsheet's {total[1].decode()}, and no point")
         self.counts = [(0, *layout.count_line), *rows.counts] if layout.count_line else rows.counts
         self.has_gaps = bool(np.isnan(rows.values[-1]).any())
         """Whether the last cell of some row is empty."""
