@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from cloudsift.cloud import COLOUR, Cloud
+from cloudsift.core.crs import has_heights
 from cloudsift.core.job import Job
 from cloudsift.core.naming import plain
 from cloudsift.formats import files
@@ -58,7 +59,13 @@ def input_of(path: Path, columns: str | None, to_las: bool, notes: list[str]) ->
 
 def has_units_apart(cloud: Cloud) -> bool:
     """Whether the file states units that its CRS does not have. PDAL would miss those."""
-    return cloud.units is not None and cloud.wkt() != replace(cloud, units=None).wkt()
+    if cloud.units is None:
+        return False
+    # PDAL takes a vertical datum's code for heights in metres, whatever unit the keys give.
+    has_own_heights = not cloud.crs.startswith("EPSG:") and has_heights(cloud.crs)
+    return (has_own_heights and cloud.units.up != 1) or cloud.wkt() != replace(
+        cloud, units=None
+    ).wkt()
 
 
 def _pdal_reads(header: LasHeader) -> bool:

@@ -62,3 +62,5 @@ def test_a_row_of_totals_is_no_point(tmp_path, job):
     (tmp_path / "a.csv").write_text("Point,X,Y,Z\n1,2,3,4\n2,3,4,5\nTotal,5,7,9\n")
     with pytest.raises(FileError, match="line 4 is a spreadsheet's Total"):
         files.read(tmp_path / "a.csv", job)
+    (tmp_path / "a.csv").write_text("Point,X,Y,Z\n1,2,3,4\nTotal station,5,7,9\n")
+    assert len(files.read(tmp_path / "a.csv", job).cloud) == 2

@@ -206,6 +206,7 @@ def test_text_of_any_dialect(header, row, columns, warning, agree, tmp_path):
         {3072: 26910, 3076: 9002},
         {3072: 26910, 4096: 6360, 4099: 9003},
         {3072: 2992, 4099: 9001},
+        {3072: 26910, 4096: 5103, 4099: 9003},
     ],
     ids=str,
 )

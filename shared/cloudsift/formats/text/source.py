@@ -22,7 +22,9 @@ from cloudsift.formats.text.rows import REST_OF_LINE, TOO_FEW, bad_row, parse_ro
 from cloudsift.formats.text.writing import BATCH, number_format
 
 OTHER_CODE_PAGE = "its text is not UTF-8, so it was read as Windows-1252"
-TOTAL = re.compile(rb'(?i)[ \t"]*((?:grand )?total|sum|summe|average)[\s":,;|]')
+TOTAL = re.compile(
+    rb'(?i)[ \t"]*((?:grand )?total|sum|summe|average)[":]*(?: *[,;|\t]| +[-\d.]+\s)'
+)
 
 
 class TextSource(Source):
