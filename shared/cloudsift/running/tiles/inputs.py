@@ -13,7 +13,7 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.errors import FileError
 from cloudsift.formats import files
-from cloudsift.formats.depths import is_upside_down, mirrored
+from cloudsift.formats.depths import is_upside_down, mirrored, upside_down
 from cloudsift.formats.las.merging import common_header
 from cloudsift.formats.las.stream import LasStream
 from cloudsift.formats.output import reading
@@ -123,6 +123,7 @@ class Inputs:
             original.outline(), self.outline(), *ranges
         ):
             self.pieces = [replace(each, is_mirrored=True) for each in self.pieces]
+            self.bounds = np.sort(upside_down(self.bounds), axis=0)
 
     def outline(self) -> Cloud:
         """No points, but the coordinate system, and the attributes that all the files have."""
