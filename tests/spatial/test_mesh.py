@@ -10,12 +10,13 @@ from cloudsift.spatial.mesh.distances import distances_of, rows_of
 from cloudsift.spatial.mesh.interpolation import interpolate
 from cloudsift.spatial.mesh.members import Members
 from cloudsift.spatial.mesh.raster import visible_elements
-from cloudsift.spatial.mesh.scan import EDGE_REACH, FACE_REACH, LINE, NEIGHBOURS, Scan
-from cloudsift.spatial.mesh.stars import GAP, RING
-from cloudsift.spatial.mesh.support import _scanned_at
+from cloudsift.spatial.mesh.scan import LINE, NEIGHBOURS, Scan
+from cloudsift.spatial.mesh.stars import LONGEST_RING, OPEN
+from cloudsift.spatial.mesh.support import Probe, _find_support
 from cloudsift.spatial.mesh.updating import UpdatingMesh
 from meshes import ground_with_bush, nearest_on, side_uses, sides_of
 
+pytestmark = pytest.mark.usefixtures("checked_meshes")
 seeds = pytest.mark.parametrize("seed", range(3))
 
 
@@ -35,23 +36,22 @@ def test_the_scans_traits_match_an_svd(job):
     near = tree.points[cKDTree(tree.points).query(tree.points, NEIGHBOURS)[1]]
     _, spreads, axes = np.linalg.svd(near - near.mean(axis=1, keepdims=True))
     traits = Scan.of(tree, job).traits
-    assert np.allclose(np.abs((traits[:, :3] * axes[:, 2]).sum(1)), 1, atol=1e-4)
-    assert np.allclose(traits[:, 5], spreads[:, 2] / spreads[:, 1], atol=1e-4)
+    assert np.allclose(np.abs((traits.normals * axes[:, 2]).sum(1)), 1, atol=1e-4)
+    assert np.allclose(traits.roundness, spreads[:, 2] / spreads[:, 1], atol=1e-4)
 
 
 @seeds
 def test_a_star_is_the_voronoi_cell_in_its_plane(seed, job):
     draft = meshed(ground_with_bush(seed), 0.1, job)[1].draft
     points, stars, compared = draft.tree.points, draft.stars, 0
-    for vertex, ring in enumerate(stars.rings):
-        ring = ring[: stars.sizes[vertex]]
-        if GAP in ring or len(ring) == RING:
+    for vertex, ring in enumerate(stars.one_rings):
+        ring = ring[: stars.ring_sizes[vertex]]
+        if OPEN in ring or len(ring) == LONGEST_RING:
             continue
         others = np.delete(np.arange(len(points)), vertex)
-        ways = points[others] - points[vertex]
-        lines = np.column_stack(
-            [ways @ stars.planes[vertex, :6].reshape(2, 3).T, -(ways**2).sum(1) / 2]
-        )
+        offsets = points[others] - points[vertex]
+        axes = np.column_stack([stars.planes.u_axes[vertex], stars.planes.v_axes[vertex]])
+        lines = np.column_stack([offsets @ axes, -(offsets**2).sum(1) / 2])
         cell = HalfspaceIntersection(lines, np.zeros(2)).dual_facets
         compared += 1
         assert as_set(others[np.array(cell)]) == as_set(np.column_stack([ring, np.roll(ring, 1)]))
@@ -69,10 +69,10 @@ def test_on_a_plane_the_draft_is_the_delaunay_triangulation(seed, job):
     assert as_set(ours) == as_set(theirs)
 
 
-def test_rounding_flips_no_side(job):
+def test_rounding_flips_no_edge(job):
     tree, mesh, _ = meshed(ground_with_bush(0), 1, job)
     members = Members.of(mesh.matches(), len(mesh.draft.elements.corners))
-    assert not len(mesh.draft.flips(tree.points, members, 0.0, job).sides)
+    assert not len(mesh.draft.flips(tree.points, members, 0.0, job).half_edges)
 
 
 def test_a_raster_is_meshed_without_a_hole(job):
@@ -84,14 +84,14 @@ def test_a_raster_is_meshed_without_a_hole(job):
 def test_the_search_for_a_scanned_point_matches_trying_all(job):
     tree, mesh, _ = meshed(ground_with_bush(0), 0.1, job)
     random, scan, answers = np.random.default_rng(0), mesh.support.scan, []
-    on_surface = scan.traits[:, FACE_REACH] >= LINE * scan.traits[:, EDGE_REACH]
+    on_surface = scan.traits.support_radii >= LINE * scan.traits.wire_radii
     for place in random.random((400, 3)) * [20, 20, 2]:
         axis = random.normal(size=3)
         axis /= np.linalg.norm(axis)
         off = np.abs((tree.points - place) @ axis)
         beside = np.sqrt(((tree.points - place) ** 2).sum(1) - off**2)
         expected = (
-            (beside <= np.minimum(0.6, scan.traits[:, FACE_REACH])) & (off <= 1) & on_surface
+            (beside <= np.minimum(0.6, scan.traits.support_radii)) & (off <= 1) & on_surface
         ).any()
         leaf = int(random.choice(scan.leaves))
         answers.append(search(mesh.support, leaf, tuple(place), tuple(axis)) >= 0)
@@ -101,7 +101,7 @@ def test_the_search_for_a_scanned_point_matches_trying_all(job):
 
 @numba.njit
 def search(support, leaf, place, axis):
-    return _scanned_at(support, leaf, place, axis, np.int64(FACE_REACH), 0.6, 1.0)
+    return _find_support(support.scan, support.stack, leaf, Probe(place, axis, False, 0.6, 1.0))
 
 
 @seeds
@@ -120,13 +120,13 @@ def test_distances_and_interpolation_match_trying_every_element(seed, share, job
 
 @seeds
 @pytest.mark.parametrize("share", [0.02, 0.2, 1])
-def test_no_side_has_three_faces_or_two_that_turn_alike(seed, share, job):
+def test_the_mesh_is_edge_manifold_and_consistently_oriented(seed, share, job):
     mesh = meshed(ground_with_bush(seed), share, job, seed)[1]
     for elements in (mesh.draft.elements, mesh.finished().elements):
-        sides = sides_of(elements.corners[elements.is_face])
-        assert len(np.unique(sides, axis=0)) == len(sides)
-    flat, opposite = sides_of(mesh.draft.elements.corners), mesh.draft.opposite
-    assert np.array_equal(flat[opposite >= 0], flat[opposite[opposite >= 0], ::-1])
+        half_edges = sides_of(elements.corners[elements.is_face])
+        assert len(np.unique(half_edges, axis=0)) == len(half_edges)
+    flat, twins = sides_of(mesh.draft.elements.corners), mesh.draft.twins
+    assert np.array_equal(flat[twins >= 0], flat[twins[twins >= 0], ::-1])
 
 
 @seeds
@@ -136,10 +136,10 @@ def test_flips_lower_the_error_and_the_worst_do_not_depend_on_the_rest(seed, job
     assert after.max() <= before.max() and np.median(after) < 0.95 * np.median(before)
     members = Members.of(mesh.matches(), len(mesh.draft.elements.corners))
     every, worst = (mesh.draft.flips(tree.points, members, above, job) for above in (0.0, 0.1))
-    assert 0 < len(worst.sides) < len(every.sides)
-    assert np.array_equal(worst.sides, every.sides[: len(worst.sides)])
+    assert 0 < len(worst.half_edges) < len(every.half_edges)
+    assert np.array_equal(worst.half_edges, every.half_edges[: len(worst.half_edges)])
     flipped = every.applied_to(mesh.draft.elements)
-    for faces, error in zip(every.sides[:20] // 3, every.errors, strict=False):
+    for faces, error in zip(every.half_edges[:20] // 3, every.errors, strict=False):
         points = tree.points[np.isin(rows_of(mesh.matches()), faces)]
         new = flipped[0].corners[np.isin(flipped[1], faces)]
         assert nearest_on(points, mesh.draft.tree.points, new)[0].max() == pytest.approx(error**0.5)

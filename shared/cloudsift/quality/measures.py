@@ -17,7 +17,7 @@ from cloudsift.spatial.index.neighbours import k_nearest, neighbour_distances, o
 from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.mesh.distances import distances_of
 from cloudsift.spatial.mesh.interpolation import interpolate
-from cloudsift.spatial.mesh.scan import EVERYWHERE, Known, Scan
+from cloudsift.spatial.mesh.scan import EVERYWHERE, Scan, TileBounds
 from cloudsift.spatial.mesh.support import Support
 from cloudsift.spatial.mesh.surface import Surface
 
@@ -38,14 +38,14 @@ class Original:
         tree: Tree,
         colours: Array | None,
         job: Job,
-        known: Known = EVERYWHERE,
+        bounds: TileBounds = EVERYWHERE,
     ) -> "Original":
-        """`colours` are in input order. For a tile, `known` is what its halo covers."""
+        """`colours` are in input order. For a tile, `bounds` are what its halo covers."""
         if colours is not None:
             tree.order_duplicates(colours, np.zeros(len(colours), np.bool_), job)
             colours = colours.take(tree.order, axis=0)
         distinct = Distinct.of(tree, job)
-        support = Support.of(Scan.of(distinct.tree, job, known))
+        support = Support.of(Scan.of(distinct.tree, job, bounds))
         return cls(tree, distinct, support, estimate_normals(tree, job), colours)
 
     def surface_through(self, thinned: Tree, job: Job) -> Surface:

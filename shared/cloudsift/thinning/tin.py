@@ -40,7 +40,7 @@ class Tin:
         self._job, self._vertices = request.job, len(hull)
         self._hashes = request.hashes[constraints.tree.order]
         self._mesh = mesh = Mesh.empty(xy, len(xy))  # pages that are never touched cost nothing
-        self.kept, triangles = np.zeros(len(xy), np.bool_), len(mesh.first)
+        self.kept, triangles = np.zeros(len(xy), np.bool_), len(mesh.corners)
         self.kept[hull] = True
         self.heights = greedy.Heights(
             constraints.tree.points[:, 2].copy(),

@@ -6,7 +6,7 @@ Depths are measured inwards from the border, in each point's own strip width.
 import numpy as np
 
 from cloudsift.core.arrays import Array
-from cloudsift.spatial.mesh.scan import EDGE_REACH
+from cloudsift.spatial.mesh.scan import Traits
 
 SEEN = -1.25  # a tile sees its neighbours' points this far beyond its border
 MENDED = 0.65  # rounds add points up to here, if no vertex of the core is within CLEAR
@@ -23,9 +23,9 @@ REACH_IN_SPACINGS, SMOOTHED = 2.2, 128  # a point's edge reach; the points over 
 USUAL_PERCENTILE, MOST_WIDENING = 85, 3
 
 
-def widths(traits: Array, share: float, min_spacing: float) -> Array:
+def widths(traits: Traits, share: float, min_spacing: float) -> Array:
     """They follow the scan's own spacing, and the size of faces when this `share` is kept."""
-    reach = traits[:, EDGE_REACH]
+    reach = traits.wire_radii
     starts = np.arange(0, len(reach), SMOOTHED)
     counts = np.diff(starts, append=len(reach))
     means = np.add.reduceat(reach, starts) / counts.astype(np.float32)

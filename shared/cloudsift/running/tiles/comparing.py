@@ -26,6 +26,7 @@ from cloudsift.spatial.geometry.normals import NORMAL_NEIGHBOURS
 from cloudsift.spatial.index.selection import lowest
 from cloudsift.spatial.index.sorting import put_back
 from cloudsift.spatial.index.tree import Tree
+from cloudsift.spatial.mesh.scan import TileBounds
 
 TRUSTED_HALOS = 2.0  # how far a face may reach beyond the halo, where it cannot be tested
 KEPT_NEIGHBOURS = 24  # of an original point; the corners of its face are among them
@@ -109,8 +110,8 @@ def _measure(
     tree, colours = _with_neighbours(run.store, tile, records, queries, NORMAL_NEIGHBOURS, job)
     del records
     halo, ((west, south), (east, north)) = run.store.layout.halo, box.tolist()
-    known = west - halo, south - halo, east + halo, north + halo, TRUSTED_HALOS * halo
-    original, own = Original.of(tree, colours, job, known), within(tree.points, box, 0)
+    bounds = TileBounds(west - halo, south - halo, east + halo, north + halo, TRUSTED_HALOS * halo)
+    original, own = Original.of(tree, colours, job, bounds), within(tree.points, box, 0)
     clouds = [_with_neighbours(thinned, tile, thinned.load(tile), queries, KEPT_NEIGHBOURS, job)]
     if counts[1:]:
         clouds.append((Tree.build(run.scratch.load(f"uniform.{tile}"), job), None))

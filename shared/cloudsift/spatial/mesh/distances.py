@@ -55,14 +55,15 @@ class ElementTree(NamedTuple):
 
     @classmethod
     def of(cls, vertices: Tree, elements: Elements, job: Job) -> "ElementTree":
-        boxes = vertices.boxes.copy(), np.zeros((6, len(elements.corners) + WIDTH))
-        tree = cls(vertices.points, elements, vertices.nodes, *boxes, vertices.depth)
+        boxes = vertices.boxes.copy()
+        element_boxes = np.zeros((6, len(elements.corners) + WIDTH))
+        tree = cls(vertices.points, elements, vertices.nodes, boxes, element_boxes, vertices.depth)
         job.ranges(STAGE, len(tree.nodes), partial(_widen_leaves, tree), NODES_PER_TASK)
         job.call(STAGE, lambda: _widen_branches(tree.nodes, tree.boxes))
         return tree
 
     def match(self, queries: Array, job: Job, matches: Array | None = None) -> Array:
-        """Into `matches`, if given. Fast when consecutive queries lie close together."""
+        """Each query's match, in `matches` if given. Fast if consecutive queries lie close."""
         found = np.empty(len(queries)) if matches is None else matches
 
         def work(start: int, stop: int) -> None:
@@ -72,7 +73,7 @@ class ElementTree(NamedTuple):
         return found
 
     def match_here(self, queries: Array) -> Array:
-        """On the calling thread."""
+        """`match`, on the calling thread."""
         matches = np.empty(len(queries))
         _match(self, queries, np.empty(self.depth + 2, np.int32), matches)
         return matches
@@ -86,7 +87,7 @@ def distances_of(matches: Array, job: Job) -> Array:
 
 
 def rows_of(matches: Array) -> Array:
-    """The row of each one's element."""
+    """The row of each match's element."""
     return matches.view(np.int64) & TAG_MASK
 
 
@@ -116,7 +117,7 @@ def node_box(boxes: Array, node: int) -> tuple[Point, Point]:
 
 @inline
 def between_boxes(one: tuple[Point, Point], other: tuple[Point, Point]) -> float:
-    """The squared distance."""
+    """The squared distance between two boxes, each given by its least and greatest corner."""
     x = max(one[0][0] - other[1][0], other[0][0] - one[1][0], 0.0)
     y = max(one[0][1] - other[1][1], other[0][1] - one[1][1], 0.0)
     z = max(one[0][2] - other[1][2], other[0][2] - one[1][2], 0.0)
@@ -148,7 +149,8 @@ def _widen_leaves(tree: ElementTree, start: int, stop: int) -> None:
             box = element_box(points, corners, as_unsigned(row))
             _include(boxes, node, box)
             for axis in range(3):
-                element_boxes[axis, row], element_boxes[3 + axis, row] = box[0][axis], box[1][axis]
+                element_boxes[axis, row] = box[0][axis]
+                element_boxes[3 + axis, row] = box[1][axis]
 
 
 @inline
@@ -176,48 +178,54 @@ def _from_elements(boxes: Array, start: int, box: tuple[Point, Point]) -> Lanes:
     """The squared distances from a box to those of eight elements."""
     total = double(0.0)
     for axis in range(3):
-        low, high = (
-            load(boxes, axis * boxes.shape[1] + start),
-            load(boxes, (3 + axis) * boxes.shape[1] + start),
-        )
-        gap = maximum(maximum(low - box[1][axis], box[0][axis] - high), 0.0)
-        total += gap * gap
+        low = load(boxes, axis * boxes.shape[1] + start)
+        high = load(boxes, (3 + axis) * boxes.shape[1] + start)
+        apart = maximum(maximum(low - box[1][axis], box[0][axis] - high), 0.0)
+        total += apart * apart
     return total
 
 
 @inline
 def _search(tree: ElementTree, query: Vector, best: Lanes, limit: float, stack: Array) -> Lanes:
-    """Exact in the lanes whose answer is at most `limit`."""
+    """Improve on the `best` matches of eight queries. Exact where the answer is within `limit`.
+
+    The queries descend the tree together, into any box that one of them needs. At a leaf, three
+    ever dearer tests sift its elements: their boxes against the box around all the queries, eight
+    elements at once; each box that is left against each query; and then the true distance.
+    """
     points, (corners, starts), nodes, boxes, element_boxes, _ = tree
-    bound, around = minimum(best, limit) * SLACK, _box_around(query)
-    stack[0], top = len(nodes) - 1, 1
+    bound = minimum(best, limit) * SLACK
+    around = _box_around(query)
+    stack[0] = len(nodes) - 1
+    top = 1
     while top:
         top -= 1
         node = as_unsigned(stack[top])
         wanted = any_lane(_to_box(query, node_box(boxes, node)) <= bound)
         while wanted and nodes[node, LEFT] >= 0:
             left, right = as_unsigned(nodes[node, LEFT]), as_unsigned(nodes[node, RIGHT])
-            to_left, to_right = (
-                _to_box(query, node_box(boxes, left)),
-                _to_box(query, node_box(boxes, right)),
-            )
+            to_left = _to_box(query, node_box(boxes, left))
+            to_right = _to_box(query, node_box(boxes, right))
             wants_left, wants_right = any_lane(to_left <= bound), any_lane(to_right <= bound)
             wanted = wants_left | wants_right
             if wants_left & wants_right:
                 wants_left = least(to_left) <= least(to_right)
-                stack[top], top = right if wants_left else left, top + 1
+                stack[top] = right if wants_left else left
+                top += 1
             node = left if wants_left else right
         if not wanted:
             continue
         first, stop = as_int(starts[nodes[node, START]]), as_int(starts[nodes[node, STOP]])
         for start in range(first, stop, 64):
-            near, reach = np.uint64(0), -least(0.0 - bound)
+            near = np.uint64(0)  # a bit for each element
+            loosest_bound = -least(0.0 - bound)
             for part in range(start, min(start + 64, stop), WIDTH):
-                gaps = _from_elements(element_boxes, part, around)
-                near |= lane_bits(gaps <= reach) << as_unsigned(part - start)
+                apart = _from_elements(element_boxes, part, around)
+                near |= lane_bits(apart <= loosest_bound) << as_unsigned(part - start)
             near &= ~np.uint64(0) >> as_unsigned(max(start + 64 - stop, 0))
             while near:
-                row, near = as_unsigned(start) + lowest_bit(near), near & near - np.uint64(1)
+                row = as_unsigned(start) + lowest_bit(near)
+                near &= near - np.uint64(1)
                 if any_lane(_to_box(query, _column_box(element_boxes, row)) <= bound):
                     triangle = triangle_of(
                         points, corners[row, 0], corners[row, 1], corners[row, 2]
@@ -232,7 +240,9 @@ def _match(tree: ElementTree, queries: Array, stack: Array, matches: Array) -> N
     """Errors change slowly from place to place, so the last ones rule out most elements at once."""
     guess = np.inf
     for start in range(0, len(queries), WIDTH):
-        query, best, limit = load_points(queries, start), double(np.inf), guess
+        query = load_points(queries, start)
+        best = double(np.inf)
+        limit = guess
         while True:
             best = _search(tree, query, best, limit, stack)
             largest = -least(0.0 - best)

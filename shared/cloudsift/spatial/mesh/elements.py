@@ -1,53 +1,57 @@
-"""A mesh as one table of elements: faces (a, b, c), edges (a, b, b) and lone vertices (a, a, a)."""
+"""A mesh as one table of elements: faces (a, b, c), wires (a, b, b) and lone vertices (a, a, a)."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from cloudsift.core.arrays import Array
-from cloudsift.spatial.mesh.sides import NONE, Joined, ascending, root_of
+from cloudsift.spatial.mesh.half_edges import NONE, HalfEdgeMesh, ascending, face_of, find_root
 from cloudsift.spatial.simd.compiled import as_int, as_unsigned, inline, kernel
 
 
 class Elements(NamedTuple):
-    """Sorted by their corners. A face starts at its lowest, and turns as its neighbours do."""
+    """Sorted by their corners. A face starts at its lowest, and is oriented like its neighbours."""
 
     corners: Array
     starts: Array
-    """Where the elements of each vertex begin, of which it is the first corner."""
+    """For each vertex, the first row of the elements that start with it; then the row count."""
 
     @classmethod
     def sorted(cls, corners: Array, vertices: int) -> tuple["Elements", Array]:
-        """Also gives the row that each element had."""
-        starts, order = np.zeros(vertices + 2, np.int32), np.empty(len(corners), np.int32)
+        """The elements, and the row of `corners` that each came from."""
+        starts = np.zeros(vertices + 2, np.int32)
+        order = np.empty(len(corners), np.int32)
         _sort(corners, starts, order)
         return cls(corners.take(order, axis=0), starts[:-1]), order
 
     @classmethod
     def of(
-        cls, joined: Joined, spikes: tuple[Array, Array], wires: Array
+        cls, mesh: HalfEdgeMesh, spikes: Array, split_faces: Array, wires: Array
     ) -> tuple["Elements", Array, Array]:
-        """Also gives the side opposite each side, or NONE; and a number for each face's piece."""
-        faces = int(joined.face_count[0])
-        corners = np.concatenate([joined.corners[:faces], wires])
-        _turn_alike(joined, corners)
-        if len(spikes[0]):
-            split = corners[spikes[1]]
-            tips = np.broadcast_to(spikes[0][:, None], split.shape)
+        """A mesh's faces, oriented and with each spike splitting one in three, and the `wires`.
+
+        Also returns each half-edge's twin or NONE, and a number for each face's component.
+        """
+        faces = int(mesh.face_count[0])
+        corners = np.concatenate([mesh.corners[:faces], wires])
+        _orient(mesh, corners)
+        if len(spikes):
+            split = corners[split_faces]
+            tips = np.broadcast_to(spikes[:, None], split.shape)
             parts = lowest_first(
                 np.stack([split, np.roll(split, -1, axis=1), tips], axis=2).reshape(-1, 3)
             )
-            corners[spikes[1]] = parts[::3]
+            corners[split_faces] = parts[::3]
             corners = np.concatenate([corners, parts[1::3], parts[2::3]], dtype=np.int32)
-        elements, order = cls.sorted(corners, len(joined.first_side))
-        opposite = np.empty(3 * len(order), np.int32)
-        _carry_sides(joined, order, np.empty(len(order), np.int32), opposite)
-        pieces = [
-            joined.parent[:faces],
+        elements, order = cls.sorted(corners, len(mesh.first_edge))
+        twins = np.empty(3 * len(order), np.int32)
+        _carry_twins(mesh, order, np.empty(len(order), np.int32), twins)
+        components = [
+            mesh.parents[:faces],
             np.zeros(len(wires), np.int32),
-            *[joined.parent[spikes[1]]] * 2,
+            *[mesh.parents[split_faces]] * 2,
         ]
-        return elements, opposite, np.concatenate(pieces)[order]
+        return elements, twins, np.concatenate(components)[order]
 
     @property
     def is_face(self) -> Array:
@@ -56,12 +60,12 @@ class Elements(NamedTuple):
     def renumbering(self, later: "Elements", vertices: Array) -> Array:
         """Each element's row in a later mesh, or NONE, given each vertex's number there."""
         rows = np.empty(len(self.corners), np.int32)
-        _match(self.corners, vertices, later, rows)
+        _find_rows(self.corners, vertices, later, rows)
         return rows
 
 
 def lowest_first(faces: Array) -> Array:
-    """The same faces, turning the same way."""
+    """The same faces, with the same orientation, each starting at its lowest corner."""
     faces = faces.astype(np.int32)
     _rotate(faces)
     return faces
@@ -83,6 +87,7 @@ def _key(b: int, c: int) -> int:
 
 @kernel
 def _sort(corners: Array, starts: Array, order: Array) -> None:
+    """A counting sort by the first corner, then an insertion sort of each vertex's few rows."""
     for row in range(len(corners)):
         starts[as_unsigned(corners[row, 0] + 2)] += 1
     for vertex in range(2, len(starts)):
@@ -93,45 +98,46 @@ def _sort(corners: Array, starts: Array, order: Array) -> None:
         starts[following] += 1
     for vertex in range(len(starts) - 2):
         for placed in range(starts[vertex] + 1, starts[vertex + 1]):
-            row, at = order[placed], placed
+            row = order[placed]
+            at = placed
             key = _key(corners[row, 1], corners[row, 2])
             while at > starts[vertex] and key < _key(
                 corners[order[at - 1], 1], corners[order[at - 1], 2]
             ):
-                order[at], at = order[at - 1], at - 1
+                order[at] = order[at - 1]
+                at -= 1
             order[at] = row
 
 
 @kernel
-def _turn_alike(joined: Joined, corners: Array) -> None:
-    """A parent comes before its child, so one pass leaves each face directly under its root."""
-    for face in range(joined.face_count[0]):
-        joined.parent[face], joined.turned[face] = root_of(joined, face)
-        if joined.turned[face]:
+def _orient(mesh: HalfEdgeMesh, corners: Array) -> None:
+    """Orient each face's `corners` like its root's, and leave it directly under that root."""
+    for face in range(mesh.face_count[0]):
+        mesh.parents[face], mesh.is_reversed[face] = find_root(mesh, face)
+        if mesh.is_reversed[face]:
             corners[face, 1], corners[face, 2] = corners[face, 2], corners[face, 1]
 
 
 @kernel
-def _carry_sides(joined: Joined, order: Array, row_of: Array, opposite: Array) -> None:
+def _carry_twins(mesh: HalfEdgeMesh, order: Array, row_of: Array, twins: Array) -> None:
+    """Renumber the twins for the sorted faces. Reversing a face makes half-edge k its 2 - k."""
     for row in range(len(order)):
         row_of[order[row]] = row
     for row in range(len(order)):
         face = order[row]
         for k in range(3):
-            side = NONE
-            if face < joined.face_count[0]:
-                side = joined.opposite[3 * face + (2 - k if joined.turned[face] else k)]
-            if side != NONE:
-                other, place = (
-                    as_unsigned(side) // np.uint64(3),
-                    as_int(as_unsigned(side) % np.uint64(3)),
-                )
-                side = 3 * row_of[other] + (2 - place if joined.turned[other] else place)
-            opposite[3 * row + k] = side
+            twin = NONE
+            if face < mesh.face_count[0]:
+                twin = mesh.twins[3 * face + (2 - k if mesh.is_reversed[face] else k)]
+            if twin != NONE:
+                other = face_of(twin)
+                other_k = as_int(as_unsigned(twin) % np.uint64(3))
+                twin = 3 * row_of[other] + (2 - other_k if mesh.is_reversed[other] else other_k)
+            twins[3 * row + k] = twin
 
 
 @kernel
-def _match(corners: Array, vertices: Array, later: Elements, rows: Array) -> None:
+def _find_rows(corners: Array, vertices: Array, later: Elements, rows: Array) -> None:
     for row in range(len(corners)):
         a, b, c = ascending(
             vertices[corners[row, 0]], vertices[corners[row, 1]], vertices[corners[row, 2]]

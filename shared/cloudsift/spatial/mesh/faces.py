@@ -1,4 +1,7 @@
-"""From stars to faces: those that all three corners propose, then the others, then small holes."""
+"""From stars to faces: those that all three corners propose, then the others, then small holes.
+
+docs/mesher.md lists the rules by which a face is accepted.
+"""
 
 from functools import partial
 
@@ -8,100 +11,111 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.job import LIGHT_STEP, Job
 from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.mesh.ears import find_ears
+from cloudsift.spatial.mesh.half_edges import NONE, HalfEdgeMesh, add_face
 from cloudsift.spatial.mesh.overlap import Fans, fill_sectors, fits
-from cloudsift.spatial.mesh.queue import Queue, in_turn
-from cloudsift.spatial.mesh.scan import FLAT, ROUNDNESS
-from cloudsift.spatial.mesh.sides import NONE, Joined, add_face
-from cloudsift.spatial.mesh.spikes import faces_to_rims
-from cloudsift.spatial.mesh.stars import GAP, STAGE, THICKNESS, Stars
+from cloudsift.spatial.mesh.queue import Queue, by_rank
+from cloudsift.spatial.mesh.scan import FLAT
+from cloudsift.spatial.mesh.spikes import faces_to_boundary
+from cloudsift.spatial.mesh.stars import OPEN, STAGE, Stars
 from cloudsift.spatial.mesh.support import Support
 from cloudsift.spatial.mesh.vertices import Vertices
-from cloudsift.spatial.mesh.voting import propose_faces
+from cloudsift.spatial.mesh.voting import Proposals, propose_faces
 from cloudsift.spatial.mesh.witnesses import witnessed_faces
 from cloudsift.spatial.simd.compiled import as_int, kernel
 
-MENDING_ROUNDS = 6
-# Thickness over width, of the vertices around one. Deep in scatter, a hole is no fault to mend.
+EAR_ROUNDS = 6
+# Roundness, of the vertices around one. Deep in scatter, a hole is no fault to mend.
 SCATTERED, DEEP_IN_SCATTER = 0.5, 0.71
 
 
 def join_faces(
     support: Support, tree: Tree, vertices: Vertices, stars: Stars, sheets: bool, job: Job
-) -> Joined:
-    """With `sheets`, scatter is meshed like any surface, and only the smallest holes are mended."""
+) -> HalfEdgeMesh:
+    """With `sheets`, scatter is meshed like any surface, and only the smallest holes are closed."""
     count = len(vertices.points)
-    scattered = (stars.planes[:, THICKNESS] > SCATTERED) & (vertices.traits[:, ROUNDNESS] > FLAT)
+    scattered = (stars.planes.roundness > SCATTERED) & (vertices.traits.roundness > FLAT)
     scattered &= not sheets
-    joined, fans = (
-        Joined.empty(count),
-        Fans(vertices, stars.planes, np.zeros(count, np.uint64), scattered),
-    )
+    mesh = HalfEdgeMesh.empty(count)
+    fans = Fans(vertices, stars.planes, np.zeros(count, np.uint64), scattered)
+
     proposals = propose_faces(support, vertices, stars, scattered, job)
     witnessed = witnessed_faces(support, tree, vertices, scattered, job)
+    job.call(STAGE, lambda: add_agreed(mesh, fans, proposals, job))
+    disputed = [*(each.disputed for each in proposals), *witnessed]
+    job.call(STAGE, lambda: add_queued(mesh, fans, disputed, job))
 
-    def add_agreed() -> None:
-        for each in proposals:
-            job.stop_if_cancelled()
-            _add_agreed(each.agreed, joined)
-        _fill_fans(fans, joined)
+    closable = stars.planes.roundness <= SCATTERED if sheets else ~scattered
+    deep = SCATTERED if sheets else DEEP_IN_SCATTER
+    job.call(STAGE, lambda: _mark_shallow(stars, deep, closable))
+    _close_holes(mesh, fans, support, closable, 1 if sheets else EAR_ROUNDS, job)
+    job.call(STAGE, lambda: add_queued(mesh, fans, [faces_to_boundary(vertices, stars, mesh)], job))
+    return mesh
 
-    def add_in_turn(queues: list[Queue]) -> Array:
-        """Returns a mask of the vertices that got a face."""
-        faces, touched = in_turn(queues), np.zeros(count, np.bool_)
-        for start in range(0, len(faces), LIGHT_STEP):
-            job.stop_if_cancelled()
-            _add_disputed(faces[start : start + LIGHT_STEP], fans, joined, touched)
-        return touched
 
-    job.call(STAGE, add_agreed)
-    job.call(STAGE, lambda: add_in_turn([*(each.disputed for each in proposals), *witnessed]))
-    mended = wanted = stars.planes[:, THICKNESS] <= SCATTERED if sheets else ~scattered
-    job.call(STAGE, lambda: _mark_shallow(stars, SCATTERED if sheets else DEEP_IN_SCATTER, mended))
-    sides = np.flatnonzero(joined.opposite[: 3 * joined.face_count[0]] == NONE)
-    for _ in range(1 if sheets else MENDING_ROUNDS):
-        before, ears = (
-            3 * joined.face_count[0],
-            find_ears(support, fans, joined, sides, wanted, job),
-        )
+def add_agreed(mesh: HalfEdgeMesh, fans: Fans, proposals: list[Proposals], job: Job) -> None:
+    """Add the faces with three votes. They are not tested for overlap."""
+    for each in proposals:
+        job.stop_if_cancelled()
+        _add_all(each.agreed, mesh)
+    _fill_fans(fans, mesh)
+
+
+def add_queued(mesh: HalfEdgeMesh, fans: Fans, queues: list[Queue], job: Job) -> Array:
+    """Add the faces that fit, by rank. Returns a mask of the vertices that got one."""
+    faces = by_rank(queues)
+    touched = np.zeros(len(mesh.first_edge), np.bool_)
+    for start in range(0, len(faces), LIGHT_STEP):
+        job.stop_if_cancelled()
+        _add_fitting(faces[start : start + LIGHT_STEP], fans, mesh, touched)
+    return touched
+
+
+def _close_holes(
+    mesh: HalfEdgeMesh, fans: Fans, support: Support, closable: Array, rounds: int, job: Job
+) -> None:
+    """Add ears at the `closable` vertices. A later round looks only where the last added some."""
+    wanted = closable
+    boundary = np.flatnonzero(mesh.twins[: 3 * mesh.face_count[0]] == NONE)
+    for _ in range(rounds):
+        before = 3 * mesh.face_count[0]
+        ears = find_ears(support, fans, mesh, boundary, wanted, job)
         if not ears:
             break
-        wanted = mended & job.call(STAGE, partial(add_in_turn, ears))
-        sides = np.concatenate([sides, np.arange(before, 3 * joined.face_count[0])])
-        sides = sides[joined.opposite[sides] == NONE]
-    job.call(STAGE, lambda: add_in_turn([faces_to_rims(vertices, stars, joined)]))
-    return joined
+        wanted = closable & job.call(STAGE, partial(add_queued, mesh, fans, ears, job))
+        boundary = np.concatenate([boundary, np.arange(before, 3 * mesh.face_count[0])])
+        boundary = boundary[mesh.twins[boundary] == NONE]
 
 
 @kernel
 def _mark_shallow(stars: Stars, deep: float, marks: Array) -> None:
-    """By the mean thickness over each unmarked vertex's star."""
+    """Mark also the vertices whose mean roundness, with their one-ring's, is below `deep`."""
+    roundness = stars.planes.roundness
     for vertex in range(len(marks)):
-        total = stars.planes[vertex, THICKNESS] - deep
-        for slot in range(0 if marks[vertex] else stars.sizes[vertex]):
-            if stars.rings[vertex, slot] != GAP:
-                total += stars.planes[stars.rings[vertex, slot], THICKNESS] - deep
+        total = roundness[vertex] - deep
+        for slot in range(0 if marks[vertex] else stars.ring_sizes[vertex]):
+            if stars.one_rings[vertex, slot] != OPEN:
+                total += roundness[stars.one_rings[vertex, slot]] - deep
         marks[vertex] |= total < 0
 
 
 @kernel
-def _add_agreed(faces: Array, joined: Joined) -> None:
+def _add_all(faces: Array, mesh: HalfEdgeMesh) -> None:
     for row in range(len(faces)):
-        add_face(joined, as_int(faces[row, 0]), as_int(faces[row, 1]), as_int(faces[row, 2]))
+        add_face(mesh, as_int(faces[row, 0]), as_int(faces[row, 1]), as_int(faces[row, 2]))
 
 
 @kernel
-def _fill_fans(fans: Fans, joined: Joined) -> None:
-    faces = joined.corners
-    for row in range(joined.face_count[0]):
-        fill_sectors(
-            fans, joined, as_int(faces[row, 0]), as_int(faces[row, 1]), as_int(faces[row, 2])
-        )
+def _fill_fans(fans: Fans, mesh: HalfEdgeMesh) -> None:
+    faces = mesh.corners
+    for row in range(mesh.face_count[0]):
+        a, b, c = as_int(faces[row, 0]), as_int(faces[row, 1]), as_int(faces[row, 2])
+        fill_sectors(fans, mesh, a, b, c)
 
 
 @kernel
-def _add_disputed(faces: Array, fans: Fans, joined: Joined, touched: Array) -> None:
+def _add_fitting(faces: Array, fans: Fans, mesh: HalfEdgeMesh, touched: Array) -> None:
     for row in range(len(faces)):
         a, b, c = as_int(faces[row, 0]), as_int(faces[row, 1]), as_int(faces[row, 2])
-        if fits(fans, joined, a, b, c) and add_face(joined, a, b, c):
-            fill_sectors(fans, joined, a, b, c)
+        if fits(fans, mesh, a, b, c) and add_face(mesh, a, b, c):
+            fill_sectors(fans, mesh, a, b, c)
             touched[a] = touched[b] = touched[c] = True

@@ -1,6 +1,13 @@
-"""Flipping the side between two faces, where that brings their points nearer.
+r"""Flipping the edge between two faces, where that brings their points nearer.
 
-A face is flipped once at most, and the pairs with the largest error go first. So what happens
+          c                   c
+        /   \               / | \        The half-edge from a to b and its twin give way to an
+       a --> b     ->      a  |  b       edge from c to d. The faces (a, b, c) and (b, a, d)
+        \   /               \ | /        become (c, a, d) and (d, b, c), in the same two rows.
+          d                   d
+
+Every edge is tried against the unflipped mesh, on the points that are nearest to its two faces.
+Then the pairs with the largest error go first, and a face is flipped once at most. So what happens
 above any error does not depend on what happens below it, and no flip raises the largest error.
 """
 
@@ -12,8 +19,8 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.spatial.mesh.distances import retagged
 from cloudsift.spatial.mesh.elements import Elements, lowest_first
+from cloudsift.spatial.mesh.half_edges import NONE, HalfEdgeMesh, ascending, find_edge
 from cloudsift.spatial.mesh.members import Members
-from cloudsift.spatial.mesh.sides import NONE, Joined, ascending, find_side
 from cloudsift.spatial.mesh.stars import STAGE
 from cloudsift.spatial.mesh.triangles import Triangle, to_triangle, triangle_of
 from cloudsift.spatial.simd.compiled import as_int, as_unsigned, inline, kernel, scratch
@@ -21,15 +28,41 @@ from cloudsift.spatial.simd.lanes import WIDTH, lane, least, load, minimum
 from cloudsift.spatial.simd.vectors import Point, cross, dot, minus, point_at
 
 GAIN = 0.9**2  # a flip must bring the squared error below this share, or it would follow noise
-ROUNDING = 1e-6**2  # of the squared side; points that lie on their faces give no reason to flip
+ROUNDING = 1e-6**2  # of the squared edge; points that lie on their faces give no reason to flip
 THINNEST = 0.02  # height over length, of a face that a flip makes
 SHARPEST_BEND = 0.2  # the cosine between a new face and the old pair
 TASK_FACES = 1 << 14
 
 
+class Unflipped(NamedTuple):
+    """What flipping needs of a draft, in a form that kernels take."""
+
+    vertices: Array
+    corners: Array
+    """Of the elements."""
+    twins: Array
+    """Of the elements' half-edges."""
+    half_edge_mesh: HalfEdgeMesh
+    """Only to ask whether two vertices have an edge: it numbers the faces in another order."""
+
+
+class _Candidates(NamedTuple):
+    """Flips that would gain. Errors are the largest squared distance of the pair's points."""
+
+    half_edges: Array
+    errors_before: Array
+    errors_after: Array
+    worst: Array
+
+    @classmethod
+    def empty(cls, size: int) -> "_Candidates":
+        before, after = np.empty((2, size))
+        return cls(np.empty(size, np.int64), before, after, np.empty(size, np.int32))
+
+
 class Flips(NamedTuple):
-    sides: Array
-    """A row for each flip: the side, as each of its two faces has it."""
+    half_edges: Array
+    """A row for each flip: a half-edge and its twin."""
     errors: Array
     """The largest squared distance of the pair's points from the new faces."""
     worst: Array
@@ -37,63 +70,63 @@ class Flips(NamedTuple):
 
     @classmethod
     def find(
-        cls,
-        mesh: tuple[Array, Elements, Array, Joined],
-        points: Array,
-        members: Members,
-        above: float,
-        job: Job,
+        cls, mesh: Unflipped, points: Array, members: Members, above: float, job: Job
     ) -> "Flips":
-        """Those of pairs whose error is `above` a length. `mesh` starts with its vertices."""
-        _, elements, opposite, _ = mesh
+        """The flips of those pairs of faces that have a point farther away than `above`."""
 
-        def work(start: int, stop: int) -> Array:
-            found = np.empty((3 * (stop - start), 5))
-            return found[: _try_sides(mesh, points, members, above**2, start, stop, found)].copy()
+        def work(start: int, stop: int) -> _Candidates:
+            found = _Candidates.empty(3 * (stop - start))
+            count = _try_edges(mesh, points, members, above**2, start, stop, found)
+            return _Candidates(*(each[:count].copy() for each in found))
 
-        def choose() -> Flips:
-            found = np.concatenate(parts)
-            found = found[np.lexsort((found[:, 1], -found[:, 0]))]
-            sides = found[:, 2].astype(np.int64)
-            # Two pairs could make the same new side.
-            apexes = elements.corners.reshape(-1)[_before(np.stack([sides, opposite[sides]]))]
-            made = apexes.min(axis=0).astype(np.int64) << 31 | apexes.max(axis=0)
-            names, numbers = np.unique(made, return_inverse=True)
-            chosen, taken = (
-                np.empty(len(found), np.bool_),
-                np.zeros(len(elements.corners) + len(names), np.bool_),
-            )
-            _pair_off(sides, opposite, numbers + len(elements.corners), taken, chosen)
-            pairs = np.column_stack([sides[chosen], opposite[sides[chosen]]])
-            return cls(pairs, found[chosen, 3], found[chosen, 4].astype(np.int32))
+        parts = job.ranges(STAGE, len(mesh.corners), work, TASK_FACES)
+        return job.call(STAGE, lambda: cls._chosen_from(mesh, parts))
 
-        parts = job.ranges(STAGE, len(elements.corners), work, TASK_FACES)
-        return job.call(STAGE, choose)
+    @classmethod
+    def _chosen_from(cls, mesh: Unflipped, parts: list[_Candidates]) -> "Flips":
+        """Worst first, and no two that share a face or would make the same edge."""
+        found = _Candidates(*(np.concatenate(each) for each in zip(*parts, strict=True)))
+        order = np.lexsort((found.errors_after / found.errors_before, -found.errors_before))
+        half_edges = found.half_edges[order]
+        pairs = np.stack([half_edges, mesh.twins[half_edges]])
+        apexes = mesh.corners.reshape(-1)[_previous(pairs)]
+        new_edges = apexes.min(axis=0).astype(np.int64) << 31 | apexes.max(axis=0)
+        distinct, numbers = np.unique(new_edges, return_inverse=True)
+        chosen = np.empty(len(order), np.bool_)
+        taken = np.zeros(len(mesh.corners) + len(distinct), np.bool_)
+        _pair_off(half_edges, mesh.twins, numbers + len(mesh.corners), taken, chosen)
+        rows = order[chosen]
+        return cls(pairs.T[chosen], found.errors_after[rows], found.worst[rows])
 
     def applied_to(self, elements: Elements) -> tuple[Elements, Array]:
-        """Also gives the row that each element had."""
+        """The flipped elements, and the row that each had before."""
         corners = elements.corners.copy()
         flat = elements.corners.reshape(-1)
-        starts, apexes = flat[self.sides], flat[_before(self.sides)]
-        faces = np.stack([apexes, starts, apexes[:, ::-1]], axis=2).reshape(-1, 3)
-        corners[self.sides.reshape(-1) // 3] = lowest_first(faces)
+        origins = flat[self.half_edges]  # a and b
+        apexes = flat[_previous(self.half_edges)]  # c and d
+        faces = np.stack([apexes, origins, apexes[:, ::-1]], axis=2).reshape(-1, 3)
+        corners[self.half_edges.reshape(-1) // 3] = lowest_first(faces)
         return Elements.sorted(corners, len(elements.starts) - 1)
 
 
-def _before(sides: Array) -> Array:
-    """The sides that start at the corners facing these."""
-    return sides - sides % 3 + (sides + 2) % 3
+def _previous(half_edges: Array) -> Array:
+    """The half-edge before each in its face. It starts at the corner across from that one."""
+    return half_edges - half_edges % 3 + (half_edges + 2) % 3
 
 
 @inline
-def _is_fair(points: Array, a: int, b: int, c: int, facing: Point) -> bool:
+def _is_well_shaped(points: Array, a: int, b: int, c: int, pair_normal: Point) -> bool:
+    """Whether a new face is no sliver, and is not bent far from the pair that it replaces."""
     start = point_at(points, a)
     first, second = minus(point_at(points, b), start), minus(point_at(points, c), start)
-    normal, third = cross(first, second), minus(second, first)
+    third = minus(second, first)
+    normal = cross(first, second)
     longest = max(dot(first, first), dot(second, second), dot(third, third))
-    area, agreement = dot(normal, normal), dot(normal, facing)
-    return (area > (THINNEST * longest) ** 2) & (
-        agreement * abs(agreement) > SHARPEST_BEND**2 * area * dot(facing, facing)
+    squared_normal = dot(normal, normal)
+    agreement = dot(normal, pair_normal)
+    least_agreement = SHARPEST_BEND**2 * squared_normal * dot(pair_normal, pair_normal)
+    return (squared_normal > (THINNEST * longest) ** 2) & (
+        agreement * abs(agreement) > least_agreement
     )
 
 
@@ -111,18 +144,26 @@ def _farthest(
     new: tuple[Triangle, Triangle],
     limit: float,
 ) -> tuple[float, int]:
-    """The greatest squared distance of two faces' points from the new ones; it stops at `limit`."""
-    packet, listed = scratch(3 * 8, np.float64), scratch(8, np.int64)
-    point, spare = as_int(members.first[faces[0]]), as_int(members.first[faces[1]])
+    """The greatest squared distance of two faces' points from the `new` ones, and that point.
+
+    It walks the first face's list and then the second's, eight points at a time, and gives up at
+    `limit`. Spare lanes repeat the last point.
+    """
+    packet = scratch(3 * 8, np.float64)
+    listed = scratch(8, np.int64)
+    point = as_int(members.first_point[faces[0]])
+    second_list = as_int(members.first_point[faces[1]])
     if point == NONE:
-        point, spare = spare, NONE
-    largest, worst, last = 0.0, point, point
+        point, second_list = second_list, NONE
+    largest = 0.0
+    worst = last = point
     while point != NONE and largest < limit:
         for slot in range(WIDTH):
             if point != NONE:
-                last, point = point, as_int(members.following[as_unsigned(point)])
+                last = point
+                point = as_int(members.next_point[as_unsigned(point)])
                 if point == NONE:
-                    point, spare = spare, NONE
+                    point, second_list = second_list, NONE
             listed[slot] = last
             for axis in range(3):
                 packet[axis * WIDTH + slot] = points[as_unsigned(last), axis]
@@ -131,59 +172,70 @@ def _farthest(
         if -least(0.0 - errors) > largest:
             for slot in range(WIDTH):
                 if lane(errors, slot) > largest:
-                    largest, worst = lane(errors, slot), listed[slot]
+                    largest = lane(errors, slot)
+                    worst = listed[slot]
     return largest, worst
 
 
 @kernel
-def _try_sides(
-    mesh: tuple[Array, Elements, Array, Joined],
+def _try_edges(
+    mesh: Unflipped,
     points: Array,
     members: Members,
     above: float,
     start: int,
     stop: int,
-    found: Array,
+    found: _Candidates,
 ) -> int:
-    """Lists each flip that gains: error before, share left, side, error after, worst point."""
-    vertices, (corners, _), opposite, joined = mesh
+    """List the flips that gain, for the faces whose squared error is `above`; return their count.
+
+    a, b, c and d are as in the drawing at the top.
+    """
+    vertices, corners, twins, half_edge_mesh = mesh
     count = 0
     for face in range(start, stop):
-        if retagged(members.largest[face], 0) <= above:
+        before = retagged(members.worst_matches[face], 0)
+        if before <= above:
             continue
         for k in range(3):
-            side = opposite[3 * face + k]
-            if side == NONE:
+            twin = twins[3 * face + k]
+            if twin == NONE:
                 continue
-            other, error = side // 3, retagged(members.largest[face], 0)
-            if members.largest[other] > members.largest[face]:  # it is tried from there
+            other = twin // 3
+            if members.worst_matches[other] > members.worst_matches[face]:  # it is tried from there
                 continue
             a, b, c = corners[face, k], corners[face, (k + 1) % 3], corners[face, (k + 2) % 3]
-            d = corners[other, (side + 2) % 3]
-            diagonal = minus(point_at(vertices, b), point_at(vertices, a))
-            if error <= ROUNDING * dot(diagonal, diagonal):
+            d = corners[other, (twin + 2) % 3]
+            edge = minus(point_at(vertices, b), point_at(vertices, a))
+            if before <= ROUNDING * dot(edge, edge):
                 continue
-            facing = cross(diagonal, minus(point_at(vertices, c), point_at(vertices, d)))
-            if not (_is_fair(vertices, c, a, d, facing) & _is_fair(vertices, d, b, c, facing)):
+            normal = cross(edge, minus(point_at(vertices, c), point_at(vertices, d)))
+            if not (
+                _is_well_shaped(vertices, c, a, d, normal)
+                & _is_well_shaped(vertices, d, b, c, normal)
+            ):
                 continue
             new = _sorted_triangle(vertices, c, a, d), _sorted_triangle(vertices, d, b, c)
-            left, worst = _farthest(points, members, (face, other), new, GAIN * error)
-            if left < GAIN * error and find_side(joined, min(c, d), max(c, d)) == NONE:
-                found[count, 0], found[count, 1], found[count, 2] = (
-                    error,
-                    left / error,
-                    3 * face + k,
-                )
-                found[count, 3], found[count, 4] = left, worst
+            after, worst = _farthest(points, members, (face, other), new, GAIN * before)
+            if after < GAIN * before and find_edge(half_edge_mesh, min(c, d), max(c, d)) == NONE:
+                found.half_edges[count] = 3 * face + k
+                found.errors_before[count] = before
+                found.errors_after[count] = after
+                found.worst[count] = worst
                 count += 1
     return count
 
 
 @kernel
-def _pair_off(sides: Array, opposite: Array, made: Array, taken: Array, chosen: Array) -> None:
-    """`taken` has a flag for each face, and then for each new side that is `made`."""
-    for row in range(len(sides)):
-        face, other = sides[row] // 3, opposite[sides[row]] // 3
-        chosen[row] = not (taken[face] or taken[other] or taken[made[row]])
+def _pair_off(
+    half_edges: Array, twins: Array, new_edges: Array, taken: Array, chosen: Array
+) -> None:
+    """Choose each flip whose two faces and new edge are still free.
+
+    `taken` has a flag for each face, and after those the flags that `new_edges` point to.
+    """
+    for row in range(len(half_edges)):
+        face, other = half_edges[row] // 3, twins[half_edges[row]] // 3
+        chosen[row] = not (taken[face] or taken[other] or taken[new_edges[row]])
         if chosen[row]:
-            taken[face] = taken[other] = taken[made[row]] = True
+            taken[face] = taken[other] = taken[new_edges[row]] = True

@@ -6,7 +6,7 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.spatial.mesh.distances import STAGE, element_of
 from cloudsift.spatial.mesh.elements import Elements
-from cloudsift.spatial.mesh.sides import ascending
+from cloudsift.spatial.mesh.half_edges import ascending
 from cloudsift.spatial.mesh.triangles import nearest_place, triangle_of
 from cloudsift.spatial.simd.compiled import kernel
 from cloudsift.spatial.simd.vectors import point_at

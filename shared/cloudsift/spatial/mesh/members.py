@@ -6,16 +6,18 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.spatial.mesh.distances import element_of
-from cloudsift.spatial.mesh.sides import NONE
+from cloudsift.spatial.mesh.half_edges import NONE
 from cloudsift.spatial.simd.compiled import kernel
 
 
 class Members(NamedTuple):
-    """Linked lists: an element's `first` point, then each point's `following` one, until NONE."""
+    """A linked list of points for each element, which ends in NONE."""
 
-    first: Array
-    following: Array
-    largest: Array
+    first_point: Array
+    """Of each element."""
+    next_point: Array
+    """After each point."""
+    worst_matches: Array
     """For each element, the greatest of its points' matches."""
 
     @classmethod
@@ -27,8 +29,8 @@ class Members(NamedTuple):
         return members
 
     def of_elements(self, elements: Array, also: Array) -> Array:
-        """Their points and some others, ascending."""
-        marks = np.zeros(len(self.following), np.bool_)
+        """The points of some elements together with the points in `also`, ascending."""
+        marks = np.zeros(len(self.next_point), np.bool_)
         marks[also] = True
         _mark(self, elements, marks)
         return np.flatnonzero(marks)
@@ -37,14 +39,16 @@ class Members(NamedTuple):
 @kernel
 def _mark(members: Members, elements: Array, marks: Array) -> None:
     for element in elements:
-        point = members.first[element]
+        point = members.first_point[element]
         while point != NONE:
-            marks[point], point = True, members.following[point]
+            marks[point] = True
+            point = members.next_point[point]
 
 
 @kernel
 def _link(matches: Array, members: Members) -> None:
     for point in range(len(matches)):
         element = element_of(matches[point])
-        members.following[point], members.first[element] = members.first[element], point
-        members.largest[element] = max(members.largest[element], matches[point])
+        members.next_point[point] = members.first_point[element]
+        members.first_point[element] = point
+        members.worst_matches[element] = max(members.worst_matches[element], matches[point])

@@ -8,35 +8,38 @@ from typing import NamedTuple
 import numpy as np
 
 from cloudsift.core.arrays import Array
-from cloudsift.spatial.mesh.sides import NONE, Joined, ends_of, find_side
+from cloudsift.spatial.mesh.half_edges import NONE, HalfEdgeMesh, edge_and_apex, find_edge
 from cloudsift.spatial.mesh.support import is_large
+from cloudsift.spatial.mesh.tangent_planes import TangentPlanes
 from cloudsift.spatial.mesh.vertices import Vertices
 from cloudsift.spatial.simd.compiled import as_int, as_unsigned, inline
 from cloudsift.spatial.simd.vectors import cross, dot, minus, point_at
 
 SECTORS = 64
-# Cosines, by the count of sides that the new face shares: 50°, but less to close a hole.
+# Cosines, by the count of edges that the new face shares: 50°, but less to close a hole.
 SHARPEST_FOLD = (0.64, 0.64, 0.96, 2.0)
 
 
 class Fans(NamedTuple):
+    """The directions that the faces around each vertex take up."""
+
     vertices: Vertices
-    planes: Array
-    """Two axes for each vertex."""
+    planes: TangentPlanes
     filled: Array
+    """For each vertex, a bit for each sector."""
     scattered: Array
     """Marks the vertices in a volume, such as a tree, where faces may lie in any direction."""
 
 
 @inline
 def _sector(fans: Fans, vertex: int, other: int) -> float:
-    """It rises with the angle, and opposite ways lie half the sectors apart."""
-    way, planes = (
-        minus(point_at(fans.vertices.points, other), point_at(fans.vertices.points, vertex)),
-        fans.planes,
-    )
-    u = dot(way, point_at(planes, vertex))
-    v = dot(way, (planes[vertex, 3], planes[vertex, 4], planes[vertex, 5]))
+    """The direction from a vertex to another, in sectors.
+
+    It is a pseudo-angle: it rises with the angle, and opposite directions lie half a turn apart.
+    """
+    offset = minus(point_at(fans.vertices.points, other), point_at(fans.vertices.points, vertex))
+    u = dot(offset, point_at(fans.planes.u_axes, vertex))
+    v = dot(offset, point_at(fans.planes.v_axes, vertex))
     rise = v / (abs(u) + abs(v) + 1e-300)
     return (1 + rise if u >= 0 else 3 - rise) * (SECTORS / 4)
 
@@ -44,8 +47,8 @@ def _sector(fans: Fans, vertex: int, other: int) -> float:
 @inline
 def _run_of_bits(start: int, stop: int) -> np.uint64:
     run = (np.uint64(1) << as_unsigned(max(stop - start, 0))) - np.uint64(1)
-    turn = as_unsigned(start % SECTORS)
-    return run << turn | run >> (np.uint64(SECTORS) - turn) % np.uint64(SECTORS)
+    shift = as_unsigned(start % SECTORS)
+    return run << shift | run >> (np.uint64(SECTORS) - shift) % np.uint64(SECTORS)
 
 
 @inline
@@ -60,51 +63,52 @@ def _wedge(fans: Fans, vertex: int, a: int, b: int) -> tuple[np.uint64, np.uint6
 
 
 @inline
-def fill_sectors(fans: Fans, joined: Joined, a: int, b: int, c: int) -> None:
-    """Only where a later face could still go."""
+def fill_sectors(fans: Fans, mesh: HalfEdgeMesh, a: int, b: int, c: int) -> None:
+    """Record a new face, at those of its corners where a later face could still go."""
     for _ in range(3):
-        if joined.open_sides[a] and not fans.scattered[a]:
+        if mesh.boundary_degrees[a] and not fans.scattered[a]:
             fans.filled[a] |= _wedge(fans, a, b, c)[1]
         a, b, c = b, c, a
 
 
 @inline
 def _fold(points: Array, low: int, high: int, apex: int, other: int) -> float:
-    """The cosine of the angle between two faces on one side."""
+    """The cosine of the angle between two faces on one edge: 1 if they are folded shut."""
     start = point_at(points, as_unsigned(low))
-    side = minus(point_at(points, as_unsigned(high)), start)
-    first = cross(side, minus(point_at(points, as_unsigned(apex)), start))
-    second = cross(side, minus(point_at(points, as_unsigned(other)), start))
+    edge = minus(point_at(points, as_unsigned(high)), start)
+    first = cross(edge, minus(point_at(points, as_unsigned(apex)), start))
+    second = cross(edge, minus(point_at(points, as_unsigned(other)), start))
     return dot(first, second) / np.sqrt(dot(first, first) * dot(second, second) + 1e-300)
 
 
 @inline
-def _is_closed(fans: Fans, joined: Joined, vertex: int) -> bool:
-    return (joined.open_sides[vertex] == 0) & (not fans.scattered[vertex])
+def _is_closed(fans: Fans, mesh: HalfEdgeMesh, vertex: int) -> bool:
+    """Whether a vertex takes no more faces. In scatter, even an interior one does."""
+    return (mesh.boundary_degrees[vertex] == 0) & (not fans.scattered[vertex])
 
 
 @inline
-def fits(fans: Fans, joined: Joined, a: int, b: int, c: int) -> bool:
-    """A tangent plane misleads at a sharp corner, so a face that closes a small gap is let off.
+def fits(fans: Fans, mesh: HalfEdgeMesh, a: int, b: int, c: int) -> bool:
+    """Whether a face with ascending corners neither repeats, folds onto nor overlaps another.
 
-    A large one is not, or faces would fold back from the outline and put a lid on the mesh.
+    A tangent plane misleads at a sharp corner, so a face that closes a small hole may overlap.
+    A large one may not, or faces would fold back from the outline and put a lid on the mesh.
     """
-    if _is_closed(fans, joined, a) | _is_closed(fans, joined, b) | _is_closed(fans, joined, c):
+    if _is_closed(fans, mesh, a) | _is_closed(fans, mesh, b) | _is_closed(fans, mesh, c):
         return False
-    shared, folds = 0, -1.0
+    shared = 0
+    sharpest = -1.0
     for k in range(3):
-        low, high, apex = ends_of(a, b, c, k)
-        side = find_side(joined, low, high)
-        if side != NONE:
-            other = joined.corners[side // 3, (side + 2) % 3]
-            if joined.opposite[side] != NONE or other == apex:
+        low, high, apex = edge_and_apex(a, b, c, k)
+        half_edge = find_edge(mesh, low, high)
+        if half_edge != NONE:
+            other = mesh.corners[half_edge // 3, (half_edge + 2) % 3]
+            if mesh.twins[half_edge] != NONE or other == apex:
                 return False
-            shared, folds = (
-                shared + 1,
-                max(folds, _fold(fans.vertices.points, low, high, apex, other)),
-            )
+            shared += 1
+            sharpest = max(sharpest, _fold(fans.vertices.points, low, high, apex, other))
     large = is_large(fans.vertices, a, b, c)
-    if folds > SHARPEST_FOLD[0 if large else shared]:
+    if sharpest > SHARPEST_FOLD[0 if large else shared]:
         return False
     if shared >= 2 + large:
         return True

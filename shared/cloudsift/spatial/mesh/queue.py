@@ -1,4 +1,4 @@
-"""Faces that wait for a place in a mesh."""
+"""Faces that wait to be added to a mesh."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from cloudsift.spatial.simd.vectors import cross, dot, minus, point_at
 # Faces go in by how they were proposed: by all three stars, two, one; by a point in scatter; and
 # last by stars in scatter, where those mean little.
 AGREED, WITNESSED, IN_SCATTER = 0, 3, 4
-MERIT_BITS = 29
+COST_BITS = 29
 # Costs within about 6% count as equal, and such faces go in tree order, which stays in the cache.
 # No order may depend on where a tile or a part of the scan begins.
 FINE_BITS = 14
@@ -23,6 +23,7 @@ class Queue(NamedTuple):
     faces: Array
     """Corners are in ascending order."""
     ranks: Array
+    """The kind in the high bits, then the cost. The lowest goes first."""
 
     @classmethod
     def empty(cls, size: int) -> "Queue":
@@ -32,8 +33,8 @@ class Queue(NamedTuple):
         return Queue(self.faces[:count].copy(), self.ranks[:count].copy())
 
 
-def in_turn(queues: Sequence[Queue]) -> Array:
-    """The faces by rank."""
+def by_rank(queues: Sequence[Queue]) -> Array:
+    """The faces of all the queues, in the order in which they are to be tried."""
     faces, ranks = (np.concatenate(each) for each in zip(*queues, strict=True))
     keys = (ranks >> FINE_BITS).astype(np.uint64) << np.uint64(32)
     keys |= np.arange(len(keys), dtype=np.uint64)
@@ -45,7 +46,7 @@ def in_turn(queues: Sequence[Queue]) -> Array:
 def rank_of(kind: int, cost: float) -> np.uint32:
     """Within a kind, the lower of two positive costs goes first."""
     return np.uint32(
-        as_unsigned(kind) << np.uint64(MERIT_BITS) | bits_of(cost) >> np.uint64(63 - MERIT_BITS)
+        as_unsigned(kind) << np.uint64(COST_BITS) | bits_of(cost) >> np.uint64(63 - COST_BITS)
     )
 
 
@@ -53,13 +54,12 @@ def rank_of(kind: int, cost: float) -> np.uint32:
 def enqueue(
     queue: Queue, row: int, points: Array, corners: tuple[int, int, int], kind: int
 ) -> None:
-    """The smaller the circle through its corners, the sooner a face goes in."""
+    """Write a face into a row. Within its kind, the smaller its circumcircle, the sooner."""
     a = point_at(points, as_unsigned(corners[0]))
-    b, c = (
-        minus(point_at(points, as_unsigned(corners[1])), a),
-        minus(point_at(points, as_unsigned(corners[2])), a),
-    )
-    normal, third = cross(b, c), minus(b, c)
+    b = minus(point_at(points, as_unsigned(corners[1])), a)
+    c = minus(point_at(points, as_unsigned(corners[2])), a)
+    normal = cross(b, c)
+    third = minus(b, c)
     queue.faces[row, 0], queue.faces[row, 1], queue.faces[row, 2] = corners
     queue.ranks[row] = rank_of(
         kind, dot(b, b) * dot(c, c) / (dot(normal, normal) + 1e-300) * dot(third, third)

@@ -6,7 +6,7 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
-from cloudsift.spatial.mesh.sides import NONE
+from cloudsift.spatial.mesh.half_edges import NONE
 from cloudsift.spatial.simd.compiled import as_int, inline, kernel
 from cloudsift.spatial.simd.vectors import Point, along, cross, minus, point_at
 
@@ -15,7 +15,8 @@ ELEMENTS_PER_STEP = 1 << 16
 
 def visible_elements(screen: Array, corners: Array, shape: tuple[int, int], job: Job) -> Array:
     """A row of `corners` for each pixel, or NONE. `screen` has columns, rows and nearnesses."""
-    seen, nearness = np.full(shape, NONE, np.int32), np.full(shape, -np.inf)
+    seen = np.full(shape, NONE, np.int32)
+    nearness = np.full(shape, -np.inf)
     for start in range(0, len(corners), ELEMENTS_PER_STEP):
         stop = min(start + ELEMENTS_PER_STEP, len(corners))
         job.call("drawing", partial(_draw, screen, corners, start, stop, seen, nearness))
@@ -27,7 +28,8 @@ def _plot(place: Point, element: int, seen: Array, nearness: Array) -> None:
     if 0 <= place[0] < seen.shape[1] and 0 <= place[1] < seen.shape[0]:
         row, column = as_int(place[1]), as_int(place[0])
         if place[2] > nearness[row, column]:
-            seen[row, column], nearness[row, column] = element, place[2]
+            seen[row, column] = element
+            nearness[row, column] = place[2]
 
 
 @inline

@@ -1,6 +1,7 @@
 """The original points, with what meshing needs to know of each one's surroundings."""
 
-from typing import NamedTuple, TypeAlias
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,86 +13,114 @@ from cloudsift.spatial.index.neighbours import over_neighbours
 from cloudsift.spatial.index.tree import LEFT, RIGHT, START, STOP, Tree
 from cloudsift.spatial.simd.compiled import kernel
 from cloudsift.spatial.simd.lanes import WIDTH, sqrt
-from cloudsift.spatial.simd.packets import write_column
+from cloudsift.spatial.simd.packets import write_lanes, write_vectors
 
 STAGE = "measuring the scan"
 NEIGHBOURS = 12
-# In RMS spreads of the neighbours. On an even surface, a face's reach is 3.4 point spacings.
-FACE_REACH_IN_WIDTHS, EDGE_REACH_IN_LENGTHS = 4.0, 2.0
-SHORTER_IN_SCATTER = 0.43  # of the reach, since there a face passes between points on all sides
-LINE = 0.7  # below this, a face's reach over an edge's marks a line; a surface has about 1.5
-FLAT = 0.2  # thickness over width
-FACE_REACH, EDGE_REACH, ROUNDNESS = 3, 4, 5  # columns of `Scan.traits`, after the normal
-Known: TypeAlias = tuple[float, float, float, float, float]
-EVERYWHERE = (-np.inf, -np.inf, np.inf, np.inf, 0.0)
+# In RMS spreads of the neighbours. On an even surface, the support radius is 3.4 point spacings.
+SUPPORT_RADIUS_IN_WIDTHS = 4.0
+WIRE_RADIUS_IN_LENGTHS = 2.0
+SHORTER_IN_SCATTER = 0.43  # of the support radius: there a face passes between points all round
+LINE = 0.7  # support radius over wire radius; below this is a line, and a surface has about 1.5
+FLAT = 0.2  # the greatest roundness of a surface
+
+
+class Traits(NamedTuple):
+    """The shape of each point's neighbourhood, from its principal components. All are float32."""
+
+    normals: Array
+    support_radii: Array
+    """How far from the point a face counts as lying over the scan."""
+    wire_radii: Array
+    """The same for a wire, which is an edge without a face."""
+    roundness: Array
+    """Thickness over width: 0 on a plane, near 1 in scatter."""
+
+    @classmethod
+    def of(cls, tree: Tree, job: Job) -> "Traits":
+        count = len(tree.points)
+        traits = cls(np.empty((count, 3), np.float32), *np.empty((3, count), np.float32))
+
+        def work(part: slice, found: Array) -> None:
+            _describe(tree.points, tree.points[part], found, cls(*(each[part] for each in traits)))
+
+        over_neighbours(tree, tree.points, NEIGHBOURS, STAGE, work, job)
+        return traits
+
+    @classmethod
+    def concatenate(cls, parts: Iterable["Traits"]) -> "Traits":
+        return cls(*(np.concatenate(each) for each in zip(*parts, strict=True)))
+
+    def at(self, rows: Array) -> "Traits":
+        rows = rows.astype(np.intp, copy=False)  # or each `take` would convert them
+        return Traits(*(each.take(rows, axis=0) for each in self))
+
+
+class TileBounds(NamedTuple):
+    """The rectangle in plan within which all the scan's points are at hand."""
+
+    west: float
+    south: float
+    east: float
+    north: float
+    trusted_margin: float
+    """Up to this far outside it, every place counts as supported; beyond, none does."""
+
+
+EVERYWHERE = TileBounds(-np.inf, -np.inf, np.inf, np.inf, 0.0)
 
 
 class Scan(NamedTuple):
-    """Distinct points in tree order, in a form that kernels take."""
+    """Distinct points in tree order, with their tree, in a form that kernels take."""
 
     points: Array
     nodes: Array
     boxes: Array
     depth: int
     parents: Array
-    """For each node: its parent, and the parent's other child. The root has -1."""
+    """Of each node. The root has -1, here and in `siblings`."""
+    siblings: Array
     leaves: Array
     """The node that holds each point."""
-    traits: Array
-    """Each point's normal; how far around it a face or edge is scanned; thickness over width."""
+    traits: Traits
     scatter: Array
     """The points whose neighbours lie on no plane, ascending."""
-    known: Known
-    """The least and greatest x and y of a tile. Then how far beyond is taken to be scanned."""
+    bounds: TileBounds
 
     @classmethod
     def of(
-        cls, tree: Tree, job: Job, known: Known = EVERYWHERE, traits: Array | None = None
+        cls, tree: Tree, job: Job, bounds: TileBounds = EVERYWHERE, traits: Traits | None = None
     ) -> "Scan":
-        """Part of a scan is given the `traits` of the whole, which are right up to its rim."""
-        traits = _traits_of(tree, job) if traits is None else traits
-        scatter = np.flatnonzero(traits[:, ROUNDNESS] > FLAT).astype(np.int32)
+        """Give part of a scan the `traits` from the whole: its own are wrong where it was cut."""
+        traits = Traits.of(tree, job) if traits is None else traits
+        scatter = np.flatnonzero(traits.roundness > FLAT).astype(np.int32)
+        upward = job.call(STAGE, lambda: _upward_links(tree))
         return cls(
-            tree.points,
-            tree.nodes,
-            tree.boxes,
-            tree.depth,
-            *job.call(STAGE, lambda: _ways_up(tree)),
-            traits,
-            scatter,
-            known,
+            tree.points, tree.nodes, tree.boxes, tree.depth, *upward, traits, scatter, bounds
         )
 
 
-def _traits_of(tree: Tree, job: Job) -> Array:
-    traits = np.empty((len(tree.points), 6), np.float32)
-
-    def work(part: slice, found: Array) -> None:
-        _describe(tree.points, tree.points[part], found, traits[part])
-
-    over_neighbours(tree, tree.points, NEIGHBOURS, STAGE, work, job)
-    return traits
-
-
-def _ways_up(tree: Tree) -> tuple[Array, Array]:
-    nodes, parents = tree.nodes, np.full((len(tree.nodes), 2), -1, np.int32)
-    inner, leaves = np.flatnonzero(nodes[:, LEFT] >= 0), np.flatnonzero(nodes[:, LEFT] < 0)
+def _upward_links(tree: Tree) -> tuple[Array, Array, Array]:
+    """Each node's parent and sibling, and each point's leaf."""
+    nodes = tree.nodes
+    parents, siblings = np.full((2, len(nodes)), -1, np.int32)
+    inner = np.flatnonzero(nodes[:, LEFT] >= 0)
     for child, other in ((LEFT, RIGHT), (RIGHT, LEFT)):
-        parents[nodes[inner, child]] = np.column_stack([inner, nodes[inner, other]])
-    return parents, np.repeat(leaves.astype(np.int32), nodes[leaves, STOP] - nodes[leaves, START])
+        parents[nodes[inner, child]] = inner
+        siblings[nodes[inner, child]] = nodes[inner, other]
+    leaves = np.flatnonzero(nodes[:, LEFT] < 0)
+    sizes = nodes[leaves, STOP] - nodes[leaves, START]
+    return parents, siblings, np.repeat(leaves.astype(np.int32), sizes)
 
 
 @kernel
-def _describe(points: Array, queries: Array, found: Array, traits: Array) -> None:
+def _describe(points: Array, queries: Array, found: Array, traits: Traits) -> None:
     for start in range(0, len(queries), WIDTH):
         matrix = neighbour_covariance(points, queries, found, start)[1]
         thickness, width, length = eigenvalues(matrix)
         roundness = sqrt(thickness / (width + 1e-300))
-        face_reach = FACE_REACH_IN_WIDTHS * sqrt(width) * (1.0 - SHORTER_IN_SCATTER * roundness)
-        values = eigenvector(matrix, thickness) + (
-            face_reach,
-            EDGE_REACH_IN_LENGTHS * sqrt(length),
-            roundness,
-        )
-        for column in range(6):
-            write_column(traits, start, len(queries), column, values[column])
+        radius = SUPPORT_RADIUS_IN_WIDTHS * sqrt(width) * (1.0 - SHORTER_IN_SCATTER * roundness)
+        write_vectors(traits.normals, start, eigenvector(matrix, thickness))
+        write_lanes(traits.support_radii, start, radius)
+        write_lanes(traits.wire_radii, start, WIRE_RADIUS_IN_LENGTHS * sqrt(length))
+        write_lanes(traits.roundness, start, roundness)

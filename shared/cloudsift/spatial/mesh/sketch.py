@@ -6,7 +6,7 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.mesh.elements import Elements
-from cloudsift.spatial.mesh.queue import MERIT_BITS
+from cloudsift.spatial.mesh.queue import COST_BITS
 from cloudsift.spatial.mesh.stars import STAGE, Stars
 from cloudsift.spatial.mesh.support import Support
 from cloudsift.spatial.mesh.surface import Draft
@@ -16,17 +16,18 @@ from cloudsift.spatial.mesh.wires import find_wires
 
 
 def sketch(support: Support, tree: Tree, anchors: Array, least_votes: int, job: Job) -> Elements:
-    """All proposed faces, though some overlap. `tree` has the scan's points at `anchors`."""
+    """All faces with so many votes, though some overlap. `tree` has the points at `anchors`."""
     vertices = Vertices.of(support.scan, tree.points, anchors, job)
-    stars, is_bare = Stars.of(vertices, tree, job), np.ones(len(anchors), np.bool_)
+    stars = Stars.of(vertices, tree, job)
+    scattered = np.zeros(len(anchors), np.bool_)
     parts = []
-    for agreed, disputed in propose_faces(support, vertices, stars, ~is_bare, job):
-        parts += [agreed, disputed.faces[disputed.ranks >> MERIT_BITS <= 3 - least_votes]]
+    for agreed, disputed in propose_faces(support, vertices, stars, scattered, job):
+        parts += [agreed, disputed.faces[disputed.ranks >> COST_BITS <= 3 - least_votes]]
     faces = np.concatenate(parts)
-    is_bare[faces] = False
-    corners = np.concatenate(
-        [faces, find_wires(support, tree, vertices, stars, np.flatnonzero(is_bare), job)]
-    )
+    is_faceless = np.ones(len(anchors), np.bool_)
+    is_faceless[faces] = False
+    wires = find_wires(support, tree, vertices, stars, np.flatnonzero(is_faceless), job)
+    corners = np.concatenate([faces, wires])
     return job.call(STAGE, lambda: Elements.sorted(corners, len(anchors))[0])
 
 

@@ -1,4 +1,4 @@
-"""Taking into a mesh the vertices that were left without a face, just above it or in a gap.
+"""Taking into a mesh the vertices that were left without a face, just above it or in a hole.
 
 The stars around a spike do not see it. It splits the nearest face in three, as in a TIN.
 """
@@ -6,93 +6,100 @@ The stars around a spike do not see it. It splits the nearest face in three, as 
 import numpy as np
 
 from cloudsift.core.arrays import Array
+from cloudsift.spatial.mesh.half_edges import NONE, HalfEdgeMesh, ascending, find_edge
 from cloudsift.spatial.mesh.queue import AGREED, Queue, enqueue
-from cloudsift.spatial.mesh.scan import FACE_REACH
-from cloudsift.spatial.mesh.sides import NONE, Joined, ascending, find_side
-from cloudsift.spatial.mesh.stars import GAP, RING, Stars
-from cloudsift.spatial.mesh.support import has_area, longest_side
+from cloudsift.spatial.mesh.stars import LONGEST_RING, OPEN, Stars
+from cloudsift.spatial.mesh.support import has_area, squared_longest_edge
 from cloudsift.spatial.mesh.triangles import nearest_place, triangle_of
 from cloudsift.spatial.mesh.vertices import Vertices
 from cloudsift.spatial.simd.compiled import as_int, inline, kernel
 from cloudsift.spatial.simd.vectors import along, dot, minus, point_at
 
-HIGHEST = 2.0  # in the spike's own reach; a wire has next to none
-FARTHEST = 4.0  # the longest side of a face to a rim, in the rim's reach
+HIGHEST = 2.0  # in the spike's own support radius; on a line that is next to nothing
+FARTHEST = 4.0  # the longest edge of a face to the boundary, in the boundary's support radius
 
 
-def faces_to_rims(vertices: Vertices, stars: Stars, joined: Joined) -> Queue:
-    """Small faces from the vertices that have none to a surface close by.
+def faces_to_boundary(vertices: Vertices, stars: Stars, mesh: HalfEdgeMesh) -> Queue:
+    """Small faces that tie faceless vertices to a boundary close by. They need no support.
 
-    A few returns in a gap, or one scan line across it, bear no face of their own.
+    A few returns in a hole, or one scan line across it, support no face of their own.
     """
-    bare = np.flatnonzero(joined.open_sides == NONE)
-    queue = Queue.empty(RING * len(bare))
-    return queue.first(_list_to_rims(vertices, stars, joined, bare, queue))
+    faceless = mesh.faceless_vertices()
+    queue = Queue.empty(LONGEST_RING * len(faceless))
+    return queue.first(_list_to_boundary(vertices, stars, mesh, faceless, queue))
 
 
-def find_spikes(vertices: Vertices, stars: Stars, joined: Joined) -> tuple[Array, Array]:
-    """The spikes and the face of each. Those faces are cut loose, and so are never flipped."""
-    bare = np.flatnonzero(joined.open_sides == NONE)
-    faces = np.empty(len(bare), np.int64)
-    _find_faces(vertices, stars, joined, bare, faces)
+def find_spikes(vertices: Vertices, stars: Stars, mesh: HalfEdgeMesh) -> tuple[Array, Array]:
+    """The spikes, and the face that each is to split. No face may be added afterwards.
+
+    Those faces lose their twins, so that they are never flipped, and the spikes count as interior.
+    """
+    faceless = mesh.faceless_vertices()
+    faces = np.empty(len(faceless), np.int64)
+    _find_faces(vertices, stars, mesh, faceless, faces)
     faces, first = np.unique(faces, return_index=True)
-    spikes, faces = bare[first[faces != NONE]], faces[faces != NONE]
-    sides = (3 * faces[:, None] + np.arange(3)).reshape(-1)
-    beyond = joined.opposite[sides]
-    joined.opposite[sides] = joined.opposite[beyond[beyond != NONE]] = NONE
-    joined.open_sides[spikes] = 0
+    spikes = faceless[first[faces != NONE]]
+    faces = faces[faces != NONE]
+    half_edges = (3 * faces[:, None] + np.arange(3)).reshape(-1)
+    twins = mesh.twins[half_edges]
+    mesh.twins[half_edges] = mesh.twins[twins[twins != NONE]] = NONE
+    mesh.boundary_degrees[spikes] = 0
     return spikes, faces
 
 
 @kernel
-def _list_to_rims(
-    vertices: Vertices, stars: Stars, joined: Joined, bare: Array, queue: Queue
+def _list_to_boundary(
+    vertices: Vertices, stars: Stars, mesh: HalfEdgeMesh, faceless: Array, queue: Queue
 ) -> int:
-    count, points = 0, vertices.points
-    for vertex in bare:
-        for slot in range(stars.sizes[vertex]):
-            one, other, reach = stars.rings[vertex, slot], stars.rings[vertex, slot + 1], np.inf
-            if min(one, other) == GAP or max(joined.open_sides[one], joined.open_sides[other]) <= 0:
+    points = vertices.points
+    degrees = mesh.boundary_degrees
+    count = 0
+    for vertex in faceless:
+        for slot in range(stars.ring_sizes[vertex]):
+            one, other = stars.one_rings[vertex, slot], stars.one_rings[vertex, slot + 1]
+            if min(one, other) == OPEN or max(degrees[one], degrees[other]) <= 0:
                 continue
+            longest = np.inf
             for corner in (one, other):
-                if joined.open_sides[corner] != NONE:
-                    reach = min(reach, FARTHEST * vertices.traits[corner, FACE_REACH])
+                if degrees[corner] != NONE:
+                    longest = min(longest, FARTHEST * vertices.traits.support_radii[corner])
             a, b, c = ascending(vertex, one, other)
-            if has_area(points, a, b, c) and longest_side(points, a, b, c) <= reach**2:
+            if has_area(points, a, b, c) and squared_longest_edge(points, a, b, c) <= longest**2:
                 enqueue(queue, count, points, (a, b, c), as_int(AGREED))
                 count += 1
     return count
 
 
 @inline
-def _height(points: Array, vertex: int, corners: Array, face: int) -> float:
-    """Squared. Infinite for a vertex that lies on the face already."""
-    place, triangle = (
-        point_at(points, vertex),
-        triangle_of(points, corners[face, 0], corners[face, 1], corners[face, 2]),
-    )
+def _squared_height(points: Array, vertex: int, corners: Array, face: int) -> float:
+    """Of a vertex above a face. Infinite if it lies on the face, which it then need not split."""
+    place = point_at(points, vertex)
+    triangle = triangle_of(points, corners[face, 0], corners[face, 1], corners[face, 2])
+    start, first, second = triangle
     u, v = nearest_place(place, triangle)
-    way = minus(along(along(triangle[0], triangle[1], u), triangle[2], v), place)
-    return dot(way, way) if dot(way, way) > 1e-10 * dot(triangle[1], triangle[1]) else np.inf
+    offset = minus(along(along(start, first, u), second, v), place)
+    return dot(offset, offset) if dot(offset, offset) > 1e-10 * dot(first, first) else np.inf
 
 
 @kernel
 def _find_faces(
-    vertices: Vertices, stars: Stars, joined: Joined, bare: Array, faces: Array
+    vertices: Vertices, stars: Stars, mesh: HalfEdgeMesh, faceless: Array, faces: Array
 ) -> None:
-    for row, vertex in enumerate(bare):
-        ring, lowest = stars.rings[vertex], (HIGHEST * vertices.traits[vertex, FACE_REACH]) ** 2
+    """For each faceless vertex, the nearest face with two corners in its one-ring, or NONE."""
+    for row, vertex in enumerate(faceless):
+        one_ring = stars.one_rings[vertex]
+        lowest = (HIGHEST * vertices.traits.support_radii[vertex]) ** 2
         faces[row] = NONE
-        for slot in range(stars.sizes[vertex]):
+        for slot in range(stars.ring_sizes[vertex]):
             for earlier in range(slot):
-                low, high = (
-                    as_int(min(ring[slot], ring[earlier])),
-                    as_int(max(ring[slot], ring[earlier])),
-                )
-                side = NONE if low == GAP else find_side(joined, low, high)
+                low = as_int(min(one_ring[slot], one_ring[earlier]))
+                high = as_int(max(one_ring[slot], one_ring[earlier]))
+                half_edge = NONE if low == OPEN else find_edge(mesh, low, high)
                 for _ in range(2):
-                    if side != NONE:
-                        height = _height(vertices.points, vertex, joined.corners, side // 3)
+                    if half_edge != NONE:
+                        face = half_edge // 3
+                        height = _squared_height(vertices.points, vertex, mesh.corners, face)
                         if height < lowest:
-                            lowest, faces[row] = height, side // 3
-                        side = as_int(joined.opposite[side])
+                            lowest = height
+                            faces[row] = face
+                        half_edge = as_int(mesh.twins[half_edge])

@@ -2,6 +2,9 @@
 
 Two consecutive neighbours propose a face of the 3D Delaunay triangulation. See Boltcheva and Lévy,
 "Surface reconstruction by computing restricted Voronoi cells in parallel" (2017).
+
+A cell is a convex polygon with a side for each neighbour. It lives on the stack, in one half of a
+flat buffer: `size` rows from position `first`, in order around the vertex.
 """
 
 import math
@@ -11,36 +14,20 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
-from cloudsift.spatial.geometry.eigen import Matrix, eigenvalues, eigenvector
-from cloudsift.spatial.geometry.moments import add_moments, covariance, no_moments
 from cloudsift.spatial.index.neighbours import nearest, neighbour_distances
 from cloudsift.spatial.index.tree import LEFT, RIGHT, START, STOP, Tree
-from cloudsift.spatial.mesh.scan import EDGE_REACH
-from cloudsift.spatial.mesh.support import box_gap
+from cloudsift.spatial.mesh.support import squared_box_distance
+from cloudsift.spatial.mesh.tangent_planes import TangentPlanes, copy_plane, fit_planes
 from cloudsift.spatial.mesh.vertices import Vertices
 from cloudsift.spatial.simd.compiled import as_int, as_unsigned, inline, kernel, scratch
-from cloudsift.spatial.simd.lanes import WIDTH, Lanes, double, lane_bits, lowest_bit, maximum, sqrt
-from cloudsift.spatial.simd.packets import load_neighbours, load_points, write_column
-from cloudsift.spatial.simd.vectors import (
-    Point,
-    Vector,
-    along,
-    cross,
-    dot,
-    minus,
-    perpendicular,
-    point_at,
-    squared_distance,
-    times,
-    unit,
-)
+from cloudsift.spatial.simd.lanes import WIDTH, double, lane_bits, lowest_bit, maximum
+from cloudsift.spatial.simd.packets import load_points
+from cloudsift.spatial.simd.vectors import Point, along, dot, minus, point_at, squared_distance
 
 STAGE = "meshing"
 NEIGHBOURS = 14  # cut a cell first; any others that matter are then found in the tree
-PLANE_NEIGHBOURS = 9
-RING = 15  # the most neighbours that a star lists
-THICKNESS = 6  # a column of `Stars.planes`
-GAP = -1  # in a ring, where the cell is open
+LONGEST_RING = 15
+OPEN = -1  # in a one-ring, where no neighbour bounds the cell
 MOST_SIDES = 64
 WIDEST_CELL = 32.0  # in distances to the last of the nearest neighbours
 JITTER = 1e-6 / 2.0**64  # weights that settle four points on a circle alike in every star
@@ -48,16 +35,28 @@ JITTER = 1e-6 / 2.0**64  # weights that settle four points on a circle alike in 
 NORMAL_U, NORMAL_V, OFFSET, NEIGHBOUR, CORNER_U, CORNER_V = range(6)
 COLUMNS = 6
 CELL_SIZE = 2 * MOST_SIDES * COLUMNS
-Plane = tuple[Point, Point, Point]  # a vertex and two axes
+
+
+class _Plane(NamedTuple):
+    origin: Point
+    u_axis: Point
+    v_axis: Point
+
+
+class _Search(NamedTuple):
+    """The vertices' tree, and a stack of the nodes that are still to be visited."""
+
+    nodes: Array
+    boxes: Array
+    stack: Array
 
 
 class Stars(NamedTuple):
-    rings: Array
-    """The neighbours in turn around each vertex, the first once more, and then gaps."""
-    sizes: Array
-    planes: Array
-    """Two axes of each tangent plane, and the neighbours' thickness over their width."""
-    reach: Array
+    one_rings: Array
+    """The neighbours in order around each vertex, then the first once more, then OPEN."""
+    ring_sizes: Array
+    planes: TangentPlanes
+    security_radii: Array
     """A vertex that is added or removed farther away than this leaves the star as it is."""
 
     @classmethod
@@ -69,36 +68,32 @@ class Stars(NamedTuple):
     def updated(
         self, vertices: Vertices, tree: Tree, renumbered: Array, changed: Tree, job: Job
     ) -> "Stars":
-        """`renumbered` is each former vertex's number, or -1. `changed` came or went."""
+        """The stars of new `vertices`, given the points that came or went as `changed`.
+
+        `renumbered` has each former vertex's new index, or -1.
+        """
         stars = self._empty(len(tree.points))
         job.call(STAGE, lambda: _carry_over(self, renumbered, stars))
-        stale = neighbour_distances(changed, tree.points, 1, job) <= stars.reach
+        stale = neighbour_distances(changed, tree.points, 1, job) <= stars.security_radii
         stars._find(vertices, tree, np.flatnonzero(stale).astype(np.int32), job)
         return stars
 
     @classmethod
     def _empty(cls, count: int) -> "Stars":
         return cls(
-            np.empty((count, RING + 1), np.int32),
-            np.zeros(count, np.uint8),
-            np.empty((count, 7), np.float32),
-            np.full(count, np.inf),
+            one_rings=np.empty((count, LONGEST_RING + 1), np.int32),
+            ring_sizes=np.zeros(count, np.uint8),
+            planes=TangentPlanes.empty(count, np.float32),
+            security_radii=np.full(count, np.inf),
         )
 
     def _find(self, vertices: Vertices, tree: Tree, rows: Array, job: Job) -> None:
         def work(start: int, stop: int) -> None:
             found = nearest(tree, tree.points.take(rows[start:stop], axis=0), NEIGHBOURS)
-            planes, stack = np.empty((stop - start, 7)), np.empty(tree.depth + 2, np.int32)
-            _fit_planes(vertices, found, planes)
-            self.planes[rows[start:stop]] = planes
-            _cut_cells(
-                vertices,
-                (tree.nodes, tree.boxes, stack),
-                rows[start:stop],
-                found,
-                planes,
-                self,
-            )
+            planes = TangentPlanes.empty(stop - start, np.float64)
+            fit_planes(vertices, found, planes)
+            search = _Search(tree.nodes, tree.boxes, np.empty(tree.depth + 2, np.int32))
+            _cut_cells(vertices, search, rows[start:stop], found, planes, self)
 
         job.ranges(STAGE, len(rows), work, min(max(len(rows) // 4, 512), 1 << 13))
 
@@ -108,82 +103,54 @@ def _carry_over(old: Stars, renumbered: Array, new: Stars) -> None:
     for before in range(len(renumbered)):
         vertex = renumbered[before]
         if vertex >= 0:
-            new.sizes[vertex], new.reach[vertex] = old.sizes[before], old.reach[before]
-            for column in range(7):
-                new.planes[vertex, column] = old.planes[before, column]
-            for slot in range(RING + 1):
-                other = old.rings[before, slot]
-                new.rings[vertex, slot] = GAP if other == GAP else renumbered[other]
-
-
-@inline
-def _add_square(matrix: Matrix, a: Vector, weight: Lanes) -> Matrix:
-    x, y, z = a[0] * weight, a[1] * weight, a[2] * weight
-    xx, xy, xz, yy, yz, zz = matrix
-    return xx + x * a[0], xy + x * a[1], xz + x * a[2], yy + y * a[1], yz + y * a[2], zz + z * a[2]
-
-
-@kernel
-def _fit_planes(vertices: Vertices, found: Array, planes: Array) -> None:
-    """Two axes of the plane that suits both the ways to the neighbours and the scan's normals.
-
-    The ways alone fail where vertices line up along a crease; the normals alone, in noise.
-    """
-    zero, count = double(0.0), min(PLANE_NEIGHBOURS, found.shape[1])
-    for start in range(0, len(found), WIDTH):
-        centre = load_neighbours(vertices.points, found, start, as_int(0))
-        matrix = (zero + count, zero, zero, zero + count, zero, zero + count)
-        for rank in range(count):
-            way = minus(load_neighbours(vertices.points, found, start, rank), centre)
-            matrix = _add_square(matrix, way, 1.0 / (dot(way, way) + 1e-300))
-            normal = load_neighbours(vertices.traits, found, start, rank)
-            matrix = _add_square(matrix, normal, zero - 0.5)
-        normal = eigenvector(matrix, eigenvalues(matrix)[0])
-        first = unit(perpendicular(normal))
-        moments = no_moments(zero)
-        for rank in range(found.shape[1]):
-            way = minus(load_neighbours(vertices.points, found, start, rank), centre)
-            moments = add_moments(
-                moments, times(way, 1.0 / sqrt(dot(way, way) + 1e-300)), zero + 1.0
-            )
-        thickness, width, _ = eigenvalues(covariance(moments)[1])
-        values = first + cross(normal, first) + (sqrt(thickness / (width + 1e-3)),)
-        for column in range(7):
-            write_column(planes, start, len(found), column, values[column])
+            new.ring_sizes[vertex] = old.ring_sizes[before]
+            new.security_radii[vertex] = old.security_radii[before]
+            copy_plane(old.planes, before, new.planes, vertex)
+            for slot in range(LONGEST_RING + 1):
+                other = old.one_rings[before, slot]
+                new.one_rings[vertex, slot] = OPEN if other == OPEN else renumbered[other]
 
 
 @inline
 def _weight(vertices: Vertices, vertex: int) -> float:
-    return JITTER * vertices.hashes[vertex] * np.float64(vertices.traits[vertex, EDGE_REACH]) ** 2
+    """The vertex's weight in a power diagram: tiny, and drawn from its coordinates."""
+    return JITTER * vertices.hashes[vertex] * np.float64(vertices.traits.wire_radii[vertex]) ** 2
 
 
 @inline
-def _meet(cell: Array, side: int, following: int) -> None:
+def _set_corner(cell: Array, side: int, following: int) -> None:
+    """Where the lines of two sides cross. Each side is given by the position of its row."""
     a, b, c = cell[side + NORMAL_U], cell[side + NORMAL_V], cell[side + OFFSET]
     d, e, f = cell[following + NORMAL_U], cell[following + NORMAL_V], cell[following + OFFSET]
     scale = 1.0 / (a * e - b * d)
-    cell[side + CORNER_U], cell[side + CORNER_V] = (c * e - b * f) * scale, (a * f - c * d) * scale
+    cell[side + CORNER_U] = (c * e - b * f) * scale
+    cell[side + CORNER_V] = (a * f - c * d) * scale
 
 
 @inline
 def _clip(cell: Array, first: int, size: int, line: tuple[float, float, float], other: int) -> int:
-    """Cut the cell whose rows start at `first` into the other half of the buffer.
+    """Clip the cell by a line, into the other half of the buffer. Returns its size; 0 if it missed.
 
-    Returns its new size, or 0 if the line misses it.
+                c1                 Side k ends at corner ck. The corners beyond the line are
+       s2  .  '    '  .  s1        consecutive, since the cell is convex: here only c1.
+      ---x-------------x--- line
+    c2 '                 ' c0      Copy the sides from the one that comes back over the line (s2)
+     | s3             s0 |         to the one that goes out over it (s1). Append the line as the
+    c3 ------- s4 ------- c4       side of neighbour `other`, and work out the two corners x.
     """
-    cut = np.uint64(0)
+    normal_u, normal_v, offset = line
+    beyond = np.uint64(0)  # a bit for each corner
     for side in range(size):
         at = as_unsigned(first + side * COLUMNS)
-        beyond = (
-            cell[at + as_unsigned(CORNER_U)] * line[0] + cell[at + as_unsigned(CORNER_V)] * line[1]
-            > line[2]
-        )
-        cut |= np.uint64(beyond) << np.uint64(side)
-    if not cut:
+        u, v = cell[at + as_unsigned(CORNER_U)], cell[at + as_unsigned(CORNER_V)]
+        beyond |= np.uint64(u * normal_u + v * normal_v > offset) << np.uint64(side)
+    if not beyond:
         return 0
-    side, before = 0, size - 1
-    while side < size and (cut >> np.uint64(side) & 1 or not cut >> np.uint64(before) & 1):
-        side, before = side + 1, side
+    side = 0
+    before = size - 1
+    while side < size and (beyond >> np.uint64(side) & 1 or not beyond >> np.uint64(before) & 1):
+        before = side
+        side += 1
     if side == size:
         return 0
     start = at = CELL_SIZE // 2 - first
@@ -191,19 +158,19 @@ def _clip(cell: Array, first: int, size: int, line: tuple[float, float, float], 
         for column in range(COLUMNS):
             cell[as_unsigned(at + column)] = cell[as_unsigned(first + side * COLUMNS + column)]
         at += COLUMNS
-        if cut >> np.uint64(side) & 1:
+        if beyond >> np.uint64(side) & 1:
             break
         side = side + 1 if side + 1 < size else 0
     cell[at + NORMAL_U], cell[at + NORMAL_V], cell[at + OFFSET] = line
     cell[at + NEIGHBOUR] = other
-    _meet(cell, at - COLUMNS, at)
-    _meet(cell, at, start)
+    _set_corner(cell, at - COLUMNS, at)
+    _set_corner(cell, at, start)
     return (at - start) // COLUMNS + 1
 
 
 @inline
-def _reach(cell: Array, first: int, size: int) -> float:
-    """The squared distance beyond which no vertex can cut the cell."""
+def _squared_security_radius(cell: Array, first: int, size: int) -> float:
+    """No vertex can cut the cell from more than twice as far away as its farthest corner."""
     farthest = 0.0
     for at in range(first, first + size * COLUMNS, COLUMNS):
         u, v = cell[as_unsigned(at + CORNER_U)], cell[as_unsigned(at + CORNER_V)]
@@ -212,110 +179,121 @@ def _reach(cell: Array, first: int, size: int) -> float:
 
 
 @inline
-def _may_cut(cell: Array, first: int, size: int, plane: Plane, boxes: Array, node: int) -> bool:
-    """Whether the box reaches into the empty ball around one of the cell's corners."""
+def _may_cut(cell: Array, first: int, size: int, plane: _Plane, boxes: Array, node: int) -> bool:
+    """Whether a node's box meets the empty ball around one of the cell's corners."""
     for at in range(first, first + size * COLUMNS, COLUMNS):
         u, v = cell[as_unsigned(at + CORNER_U)], cell[as_unsigned(at + CORNER_V)]
-        corner = along(along(plane[0], plane[1], u), plane[2], v)
-        if box_gap(boxes, node, corner) <= 1.0001 * (u * u + v * v):
+        corner = along(along(plane.origin, plane.u_axis, u), plane.v_axis, v)
+        if squared_box_distance(boxes, node, corner) <= 1.0001 * (u * u + v * v):
             return True
     return False
 
 
 @inline
-def _open_cell(cell: Array, half_width: float) -> None:
+def _start_as_square(cell: Array, half_width: float) -> None:
     for side in range(4):
         u, v = (1.0, 0.0, -1.0, 0.0)[side], (0.0, 1.0, 0.0, -1.0)[side]
-        row = (u, v, half_width, float(GAP), (u - v) * half_width, (u + v) * half_width)
+        row = (u, v, half_width, float(OPEN), (u - v) * half_width, (u + v) * half_width)
         for column in range(COLUMNS):
             cell[side * COLUMNS + column] = row[column]
 
 
 @inline
-def _list_ring(cell: Array, first: int, size: int, ring: Array) -> int:
-    """From the highest neighbour, so that a ring cut short does not depend on the order of cuts."""
-    side, count = 0, 0
+def _list_one_ring(cell: Array, first: int, size: int, one_ring: Array) -> int:
+    """Write the cell's neighbours, and return their count.
+
+    The highest comes first, so that a list cut short does not depend on the order of the cuts.
+    """
+    side = 0
     for other in range(size):
         if cell[first + other * COLUMNS + NEIGHBOUR] > cell[first + side * COLUMNS + NEIGHBOUR]:
             side = other
+    count = 0
     for _ in range(size):
         other = as_int(cell[first + side * COLUMNS + NEIGHBOUR])
         side = side + 1 if side + 1 < size else 0
-        if count == RING:
-            ring[RING - 1] = GAP
-        elif other != GAP or (count and ring[count - 1] != GAP):
-            ring[count] = other
+        if count == LONGEST_RING:
+            one_ring[LONGEST_RING - 1] = OPEN
+        elif other != OPEN or (count and one_ring[count - 1] != OPEN):
+            one_ring[count] = other
             count += 1
-    for slot in range(count, RING + 1):
-        ring[slot] = ring[0] if slot == count and count > 2 else GAP
+    for slot in range(count, LONGEST_RING + 1):
+        one_ring[slot] = one_ring[0] if slot == count and count > 2 else OPEN
     return count
 
 
 @kernel
 def _cut_cells(
     vertices: Vertices,
-    tree: tuple[Array, Array, Array],
+    search: _Search,
     rows: Array,
     found: Array,
-    planes: Array,
+    planes: TangentPlanes,
     stars: Stars,
 ) -> None:
-    points, (nodes, boxes, stack), cell = (
-        vertices.points,
-        tree,
-        scratch(CELL_SIZE, np.float64),
-    )
+    """Write the stars of the vertices in `rows`. `found` and `planes` have a row for each.
+
+    A cell starts as a large square, and the nearest neighbours clip it. Mostly they already fill
+    its security radius. If not, the tree is searched for the vertices that can still cut it.
+    """
+    points = vertices.points
+    cell = scratch(CELL_SIZE, np.float64)
     for row in range(len(rows)):
         vertex = as_int(rows[row])
-        centre, weight = point_at(points, vertex), _weight(vertices, vertex)
-        plane = centre, point_at(planes, row), (planes[row, 3], planes[row, 4], planes[row, 5])
-        searched = squared_distance(points, found[row, found.shape[1] - 1], centre)
-        _open_cell(cell, WIDEST_CELL * math.sqrt(searched))
+        weight = _weight(vertices, vertex)
+        plane = _Plane(
+            point_at(points, vertex), point_at(planes.u_axes, row), point_at(planes.v_axes, row)
+        )
+        searched = squared_distance(points, found[row, found.shape[1] - 1], plane.origin)
+        _start_as_square(cell, WIDEST_CELL * math.sqrt(searched))
         first, size = as_int(0), as_int(4)
         for rank in range(1, found.shape[1]):
-            first, size = _cut_by(
-                vertices, as_int(found[row, rank]), plane, weight, cell, first, size
-            )
-        stack[0], top, reach = len(nodes) - 1, as_int(1), _reach(cell, first, size)
-        while top and reach > 0.9999 * searched and size < MOST_SIDES:
-            top, start, stop = _next_leaf(cell, first, size, plane, reach, nodes, boxes, stack, top)
+            other = as_int(found[row, rank])
+            first, size = _cut_by(vertices, other, plane, weight, cell, first, size)
+        secure = _squared_security_radius(cell, first, size)
+        search.stack[0] = len(search.nodes) - 1
+        top = as_int(1)
+        while top and secure > 0.9999 * searched and size < MOST_SIDES:
+            top, start, stop = _next_leaf(cell, first, size, plane, secure, search, top)
             for packet in range(start, stop, WIDTH):
                 cutting = _cutting(points, packet, plane, 0.9999 * searched, cell, first, size)
                 cutting &= (np.uint64(1) << as_unsigned(min(stop - packet, WIDTH))) - np.uint64(1)
                 while cutting:
-                    other, cutting = (
-                        packet + as_int(lowest_bit(cutting)),
-                        cutting & cutting - np.uint64(1),
-                    )
-                    if not _is_side(cell, first, size, other):
+                    other = packet + as_int(lowest_bit(cutting))
+                    cutting &= cutting - np.uint64(1)
+                    if not _has_side_for(cell, first, size, other):
                         first, size = _cut_by(vertices, other, plane, weight, cell, first, size)
-                        reach = _reach(cell, first, size)
-        ring = stars.rings[vertex]
-        stars.sizes[vertex] = _list_ring(cell, first, size if size < MOST_SIDES else 0, ring)
+                        secure = _squared_security_radius(cell, first, size)
+        listed = size if size < MOST_SIDES else 0
+        stars.ring_sizes[vertex] = _list_one_ring(cell, first, listed, stars.one_rings[vertex])
+        copy_plane(planes, row, stars.planes, vertex)
         complete = size < MOST_SIDES and found.shape[1] == NEIGHBOURS
-        stars.reach[vertex] = math.sqrt(max(reach, 1.0001 * searched)) if complete else np.inf
+        radius = math.sqrt(max(secure, 1.0001 * searched))
+        stars.security_radii[vertex] = radius if complete else np.inf
 
 
 @inline
 def _cut_by(
-    vertices: Vertices, other: int, plane: Plane, weight: float, cell: Array, first: int, size: int
+    vertices: Vertices, other: int, plane: _Plane, weight: float, cell: Array, first: int, size: int
 ) -> tuple[int, int]:
-    """Where the cell's rows start, and its size, once `other` has had its share."""
-    way = minus(point_at(vertices.points, as_unsigned(other)), plane[0])
-    squared = dot(way, way)
+    """Clip the cell by its bisector with vertex `other`. Returns its new `first` and `size`."""
+    to_other = minus(point_at(vertices.points, as_unsigned(other)), plane.origin)
+    squared = dot(to_other, to_other)
     offset = max(squared + _weight(vertices, as_unsigned(other)) - weight, 0.01 * squared) / 2
-    line = dot(way, plane[1]), dot(way, plane[2]), offset
+    line = dot(to_other, plane.u_axis), dot(to_other, plane.v_axis), offset
     cut = _clip(cell, first, size, line, other) if size < MOST_SIDES else 0
     return (CELL_SIZE // 2 - first, cut) if cut else (first, size)
 
 
 @inline
 def _cutting(
-    points: Array, start: int, plane: Plane, searched: float, cell: Array, first: int, size: int
+    points: Array, start: int, plane: _Plane, searched: float, cell: Array, first: int, size: int
 ) -> np.uint64:
     """A bit for each of eight vertices that lies beyond those `searched` and may cut the cell."""
-    way = minus(load_points(points, start), plane[0])
-    u, v, squared, farthest = dot(way, plane[1]), dot(way, plane[2]), dot(way, way), double(0.0)
+    offset = minus(load_points(points, start), plane.origin)
+    u, v = dot(offset, plane.u_axis), dot(offset, plane.v_axis)
+    squared = dot(offset, offset)
+    farthest = double(0.0)
     for at in range(first, first + size * COLUMNS, COLUMNS):
         farthest = maximum(
             u * cell[as_unsigned(at + CORNER_U)] + v * cell[as_unsigned(at + CORNER_V)], farthest
@@ -324,7 +302,7 @@ def _cutting(
 
 
 @inline
-def _is_side(cell: Array, first: int, size: int, other: int) -> bool:
+def _has_side_for(cell: Array, first: int, size: int, other: int) -> bool:
     found = False
     for side in range(size):
         found |= cell[as_unsigned(first + side * COLUMNS + NEIGHBOUR)] == other
@@ -333,29 +311,26 @@ def _is_side(cell: Array, first: int, size: int, other: int) -> bool:
 
 @inline
 def _next_leaf(
-    cell: Array,
-    first: int,
-    size: int,
-    plane: Plane,
-    reach: float,
-    nodes: Array,
-    boxes: Array,
-    stack: Array,
-    top: int,
+    cell: Array, first: int, size: int, plane: _Plane, secure: float, search: _Search, top: int
 ) -> tuple[int, int, int]:
-    """The new top of the stack, and the range of the next leaf that may cut the cell."""
+    """The new top of the stack, and the range of the next leaf that may cut the cell.
+
+    `secure` is the squared security radius.
+    """
+    nodes, boxes, stack = search
     while top:
         top -= 1
         node = as_unsigned(stack[top])
-        wanted = box_gap(boxes, node, plane[0]) <= reach and _may_cut(
+        wanted = squared_box_distance(boxes, node, plane.origin) <= secure and _may_cut(
             cell, first, size, plane, boxes, node
         )
         while wanted and nodes[node, LEFT] >= 0:
             left, right = as_unsigned(nodes[node, LEFT]), as_unsigned(nodes[node, RIGHT])
-            left_gap, right_gap = box_gap(boxes, left, plane[0]), box_gap(boxes, right, plane[0])
-            node, stack[top] = (left, right) if left_gap <= right_gap else (right, left)
-            top += max(left_gap, right_gap) <= reach
-            wanted = min(left_gap, right_gap) <= reach
+            to_left = squared_box_distance(boxes, left, plane.origin)
+            to_right = squared_box_distance(boxes, right, plane.origin)
+            node, stack[top] = (left, right) if to_left <= to_right else (right, left)
+            top += max(to_left, to_right) <= secure
+            wanted = min(to_left, to_right) <= secure
         if wanted:
             return top, as_int(nodes[node, START]), as_int(nodes[node, STOP])
     return top, 0, 0

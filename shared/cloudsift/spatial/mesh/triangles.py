@@ -1,4 +1,4 @@
-"""The exact distance from points to a face, an edge or a vertex."""
+"""The exact distance from points to a face, a wire or a vertex."""
 
 from cloudsift.core.arrays import Array
 from cloudsift.spatial.simd.compiled import as_unsigned, inline
@@ -6,32 +6,34 @@ from cloudsift.spatial.simd.lanes import Lanes, maximum, minimum, where
 from cloudsift.spatial.simd.vectors import Point, Vector, along, cross, dot, minus, point_at
 
 TINY = 1e-300
-Triangle = tuple[Point, Point, Point]  # a corner, and the ways from it to the other two
+Triangle = tuple[Point, Point, Point]  # a corner, and the vectors from it to the other two
 
 
 @inline
 def triangle_of(points: Array, a: int, b: int, c: int) -> Triangle:
-    """`a` is the lowest corner. The way that the face turns does not change the rounding."""
+    """`a` is the lowest corner. The face's orientation does not change the rounding."""
     start = point_at(points, as_unsigned(a))
     b, c = as_unsigned(min(b, c)), as_unsigned(max(b, c))
     return start, minus(point_at(points, b), start), minus(point_at(points, c), start)
 
 
 @inline
-def _to_side(offset: Vector, side: Point) -> Lanes:
-    share = minimum(maximum(dot(offset, side) * (1.0 / (dot(side, side) + TINY)), 0.0), 1.0)
-    rest = along(offset, side, 0.0 - share)
+def _to_edge(offset: Vector, edge: Point) -> Lanes:
+    share = minimum(maximum(dot(offset, edge) * (1.0 / (dot(edge, edge) + TINY)), 0.0), 1.0)
+    rest = along(offset, edge, 0.0 - share)
     return dot(rest, rest)
 
 
 @inline
 def to_triangle(query: Vector, triangle: Triangle) -> Lanes:
-    """Squared, for eight points."""
+    """The squared distances of eight points from a triangle, which may be degenerate."""
     start, first, second = triangle
-    offset, third, normal = minus(query, start), minus(second, first), cross(first, second)
+    offset = minus(query, start)
+    third = minus(second, first)
+    normal = cross(first, second)
     beyond = minus(offset, first)
-    to_sides = minimum(
-        minimum(_to_side(offset, first), _to_side(offset, second)), _to_side(beyond, third)
+    to_edges = minimum(
+        minimum(_to_edge(offset, first), _to_edge(offset, second)), _to_edge(beyond, third)
     )
     inside = (
         (dot(offset, cross(normal, first)) > 0.0)
@@ -40,15 +42,15 @@ def to_triangle(query: Vector, triangle: Triangle) -> Lanes:
     )
     height = dot(offset, normal)
     return minimum(
-        where(inside, height * height * (1.0 / (dot(normal, normal) + TINY)), to_sides), to_sides
+        where(inside, height * height * (1.0 / (dot(normal, normal) + TINY)), to_edges), to_edges
     )
 
 
 @inline
-def _share_along(offset: Point, side: Point) -> tuple[float, float]:
-    """How far along a side its nearest place lies, and the squared distance to that."""
-    share = min(max(dot(offset, side) / (dot(side, side) + TINY), 0.0), 1.0)
-    rest = along(offset, side, -share)
+def _share_along(offset: Point, edge: Point) -> tuple[float, float]:
+    """How far along an edge its nearest place lies, and the squared distance to that."""
+    share = min(max(dot(offset, edge) / (dot(edge, edge) + TINY), 0.0), 1.0)
+    rest = along(offset, edge, -share)
     return share, dot(rest, rest)
 
 
@@ -56,11 +58,12 @@ def _share_along(offset: Point, side: Point) -> tuple[float, float]:
 def nearest_place(point: Point, triangle: Triangle) -> tuple[float, float]:
     """The weights of the second and third corner in the triangle's place nearest to a point."""
     start, first, second = triangle
-    offset, normal = minus(point, start), cross(first, second)
-    area = dot(normal, normal)
+    offset = minus(point, start)
+    normal = cross(first, second)
+    squared_normal = dot(normal, normal)
     u, v = dot(offset, cross(second, normal)), dot(offset, cross(normal, first))
-    if u > 0 and v > 0 and u + v < area:
-        return u / area, v / area
+    if u > 0 and v > 0 and u + v < squared_normal:
+        return u / squared_normal, v / squared_normal
     u, to_first = _share_along(offset, first)
     v, to_second = _share_along(offset, second)
     w, to_third = _share_along(minus(offset, first), minus(second, first))

@@ -1,6 +1,6 @@
 """A mesh of the scan's own points that follows them as they come and go.
 
-Only what a change can reach is worked out again, and the outcome is that of starting afresh.
+Only what a change can affect is worked out again, and the outcome is that of starting afresh.
 """
 
 import numpy as np
@@ -18,8 +18,8 @@ from cloudsift.spatial.mesh.distances import (
     node_box,
     retagged,
 )
-from cloudsift.spatial.mesh.scan import Scan
-from cloudsift.spatial.mesh.sides import NONE
+from cloudsift.spatial.mesh.half_edges import NONE
+from cloudsift.spatial.mesh.scan import Scan, Traits
 from cloudsift.spatial.mesh.stars import Stars
 from cloudsift.spatial.mesh.support import Support
 from cloudsift.spatial.mesh.surface import Draft, Surface
@@ -32,8 +32,9 @@ NEAR_PERCENTILE = 99.0
 
 
 class UpdatingMesh:
-    def __init__(self, tree: Tree, job: Job, traits: Array | None = None) -> None:
-        self._tree, self._job = tree, job
+    def __init__(self, tree: Tree, job: Job, traits: Traits | None = None) -> None:
+        self._tree = tree
+        self._job = job
         self.support = Support.of(Scan.of(tree, job, traits=traits))
         self._draft: Draft | None = None
         self._matches: Array | None = None
@@ -45,8 +46,10 @@ class UpdatingMesh:
 
     def follow(self, kept: Array) -> None:
         """Mesh the points of a mask over the tree."""
-        job, anchors = self._job, np.flatnonzero(kept).astype(np.int32)
-        before, matches, changed = self._draft, self._matches, anchors
+        job = self._job
+        changed = anchors = np.flatnonzero(kept).astype(np.int32)
+        before = self._draft
+        matches = self._matches
         if before is not None:
             changed = np.setxor1d(before.vertices.anchors, anchors, assume_unique=True)
             if not len(changed):
@@ -64,7 +67,8 @@ class UpdatingMesh:
         stars = before.stars.updated(
             vertices, tree, numbers, Tree.build(self._tree.points[changed], job), job
         )
-        elements, before = before.elements, None
+        elements = before.elements
+        before = None  # frees the old draft before the new one is built
         self._draft = Draft.of(self.support, tree, vertices, stars, job)
         if matches is not None:
             self._matches = self._rematch(
@@ -72,7 +76,7 @@ class UpdatingMesh:
             )
 
     def matches(self) -> Array:
-        """Of all the scan's points with the draft."""
+        """The match of each of the scan's points with the draft."""
         if self._matches is None:
             self._matches = self.draft.searchable.match(self._tree.points, self._job)
         return self._matches
@@ -82,22 +86,21 @@ class UpdatingMesh:
 
     def finish(self) -> Surface:
         """`finished`, for the last time: it gives up what only an update would need."""
-        matches, draft = self.matches(), self.draft
+        matches = self.matches()
+        draft = self.draft
         self._draft = self._matches = None
-        flipped = draft.flipped(self._tree.points, matches, self._job)
+        elements, components = draft.flipped(self._tree.points, matches, self._job)
         tree, anchors = draft.tree, draft.vertices.anchors
         del draft
-        ElementTree.of(tree, flipped[0], self._job).match(self._tree.points, self._job, matches)
-        return Surface(tree, anchors, *flipped, matches)
+        ElementTree.of(tree, elements, self._job).match(self._tree.points, self._job, matches)
+        return Surface(tree, anchors, elements, components, matches)
 
     def _rematch(self, matches: Array, rows: Array) -> Array:
         """A point keeps its element if that is still there, is near, and no new one is as near."""
         job, draft, scan = self._job, self.draft, self.support.scan
         near = float(np.percentile(matches[:: 1 + len(matches) // 4096], NEAR_PERCENTILE))
-        stale, is_new = (
-            np.empty(len(matches), np.bool_),
-            np.ones(len(draft.elements.corners), np.bool_),
-        )
+        stale = np.empty(len(matches), np.bool_)
+        is_new = np.ones(len(draft.elements.corners), np.bool_)
         is_new[rows[rows != NONE]] = False
         new = draft.elements.corners[is_new]
 
@@ -141,7 +144,8 @@ def _mark_near(
     """Marks the points that are as near to the box of one of the elements as to their own."""
     for row in range(len(corners)):
         box = element_box(vertices, corners, row)
-        stack[0], top = len(scan.nodes) - 1, 1
+        stack[0] = len(scan.nodes) - 1
+        top = 1
         while top:
             top -= 1
             node = as_unsigned(stack[top])

@@ -7,7 +7,7 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.spatial.index.hashing import hash_rows
-from cloudsift.spatial.mesh.scan import Scan
+from cloudsift.spatial.mesh.scan import Scan, Traits
 
 
 class Vertices(NamedTuple):
@@ -15,12 +15,13 @@ class Vertices(NamedTuple):
 
     points: Array
     anchors: Array
-    """The position in the scan of each, or of the scan's nearest point."""
-    traits: Array
+    """The index of the scan's nearest point to each: the vertex itself, if it is from the scan."""
+    traits: Traits
     """The scan's, at the anchors."""
     hashes: Array
+    """Of the coordinates. They break ties."""
 
     @classmethod
     def of(cls, scan: Scan, points: Array, anchors: Array, job: Job) -> "Vertices":
-        traits = scan.traits.take(anchors, axis=0)
+        traits = scan.traits.at(anchors)
         return cls(points, anchors.astype(np.int32, copy=False), traits, hash_rows(points, job))

@@ -10,10 +10,10 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.spatial.index.neighbours import nearest
 from cloudsift.spatial.index.tree import Tree
+from cloudsift.spatial.mesh.half_edges import ascending
 from cloudsift.spatial.mesh.queue import WITNESSED, Queue, rank_of
-from cloudsift.spatial.mesh.sides import ascending
 from cloudsift.spatial.mesh.stars import STAGE
-from cloudsift.spatial.mesh.support import Support, face_is_scanned
+from cloudsift.spatial.mesh.support import Support, face_is_supported
 from cloudsift.spatial.mesh.triangles import to_triangle
 from cloudsift.spatial.mesh.vertices import Vertices
 from cloudsift.spatial.simd.compiled import as_bool, as_int, inline, kernel
@@ -23,7 +23,7 @@ from cloudsift.spatial.simd.vectors import dot, minus
 
 NEIGHBOURS = 5
 CLOSER = 0.7  # a face of farther vertices must bring the squared distance below this share
-RECENT = 8  # proposals among which a repeat is looked for
+RECENT = 8  # proposals in_scatter which a repeat is looked for
 MOST_IN_A_RUN = 16
 TASK_POINTS = 1 << 13
 
@@ -37,7 +37,8 @@ def witnessed_faces(
 
     def work(start: int, stop: int) -> Queue:
         queries = support.scan.points.take(witnesses[start:stop], axis=0)
-        found, queue = nearest(tree, queries, NEIGHBOURS), Queue.empty(stop - start)
+        found = nearest(tree, queries, NEIGHBOURS)
+        queue = Queue.empty(stop - start)
         return queue.first(
             _propose(support.for_a_task(), vertices, scattered, queries, found, queue)
         )
@@ -54,26 +55,30 @@ def _beside_scatter(anchors: Array, scattered: Array, points: Array) -> Array:
     counts = ends[runs + 1] - ends[runs]
     taken = np.minimum(counts, MOST_IN_A_RUN)
     run = np.repeat(np.arange(len(runs)), taken)
-    turn = np.arange(len(run)) - (np.cumsum(taken) - taken)[run]
-    return points[ends[runs][run] + (2 * turn + 1) * counts[run] // (2 * taken[run])]
+    number = np.arange(len(run)) - (np.cumsum(taken) - taken)[run]
+    return points[ends[runs][run] + (2 * number + 1) * counts[run] // (2 * taken[run])]
 
 
 @inline
 def _closest_faces(points: Array, queries: Array, found: Array, start: int) -> tuple[Lanes, Lanes]:
-    """The ranks of the two other corners, as one number; and the squared distance saved."""
-    query, corner = load_points(queries, start), load_neighbours(points, found, start, as_int(0))
-    best, ranks = double(np.inf), double(0.0)
+    """For eight queries, the closest face that has the nearest vertex as a corner.
+
+    Returns the columns of `found` with its other two corners, as one number, and how much less
+    the squared distance is to that face than to the vertex.
+    """
+    query = load_points(queries, start)
+    corner = load_neighbours(points, found, start, as_int(0))
+    best = double(np.inf)
+    columns = double(0.0)
     for second in range(1, found.shape[1]):
-        side = minus(load_neighbours(points, found, start, second), corner)
+        to_second = minus(load_neighbours(points, found, start, second), corner)
         for third in range(second + 1, found.shape[1]):
-            other = minus(load_neighbours(points, found, start, third), corner)
-            distance = to_triangle(query, (corner, side, other))
+            to_third = minus(load_neighbours(points, found, start, third), corner)
+            distance = to_triangle(query, (corner, to_second, to_third))
             closer = distance < best * CLOSER
-            best, ranks = (
-                where(closer, distance, best),
-                where(closer, second * NEIGHBOURS + third, ranks),
-            )
-    return ranks, dot(minus(query, corner), minus(query, corner)) - best
+            best = where(closer, distance, best)
+            columns = where(closer, second * NEIGHBOURS + third, columns)
+    return columns, dot(minus(query, corner), minus(query, corner)) - best
 
 
 @kernel
@@ -85,22 +90,25 @@ def _propose(
     found: Array,
     queue: Queue,
 ) -> int:
-    count, faces = 0, queue.faces
+    faces = queue.faces
+    count = 0
     for start in range(0, len(queries), WIDTH):
-        ranks, gains = _closest_faces(vertices.points, queries, found, start)
+        columns, gains = _closest_faces(vertices.points, queries, found, start)
         for row in range(start, min(start + WIDTH, len(queries))):
-            gain, chosen = lane(gains, row - start), as_int(lane(ranks, row - start))
-            among = (
+            gain = lane(gains, row - start)
+            chosen = as_int(lane(columns, row - start))
+            in_scatter = (
                 as_int(scattered[found[row, 0]])
                 + scattered[found[row, 1]]
                 + scattered[found[row, 2]]
             )
-            if among < 2 or not gain > 0:
+            if in_scatter < 2 or not gain > 0:
                 continue
             a, b, c = ascending(
                 found[row, 0], found[row, chosen // NEIGHBOURS], found[row, chosen % NEIGHBOURS]
             )
-            at, rank = count, rank_of(as_int(WITNESSED), 1 / gain)
+            rank = rank_of(as_int(WITNESSED), 1 / gain)
+            at = count
             for earlier in range(max(count - RECENT, 0), count):
                 same = (
                     (faces[earlier, 0] == a) & (faces[earlier, 1] == b) & (faces[earlier, 2] == c)
@@ -108,7 +116,8 @@ def _propose(
                 at = earlier if same else at
             if at < count:
                 queue.ranks[at] = min(queue.ranks[at], rank)
-            elif face_is_scanned(support, vertices, a, b, c, as_bool(True)):
-                faces[at, 0], faces[at, 1], faces[at, 2], queue.ranks[at] = a, b, c, rank
+            elif face_is_supported(support, vertices, a, b, c, as_bool(True)):
+                faces[at, 0], faces[at, 1], faces[at, 2] = a, b, c
+                queue.ranks[at] = rank
                 count += 1
     return count

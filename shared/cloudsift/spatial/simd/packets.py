@@ -27,6 +27,20 @@ def write_column(table: Array, start: int, stop: int, column: int, values: Lanes
         table[as_unsigned(start + slot), as_unsigned(column)] = lane(values, slot)
 
 
+@inline
+def write_lanes(array: Array, start: int, values: Lanes) -> None:
+    """From `start`, as far as the array goes."""
+    for slot in range(min(width(values), len(array) - start)):
+        array[as_unsigned(start + slot)] = lane(values, slot)
+
+
+@inline
+def write_vectors(table: Array, start: int, vectors: Vector) -> None:
+    """A row for each lane, from `start`, as far as the table goes."""
+    for axis in range(3):
+        write_column(table, start, len(table), axis, vectors[axis])
+
+
 def _loaders(count: int, load_lanes: Callable[..., Lanes]) -> tuple[Callable[..., Vector], ...]:
     """Of float64 lanes, `count` of them. Spare lanes repeat the last row."""
     size = 3 * count

@@ -6,34 +6,42 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.job import LIGHT_STEP, Job
 from cloudsift.spatial.mesh.distances import STAGE, element_of
 from cloudsift.spatial.mesh.elements import Elements
-from cloudsift.spatial.mesh.sides import NONE
+from cloudsift.spatial.mesh.half_edges import NONE
 from cloudsift.spatial.simd.compiled import as_unsigned, kernel
 from cloudsift.spatial.simd.vectors import point_at, squared_distance
 from cloudsift.thinning.meshing.errors import Matched
 
 
 def most_needed(elements: Elements, matches: Array, errors: Array, most: int) -> Array:
-    """The worst row of each of the `most` elements with the greatest summed squares, in turn."""
+    """The worst point of each of the `most` elements with the greatest summed squared error.
+
+    Points are given as rows of `matches` and `errors`, those of the neediest elements first.
+    """
     worst, listed, _ = _rank_elements(elements, matches, errors, True, most)
     return worst[listed]
 
 
 def worst_beyond(elements: Elements, matches: Array, errors: Array, urgent: float) -> Array:
-    """Each element's worst row. Of two neighbours only one gets it, unless it is `urgent`."""
+    """The worst point of each element, as a row of `matches` and `errors`, the worst first.
+
+    Of two adjacent elements only the worse gets one, unless the other's error is above `urgent`.
+    """
     worst, listed, need = _rank_elements(elements, matches, errors, False, len(errors))
-    pressing, claimed = (
-        int(np.count_nonzero(need > urgent)),
-        np.zeros(len(elements.starts), np.bool_),
-    )
+    pressing = int(np.count_nonzero(need > urgent))
+    claimed = np.zeros(len(elements.starts), np.bool_)
     return worst[listed[: _without_neighbours(elements.corners, listed, pressing, claimed)]]
 
 
 def _rank_elements(
     elements: Elements, matches: Array, errors: Array, summed: bool, most: int
 ) -> tuple[Array, Array, Array]:
-    """Each element's worst row; the `most` in greatest need, in turn; and each one's need."""
+    """Each element's worst point; the `most` neediest elements, in order; and each one's need.
+
+    The need is the sum of its points' squared errors if `summed`, and else their largest error.
+    """
     count = len(elements.corners)
-    worst, need = np.full(count, NONE, np.int32), np.zeros(count, np.float32)
+    worst = np.full(count, NONE, np.int32)
+    need = np.zeros(count, np.float32)
     _find_worst(matches, errors, summed, worst, need)
     needy = np.flatnonzero(worst != NONE)
     keys = (~need[needy].view(np.uint32)).astype(np.int64) << 31 | needy
@@ -44,20 +52,12 @@ def _rank_elements(
 
 def gaps_of(matched: Matched, job: Job) -> Array:
     """Each point's distance to the nearest corner of its element."""
-    gaps, vertices, corners = (
-        np.empty(len(matched.points), np.float32),
-        matched.tree.points,
-        matched.elements.corners,
-    )
+    gaps = np.empty(len(matched.points), np.float32)
+    vertices, corners = matched.tree.points, matched.elements.corners
 
     def work(start: int, stop: int) -> None:
-        _measure_gaps(
-            vertices,
-            corners,
-            matched.points[start:stop],
-            matched.matches[start:stop],
-            gaps[start:stop],
-        )
+        part = slice(start, stop)
+        _measure_gaps(vertices, corners, matched.points[part], matched.matches[part], gaps[part])
 
     job.ranges(STAGE, len(gaps), work, LIGHT_STEP)
     return gaps
@@ -68,7 +68,9 @@ def _measure_gaps(
     vertices: Array, corners: Array, points: Array, matches: Array, gaps: Array
 ) -> None:
     for row in range(len(points)):
-        element, place, gap = element_of(matches[row]), point_at(points, row), np.inf
+        element = element_of(matches[row])
+        place = point_at(points, row)
+        gap = np.inf
         for k in range(3):
             gap = min(gap, squared_distance(vertices, as_unsigned(corners[element, k]), place))
         gaps[row] = np.sqrt(gap)
@@ -77,7 +79,8 @@ def _measure_gaps(
 @kernel
 def _find_worst(matches: Array, errors: Array, summed: bool, worst: Array, need: Array) -> None:
     for row in range(len(errors)):
-        element, error = element_of(matches[row]), errors[row]
+        element = element_of(matches[row])
+        error = errors[row]
         if error > (errors[worst[element]] if worst[element] != NONE else 0):
             worst[element] = row
         need[element] = need[element] + error * error if summed else max(need[element], error)
@@ -85,7 +88,10 @@ def _find_worst(matches: Array, errors: Array, summed: bool, worst: Array, need:
 
 @kernel
 def _without_neighbours(corners: Array, listed: Array, pressing: int, claimed: Array) -> int:
-    """Moves those that stay to the front of the list, and returns their count."""
+    """Drop each listed element that has two corners in earlier ones, but for the first `pressing`.
+
+    Those that stay move to the front of the list. Returns their count.
+    """
     count = 0
     for element in listed:
         a, b, c = corners[element, 0], corners[element, 1], corners[element, 2]

@@ -12,38 +12,33 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.spatial.index.tree import Tree
+from cloudsift.spatial.mesh import invariants
 from cloudsift.spatial.mesh.elements import Elements, lowest_first
+from cloudsift.spatial.mesh.half_edges import NONE, origin_of, previous_half_edge
 from cloudsift.spatial.mesh.members import Members
-from cloudsift.spatial.mesh.sides import NONE
 from cloudsift.spatial.mesh.surface import Draft
 from cloudsift.spatial.simd.compiled import as_int, as_unsigned, inline, kernel
 from cloudsift.spatial.simd.lanes import WIDE, minimum, store
 from cloudsift.spatial.simd.vectors import Point, along, cross, dot, minus, point_at, times
 from cloudsift.thinning.meshing.patches import (
     CENTRE,
+    EditableMesh,
+    Frame,
     Patch,
-    Patchwork,
+    PatchSize,
     Samples,
     corner_at,
-    facing_of,
-    fill_ring,
+    fan_normal,
+    fill_one_ring,
     gather_points,
     local_place,
+    next_slot,
     replace_faces,
     set_corner,
     set_face,
-    start_of,
-    turned,
-    walk_around,
+    walk_one_ring,
 )
-from cloudsift.thinning.meshing.trials import (
-    MOST_FACES,
-    MOST_POINTS,
-    NEAREST,
-    Trial,
-    patch_points,
-    try_faces,
-)
+from cloudsift.thinning.meshing.trials import MOST_FACES, MOST_POINTS, Trial, load_places, try_faces
 
 STAGE = "moving points"
 TASK_VERTICES = 1 << 13
@@ -51,23 +46,29 @@ TASK_POINTS = 1 << 19
 GAIN = 0.995  # a move must bring the cost below this share
 
 
-Counts = tuple[int, int, int]  # a patch's faces, ring vertices and points
-Frame = tuple[Samples, int, float]  # the scan, the point at the origin, and the scale
-
-
 class Rules(NamedTuple):
-    """Errors are in `unit`s, and squared."""
+    """What one sweep may do."""
 
     unit: float
+    """The length in which errors are counted."""
     candidates: int
-    """Other places tried for each vertex."""
-    largest: float
-    """No change may raise the error above this."""
-    cheap: float
+    """How many other points each vertex is tried at."""
+    max_squared_error: float
+    """No change may raise a point's error above this."""
+    max_removal_cost: float
     """A vertex is removed if that raises the cost by no more than this."""
     min_spacing: float
     evenness: float = 0.0
-    """What a removal costs each point besides, as a share of the ring's mean squared distance."""
+    """What a removal also costs each point, as a share of the one-ring's mean squared distance."""
+
+
+class Balls(NamedTuple):
+    """The smallest balls through the corners of some faces. A Delaunay face's ball is empty."""
+
+    corners: Array
+    """One corner of each face."""
+    diameters: Array
+    """The vector from that corner through the ball."""
 
 
 class Task(NamedTuple):
@@ -76,15 +77,28 @@ class Task(NamedTuple):
     start: int
     stop: int
     salt: int
+    """Varies the candidates from sweep to sweep."""
     tried: Array
-    before: Array
-    """Where the vertices stood when the sweep began; other tasks may be moving theirs."""
-    worth: Array
+    scan_points_before: Array
+    """Of the vertices when the sweep began; other tasks may be moving theirs."""
+    removal_costs: Array
     changed: Array
     filling: Array
-    """This and the rest are buffers."""
-    balls: Array
-    listed: Array
+    """The faces that fill a one-ring without its vertex. This and the rest are buffers."""
+    balls: Balls
+    candidates: Array
+    """The columns of the trial to which the vertex may move."""
+
+
+class _Fan(NamedTuple):
+    """A vertex's faces as they are."""
+
+    normal: Point
+    cost: float
+    squared_error: float
+    """The largest."""
+    is_filled: bool
+    """Whether the task holds a filling of the one-ring."""
 
 
 class Polisher:
@@ -98,259 +112,304 @@ class Polisher:
         sums: bool,
         job: Job,
     ) -> None:
-        """`free` marks the vertices that may move or go."""
+        """`free` marks the vertices that may move or go. For `powers` and `sums`, see `Trial`."""
         corners, anchors = draft.elements.corners, draft.vertices.anchors
-        members, sides = (
-            job.call(STAGE, lambda: Members.of(matches, len(corners))),
-            np.full(len(anchors), NONE, np.int32),
+        members = job.call(STAGE, lambda: Members.of(matches, len(corners)))
+        self._mesh = EditableMesh(
+            corners=corners.copy(),
+            twins=draft.twins.copy(),
+            first_point=members.first_point,
+            next_point=members.next_point,
+            scan_point_of_vertex=anchors.copy(),
+            outgoing=np.full(len(anchors), NONE, np.int32),
+            degrees=np.zeros(len(anchors), np.int32),
         )
-        degrees = np.zeros(len(anchors), np.int32)
-        job.call(STAGE, lambda: _count_elements(corners, sides, degrees))
-        self._mesh = Patchwork(
-            corners.copy(), draft.opposite.copy(), *members[:2], anchors.copy(), sides, degrees
-        )
-        self._samples, self._powers, self._sums, self._job, self._sweeps = (
-            samples,
-            powers,
-            sums,
-            job,
-            0,
-        )
+        job.call(STAGE, lambda: _count_corners(corners, self._mesh.outgoing, self._mesh.degrees))
+        self._samples = samples
+        self._powers = powers
+        self._sums = sums
+        self._job = job
+        self._sweeps = 0
         self.free = free
-        self.worth = np.full(len(anchors), np.inf)
+        self.removal_costs = np.full(len(anchors), np.inf)
         """What removing each vertex would have cost, when it was last tried."""
         self.changed = np.ones(len(anchors), np.bool_)
         """Whether anything has changed around each vertex since then."""
 
     @property
-    def places(self) -> Array:
-        return self._mesh.places
+    def scan_point_of_vertex(self) -> Array:
+        """NONE for a vertex that was removed."""
+        return self._mesh.scan_point_of_vertex
 
     def edited(self, vertices: Tree) -> tuple[Tree, Elements]:
         """The mesh as it now is, given the tree from which it started. Its order is only rough."""
-        places, corners = self.places, self._mesh.corners
-        points = self._samples.points.take(places, axis=0)
-        points[places == NONE] = vertices.points[places == NONE]
-        corners = lowest_first(corners[corners[:, 0] != NONE])
-        return replace(vertices, points=points), Elements.sorted(corners, len(places))[0]
+        removed = self.scan_point_of_vertex == NONE
+        points = self._samples.points.take(self.scan_point_of_vertex, axis=0)
+        points[removed] = vertices.points[removed]
+        corners = lowest_first(self._mesh.corners[self._mesh.corners[:, 0] != NONE])
+        return replace(vertices, points=points), Elements.sorted(corners, len(points))[0]
 
     def sweep(self, rules: Rules, tried: Array) -> None:
-        """Over a mask of the vertices."""
-        count, samples, before = len(tried), self._samples, self.places.copy()
+        """Try to remove, or else to move, each free vertex in the mask `tried`."""
+        count = len(tried)
+        samples = self._samples
         step = max(min(TASK_VERTICES, TASK_POINTS * count // len(samples.points)), 256)
         self._sweeps += 1
-        shift = int(self._sweeps * 0.618 % 1 * step) if count > step else 0  # borders move
-        state = tried & self.free, before, self.worth, self.changed
+        shift = int(self._sweeps * 0.618 % 1 * step) if count > step else 0  # tasks' limits move
+        tried = tried & self.free
+        before = self.scan_point_of_vertex.copy()
 
         def work(start: int) -> None:
-            trial = Trial.empty(samples.channels.shape[1], self._powers, self._sums)
-            spare = (
-                np.empty((MOST_FACES, 3), np.uint8),
-                np.empty((MOST_FACES, 6)),
-                np.empty(MOST_POINTS, np.int32),
+            task = Task(
+                start=max(start, 0),
+                stop=min(start + step, count),
+                salt=self._sweeps,
+                tried=tried,
+                scan_points_before=before,
+                removal_costs=self.removal_costs,
+                changed=self.changed,
+                filling=np.empty((MOST_FACES, 3), np.uint8),
+                balls=Balls(*np.empty((2, MOST_FACES, 3))),
+                candidates=np.empty(MOST_POINTS, np.int32),
             )
-            task = Task(max(start, 0), min(start + step, count), self._sweeps, *state, *spare)
+            trial = Trial.empty(samples.channels.shape[1], self._powers, self._sums)
             _sweep(self._mesh, samples, rules, task, Patch.empty(), trial)
 
         self._job.each(STAGE, range(-shift, count, step), work)
 
+    def check(self) -> None:
+        """Raise `BrokenMeshError` unless the edited mesh is sound. It is slow, and for tests."""
+        mesh = self._mesh
+        alive = mesh.corners[:, 0] != NONE
+        invariants.check_twins(mesh.corners, mesh.twins)
+        invariants.check_point_lists(mesh.first_point[alive], mesh.next_point)
+        invariants.check_vertices(
+            mesh.corners, mesh.scan_point_of_vertex, mesh.outgoing, mesh.degrees
+        )
+
 
 @kernel
-def _count_elements(corners: Array, side_from: Array, degrees: Array) -> None:
+def _count_corners(corners: Array, outgoing: Array, degrees: Array) -> None:
     for row in range(len(corners)):
         for k in range(3):
             degrees[corners[row, k]] += 1
             if corners[row, 1] != corners[row, 2]:
-                side_from[corners[row, k]] = 3 * row + k
+                outgoing[corners[row, k]] = 3 * row + k
 
 
 @inline
-def _set_ball(balls: Array, row: int, a: Point, b: Point, c: Point) -> None:
-    """The smallest ball through three places: the first, and twice the way to its centre."""
+def _set_ball(balls: Balls, row: int, a: Point, b: Point, c: Point) -> None:
     b, c = minus(b, a), minus(c, a)
     normal = cross(b, c)
-    way = along(times(cross(c, normal), dot(b, b)), cross(normal, b), dot(c, c))
-    values = a + times(way, 1 / (dot(normal, normal) + 1e-300))
-    for column in range(6):
-        balls[as_unsigned(row), column] = values[column]
+    diameter = along(times(cross(c, normal), dot(b, b)), cross(normal, b), dot(c, c))
+    diameter = times(diameter, 1 / (dot(normal, normal) + 1e-300))
+    for axis in range(3):
+        balls.corners[as_unsigned(row), axis] = a[axis]
+        balls.diameters[as_unsigned(row), axis] = diameter[axis]
 
 
 @inline
-def _power(balls: Array, row: int, place: Point) -> float:
-    """Negative inside the ball."""
-    offset = minus(place, point_at(balls, row))
-    return dot(offset, minus(offset, (balls[row, 3], balls[row, 4], balls[row, 5])))
+def _power(balls: Balls, row: int, place: Point) -> float:
+    """The power of a place with respect to a ball: negative inside it."""
+    offset = minus(place, point_at(balls.corners, row))
+    return dot(offset, minus(offset, point_at(balls.diameters, row)))
 
 
 @inline
-def _list_places(
-    trial: Trial, size: int, points: int, balls: Array, count: int, apart: float, listed: Array
-) -> int:
-    """The patch's points that lie in none of the balls, and `apart` from the ring."""
-    for start in range(0, points, WIDE):
-        place = patch_points(trial.patch, start)
-        room = dot(place, place)
-        for row in range(count):
-            room = minimum(_power(balls, row, place), room)
-        for slot in range(size):
-            way = minus(place, point_at(trial.corners, slot))
-            room = minimum(dot(way, way) - apart * apart, room)
-        store(trial.patch, NEAREST * MOST_POINTS + start, room)
-    found = np.uint64(0)
-    for column in range(points):
-        listed[found] = column
-        found += np.uint64(trial.patch[NEAREST, column] > 0)
-    return as_int(found)
+def _list_candidates(task: Task, trial: Trial, size: PatchSize, balls: int, apart: float) -> int:
+    """List the points that lie outside the task's first `balls`, and `apart` from the one-ring.
+
+    Returns their count.
+    """
+    clearances = trial.nearest_faces  # borrowed until the next trial
+    for start in range(0, size.points, WIDE):
+        place = load_places(trial, start)
+        clearance = dot(place, place)
+        for row in range(balls):
+            clearance = minimum(_power(task.balls, row, place), clearance)
+        for slot in range(size.slots):
+            offset = minus(place, point_at(trial.corners, slot))
+            clearance = minimum(dot(offset, offset) - apart * apart, clearance)
+        store(clearances, start, clearance)
+    count = np.uint64(0)
+    for column in range(size.points):
+        task.candidates[count] = column
+        count += np.uint64(clearances[column] > 0)
+    return as_int(count)
 
 
 @inline
-def _set_fan(trial: Trial, faces: int, size: int) -> None:
-    for slot in range(faces):
-        set_face(trial.faces, slot, CENTRE, slot, slot + 1 if slot + 1 < size else 0)
+def _set_fan(trial: Trial, size: PatchSize) -> None:
+    for slot in range(size.faces):
+        set_face(trial.faces, slot, CENTRE, slot, next_slot(slot, size.slots))
 
 
 @inline
-def _insert_centre(trial: Trial, size: int, filling: Array, balls: Array) -> bool:
-    """The filling's faces, with a fan in place of those whose balls hold the centre."""
-    place, touched, count = corner_at(trial, CENTRE), 0, 0
-    for row in range(size - 2):
+def _insert_centre(trial: Trial, slots: int, filling: Array, balls: Balls) -> bool:
+    """Give the trial the faces of a Bowyer-Watson insertion of its centre into the filling.
+
+    The faces whose balls hold the centre form a cavity, and a fan replaces them. False if the
+    cavity is not one polygon.
+    """
+    place = corner_at(trial, CENTRE)
+    on_cavity = 0  # a bit for each slot
+    count = 0
+    for row in range(slots - 2):
         a, b, c = as_int(filling[row, 0]), as_int(filling[row, 1]), as_int(filling[row, 2])
         inside = _power(balls, row, place) < 0
         set_face(trial.faces, count, a, b, c)
-        touched, count = (
-            touched | ((1 << a | 1 << b | 1 << c) if inside else 0),
-            count + (not inside),
-        )
-    first, last = count, NONE
-    for slot in range(size):
-        last = slot if touched >> slot & 1 else last
-    for slot in range(size):
-        if touched >> slot & 1:
-            if count == size:
+        on_cavity |= (1 << a | 1 << b | 1 << c) if inside else 0
+        count += not inside
+    untouched = count
+    last = NONE
+    for slot in range(slots):
+        last = slot if on_cavity >> slot & 1 else last
+    for slot in range(slots):
+        if on_cavity >> slot & 1:
+            if count == slots:
                 return False
             set_face(trial.faces, count, CENTRE, last, slot)
-            last, count = slot, count + 1
-    return count == size and count > first
+            last = slot
+            count += 1
+    return count == slots and count > untouched
 
 
 @inline
-def _spans_little(trial: Trial, size: int, largest: float) -> bool:
-    """Whether a vertex on a rim lies close to the side that would join its two neighbours."""
-    first, last = corner_at(trial, 0), corner_at(trial, size - 1)
-    area, side = cross(first, last), minus(last, first)
-    return dot(first, last) < 0 and dot(area, area) <= min(largest, 9.0) * dot(side, side)
+def _boundary_is_straight(trial: Trial, slots: int, max_squared_error: float) -> bool:
+    """Whether a boundary vertex lies close to the edge that would join its two neighbours."""
+    first, last = corner_at(trial, 0), corner_at(trial, slots - 1)
+    normal = cross(first, last)
+    edge = minus(last, first)
+    limit = min(max_squared_error, 9.0)
+    return dot(first, last) < 0 and dot(normal, normal) <= limit * dot(edge, edge)
 
 
 @inline
 def _cost_without(
-    trial: Trial, rules: Rules, counts: Counts, facing: Point, filling: Array
+    trial: Trial, rules: Rules, size: PatchSize, normal: Point, filling: Array
 ) -> float:
-    faces, size, points = counts
-    if faces < size and not _spans_little(trial, size, rules.largest):
+    """The patch's cost under the filling, whose faces the trial is left holding."""
+    faces, slots, points = size
+    if faces < slots and not _boundary_is_straight(trial, slots, rules.max_squared_error):
         return np.inf
-    for row in range(size - 2):
+    for row in range(slots - 2):
         set_face(trial.faces, row, filling[row, 0], filling[row, 1], filling[row, 2])
-    cost = try_faces(trial, size - 2, points, facing, rules.largest)[0]
-    for slot in range(size):
+    cost = try_faces(trial, slots - 2, points, normal, rules.max_squared_error)[0]
+    for slot in range(slots):
         corner = corner_at(trial, slot)
-        cost += rules.evenness * points / size * dot(corner, corner)
+        cost += rules.evenness * points / slots * dot(corner, corner)
     return cost
 
 
 @inline
-def _set_rim_balls(
-    mesh: Patchwork, task: Task, frame: Frame, patch: Patch, counts: Counts, trial: Trial
+def _set_outer_balls(
+    mesh: EditableMesh, task: Task, frame: Frame, patch: Patch, size: PatchSize, trial: Trial
 ) -> int:
-    """Of the faces beyond the ring, which a vertex must stay out of. Returns their count."""
-    (samples, origin, scale), (faces, size, _), count = frame, counts, 0
-    for slot in range(faces):
-        if patch.rim[slot] != NONE:
-            other = start_of(mesh, turned(patch.rim[slot], 2))
-            point = mesh.places[other] if task.start <= other < task.stop else task.before[other]
-            side = corner_at(trial, slot), corner_at(trial, slot + 1 if slot + 1 < size else 0)
-            _set_ball(
-                task.balls, count, side[0], side[1], local_place(samples, point, origin, scale)
-            )
+    """Of the faces beyond the one-ring, which the vertex must stay out of. Returns their count."""
+    count = 0
+    for slot in range(size.faces):
+        if patch.outer_twins[slot] != NONE:
+            apex = origin_of(mesh.corners, previous_half_edge(patch.outer_twins[slot]))
+            is_own = task.start <= apex < task.stop
+            point = mesh.scan_point_of_vertex[apex] if is_own else task.scan_points_before[apex]
+            a, b = corner_at(trial, slot), corner_at(trial, next_slot(slot, size.slots))
+            _set_ball(task.balls, count, a, b, local_place(frame, point))
             count += 1
     return count
 
 
 @inline
-def _best_place(
+def _best_move(
+    mesh: EditableMesh,
+    rules: Rules,
     task: Task,
+    vertex: int,
     frame: Frame,
     patch: Patch,
-    counts: Counts,
+    size: PatchSize,
     trial: Trial,
-    places: tuple[int, int, int],
-    present: tuple[Point, bool, float, float],
+    fan: _Fan,
 ) -> tuple[int, float]:
-    """The best point and its cost. If that is a move, the trial is left holding its faces.
-
-    `places`: how many are listed, how many to try, and where to start. `present`: the fan's normal,
-    whether its faces may be rearranged, its cost, and the largest error allowed.
-    """
-    (samples, origin, scale), (faces, size, points) = frame, counts
-    (count, tries, offset), (facing, rearranged, cost, limit) = places, present
-    filling, chosen = task.filling, origin
-    for row in range(size - 2 if rearranged else 0):
+    """The best scan point for a vertex, and the cost. After a move, the trial holds its faces."""
+    balls = _set_outer_balls(mesh, task, frame, patch, size, trial)
+    count = _list_candidates(task, trial, size, balls, rules.min_spacing * frame.scale)
+    tries = min(count, rules.candidates)
+    shift = (task.salt * 40503 + vertex * 7919) % max(count, 1)
+    limit = max(rules.max_squared_error, fan.squared_error)
+    filling = task.filling
+    retriangulates = fan.is_filled & (size.faces == size.slots)  # else the vertex keeps its fan
+    for row in range(size.slots - 2 if retriangulates else 0):
         a, b = corner_at(trial, filling[row, 0]), corner_at(trial, filling[row, 1])
         _set_ball(task.balls, row, a, b, corner_at(trial, filling[row, 2]))
-    _set_fan(trial, faces, size)
-    for number in range(tries + 1):  # the last turn tries the best once more
-        point = chosen
+    _set_fan(trial, size)
+    best = frame.origin
+    least_cost = fan.cost
+    for number in range(tries + 1):  # the best is tried again last
+        point = best
         if number < tries:
-            point = as_int(patch.members[task.listed[(number * count + offset) // tries]])
-        elif chosen == origin:
+            point = as_int(patch.members[task.candidates[(number * count + shift) // tries]])
+        elif best == frame.origin:
             break
-        set_corner(samples, point, origin, scale, trial, as_int(CENTRE))
-        if not rearranged or _insert_centre(trial, size, filling, task.balls):
-            found = try_faces(trial, faces, points, facing, limit)[0]
-            if found < GAIN * cost:
-                cost, chosen = found, point
-    return chosen, cost
+        set_corner(trial, as_int(CENTRE), frame, point)
+        if not retriangulates or _insert_centre(trial, size.slots, filling, task.balls):
+            cost = try_faces(trial, size.faces, size.points, fan.normal, limit)[0]
+            if cost < GAIN * least_cost:
+                best = point
+                least_cost = cost
+    return best, least_cost
 
 
 @kernel
 def _sweep(
-    mesh: Patchwork, samples: Samples, rules: Rules, task: Task, patch: Patch, trial: Trial
+    mesh: EditableMesh, samples: Samples, rules: Rules, task: Task, patch: Patch, trial: Trial
 ) -> None:
+    r"""Remove, move or leave each of a task's vertices, by the cost of its patch's points.
+
+          as it is          removed           moved
+           o---o             o---o            o---o
+          / \ / \           /|  /|\          /|\ / \       The one-ring never changes, so
+         o---v---o         o | / | o        o | w---o      only the points of these faces
+          \ / \ /           \|/  |/          \|/ \ /       have to be measured.
+           o---o             o---o            o---o
+
+    Removal is tried first: the one-ring is filled with Delaunay faces. If that costs too much, a
+    few of the patch's points are each inserted into that filling, and the best takes over.
+    """
     scale = 1 / rules.unit
     for vertex in range(task.start, task.stop):
-        if not task.tried[vertex] or mesh.places[vertex] == NONE:
+        if not task.tried[vertex] or mesh.scan_point_of_vertex[vertex] == NONE:
             continue
-        faces, size = walk_around(mesh, vertex, task.start, task.stop, patch)
-        origin = as_int(mesh.places[vertex])
-        points = gather_points(mesh, samples, faces, origin, scale, patch, trial) if faces else 0
+        origin = as_int(mesh.scan_point_of_vertex[vertex])
+        frame = Frame(samples, origin, scale)
+        faces, slots = walk_one_ring(mesh, vertex, task.start, task.stop, patch)
+        points = gather_points(mesh, frame, faces, patch, trial) if faces else 0
         if not points:
             continue
-        for slot in range(size):
-            set_corner(samples, as_int(mesh.places[patch.ring[slot]]), origin, scale, trial, slot)
-        set_corner(samples, origin, origin, scale, trial, as_int(CENTRE))
-        frame, counts = (samples, origin, scale), (faces, size, points)
-        facing = facing_of(trial, faces, size)
-        _set_fan(trial, faces, size)
-        cost, largest = try_faces(trial, faces, points, facing, np.inf)
-        task.worth[vertex], task.changed[vertex] = np.inf, False
+        size = PatchSize(faces, slots, points)
+        for slot in range(slots):
+            set_corner(trial, slot, frame, as_int(mesh.scan_point_of_vertex[patch.one_ring[slot]]))
+        set_corner(trial, as_int(CENTRE), frame, origin)
+
+        normal = fan_normal(trial, size)
+        _set_fan(trial, size)
+        cost, squared_error = try_faces(trial, faces, points, normal, np.inf)
+        task.removal_costs[vertex] = np.inf
+        task.changed[vertex] = False
         if cost == np.inf:
             continue
-        filled = fill_ring(trial, size, facing, task.filling)
-        without = _cost_without(trial, rules, counts, facing, task.filling) if filled else np.inf
-        place = NONE if without < np.inf and without - cost <= rules.cheap else origin
-        if place == origin and rules.candidates:
-            balls, apart = (
-                _set_rim_balls(mesh, task, frame, patch, counts, trial),
-                rules.min_spacing * scale,
-            )
-            count = _list_places(trial, size, points, task.balls, balls, apart, task.listed)
-            offset = (task.salt * 40503 + vertex * 7919) % max(count, 1)
-            places = count, min(count, rules.candidates), offset
-            present = facing, filled & (faces == size), cost, max(rules.largest, largest)
-            place, cost = _best_place(task, frame, patch, counts, trial, places, present)
-        if place != NONE:
-            task.worth[vertex] = without - cost
-        if place != origin:
-            replace_faces(mesh, vertex, patch, counts, trial, size - 2 if place == NONE else faces)
-            mesh.places[vertex], task.changed[vertex] = place, True
-            for slot in range(size):
-                task.changed[patch.ring[slot]] = True
+
+        is_filled = fill_one_ring(trial, slots, normal, task.filling)
+        without = _cost_without(trial, rules, size, normal, task.filling) if is_filled else np.inf
+        target = NONE if without < np.inf and without - cost <= rules.max_removal_cost else origin
+        if target == origin and rules.candidates:
+            fan = _Fan(normal, cost, squared_error, is_filled)
+            target, cost = _best_move(mesh, rules, task, vertex, frame, patch, size, trial, fan)
+
+        if target != NONE:
+            task.removal_costs[vertex] = without - cost
+        if target != origin:
+            replace_faces(mesh, vertex, patch, size, trial, slots - 2 if target == NONE else faces)
+            mesh.scan_point_of_vertex[vertex] = target
+            task.changed[vertex] = True
+            for slot in range(slots):
+                task.changed[patch.one_ring[slot]] = True

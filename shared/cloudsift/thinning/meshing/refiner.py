@@ -12,7 +12,7 @@ from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.mesh.distances import ElementTree, distances_of, rows_of
 from cloudsift.spatial.mesh.elements import Elements
 from cloudsift.spatial.mesh.members import Members
-from cloudsift.spatial.mesh.scan import ROUNDNESS
+from cloudsift.spatial.mesh.scan import Traits
 from cloudsift.spatial.mesh.sketch import sheets, sketch
 from cloudsift.spatial.mesh.stars import STAGE
 from cloudsift.spatial.mesh.surface import Draft, Surface
@@ -42,7 +42,7 @@ class MeshRefiner:
         weights: Array,
         min_spacing: float,
         job: Job,
-        traits: Array | None = None,
+        traits: Traits | None = None,
     ) -> None:
         self.tree, self.pinned, self.min_spacing, self.job = tree, pinned, min_spacing, job
         self.measure = ErrorMeasure(weights)
@@ -56,7 +56,7 @@ class MeshRefiner:
         return int(np.count_nonzero(self.kept))
 
     @property
-    def traits(self) -> Array:
+    def traits(self) -> Traits:
         return self._mesh.support.scan.traits
 
     def hold_within(self, tolerance: float, held: list[Held]) -> None:
@@ -92,7 +92,7 @@ class MeshRefiner:
             measure.weights,
             self.min_spacing,
             self.job,
-            self.traits.take(rows, axis=0),
+            self.traits.at(rows),
         )
         part.measure, part.ignored = measure, ~judged | self.ignored[rows]
         return part
@@ -136,7 +136,7 @@ class MeshRefiner:
     def polished(self, polisher: Polisher, start: Tree) -> Matched:
         """With the polisher's own mesh, which saves making one."""
         tree, elements = self.job.call(STAGE, lambda: polisher.edited(start))
-        return self._with_elements(tree, polisher.places, elements, sampled=True)
+        return self._with_elements(tree, polisher.scan_point_of_vertex, elements, sampled=True)
 
     def add_most_needed(self, matched: Matched, most: int) -> Array:
         """Add up to `most` points where the summed squared error is greatest; return them."""
@@ -158,7 +158,7 @@ class MeshRefiner:
         return self._keep(ALL, points)
 
     def scatter_weights(self, matched: Matched) -> Array:
-        return np.square(self.traits[matched.rows, ROUNDNESS]) * GAP_WEIGHT_IN_SCATTER
+        return np.square(self.traits.roundness[matched.rows]) * GAP_WEIGHT_IN_SCATTER
 
     def add_beyond(
         self, matched: Matched, tolerance: float, urgent: float, most: int | None = None
@@ -182,7 +182,7 @@ class MeshRefiner:
         flipped = np.zeros(len(draft.elements.corners), np.bool_)
         members = self.job.call(STAGE, lambda: Members.of(matches, len(flipped)))
         flips = draft.flips(self.tree.points, members, tolerance, self.job)
-        flipped[flips.sides // 3] = True
+        flipped[flips.half_edges // 3] = True
         rows, left = np.flatnonzero(matches > tolerance**2), flips.errors > tolerance**2
         rows = rows[~flipped[rows_of(matches[rows])]]
         errors = distances_of(np.append(matches[rows], flips.errors[left]), self.job)
@@ -204,8 +204,8 @@ class MeshRefiner:
 
     def adopt(self, polisher: Polisher) -> None:
         """Keep the points at which its vertices now stand."""
-        stay = polisher.places >= 0
-        before, after = np.flatnonzero(self.kept)[stay], polisher.places[stay]
+        stay = polisher.scan_point_of_vertex >= 0
+        before, after = np.flatnonzero(self.kept)[stay], polisher.scan_point_of_vertex[stay]
         # The polisher keeps a vertex apart only from those that it shares a face with.
         while self.min_spacing and len(moved := np.flatnonzero(after != before)):
             kept = Tree.build(self.tree.points[after], self.job)

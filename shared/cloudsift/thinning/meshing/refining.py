@@ -103,12 +103,14 @@ def spend(refiner: MeshRefiner, points: int, worst_first: bool = False) -> None:
 def _move_and_remove(polisher: Polisher, moving: Rules, most: int) -> None:
     polisher.sweep(moving, polisher.changed)
     for _ in range(REMOVING_SWEEPS):  # each removal makes its neighbours dearer
-        alive = polisher.places >= 0
-        worth = np.where(alive, polisher.worth, np.inf)
+        alive = polisher.scan_point_of_vertex >= 0
+        worth = np.where(alive, polisher.removal_costs, np.inf)
         tried = lowest(worth, int(alive.sum()) - most) & np.isfinite(worth)
         if not tried.any():
             break
-        polisher.sweep(moving._replace(candidates=0, cheap=float(worth[tried].max())), tried)
+        polisher.sweep(
+            moving._replace(candidates=0, max_removal_cost=float(worth[tried].max())), tried
+        )
 
 
 def _take_back(refiner: MeshRefiner, added: Array, surplus: int) -> None:

@@ -30,8 +30,7 @@ from cloudsift.spatial.simd.vectors import Point, Vector, along, cross, dot, min
 
 MOST_FACES = 16
 MOST_POINTS = (1 << 16) + 16  # not a power of two, or the rows would fight over the cache
-WEIGHT, NEAREST, CHANNELS = 3, 4, 5  # rows of a patch, after x, y and z
-SHAPE_PLANES = 4  # of a face: its own, and one upright on each side
+SHAPE_PLANES = 4  # of a face: its own, and one upright on each edge
 STEEPEST = 0.15  # the least cosine between a face and its patch
 LARGEST = 1e6  # squared error, so that its powers stay finite
 
@@ -39,12 +38,17 @@ LARGEST = 1e6  # squared error, so that its powers stay finite
 class Trial(NamedTuple):
     """Buffers for one thread. Lengths are offsets from the patch's vertex, in units of error."""
 
-    patch: Array
-    """A column for each point."""
+    xyz: Array
+    """A column for each of the patch's points, as in the next three."""
+    weights: Array
+    nearest_faces: Array
+    channels: Array
     corners: Array
-    """A row for each corner that faces may have: x, y, z and the channels."""
+    """A row for each slot of the patch: x, y, z and the channels."""
     faces: Array
+    """Three slots for each."""
     by_face: Array
+    """The `corners` again, with a column for each face."""
     planes: Array
     """Four rows for each linear function of a place, and a column for each face."""
     powers: tuple[float, float, float]
@@ -54,23 +58,27 @@ class Trial(NamedTuple):
 
     @classmethod
     def empty(cls, channels: int, powers: tuple[float, float, float], sums: bool) -> "Trial":
+        table = np.empty((5 + channels, MOST_POINTS), np.float32)
         return cls(
-            np.empty((CHANNELS + channels, MOST_POINTS), np.float32),
-            np.empty((MOST_FACES + 1, 3 + channels), np.float32),
-            np.empty((MOST_FACES, 3), np.uint8),
-            np.zeros((3 * (3 + channels), MOST_FACES), np.float32),
-            np.empty((4 * (SHAPE_PLANES + channels), MOST_FACES), np.float32),
-            powers,
-            sums,
+            xyz=table[:3],
+            weights=table[3],
+            nearest_faces=table[4],
+            channels=table[5:],
+            corners=np.empty((MOST_FACES + 1, 3 + channels), np.float32),
+            faces=np.empty((MOST_FACES, 3), np.uint8),
+            by_face=np.zeros((3 * (3 + channels), MOST_FACES), np.float32),
+            planes=np.empty((4 * (SHAPE_PLANES + channels), MOST_FACES), np.float32),
+            powers=powers,
+            sums_channels=sums,
         )
 
 
 @inline
-def patch_points(patch: Array, start: int) -> Vector:
+def load_places(trial: Trial, start: int) -> Vector:
     return (
-        load_wide(patch, start),
-        load_wide(patch, MOST_POINTS + start),
-        load_wide(patch, 2 * MOST_POINTS + start),
+        load_wide(trial.xyz, start),
+        load_wide(trial.xyz, MOST_POINTS + start),
+        load_wide(trial.xyz, 2 * MOST_POINTS + start),
     )
 
 
@@ -102,8 +110,8 @@ def _unit(a: Vector) -> Vector:
 
 
 @inline
-def _set_faces(trial: Trial, count: int, facing: Point) -> bool:
-    """False if a face is turned away from `facing`."""
+def _set_planes(trial: Trial, count: int, fan_normal: Point) -> bool:
+    """Work out the planes of the trial's faces. False if one is too steep to `fan_normal`."""
     by_face, planes, columns = trial.by_face, trial.planes, trial.corners.shape[1]
     for face in range((count + WIDTH - 1) // WIDTH * WIDTH):
         for k in range(3):
@@ -116,10 +124,11 @@ def _set_faces(trial: Trial, count: int, facing: Point) -> bool:
         a, b, c = _corner(by_face, 0, start), _corner(by_face, 1, start), _corner(by_face, 2, start)
         ab, bc, ca = minus(b, a), minus(c, b), minus(a, c)
         normal = cross(ab, bc)
-        area, zero = sqrt(dot(normal, normal)), like(a[0], 0.0)
-        if any_lane(dot(normal, facing) <= area * STEEPEST):
+        double_area = sqrt(dot(normal, normal))
+        zero = like(a[0], 0.0)
+        if any_lane(dot(normal, fan_normal) <= double_area * STEEPEST):
             return False
-        normal = times(normal, 1.0 / area)
+        normal = times(normal, 1.0 / double_area)
         beyond_ab, beyond_ca = cross(ab, normal), cross(ca, normal)
         _set_plane(planes, 0, start, normal, a, zero)
         _set_plane(planes, 1, start, _unit(beyond_ab), a, zero)
@@ -128,11 +137,9 @@ def _set_faces(trial: Trial, count: int, facing: Point) -> bool:
         for column in range(3, columns):
             at = 3 * column * MOST_FACES + start
             value = load(by_face, at)
-            to_b, to_c = (
-                value - load(by_face, at + MOST_FACES),
-                value - load(by_face, at + 2 * MOST_FACES),
-            )
-            slope = along(times(beyond_ca, to_b / area), beyond_ab, to_c / area)
+            to_b = value - load(by_face, at + MOST_FACES)
+            to_c = value - load(by_face, at + 2 * MOST_FACES)
+            slope = along(times(beyond_ca, to_b / double_area), beyond_ab, to_c / double_area)
             _set_plane(planes, SHAPE_PLANES + column - 3, start, slope, a, value)
     return True
 
@@ -140,8 +147,8 @@ def _set_faces(trial: Trial, count: int, facing: Point) -> bool:
 @inline
 def _channel_errors(trial: Trial, face: int, start: int, place: Vector) -> Lanes:
     errors = like(place[0], 0.0)
-    for channel in range(len(trial.patch) - CHANNELS):
-        value = load_wide(trial.patch, (CHANNELS + channel) * MOST_POINTS + start)
+    for channel in range(len(trial.channels)):
+        value = load_wide(trial.channels, channel * MOST_POINTS + start)
         error = _height(trial.planes, SHAPE_PLANES + channel, face, place) - value
         errors = errors + error * error if trial.sums_channels else maximum(errors, error * error)
     return errors
@@ -149,35 +156,39 @@ def _channel_errors(trial: Trial, face: int, start: int, place: Vector) -> Lanes
 
 @routine
 def try_faces(
-    trial: Trial, faces: int, points: int, facing: Point, limit: float
+    trial: Trial, faces: int, points: int, fan_normal: Point, limit: float
 ) -> tuple[float, float]:
     """The cost, and the largest squared error. Infinite for faces that fold or pass `limit`.
 
-    Leaves each point's nearest face in the patch. Spare lanes of the patch must have no weight.
+    A point's squared distance from a face is taken as its height above the face's plane, squared,
+    plus the square of how far it lies beyond the farthest edge. That needs four planes and no
+    branch. Leaves each point's nearest face in the trial. Spare lanes must have no weight.
     """
-    if not _set_faces(trial, faces, facing):
+    if not _set_planes(trial, faces, fan_normal):
         return np.inf, np.inf
-    planes, (second, fourth, sixth) = trial.planes, trial.powers
-    cost = largest = like(load_wide(trial.patch, 0), 0.0)
+    planes = trial.planes
+    second, fourth, sixth = trial.powers
+    cost = largest = like(load_wide(trial.xyz, 0), 0.0)
     for start in range(0, points, WIDE):
-        place = patch_points(trial.patch, start)
-        best, nearest, held = like(cost, np.inf), like(cost, 0.0), like(cost, 0.0)
+        place = load_places(trial, start)
+        best = like(cost, np.inf)
+        nearest = held = like(cost, 0.0)
         for face in range(faces):
             beyond = maximum(_height(planes, 1, face, place), _height(planes, 2, face, place))
             beyond = maximum(beyond, maximum(_height(planes, 3, face, place), 0.0))
             height = _height(planes, 0, face, place)
             error = height * height + beyond * beyond
-            if len(trial.patch) > CHANNELS:
+            if len(trial.channels):
                 held = where(error < best, _channel_errors(trial, face, start, place), held)
-            nearest, best = where(error < best, face, nearest), minimum(error, best)
-        store(trial.patch, NEAREST * MOST_POINTS + start, nearest)
-        weight = load_wide(trial.patch, WEIGHT * MOST_POINTS + start)
-        best, held = best * weight * weight, where(weight > 0.0, held, 0.0)
+            nearest = where(error < best, face, nearest)
+            best = minimum(error, best)
+        store(trial.nearest_faces, start, nearest)
+        weight = load_wide(trial.weights, start)
+        best = best * weight * weight
+        held = where(weight > 0.0, held, 0.0)
         error = minimum(best + held if trial.sums_channels else maximum(best, held), LARGEST)
         if any_lane(error > limit):
             return np.inf, np.inf
-        cost, largest = (
-            cost + error * (error * (error * sixth + fourth) + second),
-            maximum(error, largest),
-        )
+        cost = cost + error * (error * (error * sixth + fourth) + second)
+        largest = maximum(error, largest)
     return np.float64(total(cost)), np.float64(-least(0.0 - largest))

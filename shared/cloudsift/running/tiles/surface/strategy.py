@@ -15,7 +15,7 @@ from cloudsift.running.tiles.surface.alone import thin_alone
 from cloudsift.running.tiles.surface.quotas import share_out
 from cloudsift.running.tiles.surface.seams import on_view
 from cloudsift.running.tiles.tile import Run
-from cloudsift.spatial.mesh.facing import turned_alike
+from cloudsift.spatial.mesh.orientation import oriented_as_one
 from cloudsift.thinning.account import Account
 
 # Of the points that a budget has left for the seams. The first pass holds some back for what the
@@ -48,5 +48,5 @@ def faces_and_edges(run: Run, points: Array, index: Array, job: Job) -> tuple[Ar
     ]
     corners = np.concatenate([np.empty((0, 3), np.int32), *parts])
     is_face = corners[:, 1] != corners[:, 2]
-    faces = job.call("meshing", lambda: turned_alike(points, corners[is_face]))
+    faces = job.call("meshing", lambda: oriented_as_one(points, corners[is_face]))
     return index[faces], index[corners[~is_face & (corners[:, 0] != corners[:, 1]), :2]]

@@ -12,6 +12,7 @@ from cloudsift.running.tiles.layout import beside_cuts, depth_in
 from cloudsift.running.tiles.tile import Run
 from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.mesh.distances import distances_of
+from cloudsift.spatial.mesh.scan import Traits
 from cloudsift.thinning.account import Account
 from cloudsift.thinning.holding import Held
 from cloudsift.thinning.meshing.errors import Matched
@@ -35,7 +36,7 @@ class Strip:
     points: Array
     index: Array
     """In the input, of the point that is kept for the place."""
-    traits: Array
+    traits: Traits
     weights: Array
     depths: Array
     held: Sequence[Held]
@@ -43,10 +44,10 @@ class Strip:
     """When the tile had thinned alone."""
 
     def at(self, rows: Array) -> "Strip":
-        arrays = self.points, self.index, self.traits, self.weights, self.depths
+        arrays = self.points, self.index, self.weights, self.depths
         held = [each.at(rows) for each in self.held]
-        points, index, traits, weights, depths = (each.take(rows, axis=0) for each in arrays)
-        return Strip(points, index, traits, weights, depths, held, self.kept[rows])
+        points, index, weights, depths = (each.take(rows, axis=0) for each in arrays)
+        return Strip(points, index, self.traits.at(rows), weights, depths, held, self.kept[rows])
 
     def account(
         self,
@@ -120,9 +121,10 @@ class View:
         def joined(arrays: Sequence[Array]) -> Array:
             return np.concatenate(arrays).take(tree.order, axis=0)
 
-        traits, weights, kept, index, depths = (
+        traits = Traits.concatenate(each.traits for each in parts.values()).at(tree.order)
+        weights, kept, index, depths = (
             joined([getattr(each, name) for each in parts.values()])
-            for name in ("traits", "weights", "kept", "index", "depths")
+            for name in ("weights", "kept", "index", "depths")
         )
         held = [
             replace(each, values=joined([part.held[number].values for part in parts.values()]))

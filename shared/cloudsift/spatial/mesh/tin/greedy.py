@@ -10,8 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from cloudsift.core.arrays import Array
-from cloudsift.spatial.mesh.tin.mesh import RIM, TRIANGLES, UNUSED, Mesh, corner, dig, fill
-from cloudsift.spatial.mesh.tin.predicates import in_circle, offset, squared_length, turn
+from cloudsift.spatial.mesh.tin.mesh import (
+    LINK,
+    TRIANGLES,
+    UNUSED,
+    Mesh,
+    corner,
+    fill_cavity,
+    find_cavity,
+)
+from cloudsift.spatial.mesh.tin.predicates import in_circle, offset, orient2d, squared_length
 from cloudsift.spatial.simd.compiled import as_int, as_unsigned, inline, kernel, routine
 
 FREE, VERTEX, BLOCKED, PINNED = range(4)  # a pinned vertex is never moved or removed
@@ -37,8 +45,10 @@ class Heights(NamedTuple):
 
 @inline
 def _height_error(mesh: Mesh, z: Array, a: int, b: int, c: int, point: int) -> float:
-    rise = turn(mesh.xy, a, point, c) * (z[b] - z[a]) + turn(mesh.xy, a, b, point) * (z[c] - z[a])
-    return abs(z[a] - z[point] + rise / turn(mesh.xy, a, b, c))
+    rise = orient2d(mesh.xy, a, point, c) * (z[b] - z[a]) + orient2d(mesh.xy, a, b, point) * (
+        z[c] - z[a]
+    )
+    return abs(z[a] - z[point] + rise / orient2d(mesh.xy, a, b, c))
 
 
 @inline
@@ -65,9 +75,10 @@ def _is_clear(mesh: Mesh, heights: Heights, triangle: int, point: int) -> bool:
 def measure(mesh: Mesh, heights: Heights, triangle: int, choosing: bool) -> tuple[float, int]:
     """Bring its points' errors up to date. If `choosing`, gives the greatest that can be mended."""
     a, b = as_int(mesh.corners[triangle, 0]), as_int(mesh.corners[triangle, 1])
-    z, greatest, worst = heights.z, 0.0, -1
+    z = heights.z
+    greatest, worst = 0.0, -1
     along, across = slopes(mesh, z, a, b, as_int(mesh.corners[triangle, 2]))
-    point = as_int(mesh.first[triangle])
+    point = as_int(mesh.first_point[triangle])
     while point >= 0:
         at = as_unsigned(point)
         x, y = offset(mesh.xy, at, a)
@@ -75,30 +86,37 @@ def measure(mesh: Mesh, heights: Heights, triangle: int, choosing: bool) -> tupl
         key = abs(error) * heights.weights[at]
         if choosing and key > greatest and _is_clear(mesh, heights, triangle, point):
             greatest, worst = key, point
-        point = as_int(mesh.following[at])
+        point = as_int(mesh.next_point[at])
     return greatest, worst
 
 
 @inline
 def _most_typical(mesh: Mesh, heights: Heights, triangle: int) -> tuple[float, int]:
     """The point that, as a vertex, would take most from the squared errors, by a rough model."""
-    xy, a = mesh.xy, as_int(mesh.corners[triangle, 0])
+    xy = mesh.xy
+    a = as_int(mesh.corners[triangle, 0])
     b, c = as_int(mesh.corners[triangle, 1]), as_int(mesh.corners[triangle, 2])
-    squares, total, count, point = 0.0, 0.0, 0, as_int(mesh.first[triangle])
+    squares = total = 0.0
+    count = 0
+    point = as_int(mesh.first_point[triangle])
     while point >= 0:
         error = heights.errors[point] * heights.weights[point]
-        squares, total, count = squares + error * error, total + error, count + 1
-        point = as_int(mesh.following[point])
-    area = float(turn(xy, a, b, c))
-    aim, spread = OVERSHOOT * total / max(count, 1), CENTRING * squares / max(count, 1) + 1e-30
-    least, best, point = np.inf, -1, as_int(mesh.first[triangle])
+        squares += error * error
+        total += error
+        count += 1
+        point = as_int(mesh.next_point[point])
+    area = float(orient2d(xy, a, b, c))
+    aim = OVERSHOOT * total / max(count, 1)
+    spread = CENTRING * squares / max(count, 1) + 1e-30
+    least, best = np.inf, -1
+    point = as_int(mesh.first_point[triangle])
     while point >= 0:
-        u, v = turn(xy, a, point, c) / area, turn(xy, a, b, point) / area
+        u, v = orient2d(xy, a, point, c) / area, orient2d(xy, a, b, point) / area
         miss = heights.errors[point] * heights.weights[point] - aim
         loss = miss * miss + spread * (u * u + v * v + (1 - u - v) ** 2)
         if loss < least and _is_clear(mesh, heights, triangle, point):
             least, best = loss, point
-        point = as_int(mesh.following[point])
+        point = as_int(mesh.next_point[point])
     key = NOISE_SHARE * squares + total * total / max(count, 1) + SPREADING * area * heights.unit**2
     return key * (best >= 0), best
 
@@ -110,8 +128,10 @@ def rescore(mesh: Mesh, heights: Heights, triangle: int) -> None:
         greatest, worst = measure(mesh, heights, triangle, not heights.by_squares)
         if heights.by_squares:
             greatest, worst = _most_typical(mesh, heights, triangle)
-    keys, node = heights.keys, len(heights.keys) // 2 + triangle
-    heights.worst[triangle], keys[node] = worst, greatest
+    keys = heights.keys
+    node = len(keys) // 2 + triangle
+    heights.worst[triangle] = worst
+    keys[node] = greatest
     while node > 1 and keys[node // 2] != max(keys[node], keys[node ^ 1]):
         keys[node // 2] = max(keys[node], keys[node ^ 1])
         node //= 2
@@ -125,19 +145,20 @@ def rescore_all(mesh: Mesh, heights: Heights) -> None:
 
 @inline
 def _insert(mesh: Mesh, heights: Heights, point: int, min_spacing: float) -> bool:
-    """The point's nearest vertex is on the rim of its cavity, so the spacing is checked there."""
-    home, nearest = as_int(mesh.home[point]), np.inf
-    dig(mesh, point)
-    for edge in range(3):
-        nearest = min(nearest, squared_length(mesh.xy, as_int(mesh.corners[home, edge]), point))
-    for slot in range(mesh.counts[RIM]):
-        nearest = min(nearest, squared_length(mesh.xy, as_int(mesh.rim[slot, 0]), point))
+    """The point's nearest vertex is a corner of its cavity, so the spacing is checked there."""
+    home = as_int(mesh.home[point])
+    nearest = np.inf
+    find_cavity(mesh, point)
+    for k in range(3):
+        nearest = min(nearest, squared_length(mesh.xy, as_int(mesh.corners[home, k]), point))
+    for slot in range(mesh.counts[LINK]):
+        nearest = min(nearest, squared_length(mesh.xy, as_int(mesh.link[slot].start), point))
     fits = math.sqrt(nearest) * heights.unit > min_spacing
     heights.states[point] = VERTEX if fits else BLOCKED
     if fits:
-        fill(mesh, point)
-    for slot in range(mesh.counts[RIM] if fits else 1):
-        rescore(mesh, heights, as_int(mesh.hollow[slot]))
+        fill_cavity(mesh, point)
+    for slot in range(mesh.counts[LINK] if fits else 1):
+        rescore(mesh, heights, as_int(mesh.cavity[slot]))
     return fits
 
 
@@ -147,7 +168,8 @@ def insert_points(
 ) -> tuple[int, bool]:
     """Try the `listed` points, or else the worst, `steps` times. Gives how many went in, and
     whether a point beyond the tolerance may be left."""
-    keys, inserted = heights.keys, 0
+    keys = heights.keys
+    inserted = 0
     for step in range(len(listed) or steps):
         node = 1
         while not len(listed) and node < len(keys) // 2:
@@ -165,23 +187,28 @@ def mark_ambiguous(mesh: Mesh, heights: Heights, tolerance: float, marked: Array
     """Where four vertices share a circle, as on a raster, other software may draw the other
     diagonal. Mark the worst point that would then be beyond the tolerance."""
     xy = mesh.xy
-    for edge in range(3 * mesh.counts[TRIANGLES]):
-        twin = as_int(mesh.twins[edge])
-        if twin < edge:
+    for half_edge in range(3 * mesh.counts[TRIANGLES]):
+        twin = as_int(mesh.twins[half_edge])
+        if twin < half_edge:
             continue
-        a, b = corner(mesh, edge, as_int(0)), corner(mesh, edge, as_int(1))
-        c, d = corner(mesh, edge, as_int(2)), corner(mesh, twin, as_int(2))
-        slack = NEAR_TIE * squared_length(xy, a, b) * (turn(xy, a, b, c) + turn(xy, b, a, d))
-        if in_circle(xy, a, b, c, d) < -slack or min(turn(xy, c, a, d), turn(xy, d, b, c)) <= 0:
+        a, b = corner(mesh, half_edge, as_int(0)), corner(mesh, half_edge, as_int(1))
+        c, d = corner(mesh, half_edge, as_int(2)), corner(mesh, twin, as_int(2))
+        slack = (
+            NEAR_TIE * squared_length(xy, a, b) * (orient2d(xy, a, b, c) + orient2d(xy, b, a, d))
+        )
+        if (
+            in_circle(xy, a, b, c, d) < -slack
+            or min(orient2d(xy, c, a, d), orient2d(xy, d, b, c)) <= 0
+        ):
             continue
         greatest, worst = tolerance, -1
-        for side in (edge, twin):
-            point = as_int(mesh.first[side // 3])
+        for triangle in (half_edge // 3, twin // 3):
+            point = as_int(mesh.first_point[triangle])
             while point >= 0:
-                apex = a if turn(xy, d, c, point) >= 0 else b
+                apex = a if orient2d(xy, d, c, point) >= 0 else b
                 error = _height_error(mesh, heights.z, c, apex, d, point) * heights.weights[point]
                 if error > greatest and heights.states[point] == FREE:
                     greatest, worst = error, point
-                point = as_int(mesh.following[point])
+                point = as_int(mesh.next_point[point])
         if worst >= 0:
             marked[worst] = True

@@ -5,24 +5,25 @@ from typing import NamedTuple
 import numpy as np
 
 from cloudsift.core.arrays import Array
-from cloudsift.spatial.mesh.tin.predicates import in_circle, squared_length, turn
+from cloudsift.spatial.mesh.tin.predicates import in_circle, orient2d, squared_length
 from cloudsift.spatial.simd.compiled import as_int, inline, kernel, routine
 
-TRIANGLES, RIM, HOLLOW, SPARE = range(4)  # slots of `Mesh.counts`
+TRIANGLES, LINK, CAVITY, SPARE = range(4)  # slots of `Mesh.counts`
 UNUSED = -1  # the first corner of a spare triangle, whose second is the next spare one
+LINK_EDGE = np.dtype([("start", np.int32), ("end", np.int32), ("twin", np.int32)], align=True)
 
 
 class Mesh(NamedTuple):
     xy: Array
-    corners: Array  # anticlockwise; edge e runs from corner e to corner e + 1
-    twins: Array  # for edge 3t + e, the same edge in the next triangle, or -1
-    first: Array  # each triangle's points, as a linked list
-    following: Array
+    corners: Array  # anticlockwise; half-edge 3t + k runs from corner k of triangle t to the next
+    twins: Array  # of each half-edge; -1 on the hull
+    first_point: Array  # each triangle's points, as a linked list
+    next_point: Array
     home: Array  # each point's triangle
     counts: Array
-    rim: Array  # of the cavity last dug: start, end and twin of each edge, anticlockwise
-    hollow: Array  # its triangles
-    pending: Array
+    link: Array  # the edges around the cavity, anticlockwise
+    cavity: Array  # the triangles that an insertion or a removal replaces
+    pending: Array  # half-edges that the search for a cavity has still to cross
     span: tuple[int, int]  # only triangles whose corners all lie in this range may be changed
 
     @classmethod
@@ -30,38 +31,44 @@ class Mesh(NamedTuple):
         def table(*shape: int) -> Array:
             return np.empty(shape, np.int32)
 
-        most, points = 2 * vertices + 2, len(xy)
-        lists = (table(most), table(points), table(points), np.array([0, 0, 0, -1], np.int64))
+        most = 2 * vertices + 2
         return cls(
-            xy,
-            table(most, 3),
-            table(3 * most),
-            *lists,
-            table(most, 3),
-            table(most),
-            table(3 * most),
-            (0, points),
+            xy=xy,
+            corners=table(most, 3),
+            twins=table(3 * most),
+            first_point=table(most),
+            next_point=table(len(xy)),
+            home=table(len(xy)),
+            counts=np.array([0, 0, 0, -1], np.int64),
+            link=np.empty(most, LINK_EDGE),
+            cavity=table(most),
+            pending=table(3 * most),
+            span=(0, len(xy)),
         )
 
     def part(self, start: int, stop: int) -> "Mesh":
         """The same triangles, for one of several threads that each change a range of points."""
         most = 2 * (stop - start) + 8
-        rim, hollow, pending = (np.empty(shape, np.int32) for shape in ((most, 3), most, 3 * most))
-        counts = np.array([self.counts[TRIANGLES], 0, 0, -1], np.int64)
         return self._replace(
-            counts=counts, rim=rim, hollow=hollow, pending=pending, span=(start, stop)
+            counts=np.array([self.counts[TRIANGLES], 0, 0, -1], np.int64),
+            link=np.empty(most, LINK_EDGE),
+            cavity=np.empty(most, np.int32),
+            pending=np.empty(3 * most, np.int32),
+            span=(start, stop),
         )
 
     def gather_spares(self) -> None:
         """After work on parts, which each kept a list of their own."""
         spare = np.flatnonzero(self.corners[: self.counts[TRIANGLES], 0] == UNUSED)
         chain = np.append(spare, -1)
-        self.counts[SPARE], self.corners[spare, 1] = chain[0], chain[1:]
+        self.counts[SPARE] = chain[0]
+        self.corners[spare, 1] = chain[1:]
 
 
 @inline
-def corner(mesh: Mesh, edge: int, ahead: int) -> int:
-    return as_int(mesh.corners[edge // 3, (edge + ahead) % 3])
+def corner(mesh: Mesh, half_edge: int, ahead: int) -> int:
+    """The half-edge's start, its end or the third corner, for `ahead` of 0, 1 or 2."""
+    return as_int(mesh.corners[half_edge // 3, (half_edge + ahead) % 3])
 
 
 @inline
@@ -70,28 +77,30 @@ def in_span(mesh: Mesh, point: int) -> bool:
 
 
 @inline
-def join(mesh: Mesh, edge: int, twin: int) -> None:
-    mesh.twins[edge] = twin
+def join(mesh: Mesh, half_edge: int, twin: int) -> None:
+    mesh.twins[half_edge] = twin
     if twin >= 0:
-        mesh.twins[twin] = edge
+        mesh.twins[twin] = half_edge
 
 
 @inline
-def place(mesh: Mesh, point: int, triangle: int) -> None:
-    mesh.following[point] = mesh.first[triangle]
-    mesh.first[triangle] = point
+def assign(mesh: Mesh, point: int, triangle: int) -> None:
+    mesh.next_point[point] = mesh.first_point[triangle]
+    mesh.first_point[triangle] = point
     mesh.home[point] = triangle
 
 
 @kernel
 def triangulate_hull(mesh: Mesh, hull: Array) -> None:
     """Each chord takes the corner behind it that sees it under the widest angle."""
-    stack, top = mesh.rim, 1
-    stack[0, 0], stack[0, 1], stack[0, 2] = 0, len(hull) - 1, -1
+    stack = mesh.link  # of chords, whose ends index the hull
+    top = 1
+    stack[0].start, stack[0].end, stack[0].twin = 0, len(hull) - 1, -1
     while top:
         top -= 1
-        low, high, twin = as_int(stack[top, 0]), as_int(stack[top, 1]), as_int(stack[top, 2])
-        a, c, apex = as_int(hull[low]), as_int(hull[high]), (low + high) // 2
+        low, high, twin = as_int(stack[top].start), as_int(stack[top].end), as_int(stack[top].twin)
+        a, c = as_int(hull[low]), as_int(hull[high])
+        apex = (low + high) // 2
         for other in range(low + 1, high):
             if in_circle(mesh.xy, a, as_int(hull[apex]), c, as_int(hull[other])) > 0:
                 apex = other
@@ -100,25 +109,26 @@ def triangulate_hull(mesh: Mesh, hull: Array) -> None:
         mesh.corners[triangle, 0] = a
         mesh.corners[triangle, 1] = hull[apex]
         mesh.corners[triangle, 2] = c
-        mesh.twins[3 * triangle] = mesh.twins[3 * triangle + 1] = mesh.first[triangle] = -1
+        mesh.twins[3 * triangle] = mesh.twins[3 * triangle + 1] = mesh.first_point[triangle] = -1
         join(mesh, 3 * triangle + 2, twin)
-        for edge in range(2):
-            start, stop = (apex, high) if edge else (low, apex)
+        for k in range(2):
+            start, stop = (apex, high) if k else (low, apex)
             if stop - start > 1:
-                stack[top, 0], stack[top, 1], stack[top, 2] = start, stop, 3 * triangle + edge
+                stack[top].start, stack[top].end, stack[top].twin = start, stop, 3 * triangle + k
                 top += 1
 
 
 @inline
 def walk(mesh: Mesh, triangle: int, point: int) -> int:
     """From a triangle to the one that holds the point; in a Delaunay triangulation it ends."""
-    edge = 0
-    while edge < 3:
-        at = 3 * triangle + edge
-        if turn(mesh.xy, corner(mesh, at, as_int(0)), corner(mesh, at, as_int(1)), point) < 0:
-            triangle, edge = mesh.twins[at] // 3, 0
+    k = 0
+    while k < 3:
+        at = 3 * triangle + k
+        if orient2d(mesh.xy, corner(mesh, at, as_int(0)), corner(mesh, at, as_int(1)), point) < 0:
+            triangle = mesh.twins[at] // 3
+            k = 0
         else:
-            edge += 1
+            k += 1
     return triangle
 
 
@@ -127,36 +137,41 @@ def locate_points(mesh: Mesh, start: int, stop: int) -> None:
     triangle = as_int(0)
     for point in range(start, stop):
         triangle = walk(mesh, triangle, point)
-        place(mesh, point, triangle)
+        assign(mesh, point, triangle)
 
 
 @routine
-def dig(mesh: Mesh, point: int) -> bool:
-    """Find the triangles whose circles hold the point, and their rim. Nothing is changed yet.
+def find_cavity(mesh: Mesh, point: int) -> bool:
+    """List the triangles whose circumcircles hold the point, and the edges around them.
 
-    False if they reach beyond the span.
+    This is the first half of a Bowyer-Watson insertion, and changes nothing yet. The search is
+    depth first, so the edges come out in order. False if the cavity extends beyond the span.
     """
     home = as_int(mesh.home[point])
-    mesh.hollow[0], hollow, rim, top = home, 1, 0, 3
-    for edge in range(3):
-        mesh.pending[2 - edge] = 3 * home + edge
+    mesh.cavity[0] = home
+    triangles = 1
+    edges = 0
+    top = 3
+    for k in range(3):
+        mesh.pending[2 - k] = 3 * home + k
     while top:
         top -= 1
-        edge = as_int(mesh.pending[top])
-        a = corner(mesh, edge, as_int(0))
-        b = corner(mesh, edge, as_int(1))
-        twin = as_int(mesh.twins[edge])
+        half_edge = as_int(mesh.pending[top])
+        a = corner(mesh, half_edge, as_int(0))
+        b = corner(mesh, half_edge, as_int(1))
+        twin = as_int(mesh.twins[half_edge])
         if twin >= 0 and in_circle(mesh.xy, b, a, corner(mesh, twin, as_int(2)), point) > 0:
             if not in_span(mesh, corner(mesh, twin, as_int(2))):
                 return False
-            mesh.hollow[hollow] = twin // 3
+            mesh.cavity[triangles] = twin // 3
             mesh.pending[top] = twin - twin % 3 + (twin + 2) % 3
             mesh.pending[top + 1] = twin - twin % 3 + (twin + 1) % 3
-            hollow, top = hollow + 1, top + 2
-        elif turn(mesh.xy, a, b, point) > 0:  # else the point lies on this edge of the hull
-            mesh.rim[rim, 0], mesh.rim[rim, 1], mesh.rim[rim, 2] = a, b, twin
-            rim += 1
-    mesh.counts[RIM], mesh.counts[HOLLOW] = rim, hollow
+            triangles += 1
+            top += 2
+        elif orient2d(mesh.xy, a, b, point) > 0:  # else the point lies on this edge of the hull
+            mesh.link[edges].start, mesh.link[edges].end, mesh.link[edges].twin = a, b, twin
+            edges += 1
+    mesh.counts[LINK], mesh.counts[CAVITY] = edges, triangles
     return True
 
 
@@ -168,39 +183,44 @@ def _new_triangle(mesh: Mesh) -> int:
     else:
         triangle = mesh.counts[TRIANGLES]
         mesh.counts[TRIANGLES] += 1
-    mesh.first[triangle] = -1
+    mesh.first_point[triangle] = -1
     return triangle
 
 
 @routine
-def fill(mesh: Mesh, point: int) -> None:
-    """Replace the cavity by a fan about the point. `hollow` then lists the fan's triangles."""
-    count, loose = mesh.counts[RIM], -1
+def fill_cavity(mesh: Mesh, point: int) -> None:
+    """Replace the cavity by a fan about the point. `cavity` then lists the fan's triangles."""
+    count = mesh.counts[LINK]
+    loose = -1  # heads a list of the old triangles' points
     for slot in range(count):
-        if slot >= mesh.counts[HOLLOW]:
-            mesh.hollow[slot] = _new_triangle(mesh)
-        triangle = as_int(mesh.hollow[slot])
-        other = as_int(mesh.first[triangle])
+        if slot >= mesh.counts[CAVITY]:
+            mesh.cavity[slot] = _new_triangle(mesh)
+        triangle = as_int(mesh.cavity[slot])
+        other = as_int(mesh.first_point[triangle])
         while other >= 0:
-            after = as_int(mesh.following[other])
-            mesh.following[other], loose, other = loose, other, after
-        mesh.first[triangle], mesh.corners[triangle, 2] = -1, point
-        mesh.corners[triangle, 0], mesh.corners[triangle, 1] = mesh.rim[slot, 0], mesh.rim[slot, 1]
+            after = as_int(mesh.next_point[other])
+            mesh.next_point[other] = loose
+            loose = other
+            other = after
+        mesh.first_point[triangle] = -1
+        mesh.corners[triangle, 2] = point
+        mesh.corners[triangle, 0] = mesh.link[slot].start
+        mesh.corners[triangle, 1] = mesh.link[slot].end
         mesh.twins[3 * triangle + 1] = mesh.twins[3 * triangle + 2] = -1
-        join(mesh, 3 * triangle, as_int(mesh.rim[slot, 2]))
+        join(mesh, 3 * triangle, as_int(mesh.link[slot].twin))
     for slot in range(count):
         onward = (slot + 1) % count
-        if mesh.rim[slot, 1] == mesh.rim[onward, 0]:
-            join(mesh, 3 * as_int(mesh.hollow[slot]) + 1, 3 * as_int(mesh.hollow[onward]) + 2)
+        if mesh.link[slot].end == mesh.link[onward].start:
+            join(mesh, 3 * as_int(mesh.cavity[slot]) + 1, 3 * as_int(mesh.cavity[onward]) + 2)
     slot = 0
     while loose >= 0:
-        after = as_int(mesh.following[loose])
+        after = as_int(mesh.next_point[loose])
         while (
-            turn(mesh.xy, point, as_int(mesh.rim[slot, 0]), loose) < 0
-            or turn(mesh.xy, point, as_int(mesh.rim[slot, 1]), loose) > 0
+            orient2d(mesh.xy, point, as_int(mesh.link[slot].start), loose) < 0
+            or orient2d(mesh.xy, point, as_int(mesh.link[slot].end), loose) > 0
         ):
             slot = slot + 1 if slot + 1 < count else 0
-        place(mesh, loose, as_int(mesh.hollow[slot]))
+        assign(mesh, loose, as_int(mesh.cavity[slot]))
         loose = after
 
 
@@ -212,8 +232,8 @@ def insert_vertices(mesh: Mesh, listed: Array, fits: Array) -> None:
         point = as_int(listed[slot])
         mesh.home[point] = home = walk(mesh, home, point)
         fits[slot] = True
-        for edge in range(3):
-            fits[slot] &= squared_length(mesh.xy, as_int(mesh.corners[home, edge]), point) > 0
+        for k in range(3):
+            fits[slot] &= squared_length(mesh.xy, as_int(mesh.corners[home, k]), point) > 0
         if fits[slot]:
-            dig(mesh, point)
-            fill(mesh, point)
+            find_cavity(mesh, point)
+            fill_cavity(mesh, point)

@@ -45,7 +45,7 @@ def offset(xy: Array, a: int, origin: int) -> tuple[int, int]:
 
 
 @inline
-def turn(xy: Array, a: int, b: int, c: int) -> int:
+def orient2d(xy: Array, a: int, b: int, c: int) -> int:
     """Twice the signed area: positive when anticlockwise."""
     (bx, by), (cx, cy) = offset(xy, b, a), offset(xy, c, a)
     return bx * cy - by * cx
@@ -61,7 +61,9 @@ def squared_length(xy: Array, a: int, b: int) -> int:
 def in_circle(xy: Array, a: int, b: int, c: int, p: int) -> float:
     """Positive exactly when p lies inside the circle through the anticlockwise a, b, c."""
     lifts = (squared_length(xy, a, p), squared_length(xy, b, p), squared_length(xy, c, p))
-    return _sum_of_products(lifts, (turn(xy, p, b, c), turn(xy, p, c, a), turn(xy, p, a, b)))
+    return _sum_of_products(
+        lifts, (orient2d(xy, p, b, c), orient2d(xy, p, c, a), orient2d(xy, p, a, b))
+    )
 
 
 @kernel
@@ -73,7 +75,8 @@ def convex_hull(xy: Array, by_xy: Array, hull: Array) -> int:
         for step in range(len(by_xy)):
             p = as_int(by_xy[len(by_xy) - 1 - step if backwards else step])
             while (
-                count > floor and turn(xy, as_int(hull[count - 2]), as_int(hull[count - 1]), p) <= 0
+                count > floor
+                and orient2d(xy, as_int(hull[count - 2]), as_int(hull[count - 1]), p) <= 0
             ):
                 count -= 1
             hull[count] = p

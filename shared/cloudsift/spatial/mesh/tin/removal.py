@@ -1,97 +1,114 @@
 """Taking a vertex out of a Delaunay triangulation."""
 
 from cloudsift.spatial.mesh.tin.mesh import (
-    HOLLOW,
-    RIM,
+    CAVITY,
+    LINK,
     SPARE,
     UNUSED,
     Mesh,
+    assign,
     corner,
     in_span,
     join,
-    place,
 )
-from cloudsift.spatial.mesh.tin.predicates import in_circle, turn
+from cloudsift.spatial.mesh.tin.predicates import in_circle, orient2d
 from cloudsift.spatial.simd.compiled import as_int, inline, routine
 
 
 @routine
 def find_star(mesh: Mesh, vertex: int) -> bool:
-    """List the triangles around a vertex, and their rim, as `dig` does.
+    """List the triangles around a vertex, and the edges around those, as the cavity.
 
-    False on the hull, and where they reach beyond the span.
+    False on the hull, and where they extend beyond the span.
     """
     first = 3 * as_int(mesh.home[vertex])
     while corner(mesh, first, as_int(0)) != vertex:
         first += 1
-    edge, count = first, 0
-    while edge >= 0:
-        base = edge - edge % 3
-        mesh.hollow[count] = edge // 3
-        mesh.rim[count, 0] = corner(mesh, edge, as_int(1))
-        mesh.rim[count, 1] = corner(mesh, edge, as_int(2))
-        if not (in_span(mesh, mesh.rim[count, 0]) and in_span(mesh, mesh.rim[count, 1])):
+    half_edge = first
+    count = 0
+    while half_edge >= 0:
+        base = half_edge - half_edge % 3
+        mesh.cavity[count] = half_edge // 3
+        mesh.link[count].start = corner(mesh, half_edge, as_int(1))
+        mesh.link[count].end = corner(mesh, half_edge, as_int(2))
+        if not (in_span(mesh, mesh.link[count].start) and in_span(mesh, mesh.link[count].end)):
             break
-        mesh.rim[count, 2] = mesh.twins[base + (edge + 1) % 3]
-        edge, count = as_int(mesh.twins[base + (edge + 2) % 3]), count + 1
-        if edge == first:
-            mesh.counts[RIM] = mesh.counts[HOLLOW] = count
+        mesh.link[count].twin = mesh.twins[base + (half_edge + 1) % 3]
+        half_edge = as_int(mesh.twins[base + (half_edge + 2) % 3])
+        count += 1
+        if half_edge == first:
+            mesh.counts[LINK] = mesh.counts[CAVITY] = count
             return True
     return False
 
 
 @inline
 def _is_ear(mesh: Mesh, at: int, count: int) -> bool:
-    a, b = as_int(mesh.rim[at, 0]), as_int(mesh.rim[at, 1])
-    c = as_int(mesh.rim[(at + 1) % count, 1])
-    fits = turn(mesh.xy, a, b, c) > 0
+    a, b = as_int(mesh.link[at].start), as_int(mesh.link[at].end)
+    c = as_int(mesh.link[(at + 1) % count].end)
+    fits = orient2d(mesh.xy, a, b, c) > 0
     for ahead in range(3, count):
-        fits = fits and in_circle(mesh.xy, a, b, c, as_int(mesh.rim[(at + ahead) % count, 0])) <= 0
+        other = as_int(mesh.link[(at + ahead) % count].start)
+        fits = fits and in_circle(mesh.xy, a, b, c, other) <= 0
     return fits
 
 
 @inline
 def _holds(mesh: Mesh, triangle: int, point: int) -> bool:
     a, b = as_int(mesh.corners[triangle, 0]), as_int(mesh.corners[triangle, 1])
-    c, xy = as_int(mesh.corners[triangle, 2]), mesh.xy
-    return (turn(xy, c, a, point) | turn(xy, a, b, point) | turn(xy, b, c, point)) >= 0
+    c = as_int(mesh.corners[triangle, 2])
+    xy = mesh.xy
+    return (orient2d(xy, c, a, point) | orient2d(xy, a, b, point) | orient2d(xy, b, c, point)) >= 0
 
 
 @routine
 def close_star(mesh: Mesh) -> None:
-    """Fill the star last found without its vertex. `hollow` then lists the new triangles."""
-    count, loose, made, at = mesh.counts[RIM], -1, 0, 0
+    """Fill the star last found without its vertex. `cavity` then lists the new triangles.
+
+    Ears whose circumcircles hold no other corner are clipped from the link, until none is left.
+    """
+    count = mesh.counts[LINK]
+    loose = -1  # heads a list of the old triangles' points
+    made = at = 0
     for slot in range(count):
-        triangle = as_int(mesh.hollow[slot])
-        point = as_int(mesh.first[triangle])
+        triangle = as_int(mesh.cavity[slot])
+        point = as_int(mesh.first_point[triangle])
         while point >= 0:
-            after = as_int(mesh.following[point])
-            mesh.following[point], loose, point = loose, point, after
-        mesh.first[triangle] = -1
+            after = as_int(mesh.next_point[point])
+            mesh.next_point[point] = loose
+            loose = point
+            point = after
+        mesh.first_point[triangle] = -1
     while count >= 3:
         while count > 3 and not _is_ear(mesh, at, count):
             at = (at + 1) % count
-        triangle, onward = as_int(mesh.hollow[made]), (at + 1) % count
-        mesh.corners[triangle, 0], mesh.corners[triangle, 1] = mesh.rim[at, 0], mesh.rim[at, 1]
-        mesh.corners[triangle, 2] = mesh.rim[onward, 1]
-        join(mesh, 3 * triangle, as_int(mesh.rim[at, 2]))
-        join(mesh, 3 * triangle + 1, as_int(mesh.rim[onward, 2]))
+        triangle = as_int(mesh.cavity[made])
+        onward = (at + 1) % count
+        mesh.corners[triangle, 0] = mesh.link[at].start
+        mesh.corners[triangle, 1] = mesh.link[at].end
+        mesh.corners[triangle, 2] = mesh.link[onward].end
+        join(mesh, 3 * triangle, as_int(mesh.link[at].twin))
+        join(mesh, 3 * triangle + 1, as_int(mesh.link[onward].twin))
         if count == 3:
-            join(mesh, 3 * triangle + 2, as_int(mesh.rim[(at + 2) % 3, 2]))
-        mesh.rim[at, 1], mesh.rim[at, 2] = mesh.rim[onward, 1], 3 * triangle + 2
+            join(mesh, 3 * triangle + 2, as_int(mesh.link[(at + 2) % 3].twin))
+        mesh.link[at].end = mesh.link[onward].end
+        mesh.link[at].twin = 3 * triangle + 2
         for slot in range(onward, count - 1):
-            for column in range(3):
-                mesh.rim[slot, column] = mesh.rim[slot + 1, column]
-        count, made, at = count - 1, made + 1, 0
+            mesh.link[slot] = mesh.link[slot + 1]
+        count -= 1
+        made += 1
+        at = 0
     while loose >= 0:
-        after, slot = as_int(mesh.following[loose]), 0
-        while slot < made - 1 and not _holds(mesh, as_int(mesh.hollow[slot]), loose):
+        after = as_int(mesh.next_point[loose])
+        slot = 0
+        while slot < made - 1 and not _holds(mesh, as_int(mesh.cavity[slot]), loose):
             slot += 1
-        place(mesh, loose, as_int(mesh.hollow[slot]))
+        assign(mesh, loose, as_int(mesh.cavity[slot]))
         loose = after
     for slot in range(made, made + 2):
-        triangle = as_int(mesh.hollow[slot])
-        mesh.corners[triangle, 0], mesh.corners[triangle, 1] = UNUSED, mesh.counts[SPARE]
+        triangle = as_int(mesh.cavity[slot])
+        mesh.corners[triangle, 0] = UNUSED
+        mesh.corners[triangle, 1] = mesh.counts[SPARE]
         mesh.twins[3 * triangle] = mesh.twins[3 * triangle + 1] = mesh.twins[3 * triangle + 2] = -1
         mesh.counts[SPARE] = triangle
-    mesh.counts[HOLLOW] = made
+    mesh.counts[CAVITY] = made
