@@ -1,3 +1,5 @@
+from collections import Counter
+
 import pytest
 
 
@@ -6,6 +8,47 @@ def job():
     from cloudsift.core.job import Job
 
     return Job()
+
+
+@pytest.fixture
+def checked_meshes(monkeypatch):
+    """Checks the invariants after every stage of meshing and polishing; counts them by stage."""
+    from cloudsift.spatial.mesh import faces, invariants
+    from cloudsift.spatial.mesh.flips import Flips
+    from cloudsift.spatial.mesh.members import Members
+    from cloudsift.spatial.mesh.stars import Stars
+    from cloudsift.spatial.mesh.surface import Draft
+    from cloudsift.thinning.meshing.polishing import Polisher
+
+    counts = Counter()
+
+    def after(owner, name, check):
+        """`check` gets the stage's result and its first argument."""
+        stage, label = getattr(owner, name), f"{owner.__name__.rpartition('.')[2]}.{name}"
+
+        def checked(*arguments, **options):
+            result = stage(*arguments, **options)
+            check(result, arguments[0])
+            counts[label] += 1
+            return result
+
+        counts[label] = 0
+        monkeypatch.setattr(owner, name, checked)
+
+    def check_draft(draft, _):
+        invariants.check_elements(draft.elements)
+        invariants.check_twins(draft.elements.corners, draft.twins)
+
+    for name in ("of", "updated"):
+        after(Stars, name, lambda stars, _: invariants.check_stars(stars))
+    for name in ("add_agreed", "add_queued"):
+        after(faces, name, lambda _, mesh: invariants.check_half_edge_mesh(mesh))
+    after(Draft, "of", check_draft)
+    after(Members, "of", lambda members, _: invariants.check_point_lists(*members[:2]))
+    after(Flips, "applied_to", lambda flipped, _: invariants.check_elements(flipped[0]))
+    for name in ("__init__", "sweep"):
+        after(Polisher, name, lambda _, polisher: polisher.check())
+    return counts
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,4 @@
-"""`surface` on its mesh: the guarantee, a fair mesh, the default, and held attributes."""
+"""`surface` on its mesh: the guarantee, a sound mesh, the default, and held attributes."""
 
 import json
 import runpy
@@ -21,6 +21,7 @@ from cloudsift.thinning.meshing.refiner import MeshRefiner
 from cloudsift.thinning.meshing.refining import grow
 from meshes import distances_to, ground_with_bush, interpolated, normals_of, side_uses, street
 
+pytestmark = pytest.mark.usefixtures("checked_meshes")
 seeds = pytest.mark.parametrize("seed", range(3))
 
 
@@ -41,7 +42,12 @@ def test_every_point_is_within_the_tolerance_of_the_mesh(seed, tolerance):
 def test_mending_in_parts_holds_the_tolerance(options, monkeypatch):
     parts, part = [], MeshRefiner.part
     monkeypatch.setattr(mending, "FEWEST_POINTS", 0)
-    monkeypatch.setattr(MeshRefiner, "part", lambda *given: parts.append(1) or part(*given))
+
+    def recorded_part(*given):
+        parts.append(part(*given))
+        return parts[-1]
+
+    monkeypatch.setattr(MeshRefiner, "part", recorded_part)
     xyz = ground_with_bush(0, 30_000)
     kept = xyz[cloudsift.thin(xyz, tolerance=0.04, **options).indices]
     assert parts and cloudsift.compare(xyz, kept).statistics["error"]["max"] <= 0.04
@@ -90,6 +96,14 @@ def test_a_spike_joins_the_faces_and_a_stray_stands_alone():
     assert 0 in result.outputs["mesh"].faces and 1 not in result.outputs["mesh"].faces
 
 
+def test_the_invariants_hold_after_every_stage(checked_meshes):
+    wire = np.linspace([0, 0, 6], [20, 20, 7], 300)
+    xyz = np.vstack([ground_with_bush(0), wire])
+    cloudsift.thin(xyz, tolerance=0.06)
+    cloudsift.thin(xyz, keep="10%")
+    assert len(checked_meshes) == 9 and min(checked_meshes.values()) > 0
+
+
 def test_passes_save_points(pits):
     greedy, polished = (cloudsift.thin(pits.xyz, tolerance=0.08, passes=each) for each in (0, 2))
     assert polished.kept_points < 0.8 * greedy.kept_points
@@ -104,7 +118,7 @@ def test_the_polisher_knows_its_own_mesh_and_lowers_its_error(pits, job):
 
     def squares():
         corners = polisher._mesh.corners
-        corners = polisher.places[corners[corners[:, 0] >= 0]]
+        corners = polisher.scan_point_of_vertex[corners[corners[:, 0] >= 0]]
         return np.sum(meshes.nearest_on(tree.points, tree.points, corners)[0] ** 2)
 
     before = squares()
@@ -112,11 +126,12 @@ def test_the_polisher_knows_its_own_mesh_and_lowers_its_error(pits, job):
     polisher.sweep(Rules(1.0, 8, np.inf, -np.inf, 0.0), polisher.changed)
     assert squares() < 0.8 * before
     polisher.sweep(Rules(1.0, 0, np.inf, -np.inf, 0.0), np.ones(400, bool))
-    judged = np.flatnonzero(np.isfinite(polisher.worth))
-    vertex = judged[np.argsort(polisher.worth[judged])[len(judged) // 2]]
-    before, worth = squares(), polisher.worth[vertex]
+    judged = np.flatnonzero(np.isfinite(polisher.removal_costs))
+    vertex = judged[np.argsort(polisher.removal_costs[judged])[len(judged) // 2]]
+    before, cost = squares(), polisher.removal_costs[vertex]
     polisher.sweep(Rules(1.0, 0, np.inf, np.inf, 0.0), np.arange(400) == vertex)
-    assert polisher.places[vertex] < 0 and squares() - before == pytest.approx(worth, rel=0.1)
+    assert polisher.scan_point_of_vertex[vertex] < 0
+    assert squares() - before == pytest.approx(cost, rel=0.1)
 
 
 @pytest.mark.parametrize("noise", [0, 0.003])
@@ -255,7 +270,7 @@ def test_the_mesh_is_written_as_ply_and_obj(flags, tmp_path, cli):
     [
         ("--mesh m.stl", ".ply or .obj"),
         ("--mesh out.ply", "two outputs"),
-        ("--mesh m.ply --method random", "no option 'mesh'"),
+        ("--mesh m.ply --method random", "random makes no mesh"),
     ],
 )
 def test_a_bad_mesh_is_refused_before_any_work(flags, message, scan, tmp_path, cli, monkeypatch):
@@ -270,8 +285,11 @@ def test_no_points_give_an_empty_mesh(tmp_path):
 
 
 @needs_data
-@pytest.mark.parametrize(("scene", "tolerance"), [("rock_outcrop_rgb", 0.015), ("park_feet", 1)])
-def test_the_judge_agrees_on_real_scenes(scene, tolerance, tmp_path, cli):
+@pytest.mark.parametrize(
+    ("scene", "tolerance", "boundary_share"),
+    [("rock_outcrop_rgb", 0.015, 0.032), ("park_feet", 1, 0.2)],  # the park has trees
+)
+def test_the_judge_agrees_on_real_scenes(scene, tolerance, boundary_share, tmp_path, cli):
     pytest.importorskip("point_cloud_utils")
     judge, path = (
         runpy.run_path(str(DATA.parent / "tools/mesh_error.py")),
@@ -282,4 +300,4 @@ def test_the_judge_agrees_on_real_scenes(scene, tolerance, tmp_path, cli):
     found = judge["summary"](judge["read_xyz"](path), *judge["read_mesh"](tmp_path / "m.ply"))
     assert found["max"] <= tolerance and found["rms"] == pytest.approx(ours["rms"], rel=1e-5)
     assert found["crowded"] == 0 and found["invented"] <= 0.005
-    assert found["open"] <= 0.05 or scene == "park_feet"
+    assert found["open"] == pytest.approx(boundary_share, rel=0.15)
