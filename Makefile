@@ -6,7 +6,8 @@ INSTALL := $(BIN)/python -m pip install -q --disable-pip-version-check
 from_debian = dpkg -s $(1) >/dev/null 2>&1 || { apt-get update -qq; \
 	DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $(1); }
 
-.PHONY: model demo test lint bench check-wheel pdal system test-cloudcompare test-windows test-windows-part test-arm
+.PHONY: model demo test lint bench check-wheel pdal system test-cloudcompare test-windows test-windows-part test-arm \
+	test-bounds
 
 demo: $(VENV)/.base
 	$(BIN)/cloudsift demo
@@ -36,6 +37,16 @@ test-windows-part: .hosts/windows/bin/python
 # The kernels on ARM64 under QEMU. Compiling them there takes long.
 test-arm: .hosts/arm/bin/python
 	$< -m pytest -q -n 2 -p no:cacheprovider $(KERNEL_TESTS)
+
+# The kernels with every index checked. Lightly optimised, they compile sooner.
+test-bounds: $(VENV)/.test
+	NUMBA_BOUNDSCHECK=1 NUMBA_OPT=1 NUMBA_CACHE_DIR=$(abspath .bounds_cache) \
+		$(BIN)/pytest -q -n 2 --dist loadfile $(BOUNDS_TESTS)
+
+BOUNDS_TESTS := $(filter-out %/test_caching.py,$(wildcard tests/spatial/test_*.py)) \
+	tests/scores/test_scores.py tests/thinning/test_plan.py \
+	tests/thinning/test_meshing.py::test_the_invariants_hold_after_every_stage \
+	tests/thinning/test_meshing.py::test_holding_ignores_point_order_and_says_what_duplicates_prevent
 
 KERNEL_TESTS := tests/spatial tests/scores/test_scores.py tests/thinning/test_papers.py \
 	tests/thinning/test_meshing.py tests/formats/test_text.py
