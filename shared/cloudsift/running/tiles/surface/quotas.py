@@ -28,7 +28,8 @@ class _Curve:
     counts: Array
     """Of the tile's own vertices, at each try."""
     sums: Array
-    """For each try, over the tile's own points: error², its needs² with gaps, need × gap, gap²."""
+    """For each try, sums over the tile's own points of error², need², need × gap and gap². A gap is
+    the distance to the nearest corner, and a need is error + scatter weight × gap."""
     with_halo: float
 
     def count_at(self, cost: float, gap_weight: float) -> float:
