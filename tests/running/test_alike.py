@@ -29,6 +29,7 @@ OPTIONS = [
     "--method progressive --keep 5% --use-noise",
     "--method cell --rule '2,6: method=random keep=7%' --rule '9: keep=1' --keep 50%",
     "--method cell --rule '2: method=terrain tolerance=5cm' --mesh MESH",
+    "--method cell --pick median --keep 10%",
     "--method terrain",
     "--method terrain --keep 5",
     "--method terrain --keep 100% --classes 2 --mesh MESH",

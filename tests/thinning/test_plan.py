@@ -1,5 +1,7 @@
 """Methods that work in plan: cells, densities, pulses, and the polishing of a TIN."""
 
+import statistics
+
 import laspy
 import numpy as np
 import pytest
@@ -8,7 +10,7 @@ from scipy.ndimage import binary_erosion
 from scipy.spatial import ConvexHull, Delaunay
 
 import cloudsift
-from clouds import DATA, awkward, mask_of, needs_data, noisy_plane, write_las
+from clouds import DATA, awkward, mask_of, needs_data, noisy_plane, sorted_rows, write_las
 from cloudsift.cloud import Cloud
 from cloudsift.operations.catalog import find
 from cloudsift.running.runner import prepare
@@ -35,6 +37,22 @@ def test_cell_equals_a_plain_reference(pick, seed):
     expected = np.sort(order[np.unique(cells[order], axis=0, return_index=True)[1]])
     result = cloudsift.thin(xyz, "cell", spacing=0.7, pick=pick, attributes={"Echo": echo})
     assert np.array_equal(result.indices, expected)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_median_of_each_cell_in_any_order(seed):
+    random = np.random.default_rng(seed)
+    xyz = random.normal(0, 3, (5000, 3))
+    xyz[:, 2] = xyz[:, 2].round()  # so that most medians are ties
+    kept = xyz[cloudsift.thin(xyz, "cell", spacing=0.7, pick="median").indices]
+    cells = np.floor(xyz[:, :2] / 0.7)
+    assert len(kept) == len(np.unique(cells, axis=0))
+    for point in kept:
+        heights = xyz[(cells == np.floor(point[:2] / 0.7)).all(axis=1), 2]
+        assert point[2] == statistics.median_low(heights)
+    shuffled = random.permutation(xyz)
+    again = shuffled[cloudsift.thin(shuffled, "cell", spacing=0.7, pick="median").indices]
+    assert np.array_equal(sorted_rows(again), sorted_rows(kept))
 
 
 @pytest.mark.parametrize(
@@ -121,7 +139,13 @@ def test_whole_pulses_are_drawn_with_equal_chance(goal, tmp_path, cli):
 
 
 @pytest.mark.parametrize(
-    "options", ["cell --pick greatest:Intensity", "cell --keep 5%", "random --density 3"]
+    "options",
+    [
+        "cell --pick greatest:Intensity",
+        "cell --keep 5%",
+        "cell --pick median",
+        "random --density 3",
+    ],
 )
 def test_tiles_equal_the_whole_cloud(options, scan, tmp_path, cli):
     for name, more in (("a", ()), ("b", ("--tile-size", 15))):

@@ -18,7 +18,7 @@ from cloudsift.errors import ParameterError
 
 UNIT_SPELLINGS = {"us-ft": "usft", "ftus": "usft", "feet": "ft"}
 CLASS_CODES = "class codes from 0 to 255, such as 2,6 or 3-5"
-PICKS = ("lowest", "highest", "centre", "shoalest")
+PICKS = ("lowest", "highest", "median", "centre", "shoalest")
 KEY_POINTS = "key-points"
 POINT_SPACING = "point_spacing"
 

@@ -251,7 +251,7 @@ THINNERS = (
         Parameter(
             "pick",
             Kind.PICK,
-            "lowest, highest, centre, shoalest, least:ATTRIBUTE or greatest:ATTRIBUTE.",
+            "lowest, highest, median, centre, shoalest, least:ATTRIBUTE or greatest:ATTRIBUTE.",
             "lowest",
         ),
         conflicts=(("keep", "spacing"),),

@@ -1,5 +1,7 @@
 """One point for each square of a grid in plan: the lowest, the highest, and so on."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from cloudsift.core.arrays import Array
@@ -11,7 +13,30 @@ from cloudsift.thinning.budget import spaced
 
 
 def thin(request: Request) -> Outcome:
-    plan, costs = unblurred(request.xyz) * [1, 1, 0], _costs(request)
+    plan = unblurred(request.xyz) * [1, 1, 0]
+    selector = _medians if request["pick"] == "median" else _cheapest
+    return Outcome(spaced(request, "spacing", selector(request, plan)))
+
+
+def _medians(request: Request, plan: Array) -> Callable[[float], Array]:
+    """Of an even count, the lower of the two in the middle. Equal heights go by hash."""
+    keys = request.hashes, request.xyz[:, 2]
+    rising = request.job.call("sorting by height", lambda: np.lexsort(keys))
+    ranks = np.empty(len(plan), np.uint64)
+    # The grid sorts fastest by the leading bits.
+    ranks[rising] = np.arange(len(plan), dtype=np.uint64) * np.uint64((2**64 - 1) // len(plan))
+
+    def select(size: float) -> Array:
+        grid = Grid.build(plan, size, ranks, request.job)
+        kept = np.zeros(len(plan), np.bool_)
+        kept[grid.order[grid.starts[:-1] + (np.diff(grid.starts) - 1) // 2]] = True
+        return kept
+
+    return select
+
+
+def _cheapest(request: Request, plan: Array) -> Callable[[float], Array]:
+    costs = _costs(request)
 
     def select(size: float) -> Array:
         grid = Grid.build(plan, size, request.hashes, request.job)
@@ -26,7 +51,7 @@ def thin(request: Request) -> Outcome:
         kept[grid.order[best[np.searchsorted(best, grid.starts[:-1])]]] = True  # ties go by hash
         return kept
 
-    return Outcome(spaced(request, "spacing", select))
+    return select
 
 
 def _costs(request: Request) -> Array | None:
