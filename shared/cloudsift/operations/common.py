@@ -45,6 +45,14 @@ PROTECT = Parameter(
     "Classes to keep whole, such as 2,6; key-points keeps the model key points.",
     advanced=True,
 )
+DROP_CLUMPS = Parameter(
+    "drop_clumps",
+    Kind.INTEGER,
+    "Leave out groups of fewer points than this that lie clear of all others.",
+    minimum=1,
+    maximum=10**9,
+    advanced=True,
+)
 MARK = Parameter("mark", Kind.FLAG, "Write the field Keep and drop nothing.", False, advanced=True)
 KEEP_EDGES = Parameter(
     "keep_edges",
@@ -80,7 +88,7 @@ MESH_OF_RULES = Parameter(
     tick="Add the mesh of the classes that a rule thins by surface or terrain.",
     advanced=True,
 )
-THINNING = (CLASSES, OTHERS, RULE, PROTECT, KEEP_EDGES, WHOLE_PULSES, MARK, *GENERAL)
+THINNING = (CLASSES, OTHERS, RULE, PROTECT, DROP_CLUMPS, KEEP_EDGES, WHOLE_PULSES, MARK, *GENERAL)
 KEEP_FIELD = Field("Keep", "uint8", "1 for a kept point, else 0", option="mark", marks_kept=True)
 
 REGIONS = (

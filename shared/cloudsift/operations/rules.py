@@ -11,8 +11,8 @@ from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import Kind, as_ranges, class_codes
 from cloudsift.operations.thinners import THINNERS
 
-INHERITED = ("protect", "units", "z_units", "use_noise", "threads")
-OF_THE_RUN = ("rule", "classes", "others", "whole_pulses", *INHERITED[1:])
+INHERITED = ("protect", "drop_clumps", "units", "z_units", "use_noise", "threads")
+OF_THE_RUN = ("rule", "classes", "others", "whole_pulses", *INHERITED[2:])
 MESHING = ("surface", "terrain")
 EXAMPLE = '"2: method=terrain tolerance=5cm"'
 

@@ -22,6 +22,7 @@ from cloudsift.running.finishing.summary import summarise
 from cloudsift.running.preparing.classes import classes_of, groups_in
 from cloudsift.running.preparing.screening import Census, Screen, Screening
 from cloudsift.running.preparing.setup import Setup
+from cloudsift.spatial.geometry.clumps import find_clumps
 from cloudsift.thinning.pulses import pulse_numbers
 
 
@@ -82,9 +83,11 @@ def _prepared(
     if group.classes and "thinned" in group.given:  # one without classes holds only those named
         thinned = Screen(group.classes, with_noise=True).apply(group.given["thinned"])
         group = replace(group, given=group.given | {"thinned": thinned.taking_part})
-    setup, usable = Setup.of(group, census, cloud, classes), screening.taking_part
-    request = setup.request_on(replace(usable, xyz=setup.frame.forward(usable.xyz)), job)
-    if group.given.get("keep_edges") and len(usable):
+    setup = Setup.of(group, census, cloud, classes)
+    request = _request_on(screening, setup, job)
+    if group.given.get("drop_clumps") and census.points:
+        request, setup, screening = _without_clumps(request, setup, screening)
+    if group.given.get("keep_edges") and census.points:
         from cloudsift.segmentation.segment import edges_and_boundaries
 
         edges = edges_and_boundaries(request.another(SEGMENT))
@@ -92,6 +95,27 @@ def _prepared(
         request.protected = request.protected | edges
     setup = setup.with_budget(int(np.count_nonzero(request.protected)))
     request.budget = setup.budget
+    return request, setup, screening
+
+
+def _request_on(screening: Screening, setup: Setup, job: Job) -> Request:
+    usable = screening.taking_part
+    return setup.request_on(replace(usable, xyz=setup.frame.forward(usable.xyz)), job)
+
+
+def _without_clumps(
+    whole: Request, setup: Setup, screening: Screening
+) -> tuple[Request, Setup, Screening]:
+    clumps = find_clumps(whole.xyz, whole["drop_clumps"], whole.point_spacing, whole.job)
+    setup = replace(setup, statistics=whole.statistics)
+    if clumps.all():
+        setup = setup.with_only_clumps()
+    else:
+        clumps &= ~whole.protected
+        setup, screening = setup.without_clumps(int(clumps.sum())), screening.without(clumps)
+    request = _request_on(screening, setup, whole.job)
+    # Tiles are cut by the scale of the cloud with its clumps, and defaults must be the same.
+    request.point_spacing, request.resolution = whole.point_spacing, whole.resolution
     return request, setup, screening
 
 

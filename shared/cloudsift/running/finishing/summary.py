@@ -12,7 +12,7 @@ from cloudsift.operations.parameters import KEY_POINTS
 from cloudsift.operations.request import Report
 from cloudsift.operations.rules import has_groups
 from cloudsift.result import Result
-from cloudsift.running.preparing.setup import Setup
+from cloudsift.running.preparing.setup import CLUMP_POINTS, Setup
 
 MEASURES = {"terrain": "height above the TIN", "surface": "distance to the mesh"}
 TO_NEAREST = "distance to the nearest kept point"
@@ -44,6 +44,8 @@ def summarise(
         units = {setup.statistics["units"] for setup, _ in groups if "units" in setup.statistics}
         statistics = {"units": units.pop()} if units else {}
         statistics["rules"] = [_entry(*each, counts["kept", at]) for at, each in enumerate(groups)]
+        if any(CLUMP_POINTS in entry for entry in statistics["rules"]):
+            statistics[CLUMP_POINTS] = sum(setup.census.clumps for setup, _ in groups)
     if has_groups(operation, given):
         chosen = ("classes", "others", "rule", "mesh")
         parameters |= {name: given[name] for name in chosen if name in given}
@@ -83,9 +85,8 @@ def _entry(setup: Setup, report: Report, kept: int) -> dict[str, Any]:
         "kept_points": kept,
         "parameters": selection(setup.operation) | used,
     }
-    entry |= {
-        name: report.statistics[name] for name in ("error", "area") if name in report.statistics
-    }
+    listed = ("error", "area", CLUMP_POINTS)
+    entry |= {name: report.statistics[name] for name in listed if name in report.statistics}
     if "error" in entry:
         entry["measure"] = MEASURES.get(setup.operation.name, TO_NEAREST)
     return entry

@@ -42,6 +42,10 @@ class Screening:
         """From rows among the usable points."""
         return rows if self.usable is None else self.usable[rows]
 
+    def without(self, mask: Array) -> "Screening":
+        """`mask` is over the usable points."""
+        return replace(self, usable=self.in_piece(np.flatnonzero(~mask))) if mask.any() else self
+
 
 @dataclass(frozen=True)
 class Screen:
@@ -102,6 +106,8 @@ class Census:
     """Also in other groups."""
     bounds: Array
     piles: Counter[tuple[float, ...]]
+    clumps: int = 0
+    """The points that `drop_clumps` has taken from the usable ones."""
 
     @classmethod
     def of(cls, screen: Screen, found: Screening, job: Job) -> "Census":
@@ -128,7 +134,7 @@ class Census:
 
     @property
     def placed(self) -> int:
-        return self.points + self.noise + self.protected_noise
+        return self.points + self.clumps + self.noise + self.protected_noise
 
     def revised_screen(self) -> Screen | None:
         """Another screen to count with, if the totals call for one."""

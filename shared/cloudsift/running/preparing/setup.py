@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 from cloudsift.cloud import Cloud
 from cloudsift.core.job import Job
@@ -18,6 +18,9 @@ from cloudsift.running.preparing.conversion import in_working_frame
 from cloudsift.running.preparing.protection import protected_by
 from cloudsift.running.preparing.screening import Census
 from cloudsift.spatial.geometry.working_frame import Frame, frame_of
+
+CLUMP_POINTS = "clump_points_left_out"
+AnySetup = TypeVar("AnySetup", bound="Setup")
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,19 @@ class Setup:
     def operation(self) -> Operation:
         return self.group.operation
 
-    def with_budget(self, protected: int) -> "Setup":
+    def without_clumps(self: AnySetup, points: int) -> AnySetup:
+        """Once so many usable points are left out. The budget must be settled afterwards."""
+        census = replace(self.census, points=self.census.points - points, clumps=points)
+        note = f"{points:,} points in clumps of fewer than {self.given['drop_clumps']:,}"
+        notes = [f"{note} were left out"] * bool(points) + self.notes
+        statistics = self.statistics | {CLUMP_POINTS: points}
+        return replace(self, census=census, notes=notes, statistics=statistics)
+
+    def with_only_clumps(self: AnySetup) -> AnySetup:
+        note = f"no group has {self.given['drop_clumps']:,} points, so drop_clumps left none out"
+        return replace(self.without_clumps(0), notes=[note, *self.notes])
+
+    def with_budget(self: AnySetup, protected: int) -> AnySetup:
         """So many of the usable points must stay."""
         census, notes = self.census, list(self.notes)
         thins = self.operation.verb == "thin" and census.points
@@ -72,6 +87,9 @@ class Setup:
             notes.append(f"keep cannot be reached: {fixed:,} points are protected")
         asked -= census.protected_noise
         budget, spare = min(max(asked, protected, 1), census.points), max(asked - census.points, 0)
+        if census.clumps and spare:  # noise is no better than the clumps
+            left, spare = census.points + census.protected_noise, 0
+            notes.append(f"keep cannot be reached: {left:,} points are left without the clumps")
         return replace(self, notes=notes, budget=budget, spare_noise=spare)
 
     def request_on(self, usable: Cloud, job: Job) -> Request:

@@ -1,10 +1,12 @@
 """From the pieces of the input to tiles on disk."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cloudsift.cloud import Cloud
+from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.core.naming import plain
 from cloudsift.operations.declaration import Operation
@@ -58,6 +60,14 @@ def cut_up(
     setup.statistics.update({POINT_SPACING: spacing, "tiles": len(tiles), "halo": layout.halo})
     own: dict[str, Any] = {"store": store, "tiles": tiles, "depth": outline.depth}
     return Cut(Run(**vars(setup), **own, point_spacing=spacing, resolution=resolution), dealt)
+
+
+def cut_without(cut: Cut, name: str, index: Array, inputs: Inputs) -> Cut:
+    """Cut again into a store of that name, without some more points of the input."""
+    run, store = cut.run, replace(cut.run.store, name=name)
+    store.leave_out(np.union1d(run.store.left_out(), index))
+    dealt = store.fill(inputs, run.census.screen, run.frame)
+    return Cut(replace(run, store=store, tiles=owners_in(dealt)), dealt)
 
 
 def owners_in(dealt: list[Dealt]) -> list[int]:

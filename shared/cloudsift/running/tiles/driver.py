@@ -19,6 +19,7 @@ from cloudsift.running.option_files import report_options, write_product
 from cloudsift.running.preparing.classes import groups_in
 from cloudsift.running.tiles import budgets, comparing, direct
 from cloudsift.running.tiles.assembly import Assembly
+from cloudsift.running.tiles.clumps import without_clumps
 from cloudsift.running.tiles.cutting import Cut, cut_up
 from cloudsift.running.tiles.engine import Engine
 from cloudsift.running.tiles.halos import check_tileable
@@ -60,7 +61,8 @@ def run_tiled(
     scratch = Scratch((folder / f".{(targets or sources)[0].name}.tiles").resolve())
     identity = _identity(operation, sources, given, tiling)
     identity |= {"outputs": [*map(type_of, targets), bool(report)], "columns": columns}
-    each_point = SCRATCH_BYTES * (1 + bool(report) + bool(given.get("drop_isolated")))
+    further_cuts = report, given.get("drop_clumps"), given.get("drop_isolated")
+    each_point = SCRATCH_BYTES * (1 + sum(map(bool, further_cuts)))
     needed = sum(
         (each_point + each.decoded_bytes) * each.estimated_points for each in inputs.streams
     )
@@ -138,6 +140,8 @@ class _Driver:
     def _cut(self, group: Group, scratch: Scratch, second: Inputs | None) -> Cut:
         if not scratch.has("cut"):
             cut = cut_up(group, self.inputs, second, self.tiling, scratch, self.workers.job)
+            if group.given.get("drop_clumps") and cut.run.tiles:
+                cut = without_clumps(cut, self.inputs, self.workers)
             if group.given.get("drop_isolated") and cut.run.tiles:
                 cut = without_isolated(cut, self.inputs, self.workers)
             scratch.save("cut", cut)

@@ -7,8 +7,14 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.running.tiles.layout import Layout, depth_in, within
+from cloudsift.running.tiles.store import Store
+from cloudsift.spatial.index.distinct import Distinct
 from cloudsift.spatial.index.neighbours import k_nearest, neighbour_distances
 from cloudsift.spatial.index.tree import Tree
+
+
+def places_of(xyz: Array, job: Job) -> Tree:
+    return Distinct.of(Tree.build(xyz, job), job).tree
 
 
 def reach_of(tree: Tree, queries: Array, k: int, job: Job) -> Array:
@@ -26,7 +32,7 @@ def beyond_halo(
     pieces_of: Callable[[int], Iterable[Array]],
     job: Job,
 ) -> list[Array]:
-    """Records of other tiles that may be among the k nearest of queries with this reach."""
+    """Records of other tiles that may be at the k nearest places of queries with this reach."""
     box, found = layout.boxes[tile], []
     unsafe = reach >= depth_in(queries, box) + layout.halo
     queries, reach = queries[unsafe], reach[unsafe]
@@ -40,8 +46,27 @@ def beyond_halo(
             piece = piece[within(piece["xyz"], wanted, 0) & ~within(piece["xyz"], box, layout.halo)]
             if len(piece):
                 tree = Tree.build(np.ascontiguousarray(piece["xyz"]), job)
-                chosen = np.zeros(len(piece), np.bool_)
-                chosen[k_nearest(tree, queries[asking], k, job)] = True
-                equals = np.cumsum(tree.first_of_equals())  # duplicates may differ in attributes
-                found.append(piece[tree.order[np.isin(equals, equals[chosen])]])
+                places = Distinct.of(tree, job)
+                chosen = np.zeros(len(places.first), np.bool_)
+                chosen[k_nearest(places.tree, queries[asking], k, job)] = True
+                found.append(piece[tree.order[places.for_all(chosen)]])  # their attributes differ
     return found
+
+
+def two_rings_beyond_halo(
+    store: Store, tile: int, records: Array, first: int, k: int, job: Job
+) -> Array:
+    """What `records` lack of the k nearest of the `first` nearest of the tile's own points."""
+    layout, extra = store.layout, records[:0]
+    for ring in range(2):
+        tree = places_of(np.concatenate([records["xyz"], extra["xyz"]]), job)
+        queries = tree.points[depth_in(tree.points, layout.boxes[tile]) >= 0]
+        if ring:
+            needed = np.zeros(len(tree.points), np.bool_)
+            needed[k_nearest(tree, queries, first, job)] = True
+            queries = tree.points[needed]
+        reach = reach_of(tree, queries, k, job)
+        found = beyond_halo(layout, tile, queries, reach, k, store.own_pieces, job)
+        extra = np.concatenate([extra, *found])
+        extra = extra[np.unique(extra["index"], return_index=True)[1]]
+    return extra

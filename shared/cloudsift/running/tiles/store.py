@@ -52,6 +52,10 @@ class Store:
         """Before `fill`: points of the input, ascending, that no tile is to have."""
         self.scratch.save(f"{self.name}.left-out", index)
 
+    def left_out(self) -> Array:
+        name = f"{self.name}.left-out"
+        return self.scratch.load(name) if self.scratch.has(name) else np.empty(0, np.int64)
+
     def fill(self, inputs: Inputs, screen: Screen, frame: Frame) -> list[Dealt]:
         task = partial(self._deal, screen, frame)
         dealt, segments, before, noise_before = [], defaultdict(list), Counter[int](), 0
@@ -75,8 +79,7 @@ class Store:
         """For each segment its tile, its records and how many are the tile's own; and the noise."""
         screening = screen.apply(cloud := piece.load(job))
         rows = screening.in_piece(np.arange(len(screening.taking_part)))
-        if self.scratch.has(name := f"{self.name}.left-out"):
-            left_out = self.scratch.load(name) - piece.first
+        if len(left_out := self.left_out() - piece.first):
             rows = np.setdiff1d(rows, left_out[slice(*np.searchsorted(left_out, [0, len(cloud)]))])
         cloud = (
             screening.taking_part if len(rows) == len(screening.taking_part) else cloud.subset(rows)

@@ -6,7 +6,7 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
-from cloudsift.running.tiles.cutting import Cut, owners_in
+from cloudsift.running.tiles.cutting import Cut, cut_without
 from cloudsift.running.tiles.engine import Engine
 from cloudsift.running.tiles.inputs import Inputs
 from cloudsift.running.tiles.layout import within
@@ -23,12 +23,9 @@ def without_isolated(cut: Cut, inputs: Inputs, workers: Workers) -> Cut:
     isolated = np.sort(np.concatenate(Engine(run, workers).each("looking for strays", _isolated)))
     if len(isolated) in (0, census.points):
         return cut
-    store = replace(run.store, name="surfaces")
-    store.leave_out(isolated)
-    dealt = store.fill(inputs, census.screen, run.frame)
     budget = run.budget and min(run.budget, census.points - len(isolated))
     run.statistics["isolated_points_left_out"] = len(isolated)
-    return Cut(replace(run, store=store, tiles=owners_in(dealt), budget=budget), dealt)
+    return cut_without(cut._replace(run=replace(run, budget=budget)), "surfaces", isolated, inputs)
 
 
 def _isolated(run: Run, tile: int, job: Job) -> Array:
