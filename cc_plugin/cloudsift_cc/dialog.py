@@ -116,7 +116,7 @@ class OptionsDialog:
                 completer = widgets.QCompleter(self._attributes, editor)
                 completer.setCaseSensitivity(self._qt.core.Qt.CaseSensitivity.CaseInsensitive)
                 editor.setCompleter(completer)
-            if parameter.kind in (Kind.PATH, Kind.OUTPUT):
+            if parameter.kind in (Kind.PATH, Kind.MESH, Kind.OUTPUT):
                 self._add_browsing(editor, saving=parameter.kind is Kind.OUTPUT)
         return editor
 
@@ -188,12 +188,12 @@ class OptionsDialog:
         return {}
 
     def _accept(self) -> None:
-        # A remembered output would be overwritten by the next run.
-        outputs = {
+        # A remembered output would be overwritten by the next run, and a mesh is another cloud's.
+        passing = {
             each.name
             for each in self._operation.parameters
-            if each.kind is Kind.OUTPUT and not each.tick
+            if each.kind in (Kind.OUTPUT, Kind.MESH) and not each.tick
         }
-        entered = {name: value for name, value in self._entered().items() if name not in outputs}
+        entered = {name: value for name, value in self._entered().items() if name not in passing}
         self._settings.setValue(self._key, json.dumps(entered))
         self.window.accept()

@@ -46,7 +46,8 @@ def generate(
     options = dict(options)
     columns = options.pop("columns", None)
     operation, given = select(verb, options)
-    check_apart(Path(target), [Path(source)])
+    meshes = [given["mesh"]] if verb == "compare" and isinstance(given.get("mesh"), str) else []
+    check_apart(Path(target), map(Path, [source, *meshes]))
     read, written = (Path(name).suffix.lower() for name in (source, target))
     if not (os.path.isfile(source) and read in files.FORMATS and written in files.FORMATS):
         reader, writer = _blind_ends(source, target, notes)
@@ -56,7 +57,7 @@ def generate(
         options = _unit_options(start.cloud.units) | options
     if start.cloud.depth:
         options = {"depth": start.cloud.depth} | options
-    notes += order_note(given.get("mesh"), [Path(target)])
+    notes += order_note(operation.mesh_to_write(given), [Path(target)])
     moves_points = bool(given.get(operation.moves_points))
     end = Output(Path(target), start, operation.fields(given), moves_points, notes)
     return {"pipeline": [*start.stages, *stages(verb, **options), *end.stages()]}

@@ -55,7 +55,10 @@ def train(xyz: ArrayLike, model: FileName, **options: Any) -> Result:
 
 
 def compare(xyz: ArrayLike, kept_xyz: ArrayLike, **options: Any) -> Result:
-    """What thinning lost: measures in `statistics`, each point's in `fields["SurfaceError"]`."""
+    """What thinning lost: measures in `statistics`, each point's in `fields["SurfaceError"]`.
+
+    `mesh` may be a file's name or a `Mesh`, such as the one in `thin(...).outputs`.
+    """
     return _run(find("compare"), xyz, thinned=kept_xyz, **options)
 
 

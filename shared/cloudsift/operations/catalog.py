@@ -39,6 +39,12 @@ COMPARE = Operation(
     "cloudsift.quality.comparison:compare",
     (
         Parameter("thinned", Kind.CLOUD, "The thinned cloud.", required=True),
+        Parameter(
+            "mesh",
+            Kind.MESH,
+            "Measure against this mesh: PLY, OBJ, LandXML (.xml) or DXF.",
+            automatic="built through the thinned cloud",
+        ),
         Parameter("html", Kind.OUTPUT, "Write a report as one self-contained page."),
         Parameter("uniform", Kind.FLAG, "Measure uniform sampling at the same count too.", False),
         replace(CLASSES, help="Compare only these classes, such as 2.", advanced=True),

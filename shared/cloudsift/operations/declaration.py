@@ -108,5 +108,9 @@ class Operation:
     def drops_points(self, given: Mapping[str, Any]) -> bool:
         return self.verb == "thin" and not any(each.marks_kept for each in self.fields(given))
 
+    def mesh_to_write(self, given: Mapping[str, Any]) -> str | bool | None:
+        """For `compare`, the option of that name is an input."""
+        return given.get("mesh") if self.verb == "thin" else None
+
     def fields(self, given: Mapping[str, Any]) -> list[Field]:
         return [field for field in self.writes if not field.option or given.get(field.option)]

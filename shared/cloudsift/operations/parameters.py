@@ -43,6 +43,7 @@ class Kind(Enum):
     PATH = "file"
     OUTPUT = "new file"
     CLOUD = "cloud"
+    MESH = "mesh file"
     BOXES = "boxes"
     SIZE = "size"
     FOLDER = "folder"
@@ -287,6 +288,10 @@ def _name(_: Parameter, value: Any) -> str:
     return str(value)
 
 
+def _name_or_object(parameter: Parameter, value: Any) -> Any:
+    return _name(parameter, value) if isinstance(value, str | os.PathLike) else value
+
+
 def split_bound(item: str) -> tuple[str, float | None]:
     """One of the parsed bounds, as its name and its number."""
     name, sign, number = item.partition("=")
@@ -361,9 +366,8 @@ _PARSERS: dict[Kind, Callable[[Parameter, Any], Any]] = {
     Kind.OUTPUT: lambda parameter, value: (
         value if parameter.tick and isinstance(value, bool) else _name(parameter, value)
     ),
-    Kind.CLOUD: lambda parameter, value: (
-        _name(parameter, value) if isinstance(value, str | os.PathLike) else value
-    ),
+    Kind.CLOUD: _name_or_object,
+    Kind.MESH: _name_or_object,
     Kind.BOXES: _boxes,
     Kind.SIZE: _size,
     Kind.FOLDER: _folder,

@@ -111,7 +111,8 @@ class Request:
     def values_used(self) -> dict[str, Any]:
         if self.budget is not None and self.operation.verb == "thin":
             self["keep"]  # the budget may have come from its default
-        names = (each.name for each in self.operation.parameters if each.kind is not Kind.CLOUD)
+        data = Kind.CLOUD, Kind.MESH
+        names = (each.name for each in self.operation.parameters if each.kind not in data)
         return {name: self._values[name] for name in names if self._values.get(name) is not None}
 
     def in_region(self, name: str, xyz: Array) -> Array:

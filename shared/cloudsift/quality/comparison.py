@@ -13,8 +13,10 @@ from cloudsift.operations.request import Outcome, Request
 from cloudsift.quality.measures import Original, measure_against
 from cloudsift.quality.regions import saliency_ratio
 from cloudsift.quality.report import report_page
+from cloudsift.result import Mesh
 from cloudsift.spatial.index.sorting import put_back
 from cloudsift.spatial.index.tree import Tree
+from cloudsift.spatial.mesh.given import GivenMesh
 
 UNRELATED_SPACINGS = 10
 
@@ -23,9 +25,11 @@ def compare(request: Request) -> Outcome:
     job, cloud = request.job, request["thinned"]
     check_count(request, len(cloud))
     tree, thinned = Tree.build(request.xyz, job), Tree.build(cloud.xyz, job)
-    check_overlap(request, tree.boxes[-1].reshape(2, 3), thinned.boxes[-1].reshape(2, 3))
+    box = tree.boxes[-1].reshape(2, 3)
+    check_overlap(request, box, thinned.boxes[-1].reshape(2, 3))
+    given = admitted(request, request["mesh"], box) if request["mesh"] else None
     original = Original.of(tree, request.cloud.colours(), job)
-    sides = [measure_against(original, thinned, cloud.colours(), job)]
+    sides = [measure_against(original, thinned, cloud.colours(), job, given)]
     if request["uniform"] or request["html"]:
         even = Tree.build(request.xyz[uniform_sample(request, len(cloud))], job)
         sides.append(measure_against(original, even, None, job))
@@ -46,14 +50,25 @@ def check_count(request: Request, count: int) -> None:
         request.note("the thinned cloud has more points than the original: are they swapped?")
 
 
-def check_overlap(request: Request, original: Array, thinned: Array) -> None:
+def check_overlap(
+    request: Request, original: Array, other: Array, both: str = "the clouds"
+) -> None:
     """By their bounds."""
-    apart = float(np.maximum(original[0] - thinned[1], thinned[0] - original[1]).max())
+    apart = float(np.maximum(original[0] - other[1], other[0] - original[1]).max())
     if apart > UNRELATED_SPACINGS * request.point_spacing:
         raise CloudError(
-            f"the clouds do not overlap (they lie {apart:.4g} apart): "
+            f"{both} do not overlap (they lie {apart:.4g} apart): "
             "check that they are of the same survey, in the same coordinates"
         )
+
+
+def admitted(request: Request, mesh: Mesh, box: Array) -> GivenMesh:
+    """Both the mesh and the original's `box` are in the working frame."""
+    bounds = np.array([mesh.vertices.min(axis=0), mesh.vertices.max(axis=0)])
+    check_overlap(request, box, bounds, "the mesh and the original")
+    given = GivenMesh.of(mesh, request.job)
+    request.statistics["mesh"] = mesh.counts() | {"is_tin": given.in_tin is not None}
+    return given
 
 
 def uniform_sample(request: Request, count: int) -> Array:
@@ -69,8 +84,9 @@ def report_figures(request: Request, sides: Sequence[tuple[int, dict[str, Any]]]
     request.statistics |= sides[0][1]
     for count, figures in sides[1:]:
         request.statistics["uniform"] = {"points": count, **figures}
-    if request.statistics["thinned_to_original"] > UNRELATED_SPACINGS / 4 * request.point_spacing:
-        request.note("the thinned cloud lies off the original: are they of the same survey?")
+    for name, title in (("thinned_to_original", "thinned cloud"), ("mesh_to_original", "mesh")):
+        if request.statistics.get(name, 0) > UNRELATED_SPACINGS / 4 * request.point_spacing:
+            request.note(f"the {title} lies off the original: are they of the same survey?")
 
 
 def _saliency_ratios(request: Request, thinned: Cloud) -> dict[str, float | None]:

@@ -16,6 +16,7 @@ from cloudsift.spatial.index.distinct import Distinct
 from cloudsift.spatial.index.neighbours import k_nearest, neighbour_distances, over_neighbours
 from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.mesh.distances import distances_of
+from cloudsift.spatial.mesh.given import GivenMesh
 from cloudsift.spatial.mesh.interpolation import interpolate
 from cloudsift.spatial.mesh.scan import EVERYWHERE, Scan, TileBounds
 from cloudsift.spatial.mesh.support import Support
@@ -92,6 +93,8 @@ class Tallies(NamedTuple):
     vertical: Tally
     angles: float
     colours: Tally | None
+    mesh_back: Tally | None
+    """From the vertices of a given mesh."""
 
 
 def measure(
@@ -101,29 +104,49 @@ def measure(
     colours: Array | None,
     job: Job,
     is_own: Callable[[Array], Array] | None = None,
+    given: GivenMesh | None = None,
 ) -> tuple[Array, Tallies]:
-    """Each point's error, and the tallies. In a tile, `is_own` marks the points that count."""
+    """Each point's error, and the tallies. In a tile, `is_own` marks the points that count.
+
+    `given` is the mesh that `surface` stands for, unless that was built through `thinned`.
+    """
     whole = is_own is None
     own = slice(None) if is_own is None else is_own(original.tree.points)
-    vertices = thinned.points if is_own is None else thinned.points[is_own(thinned.points)]
+
+    def back_from(vertices: Array) -> Tally:
+        vertices = vertices if is_own is None else vertices[is_own(vertices)]
+        return Tally.of(neighbour_distances(original.tree, vertices, 1, job), whole, percents=(50,))
+
     points, errors = original.tree.points[own], original.distances(surface, job)[own]
     gaps, heights, angles = to_nearest_kept(points, original.normals[own], thinned, job)
-    colour_errors = original.colour_errors(surface, colours, job)
+    if given is None:
+        colour_errors = original.colour_errors(surface, colours, job)
+    elif given.colours is None:
+        colour_errors = None
+    else:
+        colour_errors = original.colour_errors(surface, given.colours, job)
+    if given is None or given.in_tin is None:
+        vertical = vertical_errors(points, thinned.points, job)
+    else:
+        vertical = np.abs(given.heights_above(points, job))
     return errors, Tallies(
         Tally.of(errors, whole),
         Tally.of(errors[gaps > 0], whole, percents=()),
         Tally.of(gaps, whole, percents=()),
         Tally.of(heights, whole, percents=()),
-        Tally.of(neighbour_distances(original.tree, vertices, 1, job), whole, percents=(50,)),
-        Tally.of(vertical_errors(points, thinned.points, job), whole),
+        back_from(thinned.points),
+        Tally.of(vertical, whole),
         float(angles.sum(dtype=np.float64)),
         None if colour_errors is None else Tally.of(colour_errors[own], whole),
+        None if given is None else back_from(given.linked_vertices()),
     )
 
 
 def figures_of(parts: Sequence[Tallies], count: int) -> dict[str, Any]:
     """Arav et al. 2022, equations 8 to 10, as lengths and degrees; Štroner et al.'s RMSD."""
-    errors, removed, gaps, heights, back, vertical, angles, colours = zip(*parts, strict=True)
+    errors, removed, gaps, heights, back, vertical, angles, colours, mesh_back = zip(
+        *parts, strict=True
+    )
     points = sum(each.values for each in errors)
     figures = {
         "reduction": 1 - count / points,
@@ -137,12 +160,24 @@ def figures_of(parts: Sequence[Tallies], count: int) -> dict[str, Any]:
         figures["vertical_error"] = total_spread(vertical) | {"points_outside": points - inside}
     if colours[0] is not None:
         figures["color_error"] = total_spread(colours)
+    if mesh_back[0] is not None:
+        figures["mesh_to_original"] = total_percentile(mesh_back, 50)
     return figures
 
 
-def measure_against(original: Original, thinned: Tree, colours: Array | None, job: Job) -> Measured:
-    surface, count = original.surface_through(thinned, job), len(thinned.points)
-    errors, tallies = measure(original, surface, thinned, colours, job)
+def measure_against(
+    original: Original,
+    thinned: Tree,
+    colours: Array | None,
+    job: Job,
+    given: GivenMesh | None = None,
+) -> Measured:
+    if given is None:
+        surface = original.surface_through(thinned, job)
+    else:
+        surface = given.surface_of(original.distinct.tree, job)
+    errors, tallies = measure(original, surface, thinned, colours, job, given=given)
+    count = len(thinned.points)
     return Measured(count, surface, errors, figures_of([tallies], count))
 
 

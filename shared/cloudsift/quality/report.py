@@ -21,6 +21,7 @@ from cloudsift.spatial.mesh.sketch import sketch
 
 NAMES, INKS = ("Thinned", "Uniform"), ("#1565c0", "#d84315")
 BINS = 40
+GIVEN_MESH = "the thinned surface is the mesh that was given, and not one built for this report"
 MOST_DRAWN = 400_000
 LENGTHS = {
     "rms": "RMS error",
@@ -51,6 +52,7 @@ def report_page(request: Request, thinned: Cloud, original: Original, sides: lis
         maps += _figure(picture, f"{name}: RMS error {_measure(side, 'rms'):.3g}{unit}")
     parameters = _rows(_parameters(thinned, unit))
     notes = [*thinned.origin.get("notes", ()), *request.notes]
+    notes += [GIVEN_MESH] * ("mesh" in request.statistics)
     template = resources.files("cloudsift.quality").joinpath("report.html").read_text("utf-8")
     return Template(template).substitute(
         original=escape(request.cloud.name or "(unnamed)"),

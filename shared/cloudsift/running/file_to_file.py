@@ -140,7 +140,7 @@ def _process_cloud(
     outputs += named_files(operation, given, Kind.OUTPUT)
     with together(outputs, options.overwrite):
         result = _process_checked(operation, given, sources, targets, options, job)
-    result.notes += order_note(given.get("mesh"), targets)
+    result.notes += order_note(operation.mesh_to_write(given), targets)
     return result
 
 

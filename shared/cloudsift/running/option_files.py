@@ -41,8 +41,12 @@ def run_and_write_outputs(
     """For a caller that has checked the outputs. `columns` are those of a second cloud's file."""
     from cloudsift.running.runner import run  # loads numba, so that faults are found before
 
-    models = ModelFiles()
-    result = run(operation, cloud, _with_clouds(operation, cloud, given, job, columns), job, models)
+    models, notes = ModelFiles(), list[str]()
+    loaded = _with_clouds(operation, cloud, given, job, columns)
+    if mesh := mesh_to_measure(operation, given, job, notes):
+        loaded["mesh"] = mesh
+    result = run(operation, cloud, loaded, job, models)
+    result.notes[:0] = notes
     for name, product in result.outputs.items():
         if isinstance(product, Model):
             result.outputs[name] = model_bytes(product)
@@ -64,12 +68,12 @@ def check_outputs(
 ) -> None:
     """Refuse, before any work, a target or a named output that cannot or must not be written."""
     outputs = [*targets, *named_files(operation, given, Kind.OUTPUT)]
-    inputs = [*sources, *named_files(operation, given, Kind.CLOUD, Kind.PATH)]
+    inputs = [*sources, *named_files(operation, given, Kind.CLOUD, Kind.MESH, Kind.PATH)]
     for number, path in enumerate(outputs):
         if path.resolve() in (other.resolve() for other in outputs[:number]):
             raise FileError(f"{path} is named for two outputs")
         check_output(path, inputs, overwrite)
-    if isinstance(given.get("mesh"), str):
+    if isinstance(operation.mesh_to_write(given), str):
         methods = [group.operation.name for group in groups_of(operation, given)]
         check_mesh_type(Path(given["mesh"]), "terrain" in methods)
     if "intersections" in given:
@@ -88,6 +92,16 @@ def report_options(operation: Operation, given: Mapping[str, Any], path: Path) -
 def named_files(operation: Operation, given: Mapping[str, Any], *kinds: Kind) -> list[Path]:
     values = (given.get(each.name) for each in operation.parameters if each.kind in kinds)
     return [Path(value) for value in values if isinstance(value, str)]
+
+
+def mesh_to_measure(
+    operation: Operation, given: Mapping[str, Any], job: Job, notes: list[str]
+) -> Mesh | None:
+    if "mesh" not in given or operation.parameter("mesh").kind is not Kind.MESH:
+        return None
+    from cloudsift.formats.meshes.reading.files import load_mesh
+
+    return load_mesh(given["mesh"], job, notes)
 
 
 def _with_clouds(

@@ -60,7 +60,7 @@ def run(
     result.notes[:0], result.indices, result.fields = notes, np.flatnonzero(made.kept), made.fields
     if made.positions is not None:
         result.positions = made.positions[made.kept]
-    if links or given.get("mesh"):
+    if links or operation.mesh_to_write(given):
         rows, setups = result.indices, [setup for setup, _ in done]
         mesh = mesh_of(cloud.subset(rows), rows, made.groups[rows], links, setups)
         result.outputs["mesh"], result.statistics["mesh"] = mesh, mesh.counts()

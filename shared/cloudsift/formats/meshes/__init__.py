@@ -1,1 +1,1 @@
-"""Writing a mesh: for viewers as PLY or OBJ, for CAD as LandXML or DXF."""
+"""Meshes in files: for viewers as PLY or OBJ, for CAD as LandXML or DXF."""

@@ -53,6 +53,11 @@ class PlySource(Source):
         self.only_here += [f"the list {name}" for name in names if name not in plain]
         self.notes += mesh_note({each.name: each.count for each in ply})
 
+    def element(self, name: str) -> dict[str, Array]:
+        """Its properties, or none if it has no rows."""
+        rows = self._ply[name].data if name in self._ply else np.empty(0)
+        return {each: rows[each] for each in rows.dtype.names or ()} if len(rows) else {}
+
     def _read(self, raw: bytes) -> tuple[Any, bool]:
         """Also whether the file keeps strictly to the format."""
         data = raw

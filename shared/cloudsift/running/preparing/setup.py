@@ -8,11 +8,13 @@ from cloudsift.cloud import Cloud
 from cloudsift.core.job import Job
 from cloudsift.errors import CloudError
 from cloudsift.formats.meshes.files import check_mesh_units
+from cloudsift.formats.meshes.reading.files import in_frame
 from cloudsift.operations.catalog import INFO, SELECTORS
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import budget_count
 from cloudsift.operations.request import Request
 from cloudsift.operations.rules import Group
+from cloudsift.result import Mesh
 from cloudsift.running.preparing.classes import above_ground_note
 from cloudsift.running.preparing.conversion import in_working_frame
 from cloudsift.running.preparing.protection import protected_by
@@ -49,7 +51,9 @@ class Setup:
         box = census.bounds if census.points else None
         frame = frame_of(outline, given, notes.append, box, census.points)
         options = in_working_frame(operation, given, frame, notes.append)
-        check_mesh_units(given.get("mesh"), frame.units)
+        check_mesh_units(operation.mesh_to_write(given), frame.units)
+        if isinstance(mesh := given.get("mesh"), Mesh):
+            options["mesh"] = in_frame(mesh, frame, outline.depth, census.bounds, notes)
         notes += above_ground_note(group, classes)
         if frame.units is not None:
             statistics["units"] = frame.units.name

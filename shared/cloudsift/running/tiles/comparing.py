@@ -10,10 +10,12 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
+from cloudsift.formats.meshes.reading.files import in_frame
 from cloudsift.operations.request import Report
 from cloudsift.quality import comparison
 from cloudsift.quality.measures import Measured, Original, Tallies, figures_of, measure
 from cloudsift.quality.report import MOST_DRAWN, report_page
+from cloudsift.result import Mesh
 from cloudsift.running.preparing.screening import Screen
 from cloudsift.running.tiles.cutting import attributes_read
 from cloudsift.running.tiles.engine import Engine
@@ -26,11 +28,14 @@ from cloudsift.spatial.geometry.normals import NORMAL_NEIGHBOURS
 from cloudsift.spatial.index.selection import lowest
 from cloudsift.spatial.index.sorting import put_back
 from cloudsift.spatial.index.tree import Tree
+from cloudsift.spatial.mesh.given import GivenMesh
 from cloudsift.spatial.mesh.scan import TileBounds
+from cloudsift.spatial.mesh.surface import Surface
 
 TRUSTED_HALOS = 2.0  # how far a face may reach beyond the halo, where it cannot be tested
 KEPT_NEIGHBOURS = 24  # of an original point; the corners of its face are among them
 WORST_DRAWN = 1000
+GIVEN = "given-mesh"
 
 
 class _Side(NamedTuple):
@@ -41,17 +46,21 @@ class _Side(NamedTuple):
     drawn_vertices: Array
 
 
-def carry_out(engine: Engine, inputs: Inputs, second: Inputs) -> Report:
+def carry_out(engine: Engine, inputs: Inputs, second: Inputs, mesh: Mesh | None) -> Report:
     run, job, request = engine.run, engine.job, engine.run.blank_request(engine.job)
     attributes = attributes_read(run.operation, {}, second.outline())
     thinned = Store.of(run.scratch, "thinned", run.store.layout, attributes)
     dealt = thinned.fill(second, Screen(run.group.classes, with_noise=True), run.frame)
     counts = [sum(count for each in dealt for _, _, count in each.owned)]
     comparison.check_count(request, counts[0])
-    boxes = (
+    box, thinned_box = (
         np.sort(run.frame.forward(each), axis=0) for each in (run.census.bounds, second.bounds)
     )
-    comparison.check_overlap(request, *boxes)
+    comparison.check_overlap(request, box, thinned_box)
+    given = None
+    if mesh is not None:
+        mesh = in_frame(mesh, run.frame, run.depth, run.census.bounds, request.notes)
+        run.scratch.save(GIVEN, given := comparison.admitted(request, mesh, box))
     if request["uniform"] or request["html"]:
         counts.append(sum(engine.each("sampling evenly", partial(_sample_evenly, counts[0]))))
     shown, parts = zip(
@@ -65,18 +74,26 @@ def carry_out(engine: Engine, inputs: Inputs, second: Inputs) -> Report:
         request.cloud = replace(request.cloud, name=inputs.outline().name)
         original = Original.of(Tree.build(np.concatenate(shown), job), None, job)
         drawn = [
-            _drawn(original, *side, each, job) for side, each in zip(sides, figures, strict=True)
+            _drawn(original, *side, each, own, job)
+            for side, each, own in zip(sides, figures, (given, None), strict=True)
         ]
         report.outputs["html"] = report_page(request, second.outline(), original, drawn)
     return report
 
 
 def _drawn(
-    original: Original, parts: Sequence[_Side], count: int, figures: dict[str, Any], job: Job
+    original: Original,
+    parts: Sequence[_Side],
+    count: int,
+    figures: dict[str, Any],
+    given: GivenMesh | None,
+    job: Job,
 ) -> Measured:
     """Of the samples that the pictures show."""
-    vertices = Tree.build(np.concatenate([each.drawn_vertices for each in parts]), job)
     errors = np.concatenate([each.drawn_errors for each in parts])[original.tree.order]
+    if given is not None:
+        return Measured(count, given.surface_of(original.distinct.tree, job), errors, figures)
+    vertices = Tree.build(np.concatenate([each.drawn_vertices for each in parts]), job)
     return Measured(count, original.surface_through(vertices, job), errors, figures)
 
 
@@ -100,6 +117,21 @@ def _with_neighbours(
     return tree, cloud.colours()
 
 
+def _given_nearby(
+    run: Run, tile: int, original: Original, own: Array, job: Job
+) -> tuple[GivenMesh, Surface]:
+    """Enough of the given mesh to hold the nearest element to each of the tile's `own` points."""
+    whole, layout = run.scratch.load(GIVEN), run.store.layout
+    margin = layout.halo
+    while True:
+        part, needed = whole.near(layout.boxes[tile], margin), 4 * margin
+        if len(part.corners):
+            surface = part.surface_of(original.distinct.tree, job)
+            if (needed := float(original.distances(surface, job)[own].max())) <= margin:
+                return part, surface
+        margin = needed
+
+
 def _measure(
     thinned: Store, counts: list[int], run: Run, tile: int, job: Job
 ) -> tuple[Array, list[_Side]]:
@@ -117,11 +149,13 @@ def _measure(
         clouds.append((Tree.build(run.scratch.load(f"uniform.{tile}"), job), None))
     sides, drawn = list[_Side](), np.zeros(len(queries), np.bool_)
     for (kept, colours), count in zip(clouds, counts, strict=True):
-        surface = original.surface_through(kept, job)
-        errors, tallies = measure(
-            original, surface, kept, colours, job, partial(within, box=box, margin=0)
-        )
-        del surface
+        if not sides and run.scratch.has(GIVEN):
+            given, surface = _given_nearby(run, tile, original, own, job)
+        else:
+            given, surface = None, original.surface_through(kept, job)
+        is_own = partial(within, box=box, margin=0)
+        errors, tallies = measure(original, surface, kept, colours, job, is_own, given)
+        del surface, given
         if not sides:
             order = np.argsort(np.argsort(tree.order[own], kind="stable"))
             save_result(run, tile, index, {"SurfaceError": put_back(errors, order, job)})

@@ -1,5 +1,6 @@
 """A tiled run from start to end."""
 
+import zlib
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -13,9 +14,9 @@ from cloudsift.operations.catalog import COMPARE
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.request import Report
 from cloudsift.operations.rules import MESHING, Group
-from cloudsift.result import Result
+from cloudsift.result import Mesh, Result
 from cloudsift.running.finishing.summary import summarise
-from cloudsift.running.option_files import report_options, write_product
+from cloudsift.running.option_files import mesh_to_measure, report_options, write_product
 from cloudsift.running.preparing.classes import groups_in
 from cloudsift.running.tiles import budgets, comparing, direct
 from cloudsift.running.tiles.assembly import Assembly
@@ -57,16 +58,21 @@ def run_tiled(
     for stream, target in zip(inputs.streams, targets, strict=False):
         check_target(stream, target, operation, given)
     second = Inputs([Path(given["thinned"])], columns) if "thinned" in given else None
+    notes: list[str] = []
+    if mesh := mesh_to_measure(operation, given, job, notes):  # options go to every task
+        given = {name: value for name, value in given.items() if name != "mesh"}
     folder = tiling.scratch or (targets[0].parent if targets else Path())
     scratch = Scratch((folder / f".{(targets or sources)[0].name}.tiles").resolve())
     identity = _identity(operation, sources, given, tiling)
     identity |= {"outputs": [*map(type_of, targets), bool(report)], "columns": columns}
+    if mesh:
+        parts = mesh.vertices, mesh.faces, mesh.edges
+        identity["mesh"] = [mesh.units, *(zlib.crc32(each.tobytes()) for each in parts)]
     further_cuts = report, given.get("drop_clumps"), given.get("drop_isolated")
     each_point = SCRATCH_BYTES * (1 + sum(map(bool, further_cuts)))
     needed = sum(
         (each_point + each.decoded_bytes) * each.estimated_points for each in inputs.streams
     )
-    notes: list[str] = []
     with (
         scratch.opened(identity, needed) as resumed,
         started(tiling, given.get("threads"), scratch, job, notes) as workers,
@@ -76,7 +82,7 @@ def run_tiled(
         if second is not None:
             second.decode(scratch.within("second"), workers)
             second.turn_like(inputs)
-        driver = _Driver(inputs, workers.fitted(tiling), workers)
+        driver = _Driver(inputs, workers.fitted(tiling), workers, mesh)
         result, assembly = driver.process(
             operation, given, second, targets, scratch, notes, bool(report)
         )
@@ -97,6 +103,8 @@ class _Driver:
     inputs: Inputs
     tiling: Tiling
     workers: Workers
+    mesh: Mesh | None
+    """The one that `compare` is given."""
 
     def process(
         self,
@@ -152,7 +160,7 @@ class _Driver:
         if not run.tiles:
             return Report.of(run.blank_request(engine.job))
         if second is not None:
-            return comparing.carry_out(engine, self.inputs, second)
+            return comparing.carry_out(engine, self.inputs, second, self.mesh)
         if run.budget == run.census.points and run.operation.name not in (*MESHING, "random"):
             return budgets.keep_lowest(engine, lambda request: request.hashes)
         return STRATEGIES.get(run.operation.name, direct.carry_out)(engine)

@@ -1,0 +1,75 @@
+"""The mesh that an option gives, and its place in a cloud's coordinates."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
+from cloudsift.errors import CloudError, FileError, ParameterError
+from cloudsift.formats.depths import upside_down
+from cloudsift.formats.meshes.reading.dxf import read_dxf
+from cloudsift.formats.meshes.reading.landxml import read_landxml
+from cloudsift.formats.meshes.reading.parts import checked
+from cloudsift.formats.meshes.reading.plain import read_obj, read_ply
+from cloudsift.formats.output import reading
+from cloudsift.result import Mesh
+from cloudsift.spatial.geometry.working_frame import Frame
+
+READERS: dict[str, Callable[[Path, Job, list[str]], Mesh]] = {
+    ".ply": read_ply,
+    ".obj": read_obj,
+    ".xml": read_landxml,
+    ".dxf": read_dxf,
+}
+
+
+def load_mesh(value: object, job: Job, notes: list[str]) -> Mesh:
+    """`value` is a file's name or a `Mesh`."""
+    if isinstance(value, Mesh):
+        try:
+            return checked(value)
+        except FileError as error:
+            raise CloudError(f"the mesh cannot be used: {error}") from None
+    if not isinstance(value, str):
+        raise ParameterError(f"mesh must be a file's name or a Mesh, not {type(value).__name__}")
+    if (path := Path(value)).suffix.lower() not in READERS:
+        raise FileError(f"{path}: a mesh is read from {' or '.join(READERS)}")
+    with reading(path):
+        if not path.stat().st_size:
+            raise FileError("it is empty")
+        try:
+            return READERS[path.suffix.lower()](path, job, notes)
+        except OverflowError:
+            raise FileError("it is damaged: a vertex's number is too large") from None
+
+
+def in_frame(mesh: Mesh, frame: Frame, depth: str, box: Array, notes: list[str]) -> Mesh:
+    """In the working frame of a cloud, which has this `depth` and lies in `box`."""
+    xyz, ours, theirs = mesh.vertices, frame.units, mesh.units
+    if ours and theirs and ours.geographic != theirs.geographic:
+        raise CloudError("of the mesh and the cloud, only one is in degrees")
+    if ours and theirs:
+        factors = np.array([theirs.across / ours.across] * 2 + [theirs.up / ours.up])
+        if (differ := np.abs(factors - 1) > 1e-9).any():
+            notes.append(f"the mesh was converted from {theirs.name} to the cloud's units")
+            xyz = xyz * np.where(differ, factors, 1)
+    elif theirs and theirs.name != "m":
+        notes.append(f"the cloud does not say its units, so they are taken as {theirs.name} too")
+    if bool(depth) != bool(mesh.depth):
+        if _same_way_up(box[:, 2], np.array([xyz[:, 2].min(), xyz[:, 2].max()])):
+            notes.append("by its values, the mesh's z grows the same way as the cloud's")
+        else:
+            xyz = upside_down(xyz)
+    with np.errstate(invalid="ignore"):
+        if not np.isfinite(xyz := frame.forward(xyz)).all():
+            raise CloudError("the cloud is in degrees, and the mesh's coordinates cannot be")
+    return replace(mesh, vertices=xyz)
+
+
+def _same_way_up(ours: Array, theirs: Array) -> bool:
+    """By two ranges of z. Another program may write depths unchanged, but that must be plain."""
+    as_it_is, turned = abs(ours.sum() - theirs.sum()), abs(ours.sum() + theirs.sum())
+    return bool(turned > 4 * as_it_is + 0.1 * np.ptp(ours))

@@ -1,0 +1,117 @@
+"""A mesh that was made elsewhere, in the forms that measuring needs."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
+from cloudsift.result import Mesh
+from cloudsift.spatial.index.neighbours import k_nearest
+from cloudsift.spatial.index.tree import Tree
+from cloudsift.spatial.mesh.distances import STAGE, ElementTree, distances_of, rows_of
+from cloudsift.spatial.mesh.elements import Elements, lowest_first
+from cloudsift.spatial.mesh.surface import Surface
+
+ROUNDING = 1e-8  # of the extent in plan: a thinner face has no area, and a nearer point is on it
+MOST_OVERLAP = 1e-6  # of a TIN's area, for slivers that rounding has turned over
+
+
+@dataclass(frozen=True)
+class GivenMesh:
+    vertices: Array
+    colours: Array | None
+    corners: Array
+    """Of its elements: faces (a, b, c), edges (a, b, b) and lone vertices (a, a, a)."""
+    in_tin: Array | None
+    """Marks the faces that have an area in plan. None if there are none, or they overlap there."""
+    slack: float
+    """How far outside a face in plan a point still counts as on it."""
+
+    @classmethod
+    def of(cls, mesh: Mesh, job: Job) -> "GivenMesh":
+        is_lone = np.ones(len(mesh.vertices), np.bool_)
+        is_lone[mesh.faces] = is_lone[mesh.edges] = False
+        lone = np.repeat(np.flatnonzero(is_lone)[:, None], 3, axis=1)
+        corners = np.concatenate([mesh.faces, mesh.edges[:, [0, 1, 1]], lone]).astype(np.int32)
+        colours = None if mesh.colors is None else mesh.colors.astype(np.float32)
+        slack = ROUNDING * float(np.ptp(mesh.vertices[~is_lone, :2], axis=0).max())
+        in_tin = _tin_faces(mesh.vertices, corners, slack, job)
+        return cls(mesh.vertices, colours, corners, in_tin, slack)
+
+    def near(self, box: Array, margin: float) -> "GivenMesh":
+        """The elements that may come within `margin` of a box in plan, given by two corners."""
+        is_near = np.ones(len(self.corners), np.bool_)
+        for axis in range(2):
+            a, b, c = self.vertices[:, axis][self.corners.T]
+            is_near &= np.minimum(np.minimum(a, b), c) <= box[1, axis] + margin
+            is_near &= np.maximum(np.maximum(a, b), c) >= box[0, axis] - margin
+        used, corners = np.unique(self.corners[is_near], return_inverse=True)
+        return replace(
+            self,
+            vertices=self.vertices[used],
+            colours=None if self.colours is None else self.colours[used],
+            corners=corners.reshape(-1, 3),
+            in_tin=None if self.in_tin is None else self.in_tin[is_near],
+        )
+
+    def linked_vertices(self) -> Array:
+        """Those of faces and edges."""
+        is_linked = np.zeros(len(self.vertices), np.bool_)
+        is_linked[self.corners[self.corners[:, 0] != self.corners[:, 1]]] = True
+        return self.vertices[is_linked]
+
+    def surface_of(self, scan: Tree, job: Job) -> Surface:
+        """With the matches of the scan's distinct points. Its components are not told apart."""
+        tree, searchable = _searchable(self.vertices, self.corners, job)
+        anchors = k_nearest(scan, tree.points, 1, job)[:, 0].copy()
+        components = np.zeros(len(self.corners), np.int32)
+        matches = searchable.match(scan.points, job)
+        return Surface(tree, anchors, searchable.elements, components, matches)
+
+    def heights_above(self, points: Array, job: Job) -> Array:
+        """For a TIN: of those points that lie over a face. Fast if they are in tree order."""
+        if self.in_tin is None or not self.in_tin.any() or not len(points):
+            return np.empty(0, np.float32)
+        tree, plan = _searchable(self.vertices * [1, 1, 0], self.corners[self.in_tin], job)
+        matches = plan.match(points * [1, 1, 0], job)
+        inside = np.flatnonzero(distances_of(matches, job) <= self.slack)
+        vertices, heights = self.vertices[tree.order], np.empty(len(inside), np.float32)
+
+        def work(start: int, stop: int) -> None:
+            rows = inside[start:stop]
+            corners = vertices[plan.elements.corners[rows_of(matches[rows])]] - points[rows, None]
+            weights = np.abs(_cross(np.roll(corners, 1, axis=1), np.roll(corners, 2, axis=1)))
+            heights[start:stop] = -(weights * corners[..., 2]).sum(axis=1) / weights.sum(axis=1)
+
+        job.ranges(STAGE, len(inside), work)
+        return heights
+
+
+def _searchable(vertices: Array, corners: Array, job: Job) -> tuple[Tree, ElementTree]:
+    tree = Tree.build(np.ascontiguousarray(vertices), job)
+    positions = np.empty(len(vertices), np.int32)
+    positions[tree.order] = np.arange(len(vertices))
+    a, b, c = lowest_first(positions[corners]).T
+    c = np.where(a == c, b, c)  # an edge (a, b, a) or (a, a, b) must read (a, b, b)
+    renumbered = np.column_stack([a, np.where(a == b, c, b), c])
+    elements = job.call(STAGE, lambda: Elements.sorted(renumbered, len(vertices))[0])
+    return tree, ElementTree.of(tree, elements, job)
+
+
+def _cross(one: Array, other: Array) -> Array:
+    return one[..., 0] * other[..., 1] - one[..., 1] * other[..., 0]
+
+
+def _tin_faces(vertices: Array, corners: Array, slack: float, job: Job) -> Array | None:
+    """Faces overlap where the middle of one is found in another, whichever way they turn."""
+    flat = (vertices - vertices[corners[0, 0]]) * [1, 1, 0]
+    a, b, c = flat[:, :2][corners.T]
+    longest = np.max([np.hypot(*side.T) for side in (b - a, c - b, a - c)], axis=0)
+    if not (has_area := np.abs(_cross(b - a, c - a)) > slack * longest).any():
+        return None
+    plan = _searchable(flat, corners[has_area], job)[1]
+    a, b, c = plan.points[plan.elements.corners.T]
+    areas = np.abs(_cross(b - a, c - a))
+    is_covered = rows_of(plan.match((a + b + c) / 3, job)) != np.arange(len(areas))
+    return has_area if areas[is_covered].sum() <= MOST_OVERLAP * areas.sum() else None
