@@ -1,5 +1,6 @@
 """What an operation gives back."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -122,7 +123,10 @@ class Result:
         if not (error := figures.get("error")):
             return ""
         unit = f" {self.statistics['units']}" if "units" in self.statistics else ""
-        return f"; error RMS {error['rms']:.3g}{unit}, largest {error['max']:.3g}{unit}"
+        text = f"; error RMS {error['rms']:.3g}{unit}, largest {error['max']:.3g}{unit}"
+        if (within := figures.get("within_tolerance")) is not None:
+            text += f", {math.floor(within * 1000) / 1000:.1%} within the tolerance"
+        return text
 
     def _area(self, figures: dict[str, Any]) -> str:
         if not (area := figures.get("area")):

@@ -32,6 +32,7 @@ class Kind(Enum):
     FLAG = "flag"
     CHOICE = "choice"
     BUDGET = "n|n%"
+    SHARE = "n%"
     CLASSES = "classes"
     PROTECTED = "flags and classes"
     RULES = "rule"
@@ -203,6 +204,21 @@ def _budget(_: Parameter, value: Any) -> int | str:
     return int(number)
 
 
+def _share(parameter: Parameter, value: Any) -> str:
+    """95%, 95 and 0.95 all mean the same."""
+    text = str(value).strip()
+    number = _finite(text.removesuffix("%"), "a share such as 95%")
+    percent = number if text.endswith("%") or number > 1 else 100 * number
+    if not (parameter.minimum or 0) <= percent <= 100:
+        raise ValueError(f"must be from {parameter.minimum or 0:g}% to 100%, not {value}")
+    return f"{percent:.12g}%"
+
+
+def share_of(percentage: str) -> float:
+    """A parsed share, from 0 to 1."""
+    return float(percentage[:-1]) / 100
+
+
 def _items(value: Any) -> list[Any]:
     if isinstance(value, str):
         return [item.strip() for item in value.split(",") if item.strip()]
@@ -354,6 +370,7 @@ _PARSERS: dict[Kind, Callable[[Parameter, Any], Any]] = {
     Kind.FLAG: _flag,
     Kind.CHOICE: _choice,
     Kind.BUDGET: _budget,
+    Kind.SHARE: _share,
     Kind.CLASSES: lambda _, value: class_codes(value),
     Kind.RULES: _rules,
     Kind.PICK: _pick,

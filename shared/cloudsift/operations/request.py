@@ -55,6 +55,10 @@ class CloudTotals:
         """`work()`, not done again when a tile's task starts over after pooling."""
         return work()
 
+    def sight(self, xyz: Array) -> Array | None:
+        """How far around each of these the request has all the cloud's points; None for any way."""
+        return None
+
     def count(self, name: str, mask: Array) -> int:
         return sum(self.pooled(name, lambda: int(np.count_nonzero(mask[self.own]))))
 

@@ -9,8 +9,7 @@ from cloudsift.operations.learning import MODEL
 from cloudsift.operations.parameters import Kind, Parameter, Times
 
 SPACING_RATIO = 5
-# A mesh through noisy vertices departs from the noisiest points by five deviations or so.
-TOLERANCE_IN_NOISE = {"surface": 6, "terrain": 3}
+TOLERANCE_IN_NOISE = 6  # normal noise passes five at one point in two million; a mesh adds the rest
 EVEN_SPACINGS = 8
 LEAST_GAP_SPACINGS = 12  # by default, no narrower gap is a void
 
@@ -61,15 +60,30 @@ def _method(
     )
 
 
-def _by_error(method: str, even: str = "") -> tuple[Parameter, ...]:
+def _by_error(even: str = "") -> tuple[Parameter, ...]:
     return (
         Parameter(
             "tolerance",
             Kind.LENGTH,
             "The greatest error allowed. With keep as well, keep is an upper limit.",
-            automatic=f"{TOLERANCE_IN_NOISE[method]} × the cloud's noise",
+            automatic=f"{TOLERANCE_IN_NOISE} × noise",
+        ),
+        Parameter(
+            "confidence",
+            Kind.SHARE,
+            "Hold only this share of the points within the tolerance, such as 95%. "
+            "Lone noise may be beyond it, but no feature.",
+            automatic="every point",
+            minimum=50,
         ),
         KEEP,
+        Parameter(
+            "noise",
+            Kind.LENGTH,
+            "Standard deviation of the noise. Points are added while they explain more than that.",
+            automatic="as measured, without tolerance and keep",
+            advanced=True,
+        ),
         Parameter(
             "max_spacing",
             Kind.LENGTH,
@@ -93,14 +107,14 @@ PASSES = Parameter(
     maximum=100,
     advanced=True,
 )
-STEERED = (("steer_factor", "steer"),)
+NEEDED = (("steer_factor", "steer"), ("confidence", "tolerance"))
 
 THINNERS = (
     _method(
         "surface",
         "Thin to a tolerance or budget",
         "Keeps the points that hold the 3D surface best, to a tolerance or an exact count.",
-        *_by_error("surface", f"{EVEN_SPACINGS} × point spacing, without tolerance and keep"),
+        *_by_error(f"{EVEN_SPACINGS} × point spacing, without tolerance and keep"),
         Parameter(
             "hold",
             Kind.BOUNDS,
@@ -114,13 +128,14 @@ THINNERS = (
         ),
         PASSES,
         ascending=SPACING_RANGE,
-        together=STEERED,
+        together=NEEDED,
+        conflicts=(("noise", "keep"),),
     ),
     _method(
         "terrain",
         "Terrain key points",
         "Keeps the points that hold the height of a TIN best, to a tolerance or an exact count.",
-        *_by_error("terrain"),
+        *_by_error(),
         Parameter(
             "key_points", Kind.FLAG, "Set the LAS model key-point flag and drop nothing.", False
         ),
@@ -140,7 +155,8 @@ THINNERS = (
         PASSES,
         writes=(Field("KeyPoint", "uint8", "1 for a key point", "key_points", marks_kept=True),),
         ascending=SPACING_RANGE,
-        together=STEERED,
+        together=NEEDED,
+        conflicts=(("noise", "keep"),),
     ),
     _method(
         "progressive",

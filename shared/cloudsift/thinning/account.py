@@ -3,12 +3,15 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from statistics import NormalDist
 
 import numpy as np
 
 from cloudsift.core.arrays import Array
+from cloudsift.core.histogram import Histogram
 from cloudsift.core.job import Job
 from cloudsift.core.statistics import Tally, total_spread
+from cloudsift.operations.parameters import rounded, share_of
 from cloudsift.operations.request import Request
 from cloudsift.spatial.geometry.shapes import Shapes
 from cloudsift.spatial.index.neighbours import neighbour_distances
@@ -17,7 +20,8 @@ from cloudsift.thinning.constraints import Constraints
 from cloudsift.thinning.holding import Held
 from cloudsift.thinning.meshing.errors import Matched, departures
 
-SHARE_PROBES = 10_000
+SHARE_PROBES, WIDENED_PROBES = 5000, 1000
+CLEAR_OF_NOISE = 4.0  # standard deviations; noise passes this at one point in 16,000
 NOTABLE_SHARE = 0.02  # of the kept points, for isolated ones; ten times that for vegetation
 
 
@@ -30,12 +34,14 @@ class Account:
     counts: Counter[str] = field(default_factory=Counter)
     shares: dict[str, list[tuple[float, int]]] = field(default_factory=dict)
     """Each with the count that it is a share of."""
+    noise: list[Histogram] = field(default_factory=list)
 
     @classmethod
     def total(cls, parts: Iterable["Account"]) -> "Account":
         total = cls()
         for part in parts:
             total.errors += part.errors
+            total.noise += part.noise
             total.counts.update(part.counts)
             for name, tallies in part.held.items():
                 total.held.setdefault(name, []).extend(tallies)
@@ -44,8 +50,10 @@ class Account:
         return total
 
     def add_errors(self, errors: Array, weights: Array, tolerance: float | None) -> None:
+        """The weights of points that a confidence excuses are next to nothing."""
         self.errors.append(Tally.of(errors, self.is_whole))
         if tolerance:
+            self.counts["within"] += int(np.count_nonzero(errors <= tolerance))
             self.counts["tolerance"] += int(np.count_nonzero(errors * weights > tolerance))
 
     def add_held(
@@ -82,6 +90,7 @@ class Account:
             gaps = neighbour_distances(tree, tree.points, 2, job)
             is_crowded = gaps < constraints.min_spacing * (1 - 1e-6)
             counts["min_spacing"] += int(np.count_nonzero(is_crowded)) * (count > 1)
+        self.noise.append(constraints.noise.probes)
         places = constraints.distinct.tree
         for name, points, whole in (
             ("input", places.points, own),
@@ -90,10 +99,13 @@ class Account:
             probes = np.ascontiguousarray(points[:: max(1, len(points) // SHARE_PROBES)])
             shapes = Shapes.around(places, probes, job)
             isolated = shapes.isolated(request.point_spacing)
-            for kind, marks in (
-                ("isolated", isolated),
-                ("scattered", shapes.scattered() & ~isolated),
-            ):
+            scattered = shapes.scattered() & ~isolated
+            if np.count_nonzero(scattered) > 5 * NOTABLE_SHARE * len(probes):
+                rows = np.flatnonzero(scattered)
+                rows = rows[:: 1 + len(rows) // WIDENED_PROBES]
+                in_sheets = constraints.scales.in_thick_sheet(probes[rows], shapes.thickness[rows])
+                scattered = scattered * (1 - in_sheets.mean())
+            for kind, marks in (("isolated", isolated), ("scattered", scattered)):
                 self.shares[f"{kind}_{name}"] = [(marks.sum() / max(len(marks), 1), whole)]
 
     def report_to(self, request: Request, obstacle: str = "") -> None:
@@ -115,6 +127,7 @@ class Account:
         _gave_way(request, "keep", "the hull", over)
         _gave_way(request, "max_spacing", "keep", counts["max_spacing"])
         _gave_way(request, "min_spacing", "the points that must be kept", counts["min_spacing"])
+        self._report_noise(request)
         self._report_shares(request)
         if self.held:
             request.statistics["held"] = {
@@ -124,6 +137,25 @@ class Account:
             causes = ["keep"] * budgeted + ["min_spacing"] * spaced
             causes += ["points that share one place"] * bool(counts["duplicates"])
             _gave_way(request, "hold", " or ".join(causes), counts["hold"])
+
+    def _report_noise(self, request: Request) -> None:
+        request.statistics["noise"] = noise = rounded(Histogram.merged(self.noise).percentile(50))
+        tolerance, confidence = request.given.get("tolerance"), request["confidence"]
+        if confidence:
+            points = sum(each.values for each in self.errors)
+            request.statistics["within_tolerance"] = self.counts["within"] / points
+        share = share_of(confidence or "100%")
+        clear = CLEAR_OF_NOISE if share == 1 else NormalDist().inv_cdf((1 + share) / 2)
+        if tolerance and tolerance < clear * noise:
+            advice = (
+                "--confidence 95% (the option confidence) follows the surface with far fewer"
+                if share == 1
+                else "raise it, or lower confidence"
+            )
+            request.note(
+                f"tolerance is within the scan's noise, whose standard deviation is {noise:.2g}, "
+                f"so points are kept for their noise alone; {advice}"
+            )
 
     def _report_shares(self, request: Request) -> None:
         request.statistics["shares"] = shares = {

@@ -7,23 +7,40 @@ from functools import cached_property
 import numpy as np
 
 from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
+from cloudsift.operations.parameters import rounded, share_of
 from cloudsift.operations.request import Request
+from cloudsift.operations.thinners import EVEN_SPACINGS, TOLERANCE_IN_NOISE
 from cloudsift.scores.named import scaled_field
+from cloudsift.scores.relief import relief_floor
 from cloudsift.spatial.geometry.sampling import sample
 from cloudsift.spatial.geometry.shapes import Shapes
+from cloudsift.spatial.geometry.sheets import Scales
 from cloudsift.spatial.index.distinct import Distinct
-from cloudsift.spatial.index.neighbours import neighbour_distances
+from cloudsift.spatial.index.neighbours import k_nearest, neighbour_distances
 from cloudsift.spatial.index.selection import lowest
 from cloudsift.spatial.index.sorting import take
 from cloudsift.spatial.index.tree import Tree
-from cloudsift.thinning.defaults import default_max_spacing, default_tolerance
+from cloudsift.thinning.confidence import Confidence
+from cloudsift.thinning.noise import Noise, Prices, Residuals, measure_noise
 
+GOALS = {"tolerance", "keep", "noise"}
 FIRST_SAMPLED = 8  # one point in so many
+GRADES, MIDDLE = 5, 0.4  # of offsets: so many to a deviation, and the most that counts as none
 
 
 def just_under(tolerance: float) -> float:
     """So that it still holds after rounding."""
     return tolerance * (1 - 1e-6)
+
+
+def default_max_spacing(request: Request) -> float | None:
+    """So that flat parts look even. Whoever names a tolerance or a count gets the fewest points."""
+    if request.operation.name != "surface" or request.given.keys() & {"tolerance", "keep"}:
+        return None
+    return rounded(
+        max(EVEN_SPACINGS * request.point_spacing, 2 * request.given.get("min_spacing", 0)), 2
+    )
 
 
 def steering_weights(request: Request) -> Array:
@@ -80,12 +97,50 @@ class Constraints:
     def min_spacing(self) -> float:
         return self.request["min_spacing"] or 0.0
 
+    @cached_property
+    def scales(self) -> Scales:
+        return Scales(self.distinct.tree, self.request.hashes, self.request.job)
+
+    @cached_property
+    def noise(self) -> Noise:
+        """As measured. It is the whole cloud's where defaults come from it, and else a tile's."""
+        places, sets_defaults = self.distinct, not self.request.given.keys() & GOALS
+        own = self.own[places.first]
+        return measure_noise(self.request, places.tree, own, self.scales, sets_defaults)
+
+    @property
+    def deviation(self) -> float:
+        """The noise to work by: as given or measured, but no less than rounding makes."""
+        least = relief_floor(self.request) / TOLERANCE_IN_NOISE
+        return self.request.given.get("noise") or rounded(max(self.noise.deviation, least))
+
+    def residuals(self, points: Array) -> Residuals:
+        shapes = self.scales.shapes(self.noise.scale, points)
+        return Residuals.of(shapes.offset.copy(), shapes.thickness, self.deviation)
+
+    def prices(self, tolerance: float) -> Prices | None:
+        """For a fit by least squares. None where a tolerance alone asks for the fewest points."""
+        if self.request["noise"]:
+            return Prices.down_to(self.deviation)
+        return Prices.within(tolerance, self.deviation) if self._share < 1 else None
+
+    @property
+    def _share(self) -> float:
+        return share_of(self.request["confidence"] or "100%")
+
+    def confidence(self) -> Confidence | None:
+        request, first = self.request, self.distinct.first
+        if self._share == 1:
+            return None
+        sight = request.totals.sight(self.distinct.tree.points)
+        return Confidence(self._share, self.distinct, self.own[first], sight, request.job)
+
     def tolerance(self) -> float:
         """The tolerance to refine to, reduced to survive rounding; 0 if only keep is given."""
         request = self.request
         if request["tolerance"] is None and self.budget is None:
-            places = self.distinct
-            request["tolerance"] = default_tolerance(request, places.tree, self.own[places.first])
+            request["noise"] = self.deviation
+            request["tolerance"] = rounded(TOLERANCE_IN_NOISE * request["noise"], 2)
         elif request["tolerance"] and request["tolerance"] < request.resolution / 2:
             request.note(
                 f"tolerance is below the coordinates' resolution of {request.resolution:g}, "
@@ -103,17 +158,24 @@ class Constraints:
         job, hashes = self.request.job, take(self.request.hashes, self.tree.order, self.request.job)
         # A few of the points cover nearly all, which leaves little to sample.
         few = np.flatnonzero(fixed | (hashes % np.uint64(FIRST_SAMPLED) == 0))
+        # Those in the middle of the noise go first.
+        offsets = self.residuals(self.tree.points[few]).noisy / np.float32(self.deviation)
+        grades = np.minimum(offsets * GRADES, 15).astype(np.uint64) << np.uint64(60)
         chosen = np.zeros(len(fixed), np.bool_)
         chosen[few] = sample(
-            take(xyz, few, job), np.where(fixed[few], 0.0, widest), hashes[few], job
+            take(xyz, few, job),
+            np.where(fixed[few], 0.0, widest),
+            grades | hashes[few] >> np.uint64(4),
+            job,
         )
-        far = np.ones(len(fixed), np.bool_)
-        if chosen.any():
-            far = neighbour_distances(Tree.build(xyz[chosen], job), xyz, 1, job) >= widest * (
-                1 - 1e-6
-            )
-        rest = np.flatnonzero(far & ~chosen)
-        chosen[rest] = sample(xyz[rest], widest, hashes[rest], job)
+        far = _far_from(xyz, chosen, slice(None), widest, job)
+        middle = few[offsets < MIDDLE]
+        if len(far) and len(middle) and not self.min_spacing:
+            gaps = far[sample(xyz[far], widest, hashes[far], job)]
+            tree = Tree.build(xyz[middle], job)
+            chosen[middle[tree.order[k_nearest(tree, xyz[gaps], 1, job)[:, 0]]]] = True
+            far = far[_far_from(xyz, chosen, far, widest, job)]
+        chosen[far] = sample(xyz[far], widest, hashes[far], job)
         return chosen if self.budget is None or chosen.sum() <= self.budget else fixed.copy()
 
     def fill(self, kept: Array, count: int) -> None:
@@ -126,3 +188,11 @@ class Constraints:
         mask = np.zeros(len(self.request.xyz), np.bool_)
         mask[self.tree.order[marks]] = True
         return mask
+
+
+def _far_from(xyz: Array, chosen: Array, rows: Array | slice, widest: float, job: Job) -> Array:
+    """Of these rows, the positions of those that no chosen point covers."""
+    if not chosen.any():
+        return np.arange(len(xyz[rows]))
+    gaps = neighbour_distances(Tree.build(xyz[chosen], job), xyz[rows], 1, job)
+    return np.flatnonzero(gaps >= widest * (1 - 1e-6))

@@ -10,9 +10,15 @@ from cloudsift.thinning.account import Account
 from cloudsift.thinning.constraints import Constraints
 from cloudsift.thinning.holding import Held, held_attributes
 from cloudsift.thinning.meshing.errors import ErrorMeasure, Matched
-from cloudsift.thinning.meshing.mending import close_in_within_count
+from cloudsift.thinning.meshing.mending import (
+    close_in,
+    close_in_on_confidence,
+    close_in_within_count,
+)
 from cloudsift.thinning.meshing.refiner import MeshRefiner
-from cloudsift.thinning.meshing.refining import meet_budget, meet_tolerance
+from cloudsift.thinning.meshing.refining import approach_tolerance, meet_budget, meet_tolerance
+from cloudsift.thinning.meshing.squares import fit_squares
+from cloudsift.thinning.noise import Residuals
 
 MARGIN = 0.999  # so that a check in single precision, as CloudCompare makes it, passes too
 
@@ -41,13 +47,17 @@ def thin_surface(
     refiner = refiner_for(constraints, required)
     # Protected duplicates take up the budget, but are one vertex.
     budget = constraints.budget and constraints.budget - int(required.sum()) + refiner.count
-    at_vertices = [each.at(distinct.first) for each in held]
+    at_vertices, steering = [each.at(distinct.first) for each in held], refiner.measure.weights
     if tolerance:
-        refiner.hold_within(tolerance, at_vertices)
-        refiner.start()
-        meet_tolerance(refiner, MARGIN * tolerance, passes)
+        approach(refiner, constraints, tolerance, at_vertices, passes)
+        finish(refiner, constraints, tolerance)
     if budget is not None and (not tolerance or refiner.count > budget):
+        refiner.weigh(steering)
         spend_budget(refiner, min(budget, len(refiner.kept)), passes, at_vertices, request)
+        if confidence := constraints.confidence():
+            errors = distances_of(refiner.surface().matches, request.job) * steering
+            refiner.weigh(steering * confidence.excusing(errors, tolerance))
+    weights = constraints.weights * distinct.for_all(refiner.measure.weights >= 1)
     surface, kept = (
         refiner.surface(last=True),
         distinct.first_copies(refiner.kept) | constraints.protected,
@@ -57,7 +67,7 @@ def thin_surface(
         constraints.fill(kept, constraints.budget or 0)
     account, matched = Account(is_whole=True), Matched.of(surface, distinct.tree.points)
     errors = distinct.for_all(distances_of(surface.matches, request.job))
-    account.add_errors(errors, constraints.weights, request["tolerance"])
+    account.add_errors(errors, weights, request["tolerance"])
     values = [each.values for each in held]
     account.add_held(matched, at_vertices, distinct.for_all, values, bool(tolerance), request.job)
     account.add_kept(constraints, kept, constraints.tree.points)
@@ -71,7 +81,35 @@ def refiner_for(constraints: Constraints, required: Array) -> MeshRefiner:
     distinct, request = constraints.distinct, constraints.request
     pinned, weights = distinct.greatest(required), distinct.greatest(constraints.weights)
     min_spacing = request.given.get("min_spacing", 0.0)
-    return MeshRefiner(distinct.tree, pinned, weights, min_spacing, request.job)
+    refiner = MeshRefiner(distinct.tree, pinned, weights, min_spacing, request.job)
+    traits = refiner.traits
+    refiner.residuals = (
+        constraints.residuals(distinct.tree.points)
+        if constraints.noise.scale
+        else Residuals.of(traits.offsets, traits.thickness, constraints.deviation)
+    )
+    return refiner
+
+
+def approach(
+    refiner: MeshRefiner, constraints: Constraints, tolerance: float, held: list[Held], passes: int
+) -> None:
+    """Choose most of the points for a tolerance. Some errors may still be beyond it."""
+    refiner.hold_within(tolerance, held)
+    refiner.start()
+    if (prices := constraints.prices(tolerance)) is None:
+        approach_tolerance(refiner, MARGIN * tolerance, passes)
+    else:
+        fit_squares(refiner, prices, MARGIN * tolerance, constraints.confidence() is None, passes)
+
+
+def finish(
+    refiner: MeshRefiner, constraints: Constraints, tolerance: float, unsettled: Array | None = None
+) -> None:
+    if confidence := constraints.confidence():
+        close_in_on_confidence(refiner, confidence, MARGIN * tolerance, unsettled)
+    else:
+        close_in(refiner, MARGIN * tolerance)
 
 
 def spend_budget(
@@ -98,3 +136,4 @@ def spend_budget(
     if bounds is not None:
         refiner.measure = bounds
         close_in_within_count(refiner, MARGIN * unit)
+        refiner.weigh(weights)

@@ -13,10 +13,9 @@ from cloudsift.thinning import zones
 from cloudsift.thinning.constraints import Constraints
 from cloudsift.thinning.holding import Held
 from cloudsift.thinning.meshing.choosing import gaps_of, worst_beyond
-from cloudsift.thinning.meshing.mending import close_in
 from cloudsift.thinning.meshing.refiner import MeshRefiner
-from cloudsift.thinning.meshing.refining import approach_tolerance, give_back, spend
-from cloudsift.thinning.surface import MARGIN, spend_budget
+from cloudsift.thinning.meshing.refining import give_back, spend
+from cloudsift.thinning.surface import approach, finish, spend_budget
 
 SEAM_RESERVE = 0.06  # of the points kept where the rounds mend
 LAST_SHARE = 0.015  # of a quota, spent once the halo's share is known
@@ -45,14 +44,12 @@ class SurfaceTile:
     def meet_tolerance(self, tolerance: float, held: list[Held]) -> Array:
         """Returns the widths of the strip."""
         refiner = self.refiner
-        refiner.hold_within(tolerance, held)
-        refiner.start()
-        approach_tolerance(refiner, MARGIN * tolerance, self.constraints.request["passes"])
+        approach(refiner, self.constraints, tolerance, held, self.constraints.request["passes"])
         widths = zones.widths(refiner.traits, refiner.count / len(self.own), refiner.min_spacing)
         self._leave_the_rest()
         refiner.keep(self._against_wide_faces(widths))
         self._split_slivers(widths, len(widths))
-        close_in(refiner, MARGIN * tolerance)
+        finish(refiner, self.constraints, tolerance, self.insets < zones.CHECKED * widths)
         return widths
 
     def meet_quota(self, quota: Quota, held: list[Held]) -> tuple[int, Array]:

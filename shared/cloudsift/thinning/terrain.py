@@ -13,6 +13,7 @@ from cloudsift.spatial.mesh.tin.plan import PlanTin
 from cloudsift.spatial.mesh.tin.voids import Cover, Voids
 from cloudsift.thinning.account import Account
 from cloudsift.thinning.constraints import Constraints
+from cloudsift.thinning.fitting import fit
 from cloudsift.thinning.surface import thin_surface
 from cloudsift.thinning.tin import Tin
 
@@ -34,16 +35,15 @@ def thin(request: Request) -> Outcome:
     voids, fixed = voids_of(land, request), constraints.protected | tin.kept
     fixed[shore[outline_to_keep(voids, int(fixed.sum()), request)]] = True
     tin.start(constraints.required(plan, fixed))
-    tin.refine(tolerance, most := constraints.budget or len(plan), last=not request["passes"])
-    tin.polish(tolerance, most, request["passes"])
+    weights, kept = fit(tin, constraints, tolerance), tin.kept
     if not tolerance:
-        constraints.fill(tin.kept, most)
-    account, outcome = Account(is_whole=True), Outcome(constraints.in_input_order(tin.kept))
-    account.add_errors(tin.errors, constraints.weights, request["tolerance"])
-    account.add_kept(constraints, tin.kept, plan)
+        constraints.fill(kept, constraints.budget or 0)
+    account, outcome = Account(is_whole=True), Outcome(constraints.in_input_order(kept))
+    account.add_errors(tin.errors, weights, request["tolerance"])
+    account.add_kept(constraints, kept, plan)
     account.report_to(request, OBSTACLE)
     if request["mesh"]:
-        rows = np.flatnonzero(tin.kept)
+        rows = np.flatnonzero(kept)
         faces = tin_faces(points[rows], voids, lambda: [points], request)
         outcome.mesh = constraints.tree.order[rows[faces]], NO_EDGES
     return outcome

@@ -85,7 +85,7 @@ def _entry(setup: Setup, report: Report, kept: int) -> dict[str, Any]:
         "kept_points": kept,
         "parameters": selection(setup.operation) | used,
     }
-    listed = ("error", "area", CLUMP_POINTS)
+    listed = ("error", "within_tolerance", "area", CLUMP_POINTS)
     entry |= {name: report.statistics[name] for name in listed if name in report.statistics}
     if "error" in entry:
         entry["measure"] = MEASURES.get(setup.operation.name, TO_NEAREST)

@@ -13,7 +13,7 @@ from cloudsift.operations.thinners import SPACING_RATIO
 from cloudsift.scores.ring import REACH
 from cloudsift.spatial.geometry.sampling import influence
 from cloudsift.thinning.budget import even_spacing
-from cloudsift.thinning.defaults import default_max_spacing
+from cloudsift.thinning.constraints import default_max_spacing
 from cloudsift.thinning.random import BLOCK_CELLS, cell_size
 from cloudsift.thinning.terrain import least_gap
 

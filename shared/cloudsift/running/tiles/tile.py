@@ -13,7 +13,7 @@ from cloudsift.formats.output import whole_file
 from cloudsift.formats.source import as_records
 from cloudsift.operations.request import CloudTotals, Report, Request
 from cloudsift.running.preparing.setup import Setup
-from cloudsift.running.tiles.layout import within
+from cloudsift.running.tiles.layout import depth_in, within
 from cloudsift.running.tiles.scratch import Scratch
 from cloudsift.running.tiles.store import Store
 
@@ -80,6 +80,10 @@ class _Tiles(CloudTotals):
     def __init__(self, run: Run, tile: int, own: Array) -> None:
         super().__init__(run.census.points)
         self._scratch, self._tile, self.own = run.scratch, tile, own
+        self._layout = run.store.layout
+
+    def sight(self, xyz: Array) -> Array:
+        return depth_in(xyz, self._layout.boxes[self._tile]) + self._layout.halo
 
     def pooled(self, name: str, part: Callable[[], Value]) -> list[Value]:
         if not self._scratch.has(f"pool-{name}"):

@@ -6,7 +6,7 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
-from cloudsift.spatial.geometry.eigen import eigenvalues
+from cloudsift.spatial.geometry.eigen import eigenvalues, eigenvector
 from cloudsift.spatial.geometry.normals import neighbour_covariance
 from cloudsift.spatial.index.neighbours import over_neighbours
 from cloudsift.spatial.index.tree import Tree
@@ -29,10 +29,14 @@ class Shapes:
     """RMS spread along the plane's narrower axis."""
     loneliness: Array
     """Distance to the third nearest other point."""
+    offset: Array
+    """The query's own distance from the plane."""
+    level: Array
+    """The cosine of the plane's slope."""
 
     @classmethod
     def around(cls, tree: Tree, queries: Array, job: Job) -> "Shapes":
-        table = np.empty((len(queries), 3), np.float32)
+        table = np.empty((len(queries), 5), np.float32)
 
         def work(part: slice, found: Array) -> None:
             _measure(tree.points, queries[part], found, table[part])
@@ -54,9 +58,12 @@ class Shapes:
 @kernel
 def _measure(points: Array, queries: Array, found: Array, table: Array) -> None:
     for start in range(0, len(queries), WIDTH):
-        low, middle, _ = eigenvalues(neighbour_covariance(points, queries, found, start)[1])
+        centroid, matrix = neighbour_covariance(points, queries, found, start)
+        low, middle, _ = eigenvalues(matrix)
+        normal = eigenvector(matrix, low)
+        height = dot(centroid, normal)
         third = load_neighbours(points, found, start, min(COMPANY, found.shape[1] - 1))
         offset = minus(third, load_points(queries, start))
-        squares = (low, middle, dot(offset, offset))
-        for column in range(3):
+        squares = (low, middle, dot(offset, offset), height * height, normal[2] * normal[2])
+        for column in range(5):
             write_column(table, start, len(queries), column, sqrt(squares[column]))

@@ -14,6 +14,7 @@ from cloudsift.spatial.index.tree import LEFT, RIGHT, START, STOP, Tree
 from cloudsift.spatial.simd.compiled import kernel
 from cloudsift.spatial.simd.lanes import WIDTH, sqrt
 from cloudsift.spatial.simd.packets import write_lanes, write_vectors
+from cloudsift.spatial.simd.vectors import dot
 
 STAGE = "measuring the scan"
 NEIGHBOURS = 12
@@ -35,11 +36,15 @@ class Traits(NamedTuple):
     """The same for a wire, which is an edge without a face."""
     roundness: Array
     """Thickness over width: 0 on a plane, near 1 in scatter."""
+    thickness: Array
+    """The neighbours' RMS distance from their plane."""
+    offsets: Array
+    """The point's own distance from it."""
 
     @classmethod
     def of(cls, tree: Tree, job: Job) -> "Traits":
         count = len(tree.points)
-        traits = cls(np.empty((count, 3), np.float32), *np.empty((3, count), np.float32))
+        traits = cls(np.empty((count, 3), np.float32), *np.empty((5, count), np.float32))
 
         def work(part: slice, found: Array) -> None:
             _describe(tree.points, tree.points[part], found, cls(*(each[part] for each in traits)))
@@ -116,11 +121,14 @@ def _upward_links(tree: Tree) -> tuple[Array, Array, Array]:
 @kernel
 def _describe(points: Array, queries: Array, found: Array, traits: Traits) -> None:
     for start in range(0, len(queries), WIDTH):
-        matrix = neighbour_covariance(points, queries, found, start)[1]
+        centroid, matrix = neighbour_covariance(points, queries, found, start)
         thickness, width, length = eigenvalues(matrix)
         roundness = sqrt(thickness / (width + 1e-300))
         radius = SUPPORT_RADIUS_IN_WIDTHS * sqrt(width) * (1.0 - SHORTER_IN_SCATTER * roundness)
-        write_vectors(traits.normals, start, eigenvector(matrix, thickness))
+        normal = eigenvector(matrix, thickness)
+        write_vectors(traits.normals, start, normal)
+        write_lanes(traits.thickness, start, sqrt(thickness))
+        write_lanes(traits.offsets, start, sqrt(dot(centroid, normal) * dot(centroid, normal)))
         write_lanes(traits.support_radii, start, radius)
         write_lanes(traits.wire_radii, start, WIRE_RADIUS_IN_LENGTHS * sqrt(length))
         write_lanes(traits.roundness, start, roundness)

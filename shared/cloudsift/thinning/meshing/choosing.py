@@ -12,42 +12,66 @@ from cloudsift.spatial.simd.vectors import point_at, squared_distance
 from cloudsift.thinning.meshing.errors import Matched
 
 
-def most_needed(elements: Elements, matches: Array, errors: Array, most: int) -> Array:
-    """The worst point of each of the `most` elements with the greatest summed squared error.
+def most_needed(
+    elements: Elements, matches: Array, needs: Array, merits: Array, most: int
+) -> Array:
+    """A point for each of the `most` elements whose points' `needs` have the greatest sum.
 
-    Points are given as rows of `matches` and `errors`, those of the neediest elements first.
+    It is the one of greatest merit; minus infinity bars a point. Points are given as rows of the
+    arrays, those of the neediest elements first.
     """
-    worst, listed, _ = _rank_elements(elements, matches, errors, True, most)
-    return worst[listed]
+    best, listed, _ = _rank_elements(elements, matches, needs, merits, True, most, 0.0)
+    return best[listed]
 
 
-def worst_beyond(elements: Elements, matches: Array, errors: Array, urgent: float) -> Array:
-    """The worst point of each element, as a row of `matches` and `errors`, the worst first.
+def worthwhile(
+    elements: Elements, matches: Array, needs: Array, merits: Array, least: float, urgent: float
+) -> Array:
+    """The same for all whose sum is above `least`. Of two adjacent elements only the needier gets
+    a point, unless the other's sum is above `urgent`."""
+    ranked = _rank_elements(elements, matches, needs, merits, True, len(needs), least)
+    return _spread_out(elements, *ranked, urgent)
 
-    Of two adjacent elements only the worse gets one, unless the other's error is above `urgent`.
-    """
-    worst, listed, need = _rank_elements(elements, matches, errors, False, len(errors))
-    pressing = int(np.count_nonzero(need > urgent))
+
+def worst_beyond(
+    elements: Elements, matches: Array, errors: Array, urgent: float, merits: Array | None = None
+) -> Array:
+    """The same by each element's largest error. By default the best point is the worst."""
+    merits = errors if merits is None else merits
+    ranked = _rank_elements(elements, matches, errors, merits, False, len(errors), 0.0)
+    return _spread_out(elements, *ranked, urgent)
+
+
+def _spread_out(
+    elements: Elements, best: Array, listed: Array, need: Array, urgent: float
+) -> Array:
+    pressing = int(np.count_nonzero(need[listed] > urgent))
     claimed = np.zeros(len(elements.starts), np.bool_)
-    return worst[listed[: _without_neighbours(elements.corners, listed, pressing, claimed)]]
+    return best[listed[: _without_neighbours(elements.corners, listed, pressing, claimed)]]
 
 
 def _rank_elements(
-    elements: Elements, matches: Array, errors: Array, summed: bool, most: int
+    elements: Elements,
+    matches: Array,
+    needs: Array,
+    merits: Array,
+    summed: bool,
+    most: int,
+    least: float,
 ) -> tuple[Array, Array, Array]:
-    """Each element's worst point; the `most` neediest elements, in order; and each one's need.
+    """Each element's best point; the `most` neediest elements, in order; and each one's need.
 
-    The need is the sum of its points' squared errors if `summed`, and else their largest error.
+    That is the sum of its points' needs if `summed`, and else the greatest.
     """
     count = len(elements.corners)
-    worst = np.full(count, NONE, np.int32)
+    best = np.full(count, NONE, np.int32)
     need = np.zeros(count, np.float32)
-    _find_worst(matches, errors, summed, worst, need)
-    needy = np.flatnonzero(worst != NONE)
+    _find_best(matches, needs, merits, summed, best, need)
+    needy = np.flatnonzero((best != NONE) & (need > least))
     keys = (~need[needy].view(np.uint32)).astype(np.int64) << 31 | needy
     if len(keys) > most:
         keys = np.partition(keys, most)[:most]
-    return worst, np.sort(keys) & (1 << 31) - 1, need
+    return best, np.sort(keys) & (1 << 31) - 1, need
 
 
 def gaps_of(matched: Matched, job: Job) -> Array:
@@ -77,13 +101,14 @@ def _measure_gaps(
 
 
 @kernel
-def _find_worst(matches: Array, errors: Array, summed: bool, worst: Array, need: Array) -> None:
-    for row in range(len(errors)):
+def _find_best(
+    matches: Array, needs: Array, merits: Array, summed: bool, best: Array, need: Array
+) -> None:
+    for row in range(len(needs)):
         element = element_of(matches[row])
-        error = errors[row]
-        if error > (errors[worst[element]] if worst[element] != NONE else 0):
-            worst[element] = row
-        need[element] = need[element] + error * error if summed else max(need[element], error)
+        if merits[row] > (merits[best[element]] if best[element] != NONE else -np.inf):
+            best[element] = row
+        need[element] = need[element] + needs[row] if summed else max(need[element], needs[row])
 
 
 @kernel

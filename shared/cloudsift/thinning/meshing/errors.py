@@ -125,14 +125,13 @@ class ErrorMeasure:
                 errors = np.hypot(errors, column) if self.sums else np.maximum(errors, column)
         return errors
 
-    def samples(self, points: Array) -> Samples:
+    def samples(self, points: Array, offsets: Array) -> Samples:
         """Labels are left out: they cannot be interpolated."""
         channels = [
             held.values * np.float32(scale) for held, scale in self.held if not held.is_label
         ]
-        return Samples(
-            points, self.weights, np.hstack([np.empty((len(points), 0), np.float32), *channels])
-        )
+        table = np.hstack([np.empty((len(points), 0), np.float32), *channels])
+        return Samples(points, self.weights, table, offsets)
 
     def on_label_border(self, matched: Matched) -> Array:
         """Marks the vertices whose elements have several labels. All points are matched."""

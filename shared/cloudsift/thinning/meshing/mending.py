@@ -5,13 +5,16 @@ surroundings alone. Only a round on the whole mesh that adds nothing ends the wo
 """
 
 import math
+from itertools import count
 
 import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.spatial.index.neighbours import k_nearest
-from cloudsift.spatial.mesh.distances import STAGE, rows_of
+from cloudsift.spatial.mesh.distances import STAGE, distances_of, rows_of
 from cloudsift.spatial.mesh.members import Members
+from cloudsift.thinning.confidence import Confidence
+from cloudsift.thinning.meshing.errors import Matched
 from cloudsift.thinning.meshing.refiner import MeshRefiner
 
 # The vertices that are meshed around a new point; a third of them are mended. A wide part misses
@@ -35,6 +38,32 @@ def close_in(refiner: MeshRefiner, tolerance: float) -> None:
                 _mend_around(refiner, added, tolerance)
         first = first or len(added)
         done = 1 - math.log1p(len(added)) / math.log1p(first)
+
+
+def close_in_on_confidence(
+    refiner: MeshRefiner, confidence: Confidence, tolerance: float, unsettled: Array | None
+) -> None:
+    """Leaves the refiner with weights that excuse the points which may stay beyond.
+
+    `unsettled` marks the points whose faces may change later, as along a tile's borders.
+    """
+    weights, job, is_final = refiner.measure.weights, refiner.job, False
+    for number in count():
+        with job.stage("closing in", 1 - 1 / (1 + number / 4)):
+            # The draft is cheaper than the finished mesh, and will do until it shows no fault.
+            matched = (
+                Matched.of(refiner.surface(), refiner.tree.points)
+                if is_final
+                else refiner.drafted()
+            )
+            errors = distances_of(matched.matches, job) * weights
+            refiner.weigh(weights * confidence.excusing(errors, tolerance))
+            added = refiner.add_beyond(matched, tolerance, 2 * tolerance)
+        if is_final and not len(added):
+            break
+        is_final |= len(added) < FEW * refiner.count
+    if unsettled is not None:
+        refiner.weigh(weights * confidence.excusing(errors, tolerance, unsettled))
 
 
 def close_in_within_count(refiner: MeshRefiner, tolerance: float) -> None:
@@ -61,10 +90,12 @@ def _mend_around(refiner: MeshRefiner, added: Array, tolerance: float) -> None:
         return marked[first] | marked[second] | marked[third]
 
     while len(added):
-        count = int(np.clip(PART_SHARE * len(matched.anchors) / len(added), *MESHED))
-        around = k_nearest(matched.tree, refiner.tree.points[np.sort(added)], count, job)
+        meshed_count = int(np.clip(PART_SHARE * len(matched.anchors) / len(added), *MESHED))
+        around = k_nearest(matched.tree, refiner.tree.points[np.sort(added)], meshed_count, job)
         meshed = np.flatnonzero(touching(around))
         rows = members.of_elements(meshed, also=matched.anchors[corners[meshed]])
-        part = refiner.part(rows, touching(around[:, : count // 3])[rows_of(matched.matches[rows])])
+        part = refiner.part(
+            rows, touching(around[:, : meshed_count // 3])[rows_of(matched.matches[rows])]
+        )
         added = rows[np.concatenate([part.mend(tolerance) for _ in range(ROUNDS_IN_A_PART)])]
         refiner.kept[added] = True

@@ -38,6 +38,8 @@ class Samples(NamedTuple):
     """A distance counts this many times over."""
     channels: Array
     """Held attributes, scaled so that their errors compare with weighted distances."""
+    offsets: Array
+    """How far noise has carried each point from the surface."""
 
 
 class Frame(NamedTuple):

@@ -60,6 +60,10 @@ class Rules(NamedTuple):
     min_spacing: float
     evenness: float = 0.0
     """What a removal also costs each point, as a share of the one-ring's mean squared distance."""
+    slack: float = 0.0
+    """What a removal may raise the cost by besides, for each point of the patch."""
+    max_offset: float = np.inf
+    """Points that noise has carried farther are tried only if there are no others."""
 
 
 class Balls(NamedTuple):
@@ -126,7 +130,7 @@ class Polisher:
         )
         job.call(STAGE, lambda: _count_corners(corners, self._mesh.outgoing, self._mesh.degrees))
         self._samples = samples
-        self._powers = powers
+        self.powers = powers
         self._sums = sums
         self._job = job
         self._sweeps = 0
@@ -172,7 +176,7 @@ class Polisher:
                 balls=Balls(*np.empty((2, MOST_FACES, 3))),
                 candidates=np.empty(MOST_POINTS, np.int32),
             )
-            trial = Trial.empty(samples.channels.shape[1], self._powers, self._sums)
+            trial = Trial.empty(samples.channels.shape[1], self.powers, self._sums)
             _sweep(self._mesh, samples, rules, task, Patch.empty(), trial)
 
         self._job.each(STAGE, range(-shift, count, step), work)
@@ -236,6 +240,18 @@ def _list_candidates(task: Task, trial: Trial, size: PatchSize, balls: int, apar
         task.candidates[count] = column
         count += np.uint64(clearances[column] > 0)
     return as_int(count)
+
+
+@inline
+def _prefer_middle(task: Task, patch: Patch, offsets: Array, count: int, limit: float) -> int:
+    """Shorten the list to the candidates in the middle of the noise, if it has any."""
+    found = 0
+    for number in range(count):
+        column = task.candidates[number]
+        if offsets[patch.members[column]] <= limit:
+            task.candidates[found] = column
+            found += 1
+    return found if found else count
 
 
 @inline
@@ -333,6 +349,7 @@ def _best_move(
     """The best scan point for a vertex, and the cost. After a move, the trial holds its faces."""
     balls = _set_outer_balls(mesh, task, frame, patch, size, trial)
     count = _list_candidates(task, trial, size, balls, rules.min_spacing * frame.scale)
+    count = _prefer_middle(task, patch, frame.samples.offsets, count, rules.max_offset)
     tries = min(count, rules.candidates)
     shift = (task.salt * 40503 + vertex * 7919) % max(count, 1)
     limit = max(rules.max_squared_error, fan.squared_error)
@@ -400,7 +417,8 @@ def _sweep(
 
         is_filled = fill_one_ring(trial, slots, normal, task.filling)
         without = _cost_without(trial, rules, size, normal, task.filling) if is_filled else np.inf
-        target = NONE if without < np.inf and without - cost <= rules.max_removal_cost else origin
+        price = rules.max_removal_cost + rules.slack * points
+        target = NONE if without < np.inf and without - cost <= price else origin
         if target == origin and rules.candidates:
             fan = _Fan(normal, cost, squared_error, is_filled)
             target, cost = _best_move(mesh, rules, task, vertex, frame, patch, size, trial, fan)

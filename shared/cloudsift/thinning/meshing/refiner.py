@@ -1,5 +1,7 @@
 """The kept points, their mesh, and the steps that change them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cloudsift.core.arrays import Array
@@ -18,9 +20,10 @@ from cloudsift.spatial.mesh.stars import STAGE
 from cloudsift.spatial.mesh.surface import Draft, Surface
 from cloudsift.spatial.mesh.updating import UpdatingMesh
 from cloudsift.thinning.holding import Held
-from cloudsift.thinning.meshing.choosing import gaps_of, most_needed, worst_beyond
+from cloudsift.thinning.meshing.choosing import gaps_of, most_needed, worst_beyond, worthwhile
 from cloudsift.thinning.meshing.errors import ErrorMeasure, Matched, typical
 from cloudsift.thinning.meshing.polishing import Polisher
+from cloudsift.thinning.noise import Prices, Residuals
 
 ROWS_PER_VERTEX = 4  # are enough to steer by, while many more points are still to come
 FEWEST_ROWS = 2000
@@ -29,6 +32,10 @@ FEWEST_ROWS = 2000
 GAP_SHARE, LEAST_GAP_WEIGHT = 0.7, 1e-4
 # In scatter it counts for much more, as other software covers far less of that than this mesh does.
 GAP_WEIGHT_IN_SCATTER = np.float32(1.4)
+# An error counts this much less for each unit of noise in it. Then the best point of a face is one
+# where the surface itself is far off, and not one that noise has carried farthest.
+NOISE_PENALTY = np.float32(2)
+URGENT_PRICES = 1.5  # an element that is worth this much gets a point even if its neighbour does
 ALL = slice(None)
 
 
@@ -50,6 +57,7 @@ class MeshRefiner:
         self._mesh, self._rounds = UpdatingMesh(tree, job, traits), 0
         self.ignored = np.zeros(len(pinned), np.bool_)
         """Points that are meshed, but never added."""
+        self.residuals = Residuals.none(len(pinned))
 
     @property
     def count(self) -> int:
@@ -65,6 +73,9 @@ class MeshRefiner:
 
     def hold_shape_only(self) -> None:
         self.measure = ErrorMeasure(self.measure.weights)
+
+    def weigh(self, weights: Array) -> None:
+        self.measure = replace(self.measure, weights=weights)
 
     def allow_only(self, points: Array) -> None:
         """From now on, only the points of this mask may be added."""
@@ -125,6 +136,7 @@ class MeshRefiner:
         return self._with_draft(self._mesh.draft, self._mesh.matches())
 
     def sketched(self, least_votes: int = 2, sampled: bool = True) -> Matched:
+        """With `least_votes=1`, the sketch covers scatter about as well as the mesh will."""
         tree, anchors = self._vertices()
         return self._with_elements(
             tree,
@@ -138,7 +150,7 @@ class MeshRefiner:
         tree, elements = self.job.call(STAGE, lambda: polisher.edited(start))
         return self._with_elements(tree, polisher.scan_point_of_vertex, elements, sampled=True)
 
-    def add_most_needed(self, matched: Matched, most: int) -> Array:
+    def add_most_needed(self, matched: Matched, most: int, avoided: Array | None = None) -> Array:
         """Add up to `most` points where the summed squared error is greatest; return them."""
         errors, gaps = self.measure.errors(matched, self.job), gaps_of(matched, self.job)
         self.gap_weight = max(GAP_SHARE * typical(errors) / (typical(gaps) or 1), LEAST_GAP_WEIGHT)
@@ -146,10 +158,31 @@ class MeshRefiner:
         weights += np.float32(self.gap_weight)
         gaps *= weights
         errors += gaps
-        errors[self._barred(matched)] = 0
+        barred = self._barred(matched)
+        if avoided is not None:
+            barred |= avoided[matched.rows]
+        errors[barred] = 0
+        merits = self._merits(errors, matched.rows, barred)
         return self._keep(
-            matched.rows, most_needed(matched.elements, matched.matches, errors, most)
+            matched.rows, most_needed(matched.elements, matched.matches, errors**2, merits, most)
         )
+
+    def add_worthwhile(self, matched: Matched, prices: Prices, fewest: int) -> Array:
+        """Add a point to each element whose errors, less the noise, would pay for it.
+
+        Elements with fewer points than `fewest` get none.
+        """
+        errors, variance = self.measure.errors(matched, self.job), prices.noise**2
+        noise = self.residuals.variances(matched.rows) * self.measure.weights[matched.rows] ** 2
+        needs = errors**2 - noise - np.float32(prices.slack * variance)
+        elements = rows_of(matched.matches)
+        barred = self._barred(matched) | (np.bincount(elements) < fewest)[elements]
+        merits = self._merits(errors, matched.rows, barred)
+        least = prices.vertex * variance
+        chosen = worthwhile(
+            matched.elements, matched.matches, needs, merits, least, URGENT_PRICES * least
+        )
+        return self._keep(matched.rows, chosen)
 
     def add(self, points: Array) -> Array:
         """Add those of these that `min_spacing` allows, and return them."""
@@ -166,7 +199,8 @@ class MeshRefiner:
         """Add the worst of the points that are beyond the tolerance, and return them."""
         errors = self.measure.errors(matched, self.job)
         rows = np.flatnonzero((errors > tolerance) & ~self._barred(matched))
-        chosen = worst_beyond(matched.elements, matched.matches[rows], errors[rows], urgent)
+        merits = errors[rows] - NOISE_PENALTY * self.residuals.noisy[matched.rows][rows]
+        chosen = worst_beyond(matched.elements, matched.matches[rows], errors[rows], urgent, merits)
         return self._keep(matched.rows, rows[chosen[:most]])
 
     def mend(self, tolerance: float, most: int | None = None) -> Array:
@@ -197,7 +231,7 @@ class MeshRefiner:
         draft = sheets(self._mesh.support, *self._vertices(), self.job)
         matched = self._with_draft(draft, draft.searchable.match(self.tree.points, self.job))
         free = ~(self.pinned[matched.anchors] | self.measure.on_label_border(matched))
-        samples = self.measure.samples(self.tree.points)
+        samples = self.measure.samples(self.tree.points, self.residuals.noisy)
         return Polisher(
             draft, matched.matches, samples, free, powers, self.measure.sums, self.job
         ), matched
@@ -215,6 +249,11 @@ class MeshRefiner:
             after[crowded] = before[crowded]
         self.kept[:] = False
         self.kept[after] = True
+
+    def _merits(self, errors: Array, rows: slice, barred: Array) -> Array:
+        merits = errors - NOISE_PENALTY * self.residuals.noisy[rows]
+        merits[barred] = -np.inf
+        return merits
 
     def _vertices(self) -> tuple[Tree, Array]:
         anchors = np.flatnonzero(self.kept).astype(np.int32)

@@ -7,6 +7,7 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.core.statistics import rms
 from cloudsift.spatial.index.selection import lowest
+from cloudsift.thinning.meshing.blunders import mend_blunders, reserve_for
 from cloudsift.thinning.meshing.errors import Matched
 from cloudsift.thinning.meshing.mending import close_in
 from cloudsift.thinning.meshing.polishing import Polisher, Rules
@@ -14,7 +15,6 @@ from cloudsift.thinning.meshing.refiner import MeshRefiner
 
 GROWTH = 0.6  # a round; with more, points go where there is room and not where they are needed
 TURNOVER = 0.15  # of a budget, added and removed again in each pass
-RESERVE = 0.01  # of a budget, spent last: on lone faults that samples missed or moves made
 BUDGET_CANDIDATES, TOLERANCE_CANDIDATES = 6, 8  # other places tried for a vertex, in one sweep
 KNEE = 4.0  # in RMS errors; under a budget, a larger error costs more than its square
 BUDGET_POWERS = (1.0, KNEE**-2, 0.0)
@@ -25,7 +25,8 @@ UNDERSHOOT = 0.8
 SLOWEST_GROWTH = 0.15  # a round; then polishing takes over
 URGENT = 1.3  # in tolerances; such a face gets a point even if its neighbour does
 SWEEPS = 3
-ALL_FACES = 1  # votes, so that a sketch covers scatter about as well as the mesh will
+SQUARES = (1.0, 0.0, 0.0)
+MIDDLE = 0.5  # in deviations of the noise
 
 
 def grow(
@@ -50,12 +51,14 @@ def meet_budget(refiner: MeshRefiner, count: int, passes: int) -> None:
     """For the least summed squared error."""
     if count == len(refiner.kept) and not refiner.min_spacing:
         refiner.kept[:] = True
-    most = count - int(RESERVE * count)
+    most = count - reserve_for(refiner, count)
     turnover = int(TURNOVER * count) if passes else 0
     rounds = grow(refiner, min(most + turnover, len(refiner.kept)))
     for number in range(passes if rounds else 0):
         with refiner.job.stage("improving", number / passes):
             polisher, start = refiner.polisher(BUDGET_POWERS)
+            if not number:
+                most = count - reserve_for(refiner, count, start)
             if rules := _budget_rules(refiner, start):
                 _move_and_remove(polisher, rules, most)
                 if number + 1 == passes:
@@ -69,6 +72,7 @@ def meet_budget(refiner: MeshRefiner, count: int, passes: int) -> None:
     if rounds:
         _take_back(refiner, np.concatenate(rounds), refiner.count - most)
     _take_back(refiner, np.flatnonzero(~refiner.pinned), refiner.count - count)
+    mend_blunders(refiner, count)
     spend(refiner, count - refiner.count)
 
 
@@ -77,6 +81,7 @@ def _budget_rules(refiner: MeshRefiner, matched: Matched) -> Rules | None:
     unit = rms(refiner.measure.errors(matched.sample(), refiner.job))
     evenness = EVENNESS * refiner.gap_weight**2
     rules = Rules(unit, BUDGET_CANDIDATES, np.inf, -np.inf, refiner.min_spacing, evenness)
+    rules = rules._replace(max_offset=MIDDLE * refiner.residuals.deviation)
     return rules if unit > 1e-100 else None
 
 
@@ -125,26 +130,31 @@ def meet_tolerance(refiner: MeshRefiner, tolerance: float, passes: int) -> None:
     close_in(refiner, tolerance)
 
 
-def approach_tolerance(refiner: MeshRefiner, tolerance: float, passes: int) -> None:
-    """Moves lower the error's sixth power, to make room for removals."""
+def grow_towards(refiner: MeshRefiner, error: float, urgent: float) -> None:
+    """Add the worst points of a sample, until few of them have a larger error."""
     while True:
         with refiner.job.stage("adding points", refiner.count / len(refiner.kept)):
-            added = refiner.add_beyond(
-                refiner.sketched(ALL_FACES),
-                tolerance * (UNDERSHOOT if passes else 1),
-                URGENT * tolerance,
-            )
+            added = refiner.add_beyond(refiner.sketched(least_votes=1), error, urgent)
         if len(added) < SLOWEST_GROWTH * refiner.count:
-            break
+            return
+
+
+def approach_tolerance(refiner: MeshRefiner, tolerance: float, passes: int) -> None:
+    """Moves lower the error's sixth power, to make room for removals."""
+    grow_towards(refiner, tolerance * (UNDERSHOOT if passes else 1), URGENT * tolerance)
     rules = Rules(tolerance, TOLERANCE_CANDIDATES, 1.0, np.inf, refiner.min_spacing)
     for number in range(passes):
         with refiner.job.stage("improving", number / passes):
             polisher, start = refiner.polisher((0.0, 0.0, 1.0))
-            for _ in range(SWEEPS):
+            for sweep in range(SWEEPS):
+                if (number + 1, sweep + 1) == (passes, SWEEPS):
+                    # Of the points that hold the bound, those nearest to the surface.
+                    polisher.powers = SQUARES
+                    rules = rules._replace(max_offset=MIDDLE * refiner.residuals.deviation)
                 polisher.sweep(rules, polisher.changed)
             refiner.adopt(polisher)
             del polisher, start
             if number + 1 < passes:
                 refiner.add_beyond(
-                    refiner.sketched(ALL_FACES, sampled=False), tolerance, URGENT * tolerance
+                    refiner.sketched(least_votes=1, sampled=False), tolerance, URGENT * tolerance
                 )

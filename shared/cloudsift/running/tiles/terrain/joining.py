@@ -36,8 +36,9 @@ def mend(
         others = np.concatenate([others, more])
     constraints, _ = among_others(run, tile, records, before, others, job)
     tin = started(constraints, barred=barred_in(constraints, run, tile, now.number))
+    tin.see(1)
     if tolerance:
-        tin.refine(just_under(tolerance), len(tin.kept))
+        tin.refine(just_under(tolerance), len(constraints.weights))
         after = constraints.in_input_order(tin.kept)[: len(records)]
     account = Account()
     account.add_errors(tin.errors[constraints.own], constraints.weights[constraints.own], tolerance)

@@ -31,12 +31,12 @@ def save_weights(run: Run, tile: int, job: Job) -> Report:
     return Report({name: request[name] for name in STEERING}, {}, [])
 
 
-def request_for(run: Run, records: Array, others: Array, job: Job) -> Request:
+def request_for(run: Run, records: Array, others: Array, job: Job, tile: int = 0) -> Request:
     """The other points come after the records, and are protected."""
     extra = np.zeros(len(others), records.dtype)
     extra["xyz"] = others
     given = {name: value for name, value in run.given.items() if name not in STEERING}
-    request = replace(run, given=given).request(0, np.concatenate([records, extra]), job)
+    request = replace(run, given=given).request(tile, np.concatenate([records, extra]), job)
     request.protected[len(records) :] = True
     return request
 
@@ -67,7 +67,8 @@ def among_others(
     request = request_for(run, records, others, job)
     request.totals.own, protected = np.arange(len(records)), request.protected.copy()
     request.protected[: len(records)] = kept
-    weights = run.scratch.load(f"own-weights-{tile}") if "steer" in run.given else None
+    name = f"own-weights-{tile}"  # with steering or a confidence
+    weights = run.scratch.load(name) if run.scratch.has(name) else None
     return constraints_for(request, weights), protected
 
 

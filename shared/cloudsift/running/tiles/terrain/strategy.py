@@ -18,8 +18,10 @@ from cloudsift.running.tiles.terrain.joining import mend
 from cloudsift.running.tiles.tile import Run
 from cloudsift.spatial.index.sorting import put_back
 from cloudsift.spatial.mesh.tin.plan import hull_of
+from cloudsift.spatial.mesh.tin.polishing import Costs
 from cloudsift.spatial.mesh.tin.predicates import to_lattice
 from cloudsift.thinning.account import Account
+from cloudsift.thinning.fitting import SQUARES, fit
 from cloudsift.thinning.terrain import OBSTACLE
 from cloudsift.thinning.tin import Tin
 
@@ -62,14 +64,14 @@ def _tile_hull(run: Run, tile: int, job: Job) -> Array:
     return found if len(found := _hull(run, xyz, job)) else xyz[:1].copy()
 
 
-def _alone(run: Run, records: Array, hull: Array, job: Job) -> Request:
+def _alone(run: Run, records: Array, hull: Array, job: Job, tile: int = 0) -> Request:
     """With those corners of the hull that are not among the records.
 
     The others are protected, and so are those of the outline.
     """
     rows = parts.rows_at(records, hull)
     lacking = ~np.isin(hull @ [1, 1j, 0], records["xyz"][rows] @ [1, 1j, 0])
-    request = parts.request_for(run, records, hull[lacking], job)
+    request = parts.request_for(run, records, hull[lacking], job, tile)
     request.protected[rows] = True
     request.protected[parts.rows_at(records, run.scratch.load("outline"))] = True
     return request
@@ -77,15 +79,16 @@ def _alone(run: Run, records: Array, hull: Array, job: Job) -> Request:
 
 def _thin_alone(hull: Array, run: Run, tile: int, job: Job) -> tuple[Report, Account]:
     records = run.store.load(tile)
-    request = _alone(run, records, hull, job)
+    request = _alone(run, records, hull, job, tile)
     request.totals.own = own = np.flatnonzero(
         within(records["xyz"], run.store.layout.boxes[tile], 0)
     )
     weights = parts.weights_of(run.request(tile, records, job)) if "steer" in run.given else None
     constraints = parts.constraints_for(request, weights)
     tolerance, tin = constraints.tolerance(), parts.started(constraints, spaced=True)
-    tin.refine(tolerance, len(request.xyz))
-    tin.polish(tolerance, len(request.xyz), request["passes"])
+    weights = fit(tin, constraints, tolerance)
+    if request["confidence"]:
+        run.scratch.save(f"own-weights-{tile}", put_back(weights, constraints.tree.order, job)[own])
     kept = tin.kept & ~(tin.movable & parts.barred_in(constraints, run, tile, 0))
     KeptByTile(run).publish(tile, records[own], constraints.in_input_order(kept)[own])
     account = Account()
@@ -102,7 +105,9 @@ def _insertion_keys(run: Run, hull: Array, given: Request) -> Array:
     request.protected[: len(records)] = given.protected
     constraints = parts.constraints_for(request, parts.weights_of(given))
     tin = parts.started(constraints)
-    tin.refine(0.0, most_ranked(given) + len(hull))
+    tin.aim_at(by_squares=True, noise=constraints.deviation)
+    tin.see(1)
+    tin.grow(0.0, most_ranked(given) + len(hull))
     merits = put_back(tin.heights.merits * tin.kept, constraints.tree.order, given.job)
     return keys_by_merit(merits[: len(records)], given.hashes)
 
@@ -118,7 +123,9 @@ def _move(
     chosen, passes = constraints.protected & constraints.own, constraints.request["passes"]
     if (tin := Tin.over_hull(constraints)) is not None:
         tin.start(constraints.protected | tin.kept, pinned[constraints.tree.order])
-        tin.polish(0.0, int(tin.kept.sum()), passes)
+        tin.see(1)
+        for _ in range(passes):
+            tin.polish(Costs(1.0, SQUARES))
         if (moved := tin.kept & constraints.own).sum() == kept.sum():  # a budget stays exact
             chosen = moved
     kept_by_tile.publish(tile, records, constraints.in_input_order(chosen)[: len(records)])

@@ -1,7 +1,7 @@
 """Greedy insertion: the triangle that fits worst gets a point next.
 
-For a tolerance that is the point farthest above or below. For a count it is one that is typical of
-its surroundings, since the farthest is mostly noise.
+For a bound that is the point farthest above or below. For least squares it is one that is typical
+of its surroundings, since the farthest is mostly noise.
 """
 
 import math
@@ -25,9 +25,12 @@ from cloudsift.spatial.simd.compiled import as_int, as_unsigned, inline, kernel,
 FREE, VERTEX, BLOCKED, PINNED = range(4)  # a pinned vertex is never moved or removed
 SPREADING = 1e-14  # area counts a little, so that on a plane points spread out
 NEAR_TIE = 1e-5
-# For a count. A new vertex should lie beyond the mean error, since it lifts its surroundings only
-# in part; it should be central; and errors that agree in sign count more than noise.
-OVERSHOOT, CENTRING, NOISE_SHARE = 1.5, 4.0, 0.3
+# For least squares. A new vertex should lie beyond the mean error, since it lifts its surroundings
+# only in part; it should be central; and errors that agree in sign count more than mixed ones.
+OVERSHOOT, CENTRING, MIXED_SHARE = 1.5, 4.0, 0.3
+# Of a triangle's squared errors, this many times the noise is taken off, but this share is left.
+NOISE_MARGIN, LEAST_SHARE = 1.15, 0.02
+CLEAR_OF_NOISE = 4.0  # RMS, in deviations; then the farthest point marks a crease or a peak
 
 
 class Heights(NamedTuple):
@@ -41,6 +44,8 @@ class Heights(NamedTuple):
     unit: float  # the length of a step of the lattice
     min_spacing: float
     by_squares: bool  # whether the sum of squared errors is to fall, and not the largest
+    noise: float  # its standard deviation
+    slack: float  # a mean squared error that is worth no vertex
 
 
 @inline
@@ -96,16 +101,23 @@ def _most_typical(mesh: Mesh, heights: Heights, triangle: int) -> tuple[float, i
     xy = mesh.xy
     a = as_int(mesh.corners[triangle, 0])
     b, c = as_int(mesh.corners[triangle, 1]), as_int(mesh.corners[triangle, 2])
-    squares = total = 0.0
+    squares = total = noise = 0.0
     count = 0
     point = as_int(mesh.first_point[triangle])
     while point >= 0:
         error = heights.errors[point] * heights.weights[point]
         squares += error * error
         total += error
+        noise += (heights.noise * heights.weights[point]) ** 2
         count += 1
         point = as_int(mesh.next_point[point])
     area = float(orient2d(xy, a, b, c))
+    signal = max(squares - NOISE_MARGIN * noise, LEAST_SHARE * squares)
+    key = max(MIXED_SHARE * signal + total * total / max(count, 1) - count * heights.slack, 0.0)
+    key += SPREADING * area * heights.unit**2
+    if squares > CLEAR_OF_NOISE**2 * noise:
+        best = measure(mesh, heights, triangle, True)[1]
+        return key * (best >= 0), best
     aim = OVERSHOOT * total / max(count, 1)
     spread = CENTRING * squares / max(count, 1) + 1e-30
     least, best = np.inf, -1
@@ -117,7 +129,6 @@ def _most_typical(mesh: Mesh, heights: Heights, triangle: int) -> tuple[float, i
         if loss < least and _is_clear(mesh, heights, triangle, point):
             least, best = loss, point
         point = as_int(mesh.next_point[point])
-    key = NOISE_SHARE * squares + total * total / max(count, 1) + SPREADING * area * heights.unit**2
     return key * (best >= 0), best
 
 
@@ -166,8 +177,8 @@ def _insert(mesh: Mesh, heights: Heights, point: int, min_spacing: float) -> boo
 def insert_points(
     mesh: Mesh, heights: Heights, listed: Array, spacing: float, steps: int, tolerance: float
 ) -> tuple[int, bool]:
-    """Try the `listed` points, or else the worst, `steps` times. Gives how many went in, and
-    whether a point beyond the tolerance may be left."""
+    """Try the `listed` points that are beyond the tolerance when their turn comes, or else
+    `steps` times the worst. Gives how many went in, and whether more may be needed."""
     keys = heights.keys
     inserted = 0
     for step in range(len(listed) or steps):
@@ -177,6 +188,8 @@ def insert_points(
         if not len(listed) and keys[node] <= tolerance:
             return inserted, False
         point = as_int(listed[step] if len(listed) else heights.worst[node - len(keys) // 2])
+        if len(listed) and abs(heights.errors[point]) * heights.weights[point] <= tolerance:
+            continue
         heights.merits[point] = 0 if len(listed) else keys[node]
         inserted += _insert(mesh, heights, point, spacing)
     return inserted, True

@@ -46,9 +46,9 @@ class Mesh(NamedTuple):
             span=(0, len(xy)),
         )
 
-    def part(self, start: int, stop: int) -> "Mesh":
+    def part(self, start: int, stop: int, vertices: int) -> "Mesh":
         """The same triangles, for one of several threads that each change a range of points."""
-        most = 2 * (stop - start) + 8
+        most = 2 * min(stop - start, vertices) + 8
         return self._replace(
             counts=np.array([self.counts[TRIANGLES], 0, 0, -1], np.int64),
             link=np.empty(most, LINK_EDGE),
@@ -133,11 +133,14 @@ def walk(mesh: Mesh, triangle: int, point: int) -> int:
 
 
 @kernel
-def locate_points(mesh: Mesh, start: int, stop: int) -> None:
+def locate_points(mesh: Mesh, points: Array) -> None:
+    """Until a point is located, it is in no triangle's list, and no step sees it."""
     triangle = as_int(0)
-    for point in range(start, stop):
-        triangle = walk(mesh, triangle, point)
-        assign(mesh, point, triangle)
+    while mesh.corners[triangle, 0] == UNUSED:
+        triangle += 1
+    for listed in points:
+        triangle = walk(mesh, triangle, as_int(listed))
+        assign(mesh, as_int(listed), triangle)
 
 
 @routine

@@ -1,10 +1,11 @@
 """Moving and removing the vertices of a TIN.
 
-Each vertex is taken out in turn. It stays out if the tolerance still holds. If not, it goes back
+Each vertex is taken out in turn. It stays out if it is not worth its price. If it is, it goes back
 in, or a point near it does that serves better.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,35 +16,56 @@ from cloudsift.spatial.mesh.tin.predicates import offset, orient2d, squared_leng
 from cloudsift.spatial.mesh.tin.removal import close_star, find_star
 from cloudsift.spatial.simd.compiled import as_int, inline, kernel, routine, scratch
 
-TRIES = 3  # points that are tried in rank of a vertex
+TRIES = 3  # points that are tried in place of a vertex
 NEAR = 0.3  # the least weight that the vertex has at any of them
 MOST_EDGES = 64  # of a star that is worked on
 PAIRS = 2 * MOST_EDGES + 2
-BEYOND = 1e9  # the cost of a point beyond the tolerance
+BEYOND = 1e9  # the cost of a point beyond a bound
+
+
+class Costs(NamedTuple):
+    """What errors and vertices cost."""
+
+    unit: float
+    """Of errors."""
+    powers: tuple[float, float, float]
+    """The weights of an error's second, fourth and sixth powers."""
+    is_bound: bool = False
+    """Whether no error may exceed one unit."""
+    price: float = -np.inf
+    """A vertex goes if that raises the cost by at most this, plus `slack` for each of its points."""
+    slack: float = 0.0
+    moves: bool = True
+
+    @classmethod
+    def within(cls, tolerance: float) -> "Costs":
+        """Large errors count most: room to spare lets a neighbour go."""
+        return cls(tolerance, (0.0, 0.0, 1.0), is_bound=True, price=BEYOND / 2)
 
 
 @inline
-def _cost(error: float, tolerance: float) -> float:
-    """Under a tolerance, large errors count most: room to spare lets a neighbour go."""
-    if not tolerance:
-        return error * error
-    share = error * error / (tolerance * tolerance)
-    return BEYOND if share > 1 else share * share * share
+def _cost(error: float, costs: Costs) -> float:
+    share = error * error * (1 / (costs.unit * costs.unit))
+    second, fourth, sixth = costs.powers
+    cost = share * (second + share * (fourth + share * sixth))
+    return BEYOND if costs.is_bound & (share > 1) else cost
 
 
 @inline
-def _cost_of_cavity(mesh: Mesh, heights: Heights, tolerance: float) -> float:
-    total = 0.0
+def _cost_of_cavity(mesh: Mesh, heights: Heights, costs: Costs) -> tuple[float, int]:
+    """Also the count of its points."""
+    total, count = 0.0, 0
     for slot in range(mesh.counts[CAVITY]):
         point = as_int(mesh.first_point[mesh.cavity[slot]])
         while point >= 0:
-            total += _cost(heights.errors[point] * heights.weights[point], tolerance)
+            total += _cost(heights.errors[point] * heights.weights[point], costs)
+            count += 1
             point = as_int(mesh.next_point[point])
-    return total
+    return total, count
 
 
 @inline
-def _choose(mesh: Mesh, heights: Heights, vertex: int, tolerance: float, chosen: Array) -> None:
+def _choose(mesh: Mesh, heights: Heights, vertex: int, by_largest: bool, chosen: Array) -> None:
     """Points near the vertex that lie about where the star's points would like it to be."""
     xy = mesh.xy
     losses = scratch(TRIES, np.float64)
@@ -61,7 +83,7 @@ def _choose(mesh: Mesh, heights: Heights, vertex: int, tolerance: float, chosen:
                 nearness = orient2d(xy, a, b, point) * whole
                 error = heights.errors[point]
                 if not choosing:
-                    weight = nearness * (error * error if tolerance else 1.0)
+                    weight = nearness * (error * error if by_largest else 1.0)
                     pull += weight * error
                     stiffness += weight * nearness
                     squares += error * error
@@ -75,11 +97,11 @@ def _choose(mesh: Mesh, heights: Heights, vertex: int, tolerance: float, chosen:
                             rank -= 1
                         losses[rank], chosen[rank] = loss, point
                 point = as_int(mesh.next_point[point])
-        aim = pull / stiffness * (0.5 if tolerance else 1.0)
+        aim = pull / stiffness * (0.5 if by_largest else 1.0)
 
 
 @routine
-def _change_from(mesh: Mesh, heights: Heights, new: int, tolerance: float) -> float:
+def _change_from(mesh: Mesh, heights: Heights, new: int, costs: Costs) -> float:
     """What inserting a point would add to the cost. Nothing is changed."""
     if not find_cavity(mesh, new):
         return np.inf
@@ -107,37 +129,41 @@ def _change_from(mesh: Mesh, heights: Heights, new: int, tolerance: float) -> fl
                 at = at + 2 if at + 2 < 2 * count else 0
             error = z[point] - z[new] - planes[at] * x - planes[at + 1] * y
             weight = heights.weights[point]
-            change += _cost(error * weight, tolerance) - _cost(
-                heights.errors[point] * weight, tolerance
-            )
+            change += _cost(error * weight, costs) - _cost(heights.errors[point] * weight, costs)
             point = as_int(mesh.next_point[point])
     return change
 
 
 @kernel
-def polish(mesh: Mesh, heights: Heights, vertices: Array, tolerance: float) -> int:
-    """Returns how many were removed. A tolerance of 0 only lowers the squared errors."""
+def polish(mesh: Mesh, heights: Heights, vertices: Array, costs: Costs, worth: Array) -> int:
+    """Returns how many were removed. `worth` gets what each vertex that was tried saves."""
     chosen = scratch(TRIES, np.int64)
     removed = 0
     for listed in vertices:
         vertex = as_int(listed)
         if not find_star(mesh, vertex) or mesh.counts[LINK] > MOST_EDGES:
             continue
-        _choose(mesh, heights, vertex, tolerance, chosen)
-        before = _cost_of_cavity(mesh, heights, tolerance)
+        chosen[:] = -1
+        if costs.moves:
+            _choose(mesh, heights, vertex, costs.powers[0] == 0, chosen)
+        before, count = _cost_of_cavity(mesh, heights, costs)
         close_star(mesh)
         heights.states[vertex] = FREE
         for slot in range(mesh.counts[CAVITY]):
             measure(mesh, heights, as_int(mesh.cavity[slot]), False)
         best = vertex
-        least = before - _cost_of_cavity(mesh, heights, tolerance)
-        if tolerance and least > -BEYOND / 2:
-            removed += 1
-            continue
+        least = before - _cost_of_cavity(mesh, heights, costs)[0]
+        price = costs.price + count * costs.slack
+        if costs.is_bound and -least <= price:  # under a bound, one that can go does
+            chosen[:] = -1
         for point in chosen:
-            change = _change_from(mesh, heights, point, tolerance) if point >= 0 else np.inf
+            change = _change_from(mesh, heights, point, costs) if point >= 0 else np.inf
             if change < least:
                 best, least = point, change
+        worth[vertex] = worth[best] = min(-least, 1e30)
+        if -least <= price:
+            removed += 1
+            continue
         if not find_cavity(mesh, best):  # a tie among circles leads out of the span: it stays out
             removed += 1
             continue

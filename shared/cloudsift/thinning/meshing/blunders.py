@@ -1,0 +1,75 @@
+"""The part of a budget that is spent last, on the largest errors.
+
+Least squares leave some: samples miss strays, and the polisher takes scatter for a sheet.
+"""
+
+import math
+
+import numpy as np
+
+from cloudsift.core.arrays import Array
+from cloudsift.spatial.geometry.sampling import sample
+from cloudsift.spatial.index.hashing import hash_rows
+from cloudsift.spatial.mesh.distances import rows_of
+from cloudsift.spatial.mesh.scan import FLAT
+from cloudsift.thinning.meshing.errors import Matched
+from cloudsift.thinning.meshing.refiner import MeshRefiner
+
+LEAST_RESERVE, RESERVE_IN_SCATTER, MOST_RESERVE = 0.015, 0.25, 0.3  # shares of a budget
+SCATTER = 0.4  # roundness
+BLUNDER = 3.0  # times the 90th percentile of the errors
+ROUND_SHARE = 0.75  # of what is left
+LAST_ROUND = 8  # points
+OUTLIER = 1.6
+EVEN_IN_RADII = 0.35  # the spacing of a whole scan, in wire radii
+STRAY = 2.5  # the wire radius of one, in the spacing of an even sample of the budget
+PROBES = 100_000
+
+
+def reserve_for(refiner: MeshRefiner, count: int, matched: Matched | None = None) -> int:
+    """It is judged better with all points `matched` to a mesh of about `count` vertices."""
+    rows = slice(None) if matched is None else matched.anchors
+    share = LEAST_RESERVE + RESERVE_IN_SCATTER * np.mean(refiner.traits.roundness[rows] > SCATTER)
+    if matched is not None:
+        is_blunder = _blunders(refiner.measure.errors(matched, refiner.job))
+        share += len(np.unique(rows_of(matched.matches[is_blunder]))) / count
+    return int(min(share, MOST_RESERVE) * count)
+
+
+def mend_blunders(refiner: MeshRefiner, count: int) -> None:
+    """Add points up to `count`, or nearly.
+
+    A new point changes faces, and in scatter can leave another far off. So the rounds shrink until
+    the largest error is no longer an outlier, and what is left goes to sheets, where it is safe.
+    """
+    _cover_strays(refiner, count)
+    level = 0.0  # the least error that the rounds have mended
+    while (left := count - refiner.count) > 0:
+        with refiner.job.stage("closing in", refiner.count / count):
+            matched = refiner.drafted()
+            errors = refiner.measure.errors(matched, refiner.job)
+            if errors.max() < OUTLIER * level or not _blunders(errors).any():
+                refiner.add_most_needed(matched, left, refiner.traits.roundness > SCATTER)
+                return
+            most = left if left <= LAST_ROUND else math.ceil(ROUND_SHARE * left)
+            if not len(added := refiner.add_beyond(matched, 0.0, np.inf, most)):
+                return
+            level = level or float(errors[added].min())
+
+
+def _blunders(errors: Array) -> Array:
+    return errors > BLUNDER * np.percentile(errors[:: 1 + len(errors) // PROBES], 90)
+
+
+def _cover_strays(refiner: MeshRefiner, count: int) -> None:
+    """As even sampling would. A face between strays holds others only until one is added."""
+    radii, job = refiner.traits.wire_radii, refiner.job
+    even = EVEN_IN_RADII * np.median(radii[:: 1 + len(radii) // PROBES]) * (len(radii) / count) ** 0.5
+    strays = (radii > STRAY * even) & (refiner.traits.roundness > FLAT) & ~refiner.ignored
+    if not even or not (strays & ~refiner.kept).any():
+        return
+    rows = np.flatnonzero(strays | refiner.kept)
+    points, kept = refiner.tree.points[rows], refiner.kept[rows]
+    rows = rows[sample(points, np.where(kept, 0.0, even), hash_rows(points, job), job) & ~kept]
+    most = int(ROUND_SHARE * (count - refiner.count))
+    refiner.add(rows[np.argsort(-radii[rows], kind="stable")[:most]])
