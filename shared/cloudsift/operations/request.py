@@ -46,6 +46,8 @@ class CloudTotals:
         self.points = points
         self.own: Any = slice(None)
         """Which of the request's points are not its halo."""
+        self.halo = 0.0
+        """How far beyond its tile the request has all the cloud's points."""
 
     def pooled(self, name: str, part: Callable[[], Value]) -> list[Value]:
         """`part()` from every tile. Each must count only its `own` points."""
@@ -56,7 +58,7 @@ class CloudTotals:
         return work()
 
     def sight(self, xyz: Array) -> Array | None:
-        """How far around each of these the request has all the cloud's points; None for any way."""
+        """How far around each of these the request has all the cloud's points. None: no limit."""
         return None
 
     def count(self, name: str, mask: Array) -> int:

@@ -114,9 +114,9 @@ class Constraints:
         least = relief_floor(self.request) / TOLERANCE_IN_NOISE
         return self.request.given.get("noise") or rounded(max(self.noise.deviation, least))
 
-    def residuals(self, points: Array) -> Residuals:
-        shapes = self.scales.shapes(self.noise.scale, points)
-        return Residuals.of(shapes.offset.copy(), shapes.thickness, self.deviation)
+    def shapes(self, points: Array) -> Shapes:
+        """On the scale of the noise."""
+        return self.scales.shapes(self.noise.scale, points)
 
     def prices(self, tolerance: float) -> Prices | None:
         """For a fit by least squares. None where a tolerance alone asks for the fewest points."""
@@ -159,7 +159,8 @@ class Constraints:
         # A few of the points cover nearly all, which leaves little to sample.
         few = np.flatnonzero(fixed | (hashes % np.uint64(FIRST_SAMPLED) == 0))
         # Those in the middle of the noise go first.
-        offsets = self.residuals(self.tree.points[few]).noisy / np.float32(self.deviation)
+        shapes = self.shapes(self.tree.points[few])
+        offsets = Residuals.of(shapes, self.deviation).noisy / np.float32(self.deviation)
         grades = np.minimum(offsets * GRADES, 15).astype(np.uint64) << np.uint64(60)
         chosen = np.zeros(len(fixed), np.bool_)
         chosen[few] = sample(

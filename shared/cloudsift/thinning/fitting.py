@@ -28,8 +28,8 @@ CAUTIOUS_ROUNDS = 4  # of removing, after which the cheapest vertices go at any 
 SQUARES = (1.0, 0.0, 0.0)
 
 
-def fit(tin: Tin, constraints: Constraints, tolerance: float) -> Array:
-    """Gives the weights under which every point is within the tolerance, if anything can be."""
+def approach(tin: Tin, constraints: Constraints, tolerance: float) -> None:
+    """Choose most of the points for a tolerance, or without one all for the budget."""
     passes, most = constraints.request["passes"], constraints.budget or len(constraints.weights)
     if not tolerance:
         _meet_budget(tin, constraints.deviation, most, passes)
@@ -37,11 +37,15 @@ def fit(tin: Tin, constraints: Constraints, tolerance: float) -> Array:
         _approach_tolerance(tin, tolerance, most, passes)
     else:
         _fit_squares(tin, prices, most, passes)
+
+
+def finish(tin: Tin, constraints: Constraints, tolerance: float) -> None:
+    """Leaves the TIN with weights under which every point is within, if anything can be."""
+    most = constraints.budget or len(constraints.weights)
     if confidence := constraints.confidence():
         _meet_confidence(tin, confidence, constraints.distinct, tolerance, most)
     if tolerance:
         tin.refine(tolerance, most)
-    return tin.heights.weights
 
 
 def _strides(tin: Tin) -> list[int]:
@@ -125,9 +129,7 @@ def _meet_budget(tin: Tin, noise: float, count: int, passes: int) -> None:
             tin.grow(0.0, most)
             tin.polish(costs)
             _prune(tin, costs, fitted)
-            if len(tin.worth) // stride < CHEAP_POINTS and POINTS_PER_VERTEX * most < len(
-                tin.worth
-            ):
+            if POINTS_PER_VERTEX * most < len(tin.worth) < CHEAP_POINTS * stride:
                 tin.polish(costs)
     tin.grow(0.0, fitted)
     tin.aim_at(by_squares=False)

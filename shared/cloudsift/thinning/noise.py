@@ -10,8 +10,10 @@ from cloudsift.core.rowwise import rowwise
 from cloudsift.operations.parameters import rounded
 from cloudsift.operations.request import Request
 from cloudsift.spatial.geometry.scale import STAGE
+from cloudsift.spatial.geometry.shapes import Shapes
 from cloudsift.spatial.geometry.sheets import IN_DEVIATIONS, SCALES, Scales, shows_sheet
 from cloudsift.spatial.index.tree import Tree
+from cloudsift.spatial.mesh.scan import Traits
 
 PROBES = 10_000
 EDGE = 1.5  # in deviations; noise alone seldom makes a neighbourhood thicker
@@ -40,8 +42,9 @@ class Residuals(NamedTuple):
     deviation: float
 
     @classmethod
-    def of(cls, offsets: Array, thickness: Array, deviation: float) -> "Residuals":
-        return cls(offsets, offsets * (thickness < EDGE * deviation), deviation)
+    def of(cls, shapes: Shapes | Traits, deviation: float) -> "Residuals":
+        offsets = np.ascontiguousarray(shapes.offsets)
+        return cls(offsets, offsets * (shapes.thickness < EDGE * deviation), deviation)
 
     @classmethod
     def none(cls, points: int) -> "Residuals":

@@ -18,7 +18,6 @@ from cloudsift.thinning.meshing.mending import (
 from cloudsift.thinning.meshing.refiner import MeshRefiner
 from cloudsift.thinning.meshing.refining import approach_tolerance, meet_budget, meet_tolerance
 from cloudsift.thinning.meshing.squares import fit_squares
-from cloudsift.thinning.noise import Residuals
 
 MARGIN = 0.999  # so that a check in single precision, as CloudCompare makes it, passes too
 
@@ -82,12 +81,8 @@ def refiner_for(constraints: Constraints, required: Array) -> MeshRefiner:
     pinned, weights = distinct.greatest(required), distinct.greatest(constraints.weights)
     min_spacing = request.given.get("min_spacing", 0.0)
     refiner = MeshRefiner(distinct.tree, pinned, weights, min_spacing, request.job)
-    traits = refiner.traits
-    refiner.residuals = (
-        constraints.residuals(distinct.tree.points)
-        if constraints.noise.scale
-        else Residuals.of(traits.offsets, traits.thickness, constraints.deviation)
-    )
+    wider = constraints.shapes(distinct.tree.points) if constraints.noise.scale else None
+    refiner.see_noise(constraints.deviation, wider)
     return refiner
 
 

@@ -13,7 +13,7 @@ from cloudsift.spatial.mesh.tin.plan import PlanTin
 from cloudsift.spatial.mesh.tin.voids import Cover, Voids
 from cloudsift.thinning.account import Account
 from cloudsift.thinning.constraints import Constraints
-from cloudsift.thinning.fitting import fit
+from cloudsift.thinning.fitting import approach, finish
 from cloudsift.thinning.surface import thin_surface
 from cloudsift.thinning.tin import Tin
 
@@ -35,11 +35,13 @@ def thin(request: Request) -> Outcome:
     voids, fixed = voids_of(land, request), constraints.protected | tin.kept
     fixed[shore[outline_to_keep(voids, int(fixed.sum()), request)]] = True
     tin.start(constraints.required(plan, fixed))
-    weights, kept = fit(tin, constraints, tolerance), tin.kept
+    approach(tin, constraints, tolerance)
+    finish(tin, constraints, tolerance)
+    kept = tin.kept
     if not tolerance:
         constraints.fill(kept, constraints.budget or 0)
     account, outcome = Account(is_whole=True), Outcome(constraints.in_input_order(kept))
-    account.add_errors(tin.errors, weights, request["tolerance"])
+    account.add_errors(tin.errors, tin.heights.weights, request["tolerance"])
     account.add_kept(constraints, kept, plan)
     account.report_to(request, OBSTACLE)
     if request["mesh"]:

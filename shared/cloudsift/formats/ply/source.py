@@ -55,7 +55,7 @@ class PlySource(Source):
 
     def element(self, name: str) -> dict[str, Array]:
         """Its properties, or none if it has no rows."""
-        rows = self._ply[name].data if name in self._ply else np.empty(0)
+        rows: Any = self._ply[name].data if name in self._ply else np.empty(0)
         return {each: rows[each] for each in rows.dtype.names or ()} if len(rows) else {}
 
     def _read(self, raw: bytes) -> tuple[Any, bool]:

@@ -80,10 +80,10 @@ class _Tiles(CloudTotals):
     def __init__(self, run: Run, tile: int, own: Array) -> None:
         super().__init__(run.census.points)
         self._scratch, self._tile, self.own = run.scratch, tile, own
-        self._layout = run.store.layout
+        self._box, self.halo = run.store.layout.boxes[tile], run.store.layout.halo
 
     def sight(self, xyz: Array) -> Array:
-        return depth_in(xyz, self._layout.boxes[self._tile]) + self._layout.halo
+        return depth_in(xyz, self._box) + self.halo
 
     def pooled(self, name: str, part: Callable[[], Value]) -> list[Value]:
         if not self._scratch.has(f"pool-{name}"):

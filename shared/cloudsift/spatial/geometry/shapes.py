@@ -29,7 +29,7 @@ class Shapes:
     """RMS spread along the plane's narrower axis."""
     loneliness: Array
     """Distance to the third nearest other point."""
-    offset: Array
+    offsets: Array
     """The query's own distance from the plane."""
     level: Array
     """The cosine of the plane's slope."""

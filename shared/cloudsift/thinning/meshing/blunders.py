@@ -15,9 +15,9 @@ from cloudsift.spatial.mesh.scan import FLAT
 from cloudsift.thinning.meshing.errors import Matched
 from cloudsift.thinning.meshing.refiner import MeshRefiner
 
-LEAST_RESERVE, RESERVE_IN_SCATTER, MOST_RESERVE = 0.015, 0.25, 0.3  # shares of a budget
+LEAST_RESERVE, RESERVE_IN_SCATTER, MOST_RESERVE = 0.01, 0.22, 0.3  # shares of a budget
 SCATTER = 0.4  # roundness
-BLUNDER = 3.0  # times the 90th percentile of the errors
+BLUNDER = 5.0  # times the 90th percentile of the errors
 ROUND_SHARE = 0.75  # of what is left
 LAST_ROUND = 8  # points
 OUTLIER = 1.6
@@ -29,7 +29,7 @@ PROBES = 100_000
 def reserve_for(refiner: MeshRefiner, count: int, matched: Matched | None = None) -> int:
     """It is judged better with all points `matched` to a mesh of about `count` vertices."""
     rows = slice(None) if matched is None else matched.anchors
-    share = LEAST_RESERVE + RESERVE_IN_SCATTER * np.mean(refiner.traits.roundness[rows] > SCATTER)
+    share = LEAST_RESERVE + RESERVE_IN_SCATTER * np.mean(refiner.roundness[rows] > SCATTER)
     if matched is not None:
         is_blunder = _blunders(refiner.measure.errors(matched, refiner.job))
         share += len(np.unique(rows_of(matched.matches[is_blunder]))) / count
@@ -49,7 +49,7 @@ def mend_blunders(refiner: MeshRefiner, count: int) -> None:
             matched = refiner.drafted()
             errors = refiner.measure.errors(matched, refiner.job)
             if errors.max() < OUTLIER * level or not _blunders(errors).any():
-                refiner.add_most_needed(matched, left, refiner.traits.roundness > SCATTER)
+                refiner.add_most_needed(matched, left, refiner.roundness > SCATTER)
                 return
             most = left if left <= LAST_ROUND else math.ceil(ROUND_SHARE * left)
             if not len(added := refiner.add_beyond(matched, 0.0, np.inf, most)):
@@ -64,8 +64,10 @@ def _blunders(errors: Array) -> Array:
 def _cover_strays(refiner: MeshRefiner, count: int) -> None:
     """As even sampling would. A face between strays holds others only until one is added."""
     radii, job = refiner.traits.wire_radii, refiner.job
-    even = EVEN_IN_RADII * np.median(radii[:: 1 + len(radii) // PROBES]) * (len(radii) / count) ** 0.5
-    strays = (radii > STRAY * even) & (refiner.traits.roundness > FLAT) & ~refiner.ignored
+    even = (
+        EVEN_IN_RADII * np.median(radii[:: 1 + len(radii) // PROBES]) * (len(radii) / count) ** 0.5
+    )
+    strays = (radii > STRAY * even) & (refiner.roundness > FLAT) & ~refiner.ignored
     if not even or not (strays & ~refiner.kept).any():
         return
     rows = np.flatnonzero(strays | refiner.kept)

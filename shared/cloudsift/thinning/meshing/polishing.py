@@ -63,7 +63,7 @@ class Rules(NamedTuple):
     slack: float = 0.0
     """What a removal may raise the cost by besides, for each point of the patch."""
     max_offset: float = np.inf
-    """Points that noise has carried farther are tried only if there are no others."""
+    """Points that noise has carried farther are not tried."""
 
 
 class Balls(NamedTuple):
@@ -243,15 +243,15 @@ def _list_candidates(task: Task, trial: Trial, size: PatchSize, balls: int, apar
 
 
 @inline
-def _prefer_middle(task: Task, patch: Patch, offsets: Array, count: int, limit: float) -> int:
-    """Shorten the list to the candidates in the middle of the noise, if it has any."""
+def _in_the_middle(task: Task, patch: Patch, offsets: Array, count: int, limit: float) -> int:
+    """Shorten the list to the candidates in the middle of the noise."""
     found = 0
     for number in range(count):
         column = task.candidates[number]
         if offsets[patch.members[column]] <= limit:
             task.candidates[found] = column
             found += 1
-    return found if found else count
+    return found
 
 
 @inline
@@ -349,7 +349,7 @@ def _best_move(
     """The best scan point for a vertex, and the cost. After a move, the trial holds its faces."""
     balls = _set_outer_balls(mesh, task, frame, patch, size, trial)
     count = _list_candidates(task, trial, size, balls, rules.min_spacing * frame.scale)
-    count = _prefer_middle(task, patch, frame.samples.offsets, count, rules.max_offset)
+    count = _in_the_middle(task, patch, frame.samples.offsets, count, rules.max_offset)
     tries = min(count, rules.candidates)
     shift = (task.salt * 40503 + vertex * 7919) % max(count, 1)
     limit = max(rules.max_squared_error, fan.squared_error)

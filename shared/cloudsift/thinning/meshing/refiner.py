@@ -7,6 +7,7 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.spatial.geometry.sampling import sample
+from cloudsift.spatial.geometry.shapes import Shapes
 from cloudsift.spatial.index.hashing import hash_rows
 from cloudsift.spatial.index.neighbours import neighbour_distances
 from cloudsift.spatial.index.sorting import take
@@ -35,6 +36,9 @@ GAP_WEIGHT_IN_SCATTER = np.float32(1.4)
 # An error counts this much less for each unit of noise in it. Then the best point of a face is one
 # where the surface itself is far off, and not one that noise has carried farthest.
 NOISE_PENALTY = np.float32(2)
+# A mesh can crumple to fill a thick sheet. So a budget under this share of the points takes none
+# whose noise exceeds so many deviations.
+MIDDLE_SHARE, OFF_MIDDLE = 0.25, 0.6
 URGENT_PRICES = 1.5  # an element that is worth this much gets a point even if its neighbour does
 ALL = slice(None)
 
@@ -58,6 +62,7 @@ class MeshRefiner:
         self.ignored = np.zeros(len(pinned), np.bool_)
         """Points that are meshed, but never added."""
         self.residuals = Residuals.none(len(pinned))
+        self.roundness, self.is_thick = self.traits.roundness, False
 
     @property
     def count(self) -> int:
@@ -66,6 +71,12 @@ class MeshRefiner:
     @property
     def traits(self) -> Traits:
         return self._mesh.support.scan.traits
+
+    def see_noise(self, deviation: float, wider: Shapes | None) -> None:
+        """A thick sheet looks like scatter in the traits, and needs shapes on a `wider` scale."""
+        self.residuals, self.is_thick = Residuals.of(wider or self.traits, deviation), bool(wider)
+        if wider:
+            self.roundness = wider.thickness / np.maximum(wider.width, np.float32(1e-30))
 
     def hold_within(self, tolerance: float, held: list[Held]) -> None:
         """From now on, an attribute at its bound counts as an error of this size."""
@@ -162,6 +173,8 @@ class MeshRefiner:
         if avoided is not None:
             barred |= avoided[matched.rows]
         errors[barred] = 0
+        if self.is_thick and self.count < MIDDLE_SHARE * len(self.kept):
+            barred |= self.residuals.noisy[matched.rows] > OFF_MIDDLE * self.residuals.deviation
         merits = self._merits(errors, matched.rows, barred)
         return self._keep(
             matched.rows, most_needed(matched.elements, matched.matches, errors**2, merits, most)
@@ -191,7 +204,7 @@ class MeshRefiner:
         return self._keep(ALL, points)
 
     def scatter_weights(self, matched: Matched) -> Array:
-        return np.square(self.traits.roundness[matched.rows]) * GAP_WEIGHT_IN_SCATTER
+        return np.square(self.roundness[matched.rows]) * GAP_WEIGHT_IN_SCATTER
 
     def add_beyond(
         self, matched: Matched, tolerance: float, urgent: float, most: int | None = None

@@ -50,4 +50,4 @@ def _units(across: str, up: str | None) -> Units:
         raise FileError(f"its unit '{up if across in UNIT_NAMES else across}' is not known")
     if up == "feet":
         up = across if across == "USSurveyFoot" else "foot"
-    return Units(*(Units.named(UNIT_NAMES[name]).across for name in (across, up or across)))
+    return Units(Units.named(UNIT_NAMES[across]).across, Units.named(UNIT_NAMES[up or across]).up)

@@ -15,6 +15,7 @@ from cloudsift.running.tiles.tile import Run
 from cloudsift.spatial.index.bounds import bounds
 from cloudsift.thinning.account import Account
 from cloudsift.thinning.constraints import just_under
+from cloudsift.thinning.fitting import finish
 
 
 def mend(
@@ -38,10 +39,10 @@ def mend(
     tin = started(constraints, barred=barred_in(constraints, run, tile, now.number))
     tin.see(1)
     if tolerance:
-        tin.refine(just_under(tolerance), len(constraints.weights))
+        finish(tin, constraints, just_under(tolerance))
         after = constraints.in_input_order(tin.kept)[: len(records)]
     account = Account()
-    account.add_errors(tin.errors[constraints.own], constraints.weights[constraints.own], tolerance)
+    account.add_errors(tin.errors[constraints.own], tin.heights.weights[constraints.own], tolerance)
     added = records["xyz"][np.flatnonzero(after & ~before)]
     kept_by_tile.save("added", tile, added)
     # New points make new circles, which are still to be tried against the far tiles.

@@ -64,11 +64,11 @@ def among_others(
     run: Run, tile: int, records: Array, kept: Array, others: Array, job: Job
 ) -> tuple[Constraints, Array]:
     """A tile's own records, with the `kept` ones required. Also what was protected before that."""
-    request = request_for(run, records, others, job)
+    request = request_for(run, records, others, job, tile)
+    request.totals.halo = 0.0
     request.totals.own, protected = np.arange(len(records)), request.protected.copy()
     request.protected[: len(records)] = kept
-    name = f"own-weights-{tile}"  # with steering or a confidence
-    weights = run.scratch.load(name) if run.scratch.has(name) else None
+    weights = run.scratch.load(f"own-weights-{tile}") if "steer" in run.given else None
     return constraints_for(request, weights), protected
 
 

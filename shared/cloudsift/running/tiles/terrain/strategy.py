@@ -21,7 +21,7 @@ from cloudsift.spatial.mesh.tin.plan import hull_of
 from cloudsift.spatial.mesh.tin.polishing import Costs
 from cloudsift.spatial.mesh.tin.predicates import to_lattice
 from cloudsift.thinning.account import Account
-from cloudsift.thinning.fitting import SQUARES, fit
+from cloudsift.thinning.fitting import SQUARES, approach
 from cloudsift.thinning.terrain import OBSTACLE
 from cloudsift.thinning.tin import Tin
 
@@ -86,9 +86,9 @@ def _thin_alone(hull: Array, run: Run, tile: int, job: Job) -> tuple[Report, Acc
     weights = parts.weights_of(run.request(tile, records, job)) if "steer" in run.given else None
     constraints = parts.constraints_for(request, weights)
     tolerance, tin = constraints.tolerance(), parts.started(constraints, spaced=True)
-    weights = fit(tin, constraints, tolerance)
-    if request["confidence"]:
-        run.scratch.save(f"own-weights-{tile}", put_back(weights, constraints.tree.order, job)[own])
+    approach(tin, constraints, tolerance)
+    if not request["confidence"]:  # its promises are met on the joined TIN alone
+        tin.refine(tolerance, len(request.xyz))
     kept = tin.kept & ~(tin.movable & parts.barred_in(constraints, run, tile, 0))
     KeptByTile(run).publish(tile, records[own], constraints.in_input_order(kept)[own])
     account = Account()

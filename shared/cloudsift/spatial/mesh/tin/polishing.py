@@ -33,7 +33,7 @@ class Costs(NamedTuple):
     is_bound: bool = False
     """Whether no error may exceed one unit."""
     price: float = -np.inf
-    """A vertex goes if that raises the cost by at most this, plus `slack` for each of its points."""
+    """A vertex goes if that costs at most this, plus `slack` for each of its points."""
     slack: float = 0.0
     moves: bool = True
 
