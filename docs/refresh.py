@@ -10,15 +10,14 @@ from cloudsift.operations.common import MESH_OF_RULES, THINNING
 from cloudsift.operations.parameters import Kind, Parameter
 
 COMMON = (*THINNING, MESH_OF_RULES)
+VALUES = {Kind.BUDGET: "count or share", Kind.SHARE: "share"}
 TABLE = re.compile(r"(<!-- options: ([\w ]+) -->\n).*?(<!-- end -->)", re.S)
 
 
 def table(parameters: Iterable[Parameter]) -> str:
     rows = ["| Option | Value | Default | Meaning |", "|---|---|---|---|"]
     for each in parameters:
-        value = ", ".join(each.choices) or (
-            "count or share" if each.kind is Kind.BUDGET else each.kind.value
-        )
+        value = ", ".join(each.choices) or VALUES.get(each.kind, each.kind.value)
         rows.append(f"| `{each.name}` | {value} | {each.default_text} | {each.help} |")
     return "\n".join(rows) + "\n"
 

@@ -51,6 +51,8 @@ def test_every_method_has_a_ready_pipeline():
         "thin --method progressive --keep 7% --protect 6 --mark",
         "thin --method voxel --centroid",
         "thin --tolerance 0.05",
+        "thin --tolerance 0.03 --confidence 95% --drop-clumps 20",
+        "thin --method terrain --tolerance 0.03 --confidence 90%",
         "thin --method terrain --classes 2 --others drop",
         "thin --method cell --pick greatest:Intensity --rule 6:method=random --mark",
         "thin --method random --density 2 --whole-pulses",

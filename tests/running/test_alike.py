@@ -15,6 +15,7 @@ from cloudsift.scenes import plain_with_pits
 ONLY_IN_TILES = {"tiles", "halo", "point_spacing"}
 # `surface` and `terrain` keep other points in tiles, so what is measured of those is only close.
 MEASURED = {"error", "shares", "held", "gave_way", "mesh", "kept_points", "area"}
+MEASURED |= {"noise", "within_tolerance"}
 OPTIONS = [
     "--method random",
     "--method random --keep 99999999",
@@ -41,6 +42,8 @@ OPTIONS = [
     "--method terrain --tolerance 0.1 --key-points --classes 2 --mesh MESH",
     "--method terrain --tolerance 0.02 --min-spacing 1 --drop-isolated --mesh MESH",
     "--method terrain --tolerance 0.0001 --max-gap 2 --classes 2",
+    "--method terrain --tolerance 0.05 --confidence 95% --classes 2 --mesh MESH",
+    "--tolerance 0.05 --confidence 90% --hold Classification",
     "--tolerance 0.05 --protect 6 --mesh MESH",
     "--keep 10% --hold Intensity=5,Classification --mesh MESH",
     "--keep 9000 --min-spacing 0.7 --mesh MESH",

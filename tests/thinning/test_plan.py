@@ -15,9 +15,11 @@ from cloudsift.cloud import Cloud
 from cloudsift.operations.catalog import find
 from cloudsift.running.runner import prepare
 from cloudsift.spatial.mesh.tin.plan import PlanTin, hull_of
+from cloudsift.spatial.mesh.tin.polishing import Costs
 from cloudsift.spatial.mesh.tin.predicates import to_lattice
 from cloudsift.thinning import tin as tin_module
 from cloudsift.thinning.constraints import Constraints
+from cloudsift.thinning.fitting import SQUARES
 
 
 @pytest.mark.parametrize("pick", ["lowest", "highest", "centre", "least:Echo", "greatest:Echo"])
@@ -166,9 +168,12 @@ def test_a_polished_tin_is_delaunay_and_knows_its_errors(goal, pits, job, monkey
     request.budget, tolerance = goal.get("keep"), goal.get("tolerance", 0.0)
     tin = tin_module.Tin.over_hull(constraints := Constraints.of(request))
     tin.start(tin.kept)
-    tin.refine(tolerance, most := request.budget or len(pits.xyz))
+    tin.see(1)
+    tin.refine(tolerance, request.budget or len(pits.xyz))
     count, squares = tin.kept.sum(), (tin.errors**2).sum()
-    tin.polish(tolerance, most, 2)
+    for _ in range(2):
+        tin.polish(Costs.within(tolerance) if tolerance else Costs(1.0, SQUARES))
+    tin.score()
     points, rows = constraints.tree.points, np.flatnonzero(tin.kept)
     assert {*map(frozenset, tin.triangles)} == {
         *map(frozenset, rows[Delaunay(points[rows, :2]).simplices])
