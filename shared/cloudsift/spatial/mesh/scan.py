@@ -11,6 +11,9 @@ from cloudsift.spatial.geometry.eigen import eigenvalues, eigenvector
 from cloudsift.spatial.geometry.normals import neighbour_covariance
 from cloudsift.spatial.index.neighbours import over_neighbours
 from cloudsift.spatial.index.tree import LEFT, RIGHT, START, STOP, Tree
+from cloudsift.spatial.mesh.conductors.chains import chains_of
+from cloudsift.spatial.mesh.conductors.seeds import SEED, find_seeds
+from cloudsift.spatial.mesh.conductors.tracing import Conductors, trace_conductors
 from cloudsift.spatial.simd.compiled import kernel
 from cloudsift.spatial.simd.lanes import WIDTH, sqrt
 from cloudsift.spatial.simd.packets import write_lanes, write_vectors
@@ -27,7 +30,7 @@ FLAT = 0.2  # the greatest roundness of a surface
 
 
 class Traits(NamedTuple):
-    """The shape of each point's neighbourhood, from its principal components. All are float32."""
+    """The shape of each point's neighbourhood, from its principal components, in float32."""
 
     normals: Array
     support_radii: Array
@@ -40,17 +43,36 @@ class Traits(NamedTuple):
     """The neighbours' RMS distance from their plane."""
     offsets: Array
     """The point's own distance from it."""
+    on_conductor: Array
+    """A mask. There the normal is the conductor's direction, and the radii are its tube's."""
 
     @classmethod
     def of(cls, tree: Tree, job: Job) -> "Traits":
         count = len(tree.points)
-        traits = cls(np.empty((count, 3), np.float32), *np.empty((5, count), np.float32))
+        columns = np.empty((count, 3), np.float32), *np.empty((5, count), np.float32)
+        traits = cls._make((*columns, np.zeros(count, np.bool_)))
+        seeds = [np.empty(0, SEED)]
 
         def work(part: slice, found: Array) -> None:
-            _describe(tree.points, tree.points[part], found, cls(*(each[part] for each in traits)))
+            own = cls(*(each[part] for each in traits))
+            _describe(tree.points, tree.points[part], found, own)
+            line_radii = own.support_radii * (own.support_radii < LINE * own.wire_radii)
+            seeds.append(find_seeds(tree, part.start, found, line_radii))
 
         over_neighbours(tree, tree.points, NEIGHBOURS, STAGE, work, job)
+        traits._mark(trace_conductors(tree, traits.wire_radii, np.concatenate(seeds), job))
         return traits
+
+    def _mark(self, conductors: Conductors) -> None:
+        """Where a conductor's points are far apart, their neighbours were on the next one."""
+        rows = conductors.points
+        self.on_conductor[rows], self.roundness[rows] = True, 0
+        self.normals[rows] = conductors.directions
+        self.support_radii[rows], self.wire_radii[rows] = conductors.radii, conductors.reaches
+
+    def conductors(self) -> Conductors:
+        rows = np.flatnonzero(self.on_conductor)
+        return Conductors(rows, self.normals[rows], self.support_radii[rows], self.wire_radii[rows])
 
     @classmethod
     def concatenate(cls, parts: Iterable["Traits"]) -> "Traits":
@@ -90,6 +112,8 @@ class Scan(NamedTuple):
     traits: Traits
     scatter: Array
     """The points whose neighbours lie on no plane, ascending."""
+    chains: Array
+    """The conductors' points, as `chains_of` lists them."""
     bounds: TileBounds
 
     @classmethod
@@ -100,8 +124,17 @@ class Scan(NamedTuple):
         traits = Traits.of(tree, job) if traits is None else traits
         scatter = np.flatnonzero(traits.roundness > FLAT).astype(np.int32)
         upward = job.call(STAGE, lambda: _upward_links(tree))
+        chains = chains_of(tree, traits.conductors(), job)
         return cls(
-            tree.points, tree.nodes, tree.boxes, tree.depth, *upward, traits, scatter, bounds
+            tree.points,
+            tree.nodes,
+            tree.boxes,
+            tree.depth,
+            *upward,
+            traits,
+            scatter,
+            chains,
+            bounds,
         )
 
 

@@ -9,7 +9,7 @@ from cloudsift.core.arrays import Array
 from cloudsift.spatial.mesh.half_edges import NONE, HalfEdgeMesh, ascending, find_edge
 from cloudsift.spatial.mesh.queue import AGREED, Queue, enqueue
 from cloudsift.spatial.mesh.stars import LONGEST_RING, OPEN, Stars
-from cloudsift.spatial.mesh.support import has_area, squared_longest_edge
+from cloudsift.spatial.mesh.support import has_area, squared_longest_edge, touches_conductor
 from cloudsift.spatial.mesh.triangles import nearest_place, triangle_of
 from cloudsift.spatial.mesh.vertices import Vertices
 from cloudsift.spatial.simd.compiled import as_int, inline, kernel
@@ -35,6 +35,7 @@ def find_spikes(vertices: Vertices, stars: Stars, mesh: HalfEdgeMesh) -> tuple[A
     Those faces lose their twins, so that they are never flipped, and the spikes count as interior.
     """
     faceless = mesh.faceless_vertices()
+    faceless = faceless[~vertices.traits.on_conductor[faceless]]
     faces = np.empty(len(faceless), np.int64)
     _find_faces(vertices, stars, mesh, faceless, faces)
     faces, first = np.unique(faces, return_index=True)
@@ -64,6 +65,8 @@ def _list_to_boundary(
                 if degrees[corner] != NONE:
                     longest = min(longest, FARTHEST * vertices.traits.support_radii[corner])
             a, b, c = ascending(vertex, one, other)
+            if touches_conductor(vertices, a, b, c):
+                continue
             if has_area(points, a, b, c) and squared_longest_edge(points, a, b, c) <= longest**2:
                 enqueue(queue, count, points, (a, b, c), as_int(AGREED))
                 count += 1

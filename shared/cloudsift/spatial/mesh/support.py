@@ -244,6 +244,12 @@ def _support_radii(vertices: Vertices, a: int, b: int, c: int) -> tuple[float, f
 
 
 @inline
+def touches_conductor(vertices: Vertices, a: int, b: int, c: int) -> bool:
+    marks = vertices.traits.on_conductor
+    return marks[as_unsigned(a)] | marks[as_unsigned(b)] | marks[as_unsigned(c)]
+
+
+@inline
 def is_large(vertices: Vertices, a: int, b: int, c: int) -> bool:
     """Whether a face is long against the scan's own spacing at its corners."""
     limit = LARGE * max(_support_radii(vertices, a, b, c))
@@ -255,6 +261,8 @@ def face_is_supported(
     support: Support, vertices: Vertices, a: int, b: int, c: int, doubted: bool
 ) -> bool:
     """The corners are in ascending order. A `doubted` face must keep closer to its points."""
+    if touches_conductor(vertices, a, b, c):
+        return False
     least_radius = min(_support_radii(vertices, a, b, c))
     if squared_longest_edge(vertices.points, a, b, c) <= 3 * least_radius**2:
         return has_area(vertices.points, a, b, c)  # its corners support all of it

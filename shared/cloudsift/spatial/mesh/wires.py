@@ -6,6 +6,7 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.spatial.index.neighbours import neighbour_distances
 from cloudsift.spatial.index.tree import Tree
+from cloudsift.spatial.mesh.conductors.chains import consecutive
 from cloudsift.spatial.mesh.scan import LINE
 from cloudsift.spatial.mesh.stars import LONGEST_RING, OPEN, STAGE, Stars
 from cloudsift.spatial.mesh.support import Support, wire_is_supported
@@ -36,12 +37,27 @@ def find_wires(
     is_faceless = np.isin(pairs, faceless)
     on_line = vertices.traits.support_radii[pairs] < LINE * vertices.traits.wire_radii[pairs]
     wanted = direct & (is_faceless.all(axis=0) | (is_faceless & on_line).any(axis=0))
-    low, high = low[wanted], high[wanted]
+    low, high = _with_chains(support, vertices, pairs[:, wanted])
     linked = np.zeros(len(vertices.points), np.bool_)
     linked[low] = linked[high] = True
     lone = faceless[~linked[faceless]]
     ends = np.concatenate([high, lone])
     return np.column_stack([np.concatenate([low, lone]), ends, ends]).astype(np.int32)
+
+
+def _with_chains(support: Support, vertices: Vertices, pairs: Array) -> Array:
+    """Join the vertices of each conductor in turn, however near the next conductor's are.
+
+    Of the `pairs` at a conductor, only those stay that go on from its end to something else.
+    """
+    marks = vertices.traits.on_conductor
+    rows = np.flatnonzero(marks)
+    if not len(rows):
+        return pairs
+    chained = np.sort(rows[consecutive(support.scan.chains, vertices.anchors[rows])], axis=1)
+    is_inner = np.bincount(chained.ravel(), minlength=len(marks)) == 2
+    stays = ~marks[pairs].all(axis=0) & ~is_inner[pairs].any(axis=0)
+    return np.concatenate([pairs[:, stays], chained.T], axis=1)
 
 
 @inline
