@@ -16,7 +16,7 @@ class Mesh:
     """The surface of a thinned cloud. A vertex that is in no face or edge stands alone."""
 
     vertices: Array
-    """The kept points, in output order."""
+    """The kept points, in output order; then those of breaklines and the boundary."""
     faces: Array
     """Rows of three vertices, counter-clockwise as seen from above or from outside."""
     edges: Array
@@ -29,6 +29,12 @@ class Mesh:
     """Which vertices are of classes that were not meshed, if any are."""
     depth: str = ""
     """As in `Cloud`. A file of the mesh then gets heights."""
+    line_vertices: int = 0
+    """How many of the last vertices are of breaklines and the boundary, and not in the cloud."""
+    breaklines: tuple[Array, ...] = ()
+    """Each as a chain of vertices, whose links are sides of faces."""
+    boundary: tuple[Array, ...] = ()
+    """The same for each ring, which ends on its first vertex. Those of holes run clockwise."""
 
     @classmethod
     def of(cls, vertices: Cloud, faces: Array, edges: Array, units: Units | None) -> "Mesh":

@@ -1,0 +1,16 @@
+"""Breaklines or a boundary, as they were read."""
+
+from dataclasses import dataclass
+
+from cloudsift.core.arrays import Array
+
+
+@dataclass(frozen=True)
+class Linework:
+    """In the cloud's coordinates and units."""
+
+    geometries: Array
+    """Of shapely. Breaklines are line strings, whose z is NaN or absent where they have no height.
+    A boundary is one valid polygon or multipolygon, which may have heights too."""
+    name: str
+    """For messages: the files, or the option."""
