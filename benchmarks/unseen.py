@@ -9,7 +9,6 @@ from pathlib import Path
 
 import laspy
 import numpy as np
-from terrain import vertical_rms
 
 import cloudsift
 from cloudsift.core.arrays import Array
@@ -18,6 +17,7 @@ from cloudsift.core.statistics import rms
 from cloudsift.quality.measures import Original
 from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.mesh.distances import ElementTree, distances_of
+from terrain import vertical_rms
 
 
 def split(xyz: Array) -> tuple[Array, Array]:

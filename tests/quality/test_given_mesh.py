@@ -129,7 +129,7 @@ def test_depths_that_another_program_left_as_they_were(said, tmp_path):
     np.savetxt(source := tmp_path / "a.csv", xyz, "%.3f", ",", header="X,Y,Depth", comments="")
     (tmp_path / "m.obj").write_text("v 0 0 12\nv 1.6 0 12\nv 1.6 1.6 12\nv 0 1.6 12\nf 1 2 3 4\n")
     found = said("compare", source, source, "--mesh", tmp_path / "m.obj")
-    assert found["statistics"]["error"]["max"] < 0.01 and "the same way" in found["notes"][0]
+    assert found["statistics"]["error"]["max"] < 0.01 and "the same way" in str(found["notes"])
 
 
 @pytest.mark.parametrize("method", ["terrain", "surface"])

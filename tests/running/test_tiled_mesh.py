@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 import cloudsift
 from clouds import DATA, needs_data, write_las
 from cloudsift.core.job import Job
+from cloudsift.quality.measures import Original
 from cloudsift.result import Mesh
 from cloudsift.running.tiles.surface import seams
 from cloudsift.scenes import houses_and_trees, painted_wall, plain_with_pits
@@ -62,6 +63,13 @@ def errors_of(mesh, xyz):
     return distances_of(matched(mesh, xyz)[2], Job())
 
 
+def meshed_whole(xyz, vertices):
+    """The mesher itself leaves a rare small hole, which is no crack between tiles."""
+    original = Original.of(Tree.build(xyz, job := Job()), None, job)
+    surface = original.surface_through(Tree.build(vertices, job), job)
+    return Mesh(vertices, *surface.faces_and_edges(surface.tree.order))
+
+
 def inner_open_sides(mesh):
     sides, uses = np.unique(np.sort(sides_of(mesh.faces), axis=1), axis=0, return_counts=True)
     plan = mesh.vertices[:, :2] - mesh.vertices[:, :2].min(axis=0)
@@ -78,7 +86,8 @@ def test_the_mesh_has_no_cracks_and_holds_the_tolerance(tolerance, size, ground,
     assert result.statistics["error"]["max"] == pytest.approx(errors.max())
     assert result.statistics["error"]["rms"] == pytest.approx(np.sqrt(np.mean(errors**2)), rel=1e-3)
     assert np.allclose(distances_to(mesh, xyz[::600]), errors[::600], atol=1e-5)
-    assert side_uses(mesh.faces).max() == 2 and not inner_open_sides(mesh)
+    assert side_uses(mesh.faces).max() == 2
+    assert inner_open_sides(mesh) == inner_open_sides(meshed_whole(xyz, mesh.vertices)) < 10
     assert len(np.unique(sides_of(mesh.faces), axis=0)) == 3 * len(mesh.faces)
     assert normals_of(mesh)[:, 2].sum() > 0
     assert cloudsift.compare(xyz, mesh.vertices).statistics["error"]["max"] <= tolerance

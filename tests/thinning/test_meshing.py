@@ -287,7 +287,7 @@ def test_no_points_give_an_empty_mesh(tmp_path):
 @needs_data
 @pytest.mark.parametrize(
     ("scene", "tolerance", "boundary_share"),
-    [("rock_outcrop_rgb", 0.015, 0.032), ("park_feet", 1, 0.2)],  # the park has trees
+    [("rock_outcrop_rgb", 0.015, 0.032), ("park_feet", 1, 0.17)],  # the park has trees
 )
 def test_the_judge_agrees_on_real_scenes(scene, tolerance, boundary_share, tmp_path, cli):
     pytest.importorskip("point_cloud_utils")

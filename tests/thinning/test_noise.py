@@ -51,7 +51,7 @@ def test_by_default_the_true_error_is_a_third_of_the_noise(method, name, noise):
 def test_the_reported_values_repeat_a_default_run(method):
     xyz = sampled("heap", 20_000, 0.02)
     first = cloudsift.thin(xyz, method)
-    assert np.array_equal(cloudsift.thin(xyz, method, **first.parameters).indices, first.indices)
+    assert np.array_equal(cloudsift.thin(xyz, **first.parameters).indices, first.indices)
 
 
 @pytest.mark.parametrize("options", [{}, {"keep": "5%"}, {"tolerance": 0.1}])

@@ -23,6 +23,7 @@ from cloudsift.thinning.meshing.errors import Matched, departures
 SHARE_PROBES, WIDENED_PROBES = 5000, 1000
 CLEAR_OF_NOISE = 4.0  # standard deviations; noise passes this at one point in 16,000
 NOTABLE_SHARE = 0.02  # of the kept points, for isolated ones; ten times that for vegetation
+FEW = 20  # points, which are worth no warning
 
 
 @dataclass
@@ -167,7 +168,7 @@ class Account:
                 f"isolated points are {shares['isolated_kept']:.0%} of those kept; "
                 "drop_isolated leaves them out"
             )
-        if shares["scattered_kept"] > 10 * NOTABLE_SHARE:
+        if shares["scattered_kept"] > max(10 * NOTABLE_SHARE, FEW / max(self.counts["kept"], 1)):
             request.note(
                 f"scattered points, such as vegetation, are {shares['scattered_kept']:.0%} of "
                 f"those kept and {shares['scattered_input']:.0%} of the input"

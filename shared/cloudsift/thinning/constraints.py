@@ -172,11 +172,11 @@ class Constraints:
         far = _far_from(xyz, chosen, slice(None), widest, job)
         middle = few[offsets < MIDDLE]
         if len(far) and len(middle) and not self.min_spacing:
-            gaps = far[sample(xyz[far], widest, hashes[far], job)]
+            gaps = _covering(xyz, far, chosen, widest, hashes, job)
             tree = Tree.build(xyz[middle], job)
             chosen[middle[tree.order[k_nearest(tree, xyz[gaps], 1, job)[:, 0]]]] = True
             far = far[_far_from(xyz, chosen, far, widest, job)]
-        chosen[far] = sample(xyz[far], widest, hashes[far], job)
+        chosen[_covering(xyz, far, chosen, widest, hashes, job)] = True
         return chosen if self.budget is None or chosen.sum() <= self.budget else fixed.copy()
 
     def fill(self, kept: Array, count: int) -> None:
@@ -189,6 +189,14 @@ class Constraints:
         mask = np.zeros(len(self.request.xyz), np.bool_)
         mask[self.tree.order[marks]] = True
         return mask
+
+
+def _covering(
+    xyz: Array, far: Array, chosen: Array, widest: float, hashes: Array, job: Job
+) -> Array:
+    """A sample of the `far` rows. Chosen points come along, lest it be of far strays alone."""
+    rows = np.append(far, np.flatnonzero(chosen)[: len(far) + 1])
+    return far[sample(xyz[rows], widest, hashes[rows], job)[: len(far)]]
 
 
 def _far_from(xyz: Array, chosen: Array, rows: Array | slice, widest: float, job: Job) -> Array:

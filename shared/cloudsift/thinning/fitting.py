@@ -20,6 +20,7 @@ from cloudsift.thinning.tin import Tin
 POINTS_PER_VERTEX = 24  # in a sample, are enough to steer by
 FEWEST_SEEN = 2000
 MENDED = 0.6  # of the tolerance; a group that an earlier point brought this close is passed over
+MUCH_MENDING = 1.3  # times the fitted count; after that, polishing finds vertices to spare
 TURNOVER = 0.12  # of a budget, added and removed again in each cycle
 RESERVE = 0.02  # of a budget, for the largest errors
 MOST_CYCLES = 12
@@ -32,7 +33,7 @@ def approach(tin: Tin, constraints: Constraints, tolerance: float) -> None:
     """Choose most of the points for a tolerance, or without one all for the budget."""
     passes, most = constraints.request["passes"], constraints.budget or len(constraints.weights)
     if not tolerance:
-        _meet_budget(tin, constraints.deviation, most, passes)
+        meet_budget(tin, constraints.deviation, most, passes)
     elif (prices := constraints.prices(tolerance)) is None:
         _approach_tolerance(tin, tolerance, most, passes)
     else:
@@ -42,8 +43,13 @@ def approach(tin: Tin, constraints: Constraints, tolerance: float) -> None:
 def finish(tin: Tin, constraints: Constraints, tolerance: float) -> None:
     """Leaves the TIN with weights under which every point is within, if anything can be."""
     most = constraints.budget or len(constraints.weights)
+    tin.see(1, copies=True)
     if confidence := constraints.confidence():
+        fitted = tin.count
         _meet_confidence(tin, confidence, constraints.distinct, tolerance, most)
+        if tin.count > MUCH_MENDING * fitted:
+            for _ in range(constraints.request["passes"]):
+                tin.polish(Costs.within(tolerance))
     if tolerance:
         tin.refine(tolerance, most)
 
@@ -114,7 +120,7 @@ def _insert_best(tin: Tin, points: Array, merits: Array, least_error: float, mos
     return 0
 
 
-def _meet_budget(tin: Tin, noise: float, count: int, passes: int) -> None:
+def meet_budget(tin: Tin, noise: float, count: int, passes: int) -> None:
     fitted, costs = count - int(RESERVE * count), Costs(noise, SQUARES)
     most = fitted + (int(TURNOVER * fitted) + 1 if passes else 0)
     tin.aim_at(by_squares=True, noise=noise)

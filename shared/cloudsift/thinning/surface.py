@@ -16,10 +16,16 @@ from cloudsift.thinning.meshing.mending import (
     close_in_within_count,
 )
 from cloudsift.thinning.meshing.refiner import MeshRefiner
-from cloudsift.thinning.meshing.refining import approach_tolerance, meet_budget, meet_tolerance
+from cloudsift.thinning.meshing.refining import (
+    approach_tolerance,
+    meet_budget,
+    meet_tolerance,
+    polish_within,
+)
 from cloudsift.thinning.meshing.squares import fit_squares
 
 MARGIN = 0.999  # so that a check in single precision, as CloudCompare makes it, passes too
+MUCH_MENDING = 1.8  # times the fitted count; after that, polishing finds vertices to spare
 
 
 def thin(request: Request) -> Outcome:
@@ -102,7 +108,12 @@ def finish(
     refiner: MeshRefiner, constraints: Constraints, tolerance: float, unsettled: Array | None = None
 ) -> None:
     if confidence := constraints.confidence():
+        fitted, weights = refiner.count, refiner.measure.weights
         close_in_on_confidence(refiner, confidence, MARGIN * tolerance, unsettled)
+        if unsettled is None and refiner.count > MUCH_MENDING * fitted:
+            polish_within(refiner, MARGIN * tolerance, constraints.request["passes"])
+            refiner.weigh(weights)
+            close_in_on_confidence(refiner, confidence, MARGIN * tolerance, None)
     else:
         close_in(refiner, MARGIN * tolerance)
 

@@ -17,7 +17,7 @@ from cloudsift.thinning.meshing.refiner import MeshRefiner
 from cloudsift.thinning.meshing.refining import give_back, spend
 from cloudsift.thinning.surface import approach, finish, spend_budget
 
-SEAM_RESERVE = 0.06  # of the points kept where the rounds mend
+SEAM_RESERVE = 0.045  # of the points kept where the rounds mend
 LAST_SHARE = 0.015  # of a quota, spent once the halo's share is known
 TOO_FEW = "keep is so small that the tiles' meshes may not join, which makes the errors larger"
 

@@ -43,6 +43,9 @@ class Tin:
         self._required, triangles = np.zeros(len(xy), np.bool_), len(mesh.corners)
         self._required[hull] = True
         self._seen, self._is_scored, self._sweeps = np.zeros(len(xy), np.bool_), False, 0
+        self._is_first = constraints.distinct.first_copies(
+            np.ones(len(constraints.distinct.tree.points), np.bool_)
+        )
         self.stride = 0
         """Steps see one point in so many, which in tree order is an even sample."""
         self.worth = np.full(len(xy), np.inf, np.float32)
@@ -102,9 +105,13 @@ class Tin:
         self._required |= required & ~self.movable
         self.count += len(points)
 
-    def see(self, stride: int) -> None:
-        """From now on, steps see one point in so many. Strides are powers of two, and shrink."""
-        points = np.flatnonzero(~self._seen[::stride]) * stride
+    def see(self, stride: int, copies: bool = False) -> None:
+        """From now on, steps see one point in so many. Strides are powers of two, and shrink.
+
+        Duplicates would pass for more evidence, so they are left out unless `copies` is set.
+        """
+        wanted = ~self._seen if copies else ~self._seen & (self._is_first | self.movable)
+        points = np.flatnonzero(wanted[::stride]) * stride
         for first in range(0, len(points), POINTS_PER_STEP):
             part = points[first : first + POINTS_PER_STEP]
             self.job.call(STAGE, partial(locate_points, self._mesh, part))

@@ -140,8 +140,12 @@ def grow_towards(refiner: MeshRefiner, error: float, urgent: float) -> None:
 
 
 def approach_tolerance(refiner: MeshRefiner, tolerance: float, passes: int) -> None:
-    """Moves lower the error's sixth power, to make room for removals."""
     grow_towards(refiner, tolerance * (UNDERSHOOT if passes else 1), URGENT * tolerance)
+    polish_within(refiner, tolerance, passes)
+
+
+def polish_within(refiner: MeshRefiner, tolerance: float, passes: int) -> None:
+    """Moves lower the error's sixth power, to make room for removals."""
     rules = Rules(tolerance, TOLERANCE_CANDIDATES, 1.0, np.inf, refiner.min_spacing)
     for number in range(passes):
         with refiner.job.stage("improving", number / passes):

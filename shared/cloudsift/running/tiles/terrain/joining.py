@@ -37,9 +37,8 @@ def mend(
         others = np.concatenate([others, more])
     constraints, _ = among_others(run, tile, records, before, others, job)
     tin = started(constraints, barred=barred_in(constraints, run, tile, now.number))
-    tin.see(1)
+    finish(tin, constraints, just_under(tolerance or 0.0))
     if tolerance:
-        finish(tin, constraints, just_under(tolerance))
         after = constraints.in_input_order(tin.kept)[: len(records)]
     account = Account()
     account.add_errors(tin.errors[constraints.own], tin.heights.weights[constraints.own], tolerance)
