@@ -151,6 +151,8 @@ class Result:
         if isinstance(value, float):
             unit = self.statistics.get("units", "") if name in self.lengths else ""
             return f"{value:g}{unit * (unit in METRES)}"
+        if name == "mesh_origin" and value != "auto":
+            return ",".join(f"{each:.15g}" for each in value)
         return ",".join(map(str, value)) if name in ("hold", "classes") else str(value)
 
 

@@ -42,7 +42,7 @@ COMPARE = Operation(
         Parameter(
             "mesh",
             Kind.MESH,
-            "Measure against this mesh: PLY, OBJ, LandXML (.xml) or DXF.",
+            "Measure against this mesh: PLY, OBJ, GLB, STL, LandXML (.xml) or DXF.",
             automatic="built through the thinned cloud",
         ),
         Parameter("html", Kind.OUTPUT, "Write a report as one self-contained page."),

@@ -81,6 +81,13 @@ RULE = Parameter(
     "Repeat it, or part several with semicolons.",
     advanced=True,
 )
+MESH_ORIGIN = Parameter(
+    "mesh_origin",
+    Kind.ORIGIN,
+    "Write the mesh's file with this place as zero, and record it there; auto takes the middle.",
+    automatic="auto for GLB and STL, else none",
+    advanced=True,
+)
 MESH_OF_RULES = Parameter(
     "mesh",
     Kind.OUTPUT,

@@ -41,6 +41,7 @@ class Kind(Enum):
     ATTRIBUTES = "attributes"
     BOUNDS = "name[=bound],..."
     POINT = "x,y,z"
+    ORIGIN = "x,y,z|auto"
     PATH = "file"
     OUTPUT = "new file"
     CLOUD = "cloud"
@@ -350,6 +351,15 @@ def _point(_: Parameter, value: Any) -> list[float]:
     return [_finite(item) for item in items]
 
 
+def _origin(parameter: Parameter, value: Any) -> list[float] | str:
+    if isinstance(value, str) and value.strip().lower() == "auto":
+        return "auto"
+    try:
+        return _point(parameter, value)
+    except ValueError:
+        raise ValueError(f"must be three numbers x,y,z or auto, not {value!r}") from None
+
+
 def _boxes(_: Parameter, value: Any) -> list[list[float]]:
     rows = value.split(";") if isinstance(value, str) else _items(value)
     if rows and isinstance(rows[0], numbers.Real):
@@ -378,6 +388,7 @@ _PARSERS: dict[Kind, Callable[[Parameter, Any], Any]] = {
     Kind.ATTRIBUTE: _name,
     Kind.ATTRIBUTES: lambda parameter, value: [_name(parameter, item) for item in _items(value)],
     Kind.POINT: _point,
+    Kind.ORIGIN: _origin,
     Kind.PATH: _name,
     Kind.BOUNDS: _bounds,
     Kind.OUTPUT: lambda parameter, value: (

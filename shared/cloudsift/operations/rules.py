@@ -12,7 +12,7 @@ from cloudsift.operations.parameters import Kind, as_ranges, class_codes
 from cloudsift.operations.thinners import THINNERS
 
 INHERITED = ("protect", "drop_clumps", "units", "z_units", "use_noise", "threads")
-OF_THE_RUN = ("rule", "classes", "others", "whole_pulses", *INHERITED[2:])
+OF_THE_RUN = ("rule", "classes", "others", "whole_pulses", "mesh_origin", *INHERITED[2:])
 MESHING = ("surface", "terrain")
 EXAMPLE = '"2: method=terrain tolerance=5cm"'
 
@@ -89,6 +89,8 @@ def check_rules(operation: Operation, given: Mapping[str, Any]) -> None:
             f"{groups[-1].operation.name} makes no mesh: use the method surface or terrain, "
             f"or a rule such as {EXAMPLE}"
         )
+    if "mesh_origin" in given and not isinstance(given.get("mesh"), str):
+        raise ParameterError("mesh_origin is for a mesh written to a file: name one as mesh")
     if given.get("others") == "drop" and not given.get("classes"):
         raise ParameterError("others needs classes as well: without that, all points take part")
 

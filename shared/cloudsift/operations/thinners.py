@@ -50,7 +50,7 @@ def _method(
         title,
         text,
         f"cloudsift.thinning.{name}:thin",
-        (*parameters, *THINNING),
+        (*parameters, common.MESH_ORIGIN, *THINNING),
         (*reads, "Classification"),
         (*writes, KEEP_FIELD),
         conflicts,
@@ -123,7 +123,7 @@ THINNERS = (
         Parameter(
             "mesh",
             Kind.OUTPUT,
-            "Write the mesh through the kept points, as PLY, OBJ or DXF.",
+            "Write the mesh through the kept points, as PLY, OBJ, GLB, STL or DXF.",
             tick="Add the mesh through the kept points.",
         ),
         PASSES,
@@ -142,7 +142,7 @@ THINNERS = (
         Parameter(
             "mesh",
             Kind.OUTPUT,
-            "Write the TIN, as LandXML (.xml), DXF, PLY or OBJ.",
+            "Write the TIN, as LandXML (.xml), DXF, PLY, OBJ, GLB or STL.",
             tick="Add the TIN of the kept points.",
         ),
         Parameter(

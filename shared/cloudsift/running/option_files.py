@@ -53,7 +53,7 @@ def run_and_write_outputs(
         if isinstance(product, Cloud):
             result.outputs[name] = replace(product, depth=cloud.depth)
         if isinstance(given.get(name), str):
-            result.notes += write_product(result.outputs[name], Path(given[name]), job)
+            result.notes += write_product(result, name, given, job)
         if isinstance(product, Model):  # only then, so that a full disk loses no training
             once_published(partial(models.remove_checkpoint, given[name]))
     return result
@@ -117,9 +117,13 @@ def _with_clouds(
     return loaded
 
 
-def write_product(product: str | bytes | Cloud | Mesh, path: Path, job: Job) -> list[str]:
+def write_product(result: Result, name: str, given: Mapping[str, Any], job: Job) -> list[str]:
+    """One of the result's outputs, to the file that the option `name` gives."""
+    product, path = result.outputs[name], Path(given[name])
     if isinstance(product, Mesh):
-        return write_mesh(product, path, job)
+        if origin := given.get("mesh_origin"):
+            result.parameters["mesh_origin"] = origin
+        return write_mesh(product, path, job, origin, result.statistics["mesh"])
     if isinstance(product, Cloud):
         return files.create(product, path, job)
     with whole_file(path) as written:

@@ -1,1 +1,1 @@
-"""Meshes in files: for viewers as PLY or OBJ, for CAD as LandXML or DXF."""
+"""Meshes in files: for viewers as PLY, OBJ, GLB or STL, for CAD as LandXML or DXF."""

@@ -8,8 +8,8 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.core.extras import require
 from cloudsift.core.job import Job
-from cloudsift.core.units import Units, unit_name
-from cloudsift.formats.meshes.cad import in_unit
+from cloudsift.core.units import unit_name
+from cloudsift.formats.meshes.origin import Origin, record
 from cloudsift.formats.meshes.plain import LINES_PER_STEP, write_lines
 from cloudsift.formats.text.writing import number_format
 from cloudsift.result import Mesh
@@ -24,19 +24,22 @@ KINDS = {
 ENTITIES = "  2\nENTITIES\n"
 
 
-def write_dxf(mesh: Mesh, stream: BinaryIO, job: Job) -> list[str]:
+def write_dxf(mesh: Mesh, origin: Origin | None, stream: BinaryIO, job: Job) -> list[str]:
     """Edges become lines, and lone vertices points.
 
     ezdxf makes the drawing around them. Its own entities would take too much time and memory.
     """
     notes = ["DXF cannot hold the coordinate system"] if mesh.crs else []
-    unit = (unit_name(mesh.units.across) or "m") if mesh.units else None
-    xyz = in_unit(mesh, Units.named(unit) if unit else None, notes)
+    xyz, unit = mesh.vertices, unit_name(mesh.units.across) if mesh.units else None
     shown = np.ones(len(xyz), np.bool_) if mesh.apart is None else ~mesh.apart
     lone = shown.copy()
     lone[mesh.faces] = lone[mesh.edges] = False
     corners = mesh.faces[:, [0, 1, 2, 2]], mesh.edges, np.flatnonzero(lone)[:, None]
     drawing = _drawing(xyz[shown], unit)
+    if origin:
+        stream.write(f"999\n{record(origin)}\n".encode())
+        # Inserted into another drawing at 0,0,0, it then lies in its true place.
+        drawing.header["$INSBASE"] = tuple(0.0 - each for each in origin)
     handle = int(str(drawing.entitydb.handles), 16)
     drawing.entitydb.handles.reset(f"{handle + sum(map(len, corners)):X}")
     drawing.write(text := io.StringIO())

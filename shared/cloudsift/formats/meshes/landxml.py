@@ -9,10 +9,11 @@ import numpy as np
 from cloudsift.core.crs import as_wkt, flat_part
 from cloudsift.core.extras import require
 from cloudsift.core.job import Job
-from cloudsift.core.units import Units, unit_name
+from cloudsift.core.units import Units
 from cloudsift.core.version import VERSION
-from cloudsift.formats.meshes.cad import in_unit
+from cloudsift.formats.meshes.origin import Origin, record
 from cloudsift.formats.meshes.plain import write_lines
+from cloudsift.formats.meshes.source_data import source_data
 from cloudsift.formats.text.writing import number_format
 from cloudsift.result import Mesh
 
@@ -29,13 +30,14 @@ UNITS = {  # of lengths, and of heights, for which the schema has fewer
 }
 
 
-def write_landxml(mesh: Mesh, stream: BinaryIO, job: Job) -> list[str]:
+def write_landxml(mesh: Mesh, origin: Origin | None, stream: BinaryIO, job: Job) -> list[str]:
     """Points are numbered from 1, and have their northing first."""
     notes = [] if mesh.units else ["the cloud does not say its units, so the LandXML says metres"]
-    units = mesh.units or Units.named("m")
-    unit = unit_name(units.across) or "m"
-    unit = unit if unit in UNITS else "ft" if unit == "in" else "m"
-    xyz = in_unit(mesh, Units.named(unit), notes)
+    xyz, unit = mesh.vertices, mesh.units.name if mesh.units else "m"
+    crs, described = mesh.crs, f' desc="{record(origin)}"' if origin else ""
+    if crs and origin and any(origin):
+        crs = ""
+        notes.append("the LandXML names no coordinate system, as mesh_origin moves it out of that")
     rows = np.arange(len(xyz)) if mesh.apart is None else np.flatnonzero(~mesh.apart)
     numbers = np.zeros(len(xyz), np.int64)
     numbers[rows] = np.arange(1, len(rows) + 1)
@@ -47,14 +49,14 @@ def write_landxml(mesh: Mesh, stream: BinaryIO, job: Job) -> list[str]:
         f'xsi:schemaLocation="{SCHEMA} {SCHEMA}/LandXML-1.2.xsd" version="1.2" '
         f'date="{now:%Y-%m-%d}" time="{now:%H:%M:%S}">',
         '<Units><{} linearUnit="{}" elevationUnit="{}"/></Units>'.format(*UNITS[unit]),
-        *_coordinate_system(as_wkt(mesh.crs, Units.named(unit)) if mesh.crs else ""),
+        *_coordinate_system(as_wkt(crs, Units.named(unit)) if crs else ""),
         f'<Application name="cloudsift" version="{VERSION}"/>',
-        '<Surfaces>\n<Surface name="Terrain">',
-        '<Definition surfType="TIN" elevMin="{:.12g}" elevMax="{:.12g}">'.format(*ends),
-        "<Pnts>\n",
+        f'<Surfaces>\n<Surface name="Terrain"{described}>\n',
     ]
     stream.write("\n".join(lines).encode())
     east, north, up = (number_format(each) for each in xyz.T)
+    stream.writelines(map(str.encode, source_data(mesh, f"{north} {east} {up}")))
+    stream.write(b'<Definition surfType="TIN" elevMin="%.12g" elevMax="%.12g">\n<Pnts>\n' % ends)
     table = np.column_stack([numbers[rows], xyz[:, 1], xyz[:, 0], xyz[:, 2]])
     write_lines(stream, f'<P id="%d">{north} {east} {up}</P>\n', table, job)
     stream.write(b"</Pnts>\n<Faces>\n")

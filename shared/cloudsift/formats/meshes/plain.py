@@ -6,15 +6,18 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
+from cloudsift.formats.meshes.origin import Origin, record
 from cloudsift.formats.source import as_records
 from cloudsift.result import Mesh
 
 LINES_PER_STEP = 1 << 16
 
 
-def write_ply(mesh: Mesh, stream: BinaryIO, job: Job) -> list[str]:
+def write_ply(mesh: Mesh, origin: Origin | None, stream: BinaryIO, job: Job) -> list[str]:
     vertices = {"xyz": mesh.vertices}
-    header = ["ply", "format binary_little_endian 1.0", f"element vertex {len(mesh.vertices)}"]
+    header = ["ply", "format binary_little_endian 1.0"]
+    header += [f"comment {record(origin)}"] if origin else []
+    header += [f"element vertex {len(mesh.vertices)}"]
     header += [f"property double {axis}" for axis in "xyz"]
     if mesh.colors is not None:
         vertices["colour"] = mesh.colors
@@ -32,8 +35,10 @@ def write_ply(mesh: Mesh, stream: BinaryIO, job: Job) -> list[str]:
     return []
 
 
-def write_obj(mesh: Mesh, stream: BinaryIO, job: Job) -> list[str]:
+def write_obj(mesh: Mesh, origin: Origin | None, stream: BinaryIO, job: Job) -> list[str]:
     """Coordinates get every digit that they need; colours follow them, from 0 to 1."""
+    if origin:
+        stream.write(f"# {record(origin)}\n".encode())
     if mesh.colors is None:
         write_lines(stream, "v %r %r %r\n", mesh.vertices, job)
     else:

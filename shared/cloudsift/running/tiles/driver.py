@@ -142,7 +142,8 @@ class _Driver:
             result.statistics["mesh"] = mesh.counts()
             result.statistics["mesh"]["lone_vertices"] += counts["kept"] - len(mesh.vertices)
         for name in list(result.outputs):
-            result.notes += write_product(result.outputs.pop(name), Path(given[name]), job)
+            result.notes += write_product(result, name, given, job)
+            del result.outputs[name]
         return result, assembly
 
     def _cut(self, group: Group, scratch: Scratch, second: Inputs | None) -> Cut:

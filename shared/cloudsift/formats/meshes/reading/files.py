@@ -11,9 +11,12 @@ from cloudsift.core.job import Job
 from cloudsift.errors import CloudError, FileError, ParameterError
 from cloudsift.formats.depths import upside_down
 from cloudsift.formats.meshes.reading.dxf import read_dxf
+from cloudsift.formats.meshes.reading.glb import read_glb
 from cloudsift.formats.meshes.reading.landxml import read_landxml
 from cloudsift.formats.meshes.reading.parts import checked
 from cloudsift.formats.meshes.reading.plain import read_obj, read_ply
+from cloudsift.formats.meshes.reading.stl import read_stl
+from cloudsift.formats.meshes.units import factors_between
 from cloudsift.formats.output import reading
 from cloudsift.result import Mesh
 from cloudsift.spatial.geometry.working_frame import Frame
@@ -23,6 +26,8 @@ READERS: dict[str, Callable[[Path, Job, list[str]], Mesh]] = {
     ".obj": read_obj,
     ".xml": read_landxml,
     ".dxf": read_dxf,
+    ".glb": read_glb,
+    ".stl": read_stl,
 }
 
 
@@ -36,7 +41,7 @@ def load_mesh(value: object, job: Job, notes: list[str]) -> Mesh:
     if not isinstance(value, str):
         raise ParameterError(f"mesh must be a file's name or a Mesh, not {type(value).__name__}")
     if (path := Path(value)).suffix.lower() not in READERS:
-        raise FileError(f"{path}: a mesh is read from {' or '.join(READERS)}")
+        raise FileError(f"{path}: a mesh is read from {', '.join(READERS)}")
     with reading(path):
         if not path.stat().st_size:
             raise FileError("it is empty")
@@ -52,10 +57,9 @@ def in_frame(mesh: Mesh, frame: Frame, depth: str, box: Array, notes: list[str])
     if ours and theirs and ours.geographic != theirs.geographic:
         raise CloudError("of the mesh and the cloud, only one is in degrees")
     if ours and theirs:
-        factors = np.array([theirs.across / ours.across] * 2 + [theirs.up / ours.up])
-        if (differ := np.abs(factors - 1) > 1e-9).any():
+        if ((factors := factors_between(theirs, ours)) != 1).any():
             notes.append(f"the mesh was converted from {theirs.name} to the cloud's units")
-            xyz = xyz * np.where(differ, factors, 1)
+            xyz = xyz * factors
     elif theirs and theirs.name != "m":
         notes.append(f"the cloud does not say its units, so they are taken as {theirs.name} too")
     if bool(depth) != bool(mesh.depth):

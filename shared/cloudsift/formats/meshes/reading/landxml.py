@@ -1,5 +1,6 @@
 """The TINs in a LandXML file."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
@@ -10,6 +11,7 @@ from cloudsift.core.job import Job
 from cloudsift.core.units import Units
 from cloudsift.errors import FileError
 from cloudsift.formats.meshes.landxml import UNITS
+from cloudsift.formats.meshes.origin import recorded_in
 from cloudsift.formats.meshes.reading.parts import ITEMS_PER_STEP, mesh_from
 from cloudsift.result import Mesh
 
@@ -33,9 +35,12 @@ def read_landxml(path: Path, job: Job, notes: list[str]) -> Mesh:
                 elif tag == "F" and element.get("i") != "1":  # an invisible face is a void
                     polygons.append([rows.get(int(word), -1) for word in words])
                 elif tag == "Surface":  # the next numbers its points anew
+                    if origin := recorded_in(element.get("desc", "")):
+                        for row in rows.values():
+                            vertices[row] = tuple(np.add(vertices[row], origin))
                     rows, surfaces = {}, surfaces + bool(rows)
                 elif tag in ("Metric", "Imperial"):
-                    units = _units(element.get("linearUnit", ""), element.get("elevationUnit"))
+                    units = stated_units(element.attrib)
                 element.clear()
     except (ElementTree.ParseError, ValueError, LookupError) as error:
         raise FileError(f"it is truncated or damaged ({error})") from None
@@ -44,8 +49,9 @@ def read_landxml(path: Path, job: Job, notes: list[str]) -> Mesh:
     return replace(mesh_from(xyz, polygons, np.empty((0, 2), np.int64)), units=units)
 
 
-def _units(across: str, up: str | None) -> Units:
+def stated_units(attributes: Mapping[str, str]) -> Units:
     """The schema's `feet` of height are of the same kind as the feet in plan."""
+    across, up = attributes.get("linearUnit", ""), attributes.get("elevationUnit")
     if across not in UNIT_NAMES or (up not in (None, "feet") and up not in UNIT_NAMES):
         raise FileError(f"its unit '{up if across in UNIT_NAMES else across}' is not known")
     if up == "feet":

@@ -25,6 +25,13 @@ def mesh_from(vertices: Array, polygons: Sequence[Sequence[int]], edges: Array) 
     return Mesh(vertices, triangulated(vertices, corners, sizes), edges)
 
 
+def welded(corners: Array) -> tuple[Array, Array]:
+    """The distinct places as float64, and the number of each corner among them."""
+    with np.errstate(invalid="ignore"):
+        places, numbers = np.unique(corners.astype(np.float64), axis=0, return_inverse=True)
+    return places, numbers.reshape(-1)
+
+
 def checked(mesh: Mesh) -> Mesh:
     """A caller's own mesh, whose arrays may be any sequences."""
     try:

@@ -8,6 +8,7 @@ import numpy as np
 
 from cloudsift.core.job import Job
 from cloudsift.errors import FileError
+from cloudsift.formats.meshes.origin import recorded_at_start
 from cloudsift.formats.meshes.reading.parts import ITEMS_PER_STEP, mesh_from
 from cloudsift.formats.text.decoding import Text
 from cloudsift.result import Mesh
@@ -26,7 +27,8 @@ def read_ply(path: Path, job: Job, notes: list[str]) -> Mesh:
     if (faces and not lists) or (edges and not {"vertex1", "vertex2"} <= edges.keys()):
         raise FileError("its faces need vertex_indices, and its edges vertex1 and vertex2")
     ends = np.column_stack([edges["vertex1"], edges["vertex2"]]) if edges else np.empty((0, 2))
-    mesh = mesh_from(source.cloud.xyz, lists[0].tolist() if lists else [], ends.astype(np.int64))
+    xyz = source.cloud.xyz + (recorded_at_start(path) or 0)
+    mesh = mesh_from(xyz, lists[0].tolist() if lists else [], ends.astype(np.int64))
     return replace(mesh, colors=source.cloud.colours())
 
 
@@ -52,7 +54,7 @@ def read_obj(path: Path, job: Job, notes: list[str]) -> Mesh:
                 raise FileError("it has free-form curves or surfaces, which are not read")
         except ValueError:
             raise FileError(f"line {number + 1:,} is damaged") from None
-    xyz = np.array(vertices).reshape(-1, 3)
+    xyz = np.array(vertices).reshape(-1, 3) + (recorded_at_start(path) or 0)
     mesh = mesh_from(xyz, polygons, np.array(edges, np.int64).reshape(-1, 2))
     if len(colours) < len(vertices):
         return mesh
