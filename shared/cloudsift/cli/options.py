@@ -20,6 +20,11 @@ OVERWRITE = click.Option(["--overwrite"], is_flag=True, help="Replace output tha
 COLUMNS = click.Option(
     ["--columns"], metavar="NAMES", help="The columns of a text file, as PENZD or id,y,x,z,code."
 )
+OUTPUT_COLUMNS = click.Option(
+    ["--output-columns"],
+    metavar="NAMES",
+    help="Write text with only these columns and no header, as PNEZ for CAD.",
+)
 
 
 def file_argument(name: str, shown: str, many: bool = False) -> click.Argument:

@@ -9,7 +9,7 @@ import click
 from cloudsift.cli import options, terminal
 from cloudsift.cli.helping import command_class
 from cloudsift.cli.process import HELP
-from cloudsift.errors import FileError
+from cloudsift.errors import FileError, ParameterError
 from cloudsift.operations.catalog import find, selection
 
 OUTPUT = click.Option(
@@ -18,6 +18,7 @@ OUTPUT = click.Option(
     metavar="FILE",
     help="Write the pipeline to this file. PDAL cannot read what PowerShell's > writes.",
 )
+REFUSED = click.Option(["--output-columns"], hidden=True)
 
 
 @click.group()
@@ -32,6 +33,11 @@ def _command(verb: str) -> click.Command:
         from cloudsift.formats.output import check_output, whole_file
         from cloudsift_pdal.pipelines import generate
 
+        if values.pop("output_columns") is not None:
+            raise ParameterError(
+                f"a pipeline has no output_columns: run cloudsift {verb} with it, "
+                "or set order and write_header in PDAL's writers.text"
+            )
         columns, notes = values.pop("columns"), list[str]()
         operation, given = options.chosen(verb, values)
         if output is not None:
@@ -53,7 +59,14 @@ def _command(verb: str) -> click.Command:
     return command_class(verb)(
         verb,
         callback=callback,
-        params=[*files, *options.options_of(verb), options.COLUMNS, OUTPUT, options.OVERWRITE],
+        params=[
+            *files,
+            *options.options_of(verb),
+            options.COLUMNS,
+            REFUSED,
+            OUTPUT,
+            options.OVERWRITE,
+        ],
         help=HELP.get(verb) or find(verb).help,
         epilog=options.listing(verb),
     )

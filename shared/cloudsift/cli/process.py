@@ -44,6 +44,7 @@ def process_command(verb: str) -> click.Command:
         *[REPORT] * (verb == "thin"),
         *options.tiling_options(many_inputs=True),
         options.COLUMNS,
+        options.OUTPUT_COLUMNS,
         FORMAT,
         MERGE,
         options.OVERWRITE,

@@ -14,6 +14,7 @@ from cloudsift.formats.merging import read_merged
 from cloudsift.formats.meshes.files import order_note
 from cloudsift.formats.output import together
 from cloudsift.formats.source import Edit
+from cloudsift.formats.text.bare import BareText
 from cloudsift.operations.catalog import COMPARE, WRITES_CLOUD
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import Kind
@@ -40,11 +41,13 @@ class FileOptions:
     suffix: str | None
     """The type to write into a folder."""
     merge: bool = False
+    bare_text: BareText | None = None
 
     @classmethod
     def taken_from(cls, options: dict[str, Any]) -> "FileOptions":
         """Removes its own options from `options`."""
         report, suffix = options.pop("report", None), options.pop("format", None)
+        output_columns = options.pop("output_columns", None)
         return cls(
             Tiling.taken_from(options),
             options.pop("overwrite", False),
@@ -52,6 +55,7 @@ class FileOptions:
             Path(report) if report else None,
             suffix.lstrip(".") if suffix else None,
             bool(options.pop("merge", False)),
+            None if output_columns is None else BareText.of(output_columns),
         )
 
 
@@ -135,6 +139,8 @@ def _process_cloud(
     """One cloud: a file, or several with one target for all or one for each."""
     for target in targets:
         files.check_writable(target)
+    if options.bare_text:
+        options.bare_text.check_targets(targets, operation.fields(given))
     outputs = [*targets, *filter(None, [options.report])]
     check_outputs(operation, given, sources, outputs, options.overwrite)
     outputs += named_files(operation, given, Kind.OUTPUT)
@@ -159,7 +165,15 @@ def _process_checked(
     from cloudsift.running.tiles.driver import run_tiled
 
     result = run_tiled(
-        operation, sources, targets, given, tiling, options.columns, options.report, job
+        operation,
+        sources,
+        targets,
+        given,
+        tiling,
+        options.columns,
+        options.report,
+        job,
+        options.bare_text,
     )
     if not tiling.asked_for:
         result.notes.insert(0, "the cloud does not fit in memory, so it was worked on in tiles")
@@ -175,10 +189,16 @@ def _process_in_memory(
     job: Job,
 ) -> Result:
     opened = read_merged(sources, job, options.columns)
+    if options.bare_text:
+        options.bare_text.check_attributes(opened.cloud, operation.fields(given))
     result = run_and_write_outputs(operation, opened.cloud, given, job, options.columns)
     opened.cloud = in_stated_units(opened.cloud, given)
     for target in targets:
-        files.write(opened, target, Edit.of(result, opened.cloud.xyz), job)
+        edit = Edit.of(result, opened.cloud.xyz)
+        if options.bare_text:
+            result.notes += options.bare_text.write([edit.applied_to(opened.cloud)], target, job)
+        else:
+            files.write(opened, target, edit, job)
     result.notes[:0] = opened.notes
     if options.report:
         settings = report_options(operation, given, options.report)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cloudsift.cloud import Cloud
 from cloudsift.core.job import Job
 from cloudsift.formats.source import Edit
 from cloudsift.formats.stream import Decoded, Edits, Stream, loaded
@@ -80,6 +81,10 @@ class TextStream(Stream):
                         part.write_lines(stream, edit, scans, job)
                     else:
                         write_table(stream, edit.applied_to(part.cloud), suffix, not number, job)
+
+    def clouds(self, job: Job) -> Iterator[Cloud]:
+        """Of each piece, with its columns of text."""
+        return (self._part(section, job).cloud for section in self.sections())
 
     def _part(self, section: tuple[int, int], job: Job) -> TextSource:
         text = Excerpt.read(self.path, *section)

@@ -10,6 +10,7 @@ from typing import Any
 from cloudsift.core.job import Job
 from cloudsift.core.version import VERSION
 from cloudsift.formats.output import type_of
+from cloudsift.formats.text.bare import BareText
 from cloudsift.operations.catalog import COMPARE
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.request import Report
@@ -51,12 +52,13 @@ def run_tiled(
     columns: str | None,
     report: Path | None,
     job: Job,
+    bare_text: BareText | None = None,
 ) -> Result:
     """The sources are one cloud, with a target each or one for all. The result holds no arrays."""
     check_tileable(operation, given)
     inputs = Inputs(sources, columns, merged=len(targets) < len(sources))
     for stream, target in zip(inputs.streams, targets, strict=False):
-        check_target(stream, target, operation, given)
+        check_target(stream, target, operation, given, bare_text)
     second = Inputs([Path(given["thinned"])], columns) if "thinned" in given else None
     notes: list[str] = []
     if mesh := mesh_to_measure(operation, given, job, notes):  # options go to every task
@@ -79,10 +81,12 @@ def run_tiled(
     ):
         notes += ["an interrupted run was resumed"] * resumed
         notes += inputs.decode(scratch.within("input"), workers)
+        if bare_text:
+            bare_text.check_attributes(inputs.outline(), operation.fields(given))
         if second is not None:
             second.decode(scratch.within("second"), workers)
             second.turn_like(inputs)
-        driver = _Driver(inputs, workers.fitted(tiling), workers, mesh)
+        driver = _Driver(inputs, workers.fitted(tiling), workers, mesh, bare_text)
         result, assembly = driver.process(
             operation, given, second, targets, scratch, notes, bool(report)
         )
@@ -105,6 +109,7 @@ class _Driver:
     workers: Workers
     mesh: Mesh | None
     """The one that `compare` is given."""
+    bare_text: BareText | None
 
     def process(
         self,
@@ -130,7 +135,9 @@ class _Driver:
             Counter[Any](),
         )
         for part in (
-            write_outputs(assembly, cuts, inputs, targets, self.workers, notes) if targets else ()
+            write_outputs(assembly, cuts, inputs, targets, self.workers, notes, self.bare_text)
+            if targets
+            else ()
         ):
             counts.update(part.counts)
         result = summarise(operation, given, inputs.points, done, counts)

@@ -1,6 +1,6 @@
 """The last pass: the input with its edits, to the output. Workers encode LAS and LAZ in parts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -24,6 +24,8 @@ from cloudsift.formats.las.writers import writing
 from cloudsift.formats.output import COPC, type_of, whole_file
 from cloudsift.formats.source import Edit
 from cloudsift.formats.stream import Edits, Stream
+from cloudsift.formats.text.bare import BareText
+from cloudsift.formats.text.stream import TextStream
 from cloudsift.operations.declaration import Operation
 from cloudsift.running.preparing.stated_units import in_stated_units
 from cloudsift.running.tiles.assembly import Assembly, Gathered
@@ -35,8 +37,14 @@ PART_POINTS = 8 * CHUNK
 Span = tuple[Piece, int, int]  # some of the points that are written of a piece
 
 
-def check_target(stream: Stream, target: Path, operation: Operation, given: dict[str, Any]) -> None:
-    if _is_las(target):
+def check_target(
+    stream: Stream,
+    target: Path,
+    operation: Operation,
+    given: dict[str, Any],
+    bare_text: BareText | None,
+) -> None:
+    if bare_text or _is_las(target):
         return
     if files.format_of(target) is not files.format_of(stream.path):
         raise FileError("a run in tiles writes only LAS, LAZ or the format of its input")
@@ -52,6 +60,7 @@ def write_outputs(
     targets: Sequence[Path],
     workers: Workers,
     notes: list[str],
+    bare_text: BareText | None,
 ) -> list[Gathered]:
     """One target for each input, or one for them all."""
     several = targets if len(targets) > 1 else [targets[0]] * len(inputs.streams)
@@ -69,6 +78,9 @@ def write_outputs(
     for piece in inputs.pieces:
         outputs[target_of[piece.stream]].append(piece)
     for target, pieces in outputs.items():
+        if bare_text:
+            notes += bare_text.write(_edited(assembly, pieces, workers.job), target, workers.job)
+            continue
         output = _Output(assembly, pieces, [done[piece.number] for piece in pieces], workers, notes)
         with whole_file(target) as path:
             (output.write_las if _is_las(target) else output.write_as_read)(path, target)
@@ -123,6 +135,15 @@ class _Output:
         header = conversion.header_for(telling, self.notes)
         self.notes.extend(files.not_carried_note(stream.only_here, target))
         return header, partial(_converted_records, telling)
+
+
+def _edited(assembly: Assembly, pieces: list[Piece], job: Job) -> Iterator[Cloud]:
+    stream = pieces[0].stream
+    # A piece has no names or descriptions, so text is read again.
+    parts = stream.clouds(job) if isinstance(stream, TextStream) else (p.load(job) for p in pieces)
+    for number, (piece, cloud) in enumerate(zip(pieces, parts, strict=True)):
+        job.report("writing", number / len(pieces))
+        yield assembly.edit(piece.number).applied_to(cloud)
 
 
 def _is_las(path: Path) -> bool:
