@@ -22,7 +22,9 @@ EXTRAS = {
     "torch": "the anomaly score and train",
     "plyfile": "PLY files",
     "pye57": "E57 files",
-    "ezdxf": "DXF meshes",
+    "ezdxf": "DXF files",
+    "shapely": "breaklines and boundaries",
+    "pyogrio": "GeoPackage, Shapefile and GeoJSON files",
     "lzf": "compressed PCD files",
 }
 

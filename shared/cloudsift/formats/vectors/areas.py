@@ -1,0 +1,130 @@
+"""The area that polygons and closed lines enclose."""
+
+from typing import Any
+
+import numpy as np
+
+from cloudsift.core.arrays import Array
+from cloudsift.core.extras import require
+from cloudsift.errors import FileError
+from cloudsift.formats.vectors.geometries import line_strings
+from cloudsift.formats.vectors.lines import Lines, Role
+
+
+def enclosed_area(lines: Lines, gap: float, notes: list[str]) -> Any:
+    """One valid polygon or multipolygon. Ends of lines that are within `gap` meet.
+
+    It is built in plan, as GEOS would make up the heights that are missing.
+    """
+    lines = _with_ends_joined(lines, gap)
+    ends = lines.xyz[lines.starts, :2], lines.xyz[lines.starts + lines.sizes - 1, :2]
+    is_closed, strings = (ends[0] == ends[1]).all(axis=1), line_strings(lines, axes=2)
+    joined, loose = _rings_among(strings[~is_closed])
+    rings = np.concatenate([strings[is_closed], joined])
+    roles = np.concatenate([lines.roles[is_closed], np.full(len(joined), Role.LINE)])
+    area = _nested(*_polygons(rings, roles, notes), notes)
+    where = "{:.10g}, {:.10g}".format(*_loose_end(loose)) if len(loose) else ""
+    if area.is_empty and where:
+        raise FileError(f"a boundary needs polygons or closed lines, but a line ends at {where}")
+    if area.is_empty:
+        raise FileError("it encloses no area")
+    if where:
+        notes.append(f"{len(loose):,} lines close no ring and were left out; one ends at {where}")
+    return _with_heights(area, lines, gap) if np.isfinite(lines.xyz[:, 2]).any() else area
+
+
+def _with_ends_joined(lines: Lines, gap: float) -> Lines:
+    """The end of an arc is computed, and so never quite meets the line that it was drawn to."""
+    first, last = lines.starts, lines.starts + lines.sizes - 1
+    is_open = (lines.xyz[first, :2] != lines.xyz[last, :2]).any(axis=1)
+    if not is_open.any():
+        return lines
+    ends, xyz = np.concatenate([first[is_open], last[is_open]]), lines.xyz.copy()
+    places, place_of_end = np.unique(xyz[ends, :2], axis=0, return_inverse=True)
+    tree = require("scipy.spatial").KDTree(places)
+    # To the first of its few neighbours; one that has none is numbered beyond them all.
+    nearby = tree.query(places, k=4, distance_upper_bound=gap)[1].min(axis=1)
+    xyz[ends, :2] = places[nearby[nearby][place_of_end.reshape(-1)]]
+    return Lines(xyz, lines.sizes, lines.roles)
+
+
+def _rings_among(strings: Array) -> tuple[Array, Array]:
+    """The rings that open lines form, and the lines that are in none."""
+    shapely = require("shapely")
+    drawn_once = dict(zip(shapely.to_wkb(shapely.normalize(strings)), strings, strict=True))
+    faces, bridges, dangles, crossed = map(
+        shapely.get_parts, shapely.polygonize_full(np.array(list(drawn_once.values()), object))
+    )
+    rings = np.concatenate([shapely.get_exterior_ring(faces), crossed])
+    return rings, np.concatenate([dangles, bridges])
+
+
+def _loose_end(strings: Array) -> Array:
+    shapely = require("shapely")
+    ends = shapely.get_coordinates(shapely.get_point(strings[:, None], [0, -1]))
+    places, counts = np.unique(ends, axis=0, return_counts=True)
+    return places[counts.argmin()]
+
+
+def _polygons(rings: Array, roles: Array, notes: list[str]) -> tuple[Array, Array]:
+    """Valid, with the holes cut out of their shells."""
+    shapely = require("shapely")
+    filled = np.full(len(rings), shapely.Polygon(), object)
+    if (has_area := shapely.get_num_coordinates(rings) > 3).any():
+        xy, owners = shapely.get_coordinates(rings[has_area], return_index=True)
+        filled[has_area] = shapely.polygons(shapely.linearrings(xy, indices=owners))
+    if (crossed := ~shapely.is_valid(filled)).any():
+        notes.append(f"{crossed.sum():,} rings cross or touch themselves, and were made valid")
+        filled[crossed] = shapely.make_valid(
+            filled[crossed], method="structure", keep_collapsed=False
+        )
+    shells = np.flatnonzero(roles != Role.HOLE)
+    for shell, end in zip(shells, [*shells[1:], len(roles)], strict=False):
+        if end > shell + 1:
+            filled[shell] = filled[shell] - shapely.union_all(filled[shell + 1 : end])
+    shells = shells[~shapely.is_empty(filled[shells])]
+    return filled[shells], roles[shells]
+
+
+def _nested(polygons: Array, roles: Array, notes: list[str]) -> Any:
+    """Those at an even depth are added, and those at an odd depth cut out."""
+    shapely = require("shapely")
+    depths = (roles == Role.VOID).astype(np.int64)
+    if (roles != Role.SHELL).any():
+        tree, areas = shapely.STRtree(polygons), shapely.area(polygons)
+        for at in np.lexsort((roles == Role.LINE, -areas)):
+            around = tree.query(polygons[at], predicate="within")
+            is_same = areas[around] <= areas[at] * (1 + 1e-9)  # drawn twice, and so no hole
+            depth = depths[around[~is_same]].max(initial=-1) + 1
+            if roles[at] == Role.LINE:
+                depths[at] = max(depth, depths[around[is_same]].max(initial=0))
+            else:
+                depths[at] = depth + (depth + (roles[at] == Role.VOID)) % 2
+    if holes := int(((depths % 2 == 1) & (roles == Role.LINE)).sum()):
+        notes.append(f"{holes:,} closed lines lie inside others, and are taken as holes")
+    area = shapely.Polygon()
+    for depth in np.unique(depths):
+        level = shapely.union_all(polygons[depths == depth])
+        area = area - level if depth % 2 else level if area.is_empty else area | level
+    return area
+
+
+def _with_heights(area: Any, lines: Lines, gap: float) -> Any:
+    """Each corner gets the height of the vertex or segment that it came from, if that has one."""
+    shapely, xy = require("shapely"), require("shapely").get_coordinates(area)
+    order = np.argsort(np.isnan(lines.xyz[:, 2]), kind="stable")  # a height wins over none
+    places, first = np.unique(lines.xyz[order, :2] @ [1, 1j], return_index=True)
+    at = np.searchsorted(places, xy @ [1, 1j]).clip(max=len(places) - 1)
+    is_vertex = places[at] == xy @ [1, 1j]
+    heights = np.where(is_vertex, lines.xyz[order[first[at]], 2], np.nan)
+    if len(crossings := np.flatnonzero(~is_vertex)):
+        starts = np.flatnonzero(np.diff(lines.line_of_vertex) == 0)
+        ends = np.stack([lines.xyz[starts], lines.xyz[starts + 1]], axis=1)
+        segments = shapely.linestrings(ends[np.isfinite(ends).all(axis=(1, 2))])
+        points = shapely.points(xy[crossings])
+        near, on = shapely.STRtree(segments).query_nearest(points, gap / 100, all_matches=False)
+        along = shapely.line_locate_point(segments[on], points[near])
+        heights[crossings[near]] = shapely.get_z(
+            shapely.line_interpolate_point(segments[on], along)
+        )
+    return shapely.set_coordinates(shapely.force_3d(area), np.column_stack([xy, heights]))

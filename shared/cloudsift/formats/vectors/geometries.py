@@ -1,0 +1,58 @@
+"""Lines from arrays and shapely geometries, and back."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from cloudsift.core.arrays import Array
+from cloudsift.core.extras import require
+from cloudsift.errors import FileError
+from cloudsift.formats.vectors.limits import Allowance
+from cloudsift.formats.vectors.lines import Lines, Query, Role
+
+POINT, POLYGON, FIRST_COLLECTION = 0, 3, 4  # shapely's type ids; lines and rings are 1 and 2
+EXPECTED = "it must be a file's name, a shapely geometry, or an array of shape (n, 2) or (n, 3)"
+
+
+def from_object(source: Any, query: Query) -> Lines:
+    shapely = require("shapely")
+    try:
+        values = np.asarray(source)
+        if values.dtype == object and values.size and shapely.is_geometry(values).any():
+            return from_geometries(values.reshape(-1), query.allowance, query.skipped)
+        if values.ndim != 2 or values.shape[1] not in (2, 3):
+            raise FileError(f"{EXPECTED}, not of shape {values.shape}")
+        query.allowance.take(max(len(values) - 1, 0))
+        xyz = np.full((len(values), 3), np.nan)
+        xyz[:, : values.shape[1]] = values
+    except (TypeError, ValueError):
+        raise FileError(EXPECTED) from None
+    if query.option == "boundary" and len(xyz) and (xyz[0, :2] != xyz[-1, :2]).any():
+        xyz = np.vstack([xyz, xyz[:1]])
+    return Lines.of([xyz], [Role.LINE])
+
+
+def from_geometries(geometries: Array, allowance: Allowance, skipped: Counter[str]) -> Lines:
+    shapely, found = require("shapely"), list[Lines]()
+    while len(geometries := geometries[~shapely.is_empty(geometries)]):
+        kinds = shapely.get_type_id(geometries)
+        skipped["points"] += int((kinds == POINT).sum())
+        polygons = geometries[kinds == POLYGON]
+        strings = geometries[(kinds > POINT) & (kinds < POLYGON)]
+        vertices = sum(int(shapely.get_num_coordinates(each).sum()) for each in (polygons, strings))
+        holes = int(shapely.get_num_interior_rings(polygons).sum())
+        allowance.take(vertices - len(polygons) - holes - len(strings))
+        rings, owners = shapely.get_rings(polygons, return_index=True)
+        roles = np.where(np.diff(owners, prepend=-1) > 0, Role.SHELL, Role.HOLE)
+        for parts, own in ((strings, np.full(len(strings), Role.LINE)), (rings, roles)):
+            xyz = shapely.get_coordinates(parts, include_z=True)
+            found.append(Lines(xyz, shapely.get_num_coordinates(parts), own.astype(np.int8)))
+        geometries = shapely.get_parts(geometries[kinds >= FIRST_COLLECTION])
+    return Lines.joined(found)
+
+
+def line_strings(lines: Lines, axes: int = 3) -> Array:
+    if not len(lines.sizes):
+        return np.empty(0, object)
+    return require("shapely").linestrings(lines.xyz[:, :axes], indices=lines.line_of_vertex)

@@ -1,0 +1,1 @@
+"""GeoPackage, SpatiaLite, Shapefile and GeoJSON, through pyogrio."""

@@ -1,0 +1,1 @@
+"""The breaklines, boundaries, plan features and parcels of a LandXML file."""
