@@ -12,7 +12,7 @@ from cloudsift.operations.catalog import of_verb
 from cloudsift.operations.declaration import Operation
 from cloudsift_pdal.arguments import as_options, depth_of, select
 from cloudsift_pdal.dimensions import AXES, typed
-from cloudsift_pdal.isolation import import_pyproj_apart
+from cloudsift_pdal.isolation import keep_libraries_apart
 from cloudsift_pdal.python_stages import needs_marking
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ def stage(verb: str, scope: MutableMapping[str, Any]) -> Callable[[Dimensions, D
         of_verb(verb)
 
     def run(ins: Dimensions, outs: Dimensions) -> bool:
-        import_pyproj_apart()
+        keep_libraries_apart()
         from cloudsift_pdal import conversions
         from cloudsift_pdal.view import View
 
