@@ -6,10 +6,10 @@ from pathlib import Path
 
 from cloudsift.operations import tiling
 from cloudsift.operations.catalog import find
-from cloudsift.operations.common import MESH_OF_RULES, MESH_ORIGIN, THINNING
+from cloudsift.operations.common import MESH_ORIGIN, OF_RULES, THINNING
 from cloudsift.operations.parameters import Kind, Parameter
 
-COMMON = (*THINNING, MESH_OF_RULES, MESH_ORIGIN)
+COMMON = (*THINNING, *OF_RULES, MESH_ORIGIN)
 VALUES = {Kind.BUDGET: "count or share", Kind.SHARE: "share", Kind.ORIGIN: "x,y,z or auto"}
 TABLE = re.compile(r"(<!-- options: ([\w ]+) -->\n).*?(<!-- end -->)", re.S)
 

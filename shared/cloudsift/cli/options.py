@@ -70,12 +70,11 @@ def described(parameter: Parameter) -> click.Option:
 def _option(parameter: Parameter, text: str) -> click.Option:
     if parameter.kind is Kind.FLAG:
         return click.Option([parameter.flag, parameter.name], is_flag=True, help=text)
-    if parameter.kind is Kind.RULES:
-        return click.Option(
-            [parameter.flag, parameter.name], metavar="RULE", multiple=True, help=text
-        )
     shown = "|".join(parameter.choices) or parameter.kind.value.split()[-1].upper()
-    return click.Option([parameter.flag, parameter.name], metavar=shown, help=text)
+    repeats = parameter.kind in (Kind.RULES, Kind.LINES)
+    return click.Option(
+        [parameter.flag, parameter.name], metavar=shown, multiple=repeats, help=text
+    )
 
 
 def listing(verb: str) -> str | None:

@@ -14,3 +14,5 @@ class Linework:
     A boundary is one valid polygon or multipolygon, which may have heights too."""
     name: str
     """For messages: the files, or the option."""
+    files: tuple[str, ...] = ()
+    """As the user named them. Empty if any line came as an array or a geometry."""

@@ -7,6 +7,7 @@ from cloudsift.core.naming import offer
 from cloudsift.errors import ParameterError
 from cloudsift.operations.common import (
     BOTH_REGIONS,
+    BOUNDARY,
     CLASSES,
     GENERAL,
     REGIONS,
@@ -48,6 +49,7 @@ COMPARE = Operation(
         Parameter("html", Kind.OUTPUT, "Write a report as one self-contained page."),
         Parameter("uniform", Kind.FLAG, "Measure uniform sampling at the same count too.", False),
         replace(CLASSES, help="Compare only these classes, such as 2.", advanced=True),
+        replace(BOUNDARY, help="Compare only the points within these polygons.", advanced=True),
         *REGIONS,
         *GENERAL,
     ),

@@ -95,7 +95,30 @@ MESH_OF_RULES = Parameter(
     tick="Add the mesh of the classes that a rule thins by surface or terrain.",
     advanced=True,
 )
-THINNING = (CLASSES, OTHERS, RULE, PROTECT, DROP_CLUMPS, KEEP_EDGES, WHOLE_PULSES, MARK, *GENERAL)
+BREAKLINES_OF_RULES = Parameter(
+    "breaklines",
+    Kind.LINES,
+    "Lines that become sides of the TIN of the classes that a rule thins by terrain.",
+    advanced=True,
+)
+BOUNDARY = Parameter(
+    "boundary", Kind.LINES, "Polygons outside which, and in whose holes, all points are dropped."
+)
+LINE_OPTIONS = ("breaklines", "boundary")
+OF_RULES = (MESH_OF_RULES, BREAKLINES_OF_RULES)
+"""Every method has these, or an option of its own by the same name."""
+THINNING = (
+    CLASSES,
+    OTHERS,
+    BOUNDARY,
+    RULE,
+    PROTECT,
+    DROP_CLUMPS,
+    KEEP_EDGES,
+    WHOLE_PULSES,
+    MARK,
+    *GENERAL,
+)
 KEEP_FIELD = Field("Keep", "uint8", "1 for a kept point, else 0", option="mark", marks_kept=True)
 
 REGIONS = (

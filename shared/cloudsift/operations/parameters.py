@@ -46,6 +46,7 @@ class Kind(Enum):
     OUTPUT = "new file"
     CLOUD = "cloud"
     MESH = "mesh file"
+    LINES = "file[:layer]"
     BOXES = "boxes"
     SIZE = "size"
     FOLDER = "folder"
@@ -309,6 +310,20 @@ def _name_or_object(parameter: Parameter, value: Any) -> Any:
     return _name(parameter, value) if isinstance(value, str | os.PathLike) else value
 
 
+def _lines(parameter: Parameter, value: Any) -> list[Any]:
+    """Files, geometries and arrays of vertices; one, or several in a list."""
+    if hasattr(value, "geometry"):  # a data frame of geopandas
+        value = list(value.geometry)
+    is_list = isinstance(value, list | tuple) or getattr(value, "dtype", None) == "O"
+    if is_list and not len(value):
+        raise ValueError("is empty")
+    first = value[0] if is_list else None
+    is_one_line = isinstance(first, Iterable) and isinstance(next(iter(first), None), numbers.Real)
+    is_several = is_list or getattr(value, "ndim", 0) == 3
+    items = value if is_several and not is_one_line else [value]
+    return [_name_or_object(parameter, item) for item in items]
+
+
 def split_bound(item: str) -> tuple[str, float | None]:
     """One of the parsed bounds, as its name and its number."""
     name, sign, number = item.partition("=")
@@ -396,6 +411,7 @@ _PARSERS: dict[Kind, Callable[[Parameter, Any], Any]] = {
     ),
     Kind.CLOUD: _name_or_object,
     Kind.MESH: _name_or_object,
+    Kind.LINES: _lines,
     Kind.BOXES: _boxes,
     Kind.SIZE: _size,
     Kind.FOLDER: _folder,

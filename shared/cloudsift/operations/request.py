@@ -12,6 +12,7 @@ from cloudsift.cloud import Cloud
 from cloudsift.core.arrays import Array
 from cloudsift.core.histogram import Histogram
 from cloudsift.core.job import Job
+from cloudsift.core.links import Links
 from cloudsift.errors import CloudError
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.model import ModelStore
@@ -32,8 +33,7 @@ class Outcome:
     positions: Array | None = None
     thinned_points: int | None = None
     outputs: dict[str, Any] = field(default_factory=dict)
-    mesh: tuple[Array, Array] | None = None
-    """Faces and edges between kept points."""
+    mesh: Links | None = None
 
 
 class CloudTotals:
@@ -117,7 +117,7 @@ class Request:
     def values_used(self) -> dict[str, Any]:
         if self.budget is not None and self.operation.verb == "thin":
             self["keep"]  # the budget may have come from its default
-        data = Kind.CLOUD, Kind.MESH
+        data = Kind.CLOUD, Kind.MESH, Kind.LINES
         names = (each.name for each in self.operation.parameters if each.kind not in data)
         return {name: self._values[name] for name in names if self._values.get(name) is not None}
 

@@ -11,8 +11,16 @@ from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import Kind, as_ranges, class_codes
 from cloudsift.operations.thinners import THINNERS
 
-INHERITED = ("protect", "drop_clumps", "units", "z_units", "use_noise", "threads")
-OF_THE_RUN = ("rule", "classes", "others", "whole_pulses", "mesh_origin", *INHERITED[2:])
+INHERITED = ("protect", "drop_clumps", "boundary", "units", "z_units", "use_noise", "threads")
+OF_THE_RUN = (
+    "rule",
+    "classes",
+    "others",
+    "whole_pulses",
+    "breaklines",
+    "mesh_origin",
+    *INHERITED[2:],
+)
 MESHING = ("surface", "terrain")
 EXAMPLE = '"2: method=terrain tolerance=5cm"'
 
@@ -73,7 +81,11 @@ def planned_groups(operation: Operation, given: dict[str, Any]) -> list[Group]:
     fit = ("terrain",) if str(given.get("mesh")).lower().endswith(".xml") else MESHING
     planned = []
     for group in groups_of(operation, given):
-        options = {name: value for name, value in group.given.items() if name != "mesh"}
+        options = {
+            key: each for key, each in group.given.items() if key not in ("mesh", "breaklines")
+        }
+        if "breaklines" in given and group.operation.name == "terrain":
+            options["breaklines"] = given["breaklines"]
         if group.classes:
             options["classes"] = group.classes
         if given.get("mesh") and group.operation.name in fit:
@@ -91,6 +103,8 @@ def check_rules(operation: Operation, given: Mapping[str, Any]) -> None:
         )
     if "mesh_origin" in given and not isinstance(given.get("mesh"), str):
         raise ParameterError("mesh_origin is for a mesh written to a file: name one as mesh")
+    if "breaklines" in given and not any(each.operation.name == "terrain" for each in groups):
+        raise ParameterError(f"breaklines need the method terrain, or a rule such as {EXAMPLE}")
     if given.get("others") == "drop" and not given.get("classes"):
         raise ParameterError("others needs classes as well: without that, all points take part")
 

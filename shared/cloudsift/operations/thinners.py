@@ -42,8 +42,8 @@ def _method(
     together: tuple[tuple[str, str], ...] = (),
     moves_points: str = "",
 ) -> Operation:
-    if not any(each.name == "mesh" for each in parameters):
-        parameters += (common.MESH_OF_RULES,)
+    names = {each.name for each in parameters}
+    parameters += tuple(each for each in common.OF_RULES if each.name not in names)
     return Operation(
         "thin",
         name,
@@ -136,6 +136,11 @@ THINNERS = (
         "Terrain key points",
         "Keeps the points that hold the height of a TIN best, to a tolerance or an exact count.",
         *_by_error(),
+        Parameter(
+            "breaklines",
+            Kind.LINES,
+            "Lines that become sides of the TIN. Those without heights are draped on the cloud.",
+        ),
         Parameter(
             "key_points", Kind.FLAG, "Set the LAS model key-point flag and drop nothing.", False
         ),

@@ -19,6 +19,7 @@ from cloudsift.operations.model import Model
 from cloudsift.operations.parameters import Kind
 from cloudsift.operations.rules import groups_of
 from cloudsift.result import Mesh, Result
+from cloudsift.running.line_files import line_files, with_lines
 
 
 def run_with_files(
@@ -42,7 +43,7 @@ def run_and_write_outputs(
     from cloudsift.running.runner import run  # loads numba, so that faults are found before
 
     models, notes = ModelFiles(), list[str]()
-    loaded = _with_clouds(operation, cloud, given, job, columns)
+    loaded = with_lines(_with_clouds(operation, cloud, given, job, columns), cloud, notes)
     if mesh := mesh_to_measure(operation, given, job, notes):
         loaded["mesh"] = mesh
     result = run(operation, cloud, loaded, job, models)
@@ -69,6 +70,7 @@ def check_outputs(
     """Refuse, before any work, a target or a named output that cannot or must not be written."""
     outputs = [*targets, *named_files(operation, given, Kind.OUTPUT)]
     inputs = [*sources, *named_files(operation, given, Kind.CLOUD, Kind.MESH, Kind.PATH)]
+    inputs += line_files(given)
     for number, path in enumerate(outputs):
         if path.resolve() in (other.resolve() for other in outputs[:number]):
             raise FileError(f"{path} is named for two outputs")
@@ -82,7 +84,8 @@ def check_outputs(
 
 def report_options(operation: Operation, given: Mapping[str, Any], path: Path) -> dict[str, Any]:
     """For the `compare` that reports on a thinning, but for the thinned cloud."""
-    options = {name: given[name] for name in ("units", "z_units", "use_noise") if name in given}
+    shared = ("units", "z_units", "use_noise", "boundary")
+    options = {name: given[name] for name in shared if name in given}
     if given.get("classes"):  # the points that took part
         groups = groups_of(operation, given)
         options["classes"] = sorted(code for each in groups for code in each.classes or ())

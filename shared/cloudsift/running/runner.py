@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from cloudsift.cloud import Cloud
-from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
+from cloudsift.core.links import Links
 from cloudsift.operations.catalog import INFO
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.model import ModelStore
@@ -41,7 +41,7 @@ def run(
     # Now, so that a fault is found before the long work. `random` draws whole pulses itself.
     if given.get("whole_pulses") and len(cloud) and (operation.name != "random" or groups[1:]):
         pulses = pulse_numbers(cloud, notes.append)
-    done, decisions, links = list[tuple[Setup, Report]](), [], dict[int, tuple[Array, Array]]()
+    done, decisions, links = list[tuple[Setup, Report]](), [], dict[int, Links]()
     for number, group in enumerate(groups):
         request, setup, screening = _prepared(group, cloud, classes, job)
         request.models = models
@@ -50,7 +50,7 @@ def run(
         if given.get("rule") and group.operation.name not in MESHING and len(request.xyz):
             request.statistics["error"] = gaps_to_kept(request.xyz, columns["kept"], job)
         if outcome.mesh is not None and (group.given.get("mesh") or not given.get("rule")):
-            links[number] = screening.in_piece(outcome.mesh[0]), screening.in_piece(outcome.mesh[1])
+            links[number] = outcome.mesh.renumbered(screening.in_piece)
         rows = slice(None) if screening.usable is None else screening.usable
         decisions.append(Decision(screening, rows, columns, setup.spare_noise))
         done.append((setup, Report.of(request, outcome)))
@@ -122,8 +122,7 @@ def _without_clumps(
 def _carry_out(request: Request) -> Outcome:
     operation = request.operation
     if not len(request.xyz) and operation is not INFO:
-        nothing = np.empty((0, 3), np.int32), np.empty((0, 2), np.int32)
-        return Outcome(np.ones(0, np.bool_), mesh=nothing if operation.name in MESHING else None)
+        return Outcome(np.ones(0, np.bool_), mesh=Links() if operation.name in MESHING else None)
     outcome = request.carry_out()
     if operation.verb == "score" and "salient_region" in request.given:
         (scores,) = outcome.fields.values()

@@ -55,13 +55,13 @@ def finish(tin: Tin, constraints: Constraints, tolerance: float) -> None:
 
 
 def _strides(tin: Tin) -> list[int]:
-    points = len(tin.worth)
+    points = tin.size
     return [4**power for power in range(8, 0, -1) if points >= FEWEST_SEEN * 4**power] + [1]
 
 
 def _room(tin: Tin, most: int) -> int:
     """The most vertices that the present sample can steer."""
-    return most if tin.stride == 1 else min(most, len(tin.worth) // tin.stride // POINTS_PER_VERTEX)
+    return most if tin.stride == 1 else min(most, tin.size // tin.stride // POINTS_PER_VERTEX)
 
 
 def _approach_tolerance(tin: Tin, tolerance: float, most: int, passes: int) -> None:
@@ -135,7 +135,7 @@ def meet_budget(tin: Tin, noise: float, count: int, passes: int) -> None:
             tin.grow(0.0, most)
             tin.polish(costs)
             _prune(tin, costs, fitted)
-            if POINTS_PER_VERTEX * most < len(tin.worth) < CHEAP_POINTS * stride:
+            if POINTS_PER_VERTEX * most < tin.size < CHEAP_POINTS * stride:
                 tin.polish(costs)
     tin.grow(0.0, fitted)
     tin.aim_at(by_squares=False)

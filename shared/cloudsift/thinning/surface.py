@@ -3,6 +3,7 @@
 import numpy as np
 
 from cloudsift.core.arrays import Array
+from cloudsift.core.links import Links
 from cloudsift.operations.request import Outcome, Request
 from cloudsift.scores.relief import relief_floor
 from cloudsift.spatial.mesh.distances import distances_of
@@ -78,7 +79,8 @@ def thin_surface(
     account.add_kept(constraints, kept, constraints.tree.points)
     account.report_to(request)
     outcome = Outcome(constraints.in_input_order(kept))
-    outcome.mesh = surface.faces_and_edges(constraints.tree.order[distinct.first[surface.anchors]])
+    names = constraints.tree.order[distinct.first[surface.anchors]]
+    outcome.mesh = Links(*surface.faces_and_edges(names))
     return outcome
 
 

@@ -1,25 +1,30 @@
 """Thinning by the vertical distance to the Delaunay TIN of the kept points."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 
 from cloudsift.core.arrays import Array
+from cloudsift.core.links import Links
+from cloudsift.errors import CloudError
 from cloudsift.operations.parameters import rounded
 from cloudsift.operations.request import Outcome, Request
 from cloudsift.operations.thinners import LEAST_GAP_SPACINGS
 from cloudsift.spatial.mesh.tin.land import Land
+from cloudsift.spatial.mesh.tin.lines import LineGraph
 from cloudsift.spatial.mesh.tin.plan import PlanTin
 from cloudsift.spatial.mesh.tin.voids import Cover, Voids
 from cloudsift.thinning.account import Account
 from cloudsift.thinning.constraints import Constraints
 from cloudsift.thinning.fitting import approach, finish
+from cloudsift.thinning.lines.chains import breaklines_of, faces_within, rings_of
+from cloudsift.thinning.lines.draping import survey
+from cloudsift.thinning.lines.preparing import has_lines, prepare_lines
 from cloudsift.thinning.surface import thin_surface
 from cloudsift.thinning.tin import Tin
 
 OUTLINE_SHARE = 0.25  # of a budget, at most
-OBSTACLE = "points that share x and y"
-NO_EDGES = np.empty((0, 2), np.int32)
 NO_OUTLINE = "keep or min_spacing leaves no room for the outline, so some faces may span voids"
 
 
@@ -27,12 +32,22 @@ def thin(request: Request) -> Outcome:
     constraints = Constraints.of(request)
     tin = Tin.over_hull(constraints)
     if tin is None:
+        if request["breaklines"]:
+            raise CloudError(
+                "seen from above the points have no area, so breaklines cannot be held"
+            )
         request.note("seen from above the points have no area, so 3D error stands in for height")
         return thin_surface(constraints, constraints.tolerance(), passes=0, held=[])
     points, job = constraints.tree.points, request.job
     plan, tolerance = points * [1, 1, 0], constraints.tolerance()
     land, shore = Land.of(points, least_gap(request), job)
-    voids, fixed = voids_of(land, request), constraints.protected | tin.kept
+    voids, fixed, lines = voids_of(land, request), constraints.protected | tin.kept, None
+    if has_lines(request):
+        hull = np.flatnonzero(tin.kept)
+        lines = prepare_lines(request, points[hull], land, voids, partial(survey, constraints))
+        fixed = constraints.protected.copy()
+        fixed[hull[corners_to_keep(points[hull], request)]] = True
+        tin = Tin.over_hull(constraints, lines) or tin
     fixed[shore[outline_to_keep(voids, int(fixed.sum()), request)]] = True
     tin.start(constraints.required(plan, fixed))
     approach(tin, constraints, tolerance)
@@ -43,12 +58,30 @@ def thin(request: Request) -> Outcome:
     account, outcome = Account(is_whole=True), Outcome(constraints.in_input_order(kept))
     account.add_errors(tin.errors, tin.heights.weights, request["tolerance"])
     account.add_kept(constraints, kept, plan)
-    account.report_to(request, OBSTACLE)
-    if request["mesh"]:
+    account.report_to(request, obstacle(request))
+    if needs_faces(request):
         rows = np.flatnonzero(kept)
-        faces = tin_faces(points[rows], voids, lambda: [points], request)
-        outcome.mesh = constraints.tree.order[rows[faces]], NO_EDGES
+        links = tin_links(points[rows], lines, voids, lambda: [points], request)
+        outcome.mesh = (
+            links.renumbered(constraints.tree.order[rows].take) if request["mesh"] else None
+        )
     return outcome
+
+
+def obstacle(request: Request) -> str:
+    """What may keep a point from being a vertex."""
+    return "points that share x and y" + " or lie on a line with heights" * has_lines(request)
+
+
+def needs_faces(request: Request) -> bool:
+    """With lines, nothing else tells the area that is covered."""
+    return bool(request["mesh"]) or has_lines(request)
+
+
+def corners_to_keep(hull: Array, request: Request) -> Array:
+    """Within a boundary the hull is not needed, but one corner stays so that a cloud is left."""
+    order = np.lexsort(hull.T)
+    return order[:1] if request["boundary"] else order
 
 
 def least_gap(request: Request) -> float:
@@ -56,6 +89,8 @@ def least_gap(request: Request) -> float:
 
 
 def voids_of(land: Land, request: Request) -> Voids:
+    if request["boundary"] and request["max_gap"] is None:
+        return Voids.spanned(land)
     return Voids.of(land, by_surroundings=request["max_gap"] is None)
 
 
@@ -66,17 +101,21 @@ def outline_to_keep(voids: Voids, fixed: int, request: Request) -> Array:
     if len(corners) > (0 if request["min_spacing"] else room):
         request.notes += [NO_OUTLINE] * bool(request["mesh"])
         return corners[:0]
-    if not request["mesh"] and (cover := voids.own_cover()):
+    if not needs_faces(request) and (cover := voids.own_cover()):
         _report(cover, request)
     return corners
 
 
-def tin_faces(
-    vertices: Array, voids: Voids, parts: Callable[[], Iterable[Array]], request: Request
-) -> Array:
+def tin_links(
+    vertices: Array,
+    lines: LineGraph | None,
+    voids: Voids,
+    parts: Callable[[], Iterable[Array]],
+    request: Request,
+) -> Links:
     """`parts()` gives all the cloud's points, each part with neighbours next to each other."""
-    if (tin := PlanTin.through(vertices, request.job)) is None:
-        return np.empty((0, 3), np.int32)
+    if (tin := PlanTin.through(vertices, request.job, lines)) is None:
+        return Links()
 
     def occupied() -> Array:
         found = np.zeros(len(tin.corners) + 1, np.bool_)  # the last is for points in no face
@@ -84,9 +123,18 @@ def tin_faces(
             found[tin.locate(points, request.job)[1]] = True
         return np.flatnonzero(found[:-1])
 
-    cover = voids.cover(tin, occupied, request.job)
+    boundary = lines.boundary if lines else None
+    is_inside = faces_within(tin, boundary) if boundary else np.ones(len(tin.corners), np.bool_)
+    cover = voids.cover(tin, is_inside, occupied, request.job)
     _report(cover, request)
-    return cover.faces
+    if not lines or not request["mesh"]:
+        return Links(cover.faces)
+    return Links(
+        cover.faces,
+        line_vertices=request.frame.backward(lines.points),
+        breaklines=breaklines_of(tin, is_inside),
+        boundary=rings_of(tin, is_inside) if boundary else (),
+    ).without_unused()
 
 
 def _report(cover: Cover, request: Request) -> None:

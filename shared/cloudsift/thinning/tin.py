@@ -7,16 +7,11 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.spatial.mesh.tin import greedy
-from cloudsift.spatial.mesh.tin.mesh import (
-    TRIANGLES,
-    UNUSED,
-    Mesh,
-    locate_points,
-    triangulate_hull,
-)
-from cloudsift.spatial.mesh.tin.plan import STAGE, add_vertices, hull_of
+from cloudsift.spatial.mesh.tin.lines import LineGraph
+from cloudsift.spatial.mesh.tin.mesh import TRIANGLES, UNUSED, Mesh, locate_points
+from cloudsift.spatial.mesh.tin.plan import STAGE, add_vertices, first_mesh
 from cloudsift.spatial.mesh.tin.polishing import Costs, polish
-from cloudsift.spatial.mesh.tin.predicates import to_lattice
+from cloudsift.spatial.mesh.tin.predicates import Lattice
 from cloudsift.thinning.constraints import Constraints
 
 POLISHING = "moving points"
@@ -26,45 +21,49 @@ NO_POINTS = np.empty(0, np.int64)
 
 
 class Tin:
-    """Masks and positions are in tree order. `start` comes before any other step."""
+    """Masks and positions are in tree order. `start` comes before any other step.
+
+    The vertices of lines follow the points in the kernels' arrays, and are not counted.
+    """
 
     @classmethod
-    def over_hull(cls, constraints: Constraints) -> "Tin | None":
-        """None if the points have no area in plan."""
-        xy, unit = to_lattice(constraints.tree.points[:, :2])
-        hull = hull_of(xy, constraints.protected, constraints.request.job)
-        return cls(constraints, xy, unit, hull) if len(hull) >= 3 else None
+    def over_hull(cls, constraints: Constraints, lines: LineGraph | None = None) -> "Tin | None":
+        """None if there is no area in plan."""
+        points, job = constraints.tree.points, constraints.request.job
+        if (first := first_mesh(points, constraints.protected, lines, job)) is None:
+            return None
+        return cls(constraints, *first, lines.points[:, 2] if lines else np.empty(0))
 
-    def __init__(self, constraints: Constraints, xy: Array, unit: float, hull: Array) -> None:
-        request = constraints.request
-        self.job, self.count = request.job, len(hull)
-        self._hashes = request.hashes[constraints.tree.order]
-        self._mesh = mesh = Mesh.empty(xy, len(xy))  # pages that are never touched cost nothing
-        self._required, triangles = np.zeros(len(xy), np.bool_), len(mesh.corners)
-        self._required[hull] = True
-        self._seen, self._is_scored, self._sweeps = np.zeros(len(xy), np.bool_), False, 0
-        self._is_first = constraints.distinct.first_copies(
-            np.ones(len(constraints.distinct.tree.points), np.bool_)
-        )
+    def __init__(
+        self, constraints: Constraints, mesh: Mesh, lattice: Lattice, hull: Array, line_z: Array
+    ) -> None:
+        request, triangles = constraints.request, len(mesh.corners)
+        self.job, self.count, self.size = request.job, len(hull), len(constraints.weights)
+        self._hashes, self._mesh = request.hashes[constraints.tree.order], mesh
+        self._required, self._seen = np.zeros((2, self.size), np.bool_)
+        self._required[hull], self._is_scored, self._sweeps = True, False, 0
+        places = np.ones(len(constraints.distinct.tree.points), np.bool_)
+        self._is_first = constraints.distinct.first_copies(places)
         self.stride = 0
         """Steps see one point in so many, which in tree order is an even sample."""
-        self.worth = np.full(len(xy), np.inf, np.float32)
+        self.worth = np.full(self.size, np.inf, np.float32)
         """What each vertex saved when it was last polished."""
+        states = np.full(len(mesh.xy), greedy.FREE, np.uint8)
+        states[hull] = states[self.size :] = greedy.PINNED
         self.heights = greedy.Heights(
-            z=constraints.tree.points[:, 2].copy(),
+            z=np.concatenate([constraints.tree.points[:, 2], line_z]),
             weights=constraints.weights,
-            states=np.where(self._required, greedy.PINNED, greedy.FREE).astype(np.uint8),
-            errors=np.zeros(len(xy)),
-            merits=np.zeros(len(xy), np.float32),
+            states=states,
+            errors=np.zeros(self.size),
+            merits=np.zeros(self.size, np.float32),
             worst=np.empty(triangles, np.int32),
             keys=np.zeros(2 << triangles.bit_length()),
-            unit=unit,
-            min_spacing=constraints.min_spacing and constraints.min_spacing + 2 * unit,
+            unit=lattice.unit,
+            min_spacing=constraints.min_spacing and constraints.min_spacing + 2 * lattice.unit,
             by_squares=False,
             noise=0.0,
             slack=0.0,
         )
-        self.job.call(STAGE, lambda: triangulate_hull(mesh, hull))
 
     @property
     def kept(self) -> Array:
@@ -86,11 +85,11 @@ class Tin:
 
     @property
     def movable(self) -> Array:
-        return self.heights.states == greedy.VERTEX
+        return self.heights.states[: self.size] == greedy.VERTEX
 
     def bar(self, points: Array) -> None:
         """Before `start`: these are never added, unless they are required."""
-        self.heights.states[points & ~self._required] = greedy.BLOCKED
+        self.heights.states[np.flatnonzero(points & ~self._required)] = greedy.BLOCKED
 
     def start(self, required: Array, pinned: Array | None = None) -> None:
         """Keep these points, also those that share x and y and so cannot all be vertices.
@@ -149,7 +148,7 @@ class Tin:
             self.aim_at(by_squares=False)
         while True:
             self.grow(tolerance, most)
-            marked = np.zeros(len(self._seen), np.bool_)
+            marked = np.zeros(self.size, np.bool_)
             mark = partial(greedy.mark_ambiguous, self._mesh, self.heights, tolerance, marked)
             self.job.call(STAGE, mark)
             if not self.insert(np.flatnonzero(marked), -1.0, most):
@@ -165,13 +164,14 @@ class Tin:
 
     def polish(self, costs: Costs, vertices: Array | None = None) -> None:
         """One pass that moves and removes these vertices, or all. They ascend."""
-        mesh, points = self._mesh, len(self._seen)
+        mesh, points = self._mesh, self.size
+        most = self.count + len(mesh.xy) - points
         vertices = np.flatnonzero(self.movable) if vertices is None else vertices
         self.worth[vertices] = np.inf
 
         def work(span: tuple[int, int]) -> int:
             own = vertices[slice(*np.searchsorted(vertices, span))]
-            return polish(mesh.part(*span, self.count), self.heights, own, costs, self.worth)
+            return polish(mesh.part(*span, most), self.heights, own, costs, self.worth)
 
         # Vertices where spans meet are left out, so the spans shift from pass to pass.
         step, self._sweeps = SPAN_POINTS * self.stride, self._sweeps + 1
@@ -179,7 +179,7 @@ class Tin:
         spans = pairwise(np.clip(cuts, 0, points).tolist())
         self.count -= sum(self.job.each(POLISHING, spans, work))
         left_out = vertices[np.isinf(self.worth[vertices]) & self.movable[vertices]]
-        whole, steps = mesh.part(0, points, self.count), self._steps()
+        whole, steps = mesh.part(0, len(mesh.xy), most), self._steps()
         for first in range(0, len(left_out), steps):
             part = left_out[first : first + steps]
             self.count -= self.job.call(
@@ -189,7 +189,7 @@ class Tin:
         self._is_scored = False
 
     def _steps(self) -> int:
-        seen = max(len(self._seen) // self.stride, 1 << 16)
+        seen = max(self.size // self.stride, 1 << 16)
         return max(1, POINTS_PER_STEP * self.count // seen // 4)
 
     def _run(self, listed: Array, steps: int, least: float) -> bool:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from cloudsift.cloud import Cloud
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
+from cloudsift.core.links import Links
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.request import Outcome, Request
 from cloudsift.result import Mesh
@@ -17,7 +19,9 @@ from cloudsift.running.preparing.protection import lost_key_points, protected_by
 from cloudsift.running.preparing.screening import Screening, has_coordinates
 from cloudsift.running.preparing.setup import Setup
 from cloudsift.spatial.index.hashing import hash_rows
+from cloudsift.spatial.index.neighbours import k_nearest
 from cloudsift.spatial.index.selection import lowest
+from cloudsift.spatial.index.tree import Tree
 
 DENSE = 20  # with fewer input points than this for each vertex, a table beats searching
 
@@ -71,14 +75,16 @@ def assemble(
         groups[slice(None) if each.screening.members is None else each.screening.members] = number
         if thins:
             _keep(each, kept, job)
+    if (outside := decisions[0].screening.outside) is None:
+        outside = np.zeros(len(cloud), np.bool_)
     if pulses is not None:
         added = np.isin(pulses, pulses[kept], kind="table") & ~kept
-        added &= (groups >= 0) & has_coordinates(cloud.xyz)
+        added &= (groups >= 0) & has_coordinates(cloud.xyz) & ~outside
         kept, counts["returns added"] = kept | added, int(added.sum())
     for number, each in enumerate(decisions if thins else ()):
         counts["kept", number] = int(np.count_nonzero(kept & (groups == number)))
         counts["kept noise", number] = int(np.count_nonzero(kept[each.screening.noise]))
-    marks = _marks(given, cloud, kept, others=groups < 0)
+    marks = _marks(given, cloud, kept, others=(groups < 0) & ~outside)
     kept = kept if given.get("key_points") else marks["Keep"]
     fields = {}
     for field in operation.fields(given):
@@ -128,19 +134,38 @@ def mesh_of(
     vertices: Cloud,
     index: Array,
     groups: Array,
-    links: Mapping[int, tuple[Array, Array]],
+    links: Mapping[int, Links],
     setups: Sequence[Setup],
 ) -> Mesh:
     """`vertices` are kept points, with their `index` in the input and their `groups`.
 
-    `links` has the faces and edges of each group that was meshed, by index in the input.
+    `links` are those of each group that was meshed, by index in the input.
     """
-    faces = np.concatenate([np.empty((0, 3), np.int32), *(each[0] for each in links.values())])
-    edges = np.concatenate([np.empty((0, 2), np.int32), *(each[1] for each in links.values())])
+    whole = Links.joined(list(links.values())).renumbered(partial(_numbered, index=index))
     units = setups[max(links)].frame.units if links else vertices.declared_units()
-    mesh = Mesh.of(vertices, _numbered(faces, index), _numbered(edges, index), units)
-    apart = ~np.isin(groups, list(links))
+    mesh, apart = Mesh.of(vertices, whole.faces, whole.edges, units), ~np.isin(groups, list(links))
+    if added := len(whole.line_vertices):
+        mesh, apart = _with_lines(mesh, whole), np.pad(apart, (0, added))
     return replace(mesh, apart=apart) if apart.any() else mesh
+
+
+def _with_lines(mesh: Mesh, links: Links) -> Mesh:
+    """Their vertices come last, each in the colour of the nearest kept point."""
+    count, colors = len(mesh.vertices), mesh.colors
+    links = links.mapped(lambda corners: np.where(corners < 0, count + ~corners, corners))
+    if colors is not None:
+        tree = Tree.build(np.ascontiguousarray(mesh.vertices), job := Job())
+        nearest = tree.order[k_nearest(tree, links.line_vertices, 1, job)[:, 0]]
+        colors = np.concatenate([colors, colors[nearest]])
+    return replace(
+        mesh,
+        vertices=np.concatenate([mesh.vertices, links.line_vertices]),
+        faces=links.faces,
+        colors=colors,
+        line_vertices=len(links.line_vertices),
+        breaklines=tuple(links.breaklines),
+        boundary=tuple(links.boundary),
+    )
 
 
 def _numbered(corners: Array, index: Array) -> Array:

@@ -14,6 +14,7 @@ from cloudsift.operations.catalog import INFO
 from cloudsift.operations.rules import Group
 from cloudsift.running.preparing.piles import Piles
 from cloudsift.running.preparing.protection import protected_by
+from cloudsift.spatial.geometry.region import Region
 from cloudsift.spatial.index.bounds import NOWHERE, bounds, union
 
 LARGEST_COORDINATE = 1e30  # beyond this lie no-data markers, and squares that overflow
@@ -33,6 +34,8 @@ class Screening:
     noise: Array = field(default_factory=NONE.copy)
     """The rows of withheld and noise points that are not protected."""
     protected_noise: Array = field(default_factory=NONE.copy)
+    outside: Array | None = None
+    """Marks the points of any class that lie outside the boundary, if there is one."""
 
     @cached_property
     def taking_part(self) -> Cloud:
@@ -59,17 +62,21 @@ class Screen:
     """If not, protected noise is usable, since a score can only protect a point that it sees."""
     piles: Piles | None = None
     """None until some have been found."""
+    boundary: Region | None = None
 
     @classmethod
     def of(cls, group: Group) -> "Screen":
         given, thins = group.given, group.operation.verb == "thin"
         with_noise = group.operation is INFO or given.get("use_noise", False)
-        return cls(
-            given.get("classes"), group.excluded, given.get("protect", ()), with_noise, thins
-        )
+        boundary = Region(given["boundary"].geometries[0]) if "boundary" in given else None
+        classes, protect = given.get("classes"), given.get("protect", ())
+        return cls(classes, group.excluded, protect, with_noise, thins, boundary=boundary)
 
     def apply(self, cloud: Cloud) -> Screening:
-        placed, members = has_coordinates(cloud.xyz), None
+        placed, members, outside = has_coordinates(cloud.xyz), None, None
+        if self.boundary:
+            outside = placed & ~self.boundary.holds(cloud.xyz)
+            placed &= ~outside
         if (classes := cloud.get("Classification")) is not None and (self.classes or self.excluded):
             members = np.isin(classes, self.classes or self.excluded, invert=not self.classes)
             placed &= members
@@ -79,8 +86,9 @@ class Screen:
         protected = noise & protected_by(cloud, self.protect)
         if not self.thins:
             noise, protected = noise & ~protected, np.zeros_like(protected)
-        rows = map(np.flatnonzero, (placed & ~noise, noise & ~protected, protected))
-        return Screening(cloud, members, *rows)
+        masks = placed & ~noise, noise & ~protected, protected
+        usable, noise_rows, protected_rows = map(np.flatnonzero, masks)
+        return Screening(cloud, members, usable, noise_rows, protected_rows, outside)
 
     def _is_noise(self, cloud: Cloud, classes: Array | None) -> Array:
         noise = self.piles.mask(cloud.xyz) if self.piles else np.zeros(len(cloud), np.bool_)
@@ -106,6 +114,11 @@ class Census:
     """Also in other groups."""
     bounds: Array
     piles: Counter[tuple[float, ...]]
+    outside: int
+    """Of the boundary."""
+    outside_anywhere: int
+    inside_anywhere: int
+    outside_bounds: Array
     clumps: int = 0
     """The points that `drop_clumps` has taken from the usable ones."""
 
@@ -115,6 +128,8 @@ class Census:
         if not screen.with_noise and screen.piles is None:
             piles = Piles.among(cloud.xyz if found.members is None else cloud.xyz[found.members])
         protected = protected_by(cloud, screen.protect)
+        outside = NONE if found.outside is None else np.flatnonzero(found.outside)
+        inside = np.count_nonzero(has_coordinates(cloud.xyz)) if len(outside) else len(cloud)
         return cls(
             screen,
             members=len(cloud) if found.members is None else int(found.members.sum()),
@@ -125,12 +140,18 @@ class Census:
             protected_anywhere=int(np.count_nonzero(protected)),
             bounds=np.array(bounds(usable, job)) if len(usable) else NOWHERE,
             piles=Counter(piles.counts),
+            outside=len(outside) if found.members is None else int(found.members[outside].sum()),
+            outside_anywhere=len(outside),
+            inside_anywhere=int(inside) - len(outside),
+            outside_bounds=np.array(bounds(cloud.xyz[outside], job)) if len(outside) else NOWHERE,
         )
 
     def __add__(self, other: "Census") -> "Census":
-        summed = vars(self).keys() - {"screen", "bounds"}
+        summed = vars(self).keys() - {"screen", "bounds", "outside_bounds"}
         sums = {name: getattr(self, name) + getattr(other, name) for name in summed}
-        return Census(self.screen, bounds=union(self.bounds, other.bounds), **sums)
+        for name in ("bounds", "outside_bounds"):
+            sums[name] = union(getattr(self, name), getattr(other, name))
+        return Census(self.screen, **sums)
 
     @property
     def placed(self) -> int:

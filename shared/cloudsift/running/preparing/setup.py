@@ -17,11 +17,12 @@ from cloudsift.operations.rules import Group
 from cloudsift.result import Mesh
 from cloudsift.running.preparing.classes import above_ground_note
 from cloudsift.running.preparing.conversion import in_working_frame
+from cloudsift.running.preparing.lines import check_overlap, lines_in_frame
 from cloudsift.running.preparing.protection import protected_by
 from cloudsift.running.preparing.screening import Census
 from cloudsift.spatial.geometry.working_frame import Frame, frame_of
 
-CLUMP_POINTS = "clump_points_left_out"
+CLUMP_POINTS, OUTSIDE_POINTS = "clump_points_left_out", "points_outside_boundary"
 AnySetup = TypeVar("AnySetup", bound="Setup")
 
 
@@ -43,10 +44,11 @@ class Setup:
     def of(group: Group, census: Census, outline: Cloud, classes: Collection[float]) -> "Setup":
         """`outline` gives the coordinate system, and `classes` are those of the whole cloud."""
         operation, given, statistics = group.operation, group.given, dict[str, Any]()
+        check_overlap(group, census)
         if not census.points and operation is not INFO and operation.verb not in SELECTORS:
             raise CloudError("the cloud has no points")
         notes = census.screen.piles.notes() if census.screen.piles else []
-        if unplaced := census.members - census.placed:
+        if unplaced := census.members - census.placed - census.outside:
             notes.append(f"{unplaced:,} points without finite coordinates were left out")
         box = census.bounds if census.points else None
         frame = frame_of(outline, given, notes.append, box, census.points)
@@ -54,6 +56,10 @@ class Setup:
         check_mesh_units(operation.mesh_to_write(given), frame.units)
         if isinstance(mesh := given.get("mesh"), Mesh):
             options["mesh"] = in_frame(mesh, frame, outline.depth, census.bounds, notes)
+        if census.points:
+            options |= lines_in_frame(given, frame, bool(outline.depth))
+        if "boundary" in given:
+            statistics[OUTSIDE_POINTS] = census.outside_anywhere
         notes += above_ground_note(group, classes)
         if frame.units is not None:
             statistics["units"] = frame.units.name

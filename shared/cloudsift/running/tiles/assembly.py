@@ -12,6 +12,7 @@ import numpy as np
 from cloudsift.cloud import COLOUR, Cloud
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
+from cloudsift.core.links import Links
 from cloudsift.formats.las.conversion import telling_points
 from cloudsift.formats.source import Edit
 from cloudsift.operations.declaration import Operation
@@ -23,7 +24,6 @@ from cloudsift.running.tiles.scratch import Scratch
 from cloudsift.running.tiles.store import Dealt
 from cloudsift.running.tiles.surface.strategy import faces_and_edges
 from cloudsift.running.tiles.tile import Run
-from cloudsift.thinning.terrain import NO_EDGES
 
 
 class Gathered(NamedTuple):
@@ -117,8 +117,9 @@ class Assembly:
         for number in self._meshed():
             run, own = self.runs[number], groups == number
             if run.operation.name == "terrain" and run.tiles:
-                links[number] = run.scratch.load("faces"), NO_EDGES
+                links[number] = run.scratch.load("links")
             else:
-                links[number] = faces_and_edges(run, run.frame.forward(xyz[own]), index[own], job)
-        vertices = replace(inputs.outline(), xyz=xyz, loaders={}).with_attributes(columns)
-        return mesh_of(vertices, index, groups, links, self.runs)
+                vertices = run.frame.forward(xyz[own])
+                links[number] = Links(*faces_and_edges(run, vertices, index[own], job))
+        kept = replace(inputs.outline(), xyz=xyz, loaders={}).with_attributes(columns)
+        return mesh_of(kept, index, groups, links, self.runs)

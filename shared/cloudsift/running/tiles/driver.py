@@ -17,6 +17,7 @@ from cloudsift.operations.request import Report
 from cloudsift.operations.rules import MESHING, Group
 from cloudsift.result import Mesh, Result
 from cloudsift.running.finishing.summary import summarise
+from cloudsift.running.line_files import fingerprints, with_lines
 from cloudsift.running.option_files import mesh_to_measure, report_options, write_product
 from cloudsift.running.preparing.classes import groups_in
 from cloudsift.running.tiles import budgets, comparing, direct
@@ -70,6 +71,7 @@ def run_tiled(
     if mesh:
         parts = mesh.vertices, mesh.faces, mesh.edges
         identity["mesh"] = [mesh.units, *(zlib.crc32(each.tobytes()) for each in parts)]
+    identity["lines"] = fingerprints(given)
     further_cuts = report, given.get("drop_clumps"), given.get("drop_isolated")
     each_point = SCRATCH_BYTES * (1 + sum(map(bool, further_cuts)))
     needed = sum(
@@ -83,6 +85,7 @@ def run_tiled(
         notes += inputs.decode(scratch.within("input"), workers)
         if bare_text:
             bare_text.check_attributes(inputs.outline(), operation.fields(given))
+        given = with_lines(given, inputs.outline(), notes)
         if second is not None:
             second.decode(scratch.within("second"), workers)
             second.turn_like(inputs)
@@ -147,7 +150,8 @@ class _Driver:
         if given.get("mesh"):
             result.outputs["mesh"] = mesh = assembly.mesh(inputs, job)
             result.statistics["mesh"] = mesh.counts()
-            result.statistics["mesh"]["lone_vertices"] += counts["kept"] - len(mesh.vertices)
+            left_out = counts["kept"] - len(mesh.vertices) + mesh.line_vertices
+            result.statistics["mesh"]["lone_vertices"] += left_out
         for name in list(result.outputs):
             result.notes += write_product(result, name, given, job)
             del result.outputs[name]

@@ -31,14 +31,19 @@ def in_rounds(
     kept_by_tile: KeptByTile,
     stage: str,
     work: Callable[[Round, Run, int, Job], Step | None],
+    before: Callable[[Round], None] | None = None,
 ) -> tuple[KeptByTile, list[Any]]:
-    """Until no tile disturbs another. Gives what each found last; with None, it sat a round out."""
+    """Until no tile disturbs another. Gives what each found last; with None, it sat a round out.
+
+    `before` prepares each round, in this process.
+    """
     run, found, grown, quiet = engine.run, dict[int, Any](), set[int](), 0
     take_turns, tiles = "min_spacing" in run.given, run.tiles  # then a quiet round is not the end
     for number in count():
-        done = engine.each(
-            f"{stage}.{number}", partial(work, Round(number, kept_by_tile, grown)), tiles
-        )
+        now = Round(number, kept_by_tile, grown)
+        if before:
+            before(now)
+        done = engine.each(f"{stage}.{number}", partial(work, now), tiles)
         steps: dict[int, Step] = {
             tile: step for tile, step in zip(tiles, done, strict=True) if step
         }

@@ -14,18 +14,19 @@ from cloudsift.running.tiles.layout import within
 from cloudsift.running.tiles.tile import Run
 from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.mesh.tin.land import STAGE, Land, survey
+from cloudsift.spatial.mesh.tin.lines import LineGraph
 from cloudsift.spatial.mesh.tin.voids import Voids
-from cloudsift.thinning.terrain import least_gap, outline_to_keep, tin_faces, voids_of
+from cloudsift.thinning.terrain import least_gap, outline_to_keep, tin_links, voids_of
 
 
-def find_voids(engine: Engine, hull_points: int, request: Request) -> Voids:
+def find_voids(engine: Engine, hull_points: int, request: Request) -> tuple[Land, Voids]:
     """Saves their outline, for every tile to keep."""
     run, gap = engine.run, least_gap(request)
     land = Land.joined(engine.each(STAGE, partial(_survey, gap)), gap, engine.job)
     voids = voids_of(land, request)
     corners = outline_to_keep(voids, run.census.protected + hull_points, request)
     run.scratch.save("outline", land.shore[corners])
-    return voids
+    return land, voids
 
 
 def _survey(gap: float, run: Run, tile: int, job: Job) -> tuple[Array, Array]:
@@ -34,7 +35,9 @@ def _survey(gap: float, run: Run, tile: int, job: Job) -> tuple[Array, Array]:
     return inland, xyz[shore]
 
 
-def save_faces(kept_by_tile: KeptByTile, voids: Voids, request: Request) -> None:
+def save_links(
+    kept_by_tile: KeptByTile, lines: LineGraph | None, voids: Voids, request: Request
+) -> None:
     """With their corners by index in the input."""
     run = kept_by_tile.run
     kept = np.concatenate([kept_by_tile.load("kept", tile) for tile in run.tiles])
@@ -43,4 +46,5 @@ def save_faces(kept_by_tile: KeptByTile, voids: Voids, request: Request) -> None
         for tile in run.tiles:
             yield Tree.build(run.store.load_own(tile)["xyz"].copy(), request.job).points
 
-    run.scratch.save("faces", kept["index"][tin_faces(kept["xyz"].copy(), voids, parts, request)])
+    links = tin_links(kept["xyz"].copy(), lines, voids, parts, request)
+    run.scratch.save("links", links.renumbered(kept["index"].take))

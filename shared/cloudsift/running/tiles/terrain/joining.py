@@ -10,7 +10,14 @@ from cloudsift.core.job import Job
 from cloudsift.running.tiles.kept import KeptByTile
 from cloudsift.running.tiles.rounds import Round, Step
 from cloudsift.running.tiles.terrain.circles import Discs, circles_over, conflicts
-from cloudsift.running.tiles.terrain.parts import among_others, barred_in, foreign_to, started
+from cloudsift.running.tiles.terrain.lines import corners_for
+from cloudsift.running.tiles.terrain.parts import (
+    among_others,
+    barred_in,
+    foreign_to,
+    lines_of,
+    started,
+)
 from cloudsift.running.tiles.tile import Run
 from cloudsift.spatial.index.bounds import bounds
 from cloudsift.thinning.account import Account
@@ -26,8 +33,7 @@ def mend(
     if "min_spacing" not in run.given and not _is_disturbed(kept_by_tile, now.grown, tile, job):
         return None
     records = run.store.load_own(tile)
-    before = after = kept_by_tile.mask(tile, len(records))
-    others = foreign_to(kept_by_tile, hull, tile)
+    before, others = kept_by_tile.mask(tile, len(records)), foreign_to(kept_by_tile, hull, tile)
     own, extent = records["xyz"][before], np.array(bounds(records["xyz"].copy(), job))
     while True:
         known = np.concatenate([others, hull])
@@ -35,18 +41,40 @@ def mend(
         if not len(more := conflicts(kept_by_tile, tile, circles, known, job)):
             break
         others = np.concatenate([others, more])
+    step = _mend_against(others, records, tolerance, now, tile, job)
+    # New points make new circles, which are still to be tried against the far tiles.
+    has_grown = step.disturbed is None
+    watched = None if has_grown else circles.reaching_out_of(run.store.layout.boxes[tile])
+    kept_by_tile.save("watched", tile, watched)
+    return step
+
+
+def mend_among_lines(
+    hull: Array, tolerance: float | None, now: Round, run: Run, tile: int, job: Job
+) -> Step | None:
+    """Circles do not tell what a face can see past a segment, so its corners are given."""
+    others = corners_for(run, now.number, tile)
+    is_settled = now.number and tile not in now.grown and "min_spacing" not in run.given
+    if is_settled and np.array_equal(others, corners_for(run, now.number - 1, tile)):
+        return None
+    others = np.concatenate([others, foreign_to(now.kept_by_tile, hull, tile)])
+    return _mend_against(others, run.store.load_own(tile), tolerance, now, tile, job)
+
+
+def _mend_against(
+    others: Array, records: Array, tolerance: float | None, now: Round, tile: int, job: Job
+) -> Step:
+    kept_by_tile, run = now.kept_by_tile, now.kept_by_tile.run
+    before = after = kept_by_tile.mask(tile, len(records))
     constraints, _ = among_others(run, tile, records, before, others, job)
-    tin = started(constraints, barred=barred_in(constraints, run, tile, now.number))
+    tin = started(constraints, lines_of(run), barred=barred_in(constraints, run, tile, now.number))
     finish(tin, constraints, just_under(tolerance or 0.0))
     if tolerance:
         after = constraints.in_input_order(tin.kept)[: len(records)]
-    account = Account()
-    account.add_errors(tin.errors[constraints.own], tin.heights.weights[constraints.own], tolerance)
+    account, own = Account(), constraints.own
+    account.add_errors(tin.errors[own], tin.heights.weights[own], tolerance)
     added = records["xyz"][np.flatnonzero(after & ~before)]
     kept_by_tile.save("added", tile, added)
-    # New points make new circles, which are still to be tried against the far tiles.
-    watched = None if len(added) else circles.reaching_out_of(run.store.layout.boxes[tile])
-    kept_by_tile.save("watched", tile, watched)
     kept_by_tile.publish(tile, records, after)
     return Step(account, None if len(added) else [])
 

@@ -11,10 +11,12 @@ from cloudsift.operations.request import Report, Request
 from cloudsift.running.tiles.kept import KeptByTile
 from cloudsift.running.tiles.layout import PLAN, beside_cuts, within
 from cloudsift.running.tiles.tile import Run
+from cloudsift.spatial.mesh.tin.lines import LineGraph
 from cloudsift.thinning.constraints import Constraints, steering_weights
 from cloudsift.thinning.tin import Tin
 
 STEERING = ("steer", "steer_factor")
+NO_AREA = "seen from above the points have no area: use the method surface"
 
 
 def weights_of(request: Request) -> Array | None:
@@ -85,10 +87,19 @@ def rows_at(records: Array, corners: Array) -> Array:
     return rows[np.unique(places[0][rows], return_index=True)[1]]
 
 
-def started(constraints: Constraints, spaced: bool = False, barred: Array | None = None) -> Tin:
+def lines_of(run: Run) -> LineGraph | None:
+    return run.scratch.load("lines")
+
+
+def started(
+    constraints: Constraints,
+    lines: LineGraph | None,
+    spaced: bool = False,
+    barred: Array | None = None,
+) -> Tin:
     """`barred` points are never added."""
-    if (tin := Tin.over_hull(constraints)) is None:
-        raise CloudError("seen from above the points have no area: use the method surface")
+    if (tin := Tin.over_hull(constraints, lines)) is None:
+        raise CloudError(NO_AREA)
     fixed = constraints.protected | tin.kept
     if barred is not None:
         tin.bar(barred)

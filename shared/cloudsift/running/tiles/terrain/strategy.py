@@ -13,15 +13,16 @@ from cloudsift.running.tiles.kept import KeptByTile, publish_chosen
 from cloudsift.running.tiles.layout import PLAN, depth_in, within
 from cloudsift.running.tiles.rounds import in_rounds
 from cloudsift.running.tiles.terrain import parts
-from cloudsift.running.tiles.terrain.faces import find_voids, save_faces
-from cloudsift.running.tiles.terrain.joining import mend
+from cloudsift.running.tiles.terrain.faces import find_voids, save_links
+from cloudsift.running.tiles.terrain.joining import mend, mend_among_lines
+from cloudsift.running.tiles.terrain.lines import save_corners, save_lines
 from cloudsift.running.tiles.tile import Run
 from cloudsift.spatial.index.sorting import put_back
 from cloudsift.spatial.mesh.tin.plan import hull_of
 from cloudsift.spatial.mesh.tin.predicates import to_lattice
 from cloudsift.thinning.account import Account
 from cloudsift.thinning.fitting import approach, meet_budget
-from cloudsift.thinning.terrain import OBSTACLE
+from cloudsift.thinning.terrain import corners_to_keep, needs_faces, obstacle
 from cloudsift.thinning.tin import Tin
 
 HELD_SPACINGS = 0.5  # of the result
@@ -31,7 +32,10 @@ def carry_out(engine: Engine) -> Report:
     run, job = engine.run, engine.job
     steering = engine.each("steering", parts.save_weights)[:1] if "steer" in run.given else []
     hull = _hull(run, np.concatenate(engine.each("finding the hull", _tile_hull)), job)
-    voids = find_voids(engine, len(hull), request := run.blank_request(job))
+    request, whole_hull = run.blank_request(job), hull
+    hull = hull[corners_to_keep(hull, request)]
+    land, voids = find_voids(engine, len(hull), request)
+    lines = save_lines(engine, request, whole_hull, land, voids)
     kept = KeptByTile(run).after(run.tiles)
     if run.budget is None:
         done = engine.each("thinning tiles", partial(_thin_alone, hull))
@@ -41,12 +45,12 @@ def carry_out(engine: Engine) -> Report:
         done, kept = engine.each("moving points", partial(_move, hull, kept)), kept.after(run.tiles)
     reports, accounts = zip(*done, strict=True)
     request = run.blank_request(job, [*reports, *steering, Report.of(request)])
-    kept, errors = in_rounds(
-        engine, kept, "joining tiles", partial(mend, hull, request["tolerance"])
-    )
-    Account.total([*accounts, *errors]).report_to(request, OBSTACLE)
-    if request["mesh"]:
-        save_faces(kept, voids, request)
+    work = partial(mend_among_lines if lines else mend, hull, request["tolerance"])
+    before = partial(save_corners, lines, job) if lines else None
+    kept, errors = in_rounds(engine, kept, "joining tiles", work, before)
+    Account.total([*accounts, *errors]).report_to(request, obstacle(request))
+    if needs_faces(request):
+        save_links(kept, lines, voids, request)
     return Report.of(request)
 
 
@@ -86,7 +90,8 @@ def _thin_alone(hull: Array, run: Run, tile: int, job: Job) -> tuple[Report, Acc
     )
     weights = parts.weights_of(run.request(tile, records, job)) if "steer" in run.given else None
     constraints = parts.constraints_for(request, weights)
-    tolerance, tin = constraints.tolerance(), parts.started(constraints, spaced=True)
+    tolerance = constraints.tolerance()
+    tin = parts.started(constraints, parts.lines_of(run), spaced=True)
     approach(tin, constraints, tolerance)
     if not request["confidence"]:  # its promises are met on the joined TIN alone
         tin.refine(tolerance, len(request.xyz))
@@ -105,7 +110,7 @@ def _insertion_keys(run: Run, hull: Array, given: Request) -> Array:
     given.protected |= request.protected[: len(records)]
     request.protected[: len(records)] = given.protected
     constraints = parts.constraints_for(request, parts.weights_of(given))
-    tin = parts.started(constraints)
+    tin = parts.started(constraints, parts.lines_of(run))
     tin.aim_at(by_squares=True, noise=constraints.deviation)
     tin.see(1)
     tin.grow(0.0, most_ranked(given) + len(hull))
@@ -126,7 +131,7 @@ def _move(
     is_near = depth_in(records["xyz"], run.store.layout.boxes[tile]) < HELD_SPACINGS * spacing
     pinned[: len(records)] |= is_near
     chosen, passes = constraints.protected & constraints.own, constraints.request["passes"]
-    if (tin := Tin.over_hull(constraints)) is not None:
+    if (tin := Tin.over_hull(constraints, parts.lines_of(run))) is not None:
         tin.start(constraints.protected | tin.kept, pinned[constraints.tree.order])
         meet_budget(tin, constraints.deviation, tin.count, 2 * passes)  # the start is rougher
         if (moved := tin.kept & constraints.own).sum() == kept.sum():  # a budget stays exact

@@ -159,12 +159,12 @@ def _insert(mesh: Mesh, heights: Heights, point: int, min_spacing: float) -> boo
     """The point's nearest vertex is a corner of its cavity, so the spacing is checked there."""
     home = as_int(mesh.home[point])
     nearest = np.inf
-    find_cavity(mesh, point)
+    has_cavity = find_cavity(mesh, point)
     for k in range(3):
         nearest = min(nearest, squared_length(mesh.xy, as_int(mesh.corners[home, k]), point))
-    for slot in range(mesh.counts[LINK]):
+    for slot in range(mesh.counts[LINK] if has_cavity else 0):
         nearest = min(nearest, squared_length(mesh.xy, as_int(mesh.link[slot].start), point))
-    fits = math.sqrt(nearest) * heights.unit > min_spacing
+    fits = has_cavity and math.sqrt(nearest) * heights.unit > min_spacing
     heights.states[point] = VERTEX if fits else BLOCKED
     if fits:
         fill_cavity(mesh, point)
@@ -202,7 +202,7 @@ def mark_ambiguous(mesh: Mesh, heights: Heights, tolerance: float, marked: Array
     xy = mesh.xy
     for half_edge in range(3 * mesh.counts[TRIANGLES]):
         twin = as_int(mesh.twins[half_edge])
-        if twin < half_edge:
+        if twin < half_edge or mesh.kinds[half_edge]:
             continue
         a, b = corner(mesh, half_edge, as_int(0)), corner(mesh, half_edge, as_int(1))
         c, d = corner(mesh, half_edge, as_int(2)), corner(mesh, twin, as_int(2))

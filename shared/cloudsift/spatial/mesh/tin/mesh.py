@@ -8,15 +8,21 @@ from cloudsift.core.arrays import Array
 from cloudsift.spatial.mesh.tin.predicates import in_circle, orient2d, squared_length
 from cloudsift.spatial.simd.compiled import as_int, inline, kernel, routine
 
-TRIANGLES, LINK, CAVITY, SPARE = range(4)  # slots of `Mesh.counts`
+# Slots of `Mesh.counts`. The last three describe the segment that an insertion splits, if any.
+TRIANGLES, LINK, CAVITY, SPARE, SPLIT_KIND, SPLIT_START, SPLIT_END = range(7)
+# The bits of a segment's kind. A held one has heights of its own, so no point may split it.
+BREAKLINE, BOUNDARY, HELD = 1, 2, 4
+ON_SEGMENT = 1.5  # in steps of the lattice, which is as far as rounding moves a point off its line
+STRAIGHT_STEPS = 64  # of a walk
 UNUSED = -1  # the first corner of a spare triangle, whose second is the next spare one
-LINK_EDGE = np.dtype([("start", np.int32), ("end", np.int32), ("twin", np.int32)], align=True)
+LINK_EDGE = np.dtype([(name, np.int32) for name in ("start", "end", "twin", "kind")], align=True)
 
 
 class Mesh(NamedTuple):
     xy: Array
     corners: Array  # anticlockwise; half-edge 3t + k runs from corner k of triangle t to the next
     twins: Array  # of each half-edge; -1 on the hull
+    kinds: Array  # of each half-edge; 0 unless it lies on a segment, which no cavity crosses
     first_point: Array  # each triangle's points, as a linked list
     next_point: Array
     home: Array  # each point's triangle
@@ -36,10 +42,11 @@ class Mesh(NamedTuple):
             xy=xy,
             corners=table(most, 3),
             twins=table(3 * most),
+            kinds=np.zeros(3 * most, np.uint8),
             first_point=table(most),
             next_point=table(len(xy)),
             home=table(len(xy)),
-            counts=np.array([0, 0, 0, -1], np.int64),
+            counts=np.array([0, 0, 0, -1, 0, 0, 0], np.int64),
             link=np.empty(most, LINK_EDGE),
             cavity=table(most),
             pending=table(3 * most),
@@ -50,7 +57,7 @@ class Mesh(NamedTuple):
         """The same triangles, for one of several threads that each change a range of points."""
         most = 2 * min(stop - start, vertices) + 8
         return self._replace(
-            counts=np.array([self.counts[TRIANGLES], 0, 0, -1], np.int64),
+            counts=np.array([self.counts[TRIANGLES], 0, 0, -1, 0, 0, 0], np.int64),
             link=np.empty(most, LINK_EDGE),
             cavity=np.empty(most, np.int32),
             pending=np.empty(3 * most, np.int32),
@@ -81,6 +88,49 @@ def join(mesh: Mesh, half_edge: int, twin: int) -> None:
     mesh.twins[half_edge] = twin
     if twin >= 0:
         mesh.twins[twin] = half_edge
+
+
+@routine
+def flip(mesh: Mesh, half_edge: int) -> None:
+    """Swap a convex quadrilateral's diagonal, for triangles that list no points.
+
+        c              c
+       / \\            /|\\
+      a---b    ->    a | b      The half-edge ran from a to b. The new triangles
+       \\ /            \\|/       are (c, a, d) and (d, b, c).
+        d              d
+    """
+    twin = as_int(mesh.twins[half_edge])
+    a, b = corner(mesh, half_edge, as_int(0)), corner(mesh, half_edge, as_int(1))
+    c, d = corner(mesh, half_edge, as_int(2)), corner(mesh, twin, as_int(2))
+    first, second = half_edge - half_edge % 3, twin - twin % 3
+    ca, bc = first + (half_edge + 2) % 3, first + (half_edge + 1) % 3
+    ad, db = second + (twin + 1) % 3, second + (twin + 2) % 3
+    twins = mesh.twins[ca], mesh.twins[ad], mesh.twins[db], mesh.twins[bc]
+    kinds = mesh.kinds[ca], mesh.kinds[ad], mesh.kinds[db], mesh.kinds[bc]
+    starts = c, a, d, b
+    for side in range(4):
+        at = (first if side < 2 else second) + side % 2
+        mesh.corners[at // 3, side % 2], mesh.kinds[at] = starts[side], kinds[side]
+        join(mesh, at, as_int(twins[side]))
+    mesh.corners[first // 3, 2], mesh.corners[second // 3, 2] = d, c
+    mesh.kinds[first + 2] = mesh.kinds[second + 2] = 0
+    join(mesh, first + 2, second + 2)
+
+
+@inline
+def is_illegal(mesh: Mesh, half_edge: int) -> bool:
+    """Whether an inner edge fails the Delaunay test."""
+    a, b = corner(mesh, half_edge, as_int(0)), corner(mesh, half_edge, as_int(1))
+    across = corner(mesh, as_int(mesh.twins[half_edge]), as_int(2))
+    return in_circle(mesh.xy, a, b, corner(mesh, half_edge, as_int(2)), across) > 0
+
+
+@inline
+def first_side(steps: int) -> int:
+    """The side that a walk tries first. A fixed order can go in circles among segments."""
+    mixed = steps * 2654435761 & 0xFFFFFFFF
+    return 0 if steps < STRAIGHT_STEPS else ((mixed ^ mixed >> 15) * 40503 >> 13) % 3
 
 
 @inline
@@ -120,13 +170,14 @@ def triangulate_hull(mesh: Mesh, hull: Array) -> None:
 
 @inline
 def walk(mesh: Mesh, triangle: int, point: int) -> int:
-    """From a triangle to the one that holds the point; in a Delaunay triangulation it ends."""
-    k = 0
+    """From a triangle to the one that holds the point."""
+    k = steps = 0
     while k < 3:
-        at = 3 * triangle + k
+        at = 3 * triangle + (k + first_side(steps)) % 3
         if orient2d(mesh.xy, corner(mesh, at, as_int(0)), corner(mesh, at, as_int(1)), point) < 0:
             triangle = mesh.twins[at] // 3
             k = 0
+            steps += 1
         else:
             k += 1
     return triangle
@@ -143,17 +194,25 @@ def locate_points(mesh: Mesh, points: Array) -> None:
         assign(mesh, as_int(listed), triangle)
 
 
+@inline
+def _lies_on(xy: Array, a: int, b: int, point: int) -> bool:
+    length, area = squared_length(xy, a, b), float(orient2d(xy, a, b, point))
+    is_between = max(squared_length(xy, a, point), squared_length(xy, b, point)) < length
+    return is_between and area * area <= ON_SEGMENT**2 * length
+
+
 @routine
 def find_cavity(mesh: Mesh, point: int) -> bool:
     """List the triangles whose circumcircles hold the point, and the edges around them.
 
     This is the first half of a Bowyer-Watson insertion, and changes nothing yet. The search is
-    depth first, so the edges come out in order. False if the cavity extends beyond the span.
+    depth first, so the edges come out in order. False if the cavity extends beyond the span, or
+    the point cannot be a vertex. A cavity stops at segments, but for one that the point splits.
     """
     home = as_int(mesh.home[point])
     mesh.cavity[0] = home
     triangles = 1
-    edges = 0
+    edges = mesh.counts[SPLIT_KIND] = 0
     top = 3
     for k in range(3):
         mesh.pending[2 - k] = 3 * home + k
@@ -163,7 +222,20 @@ def find_cavity(mesh: Mesh, point: int) -> bool:
         a = corner(mesh, half_edge, as_int(0))
         b = corner(mesh, half_edge, as_int(1))
         twin = as_int(mesh.twins[half_edge])
-        if twin >= 0 and in_circle(mesh.xy, b, a, corner(mesh, twin, as_int(2)), point) > 0:
+        kind, area = mesh.kinds[half_edge], orient2d(mesh.xy, a, b, point)
+        if kind:
+            is_on = _lies_on(mesh.xy, a, b, point)
+            if is_on and kind & HELD:
+                return False
+            splits = is_on and not mesh.counts[SPLIT_KIND] and (twin >= 0 or area == 0)
+            if splits:
+                mesh.counts[SPLIT_KIND] = kind
+                mesh.counts[SPLIT_START], mesh.counts[SPLIT_END] = a, b
+            crosses = splits and twin >= 0
+        else:
+            crosses = twin >= 0 and area >= 0
+            crosses = crosses and in_circle(mesh.xy, b, a, corner(mesh, twin, as_int(2)), point) > 0
+        if crosses:
             if not in_span(mesh, corner(mesh, twin, as_int(2))):
                 return False
             mesh.cavity[triangles] = twin // 3
@@ -171,9 +243,12 @@ def find_cavity(mesh: Mesh, point: int) -> bool:
             mesh.pending[top + 1] = twin - twin % 3 + (twin + 1) % 3
             triangles += 1
             top += 2
-        elif orient2d(mesh.xy, a, b, point) > 0:  # else the point lies on this edge of the hull
-            mesh.link[edges].start, mesh.link[edges].end, mesh.link[edges].twin = a, b, twin
+        elif area > 0:
+            mesh.link[edges].start, mesh.link[edges].end = a, b
+            mesh.link[edges].twin, mesh.link[edges].kind = twin, kind
             edges += 1
+        elif twin >= 0 or area < 0:  # else the point lies on this edge of the hull
+            return False
     mesh.counts[LINK], mesh.counts[CAVITY] = edges, triangles
     return True
 
@@ -188,6 +263,12 @@ def _new_triangle(mesh: Mesh) -> int:
         mesh.counts[TRIANGLES] += 1
     mesh.first_point[triangle] = -1
     return triangle
+
+
+@inline
+def _kind_of_spoke(mesh: Mesh, end: int) -> int:
+    is_half = end == mesh.counts[SPLIT_START] or end == mesh.counts[SPLIT_END]
+    return mesh.counts[SPLIT_KIND] if is_half else 0
 
 
 @routine
@@ -211,6 +292,9 @@ def fill_cavity(mesh: Mesh, point: int) -> None:
         mesh.corners[triangle, 1] = mesh.link[slot].end
         mesh.twins[3 * triangle + 1] = mesh.twins[3 * triangle + 2] = -1
         join(mesh, 3 * triangle, as_int(mesh.link[slot].twin))
+        mesh.kinds[3 * triangle] = mesh.link[slot].kind
+        mesh.kinds[3 * triangle + 1] = _kind_of_spoke(mesh, as_int(mesh.link[slot].end))
+        mesh.kinds[3 * triangle + 2] = _kind_of_spoke(mesh, as_int(mesh.link[slot].start))
     for slot in range(count):
         onward = (slot + 1) % count
         if mesh.link[slot].end == mesh.link[onward].start:
@@ -229,7 +313,7 @@ def fill_cavity(mesh: Mesh, point: int) -> None:
 
 @kernel
 def insert_vertices(mesh: Mesh, listed: Array, fits: Array) -> None:
-    """Before any point is located. `fits` gets False where a vertex is in that place already."""
+    """Before any point is located. `fits` gets False where a vertex or a held segment is there."""
     home = as_int(0)
     for slot in range(len(listed)):
         point = as_int(listed[slot])
@@ -237,6 +321,6 @@ def insert_vertices(mesh: Mesh, listed: Array, fits: Array) -> None:
         fits[slot] = True
         for k in range(3):
             fits[slot] &= squared_length(mesh.xy, as_int(mesh.corners[home, k]), point) > 0
+        fits[slot] = fits[slot] and find_cavity(mesh, point)
         if fits[slot]:
-            find_cavity(mesh, point)
             fill_cavity(mesh, point)

@@ -10,8 +10,16 @@ from cloudsift.core.job import Job
 from cloudsift.spatial.index.hashing import hash_rows
 from cloudsift.spatial.index.sorting import stable_order
 from cloudsift.spatial.index.tree import Tree
-from cloudsift.spatial.mesh.tin.mesh import TRIANGLES, Mesh, insert_vertices, triangulate_hull
-from cloudsift.spatial.mesh.tin.predicates import SPAN, convex_hull, to_lattice
+from cloudsift.spatial.mesh.tin.lines import LineGraph
+from cloudsift.spatial.mesh.tin.mesh import (
+    TRIANGLES,
+    Mesh,
+    first_side,
+    insert_vertices,
+    triangulate_hull,
+)
+from cloudsift.spatial.mesh.tin.predicates import SPAN, Lattice, convex_hull, place_keys
+from cloudsift.spatial.mesh.tin.segments import add_segments
 from cloudsift.spatial.simd.compiled import as_int, inline, kernel
 
 STAGE = "building the TIN"
@@ -21,7 +29,7 @@ VERTICES_PER_STEP = 1 << 17
 def hull_of(xy: Array, preferred: Array, job: Job) -> Array:
     """Anticlockwise. Of points that share x and y, a `preferred` one stands for them."""
     rows = _outer(xy)
-    places = xy[rows, 0].astype(np.int64) << 30 | xy[rows, 1]
+    places = place_keys(xy[rows])
     order = stable_order(places << 1 | ~preferred[rows], job)
     by_xy = rows[order[np.append(True, np.diff(places[order]) != 0)]]
     hull = np.empty(len(by_xy) + 1, np.int32)
@@ -50,37 +58,78 @@ def add_vertices(mesh: Mesh, points: Array, hashes: Array, job: Job) -> Array:
     return points[fits]
 
 
+def first_mesh(
+    points: Array, preferred: Array, lines: LineGraph | None, job: Job
+) -> tuple[Mesh, Lattice, Array] | None:
+    """Of the hull and the lines, whose vertices are numbered after the points; None without area.
+
+    Also gives the points that are corners of the hull.
+    """
+    lattice = lines.lattice if lines else Lattice.around(points[:, :2])
+    xy, count = lattice.rounded(points[:, :2]), len(points)
+    if lines:
+        rows, preferred = np.flatnonzero(preferred), np.arange(count + len(lines.xy)) >= count
+        preferred[rows] = ~np.isin(place_keys(xy[rows]), place_keys(lines.xy))
+        xy = np.concatenate([xy, lines.xy])
+    if len(hull := hull_of(xy, preferred, job)) < 3:
+        return None
+    mesh = Mesh.empty(xy, len(xy))  # pages that are never touched cost nothing
+    job.call(STAGE, lambda: triangulate_hull(mesh, hull))
+    if lines:
+        inner = np.setdiff1d(np.arange(len(lines.xy)), hull - count)
+        add_vertices(mesh, count + inner, hash_rows(lines.points[inner], job), job)
+        add_segments(mesh, count + lines.edges, lines.kinds, job)
+    return mesh, lattice, hull[hull < count]
+
+
 @dataclass(frozen=True)
 class PlanTin:
-    tree: Tree
+    points: Array
+    """In tree order, and then the vertices of the lines."""
+    order: Array
+    """Their rows among the points given. Vertex i of the lines has -1 - i."""
     mesh: Mesh
-    unit: float
+    lattice: Lattice
 
     @classmethod
-    def through(cls, xyz: Array, job: Job) -> "PlanTin | None":
-        """None if the points have no area in plan."""
-        if len(xyz) < 3:
+    def through(cls, xyz: Array, job: Job, lines: LineGraph | None = None) -> "PlanTin | None":
+        """None if there is no area in plan."""
+        if len(xyz) < 3 and not lines:
             return None
-        tree = Tree.build(np.ascontiguousarray(xyz), job)
-        xy, unit = to_lattice(tree.points[:, :2])
-        is_corner = np.zeros(len(xy), np.bool_)
-        if len(hull := hull_of(xy, is_corner, job)) < 3:
+        points, order = xyz, np.empty(0, np.int32)
+        if len(xyz):
+            tree = Tree.build(np.ascontiguousarray(xyz), job)
+            points, order = tree.points, tree.order
+        is_corner = np.zeros(len(xyz), np.bool_)
+        if (first := first_mesh(points, is_corner, lines, job)) is None:
             return None
-        mesh, is_corner[hull] = Mesh.empty(xy, len(xy)), True
-        job.call(STAGE, lambda: triangulate_hull(mesh, hull))
+        mesh, lattice, hull = first
+        is_corner[hull] = True
         inner = np.flatnonzero(~is_corner)
-        add_vertices(mesh, inner, hash_rows(tree.points[inner], job), job)
-        return cls(tree, mesh, unit)
+        add_vertices(mesh, inner, hash_rows(points[inner], job), job)
+        if lines:
+            points = np.concatenate([points, lines.points])
+            order = np.append(order, ~np.arange(len(lines.points), dtype=order.dtype))
+        return cls(points, order, mesh, lattice)
 
     @property
     def corners(self) -> Array:
-        """Of each face, anticlockwise, as positions in the tree."""
+        """Of each face, anticlockwise, as rows of `points`."""
         return self.mesh.corners[: self.mesh.counts[TRIANGLES]]
 
     @property
     def faces(self) -> Array:
-        """The same, as rows of the points given."""
-        return self.tree.order[self.corners]
+        """The same, by `order`."""
+        return self.order[self.corners]
+
+    @property
+    def twins(self) -> Array:
+        """A row for each face, whose side k starts at corner k."""
+        return self.mesh.twins[: self.corners.size].reshape(-1, 3)
+
+    @property
+    def kinds(self) -> Array:
+        return self.mesh.kinds[: self.corners.size].reshape(-1, 3)
 
     def locate(self, xyz: Array, job: Job) -> tuple[Array, Array]:
         """Each point's height above the TIN, NaN outside; and its face, or -1 also at a vertex.
@@ -88,11 +137,11 @@ class PlanTin:
         It is fast if consecutive points lie near each other.
         """
         heights, faces = np.empty(len(xyz), np.float32), np.empty(len(xyz), np.int32)
-        low, z = self.tree.points[:, :2].min(axis=0), self.tree.points[:, 2].copy()
+        z = self.points[:, 2].copy()
 
         def work(start: int, stop: int) -> None:
             part = slice(start, stop)
-            places = np.rint((xyz[part, :2] - low) / self.unit).clip(-1, SPAN + 1).astype(np.int32)
+            places = np.rint(self.lattice.steps(xyz[part, :2])).clip(-1, SPAN + 1).astype(np.int32)
             _locate(self.mesh, z, places, xyz[part, 2].copy(), heights[part], faces[part])
 
         job.ranges("measuring errors", len(xyz), work)
@@ -112,6 +161,7 @@ def _locate(mesh: Mesh, z: Array, places: Array, own: Array, heights: Array, fac
     for i in range(len(places)):
         x, y = as_int(places[i, 0]), as_int(places[i, 1])
         heights[i], faces[i], onward = np.nan, -1, triangle
+        steps = 0
         while onward >= 0:
             triangle, corners = onward, mesh.corners[onward]
             a, b, c = as_int(corners[0]), as_int(corners[1]), as_int(corners[2])
@@ -124,4 +174,7 @@ def _locate(mesh: Mesh, z: Array, places: Array, own: Array, heights: Array, fac
                 heights[i] = own[i] - z[a] - (v * (z[b] - z[a]) + w * (z[c] - z[a])) / (u + v + w)
                 faces[i] = triangle if max(u, v, w) < u + v + w else -1
                 break
-            onward = as_int(mesh.twins[3 * triangle + (0 if w < 0 else 1 if u < 0 else 2)]) // 3
+            side, steps = first_side(steps), steps + 1
+            while (w, u, v)[side] >= 0:
+                side = (side + 1) % 3
+            onward = as_int(mesh.twins[3 * triangle + side]) // 3

@@ -1,6 +1,6 @@
 """Exact geometry on whole-number coordinates of 30 bits."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
@@ -12,11 +12,33 @@ from cloudsift.spatial.simd.compiled import as_int, inline, kernel, primitive
 SPAN = 2**30 - 1
 
 
+class Lattice(NamedTuple):
+    low: Array
+    unit: float
+    """The length of a step."""
+
+    @classmethod
+    def around(cls, xy: Array) -> "Lattice":
+        low, high = (np.array([end(axis) for axis in xy.T]) for end in (np.min, np.max))
+        return cls(low, float((high - low).max()) / SPAN or 1.0)
+
+    def steps(self, xy: Array) -> Array:
+        """Not yet rounded."""
+        return (xy - self.low) / self.unit
+
+    def rounded(self, xy: Array) -> Array:
+        return np.ascontiguousarray(np.rint(self.steps(xy)), np.int32)
+
+
 def to_lattice(xy: Array) -> tuple[Array, float]:
     """Whole-number coordinates, and the length of their unit."""
-    low, high = (np.array([end(axis) for axis in xy.T]) for end in (np.min, np.max))
-    unit = float((high - low).max()) / SPAN or 1.0
-    return np.ascontiguousarray(np.rint((xy - low) / unit), np.int32), unit
+    lattice = Lattice.around(xy)
+    return lattice.rounded(xy), lattice.unit
+
+
+def place_keys(xy: Array) -> Array:
+    """One number for each place on the lattice. They ascend by x, then y."""
+    return xy[..., 0].astype(np.int64) << 30 | xy[..., 1]
 
 
 @primitive

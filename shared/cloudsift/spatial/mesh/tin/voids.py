@@ -14,6 +14,7 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.spatial.mesh.tin.gaps import gaps_among, voids_among
 from cloudsift.spatial.mesh.tin.land import Land, as_places
+from cloudsift.spatial.mesh.tin.mesh import BREAKLINE
 from cloudsift.spatial.mesh.tin.plan import PlanTin
 
 OFF_CENTRE = (0.29, 0.33, 0.38)  # on a raster, a face's centroid lies on the other diagonal
@@ -35,16 +36,24 @@ class Voids:
     is_void: Array
     """For each face of the shore's TIN."""
     by_surroundings: bool
+    gap: float
+    """No void is narrower. It is infinite if all gaps are spanned."""
+
+    @classmethod
+    def spanned(cls, land: Land) -> "Voids":
+        """As within a boundary."""
+        tin = PlanTin.through(land.shore, land.job)
+        return cls(tin, np.zeros(len(tin.corners) if tin else 0, np.bool_), True, np.inf)
 
     @classmethod
     def of(cls, land: Land, by_surroundings: bool) -> "Voids":
         """Unless they are judged `by_surroundings`, all gaps are voids."""
         if (tin := PlanTin.through(land.shore, land.job)) is None:
-            return cls(None, np.zeros(0, np.bool_), by_surroundings)
-        places, is_void = as_places(tin.tree.points), np.zeros(len(tin.corners), np.bool_)
+            return cls(None, np.zeros(0, np.bool_), by_surroundings, land.gap)
+        places, is_void = as_places(tin.points), np.zeros(len(tin.corners), np.bool_)
         gaps = gaps_among(places, tin.corners, land)
         is_void[gaps.faces] = not by_surroundings or voids_among(places, tin.corners, gaps, land)
-        return cls(tin, is_void, by_surroundings)
+        return cls(tin, is_void, by_surroundings, land.gap)
 
     def outline(self) -> Array:
         """The rows of the shore that are corners of faces over voids."""
@@ -54,31 +63,46 @@ class Voids:
 
     def own_cover(self) -> Cover | None:
         """Its figures are those of any TIN that has the outline."""
-        return None if self.shore is None else self._cover(self.shore, self.is_void.copy())
+        if self.shore is None:
+            return None
+        return self._cover(self.shore, self.is_void.copy(), np.ones_like(self.is_void))
 
-    def cover(self, tin: PlanTin, occupied: Callable[[], Array], job: Job) -> Cover:
-        """`occupied()` gives the faces on which a point lies."""
+    def cover(
+        self, tin: PlanTin, is_inside: Array, occupied: Callable[[], Array], job: Job
+    ) -> Cover:
+        """`is_inside` marks the faces within the boundary; `occupied()` those with a point."""
         is_open = np.zeros(len(tin.corners), np.bool_)
-        if self.shore is not None and self.is_void.any():
+        reaches_out = bool((tin.order < 0).any()) and self.gap < np.inf
+        if self.shore is not None and (self.is_void.any() or reaches_out):
             rows = np.argsort(tin.corners[:, 0])  # so that each walk is short
-            inside = np.einsum("k,nki->ni", OFF_CENTRE, tin.tree.points[tin.corners[rows]])
-            under = self.shore.locate(inside, job)[1]
+            corners = tin.points[tin.corners[rows]]
+            heights, under = self.shore.locate(np.einsum("k,nki->ni", OFF_CENTRE, corners), job)
             is_open[rows] = self.is_void[under] & (under >= 0)
+            if reaches_out:  # lines take the TIN beyond the cloud's hull
+                places = as_places(corners)
+                longest = np.abs(places - np.roll(places, 1, axis=1)).max(axis=1)
+                is_open[rows] |= np.isnan(heights) & (longest > self.gap)
             is_open[occupied()] = False
-        return self._cover(tin, is_open)
+        return self._cover(tin, is_open & is_inside, is_inside)
 
-    def _cover(self, tin: PlanTin, is_open: Array) -> Cover:
-        corners = as_places(tin.tree.points)[tin.corners]
+    def _cover(self, tin: PlanTin, is_open: Array, is_inside: Array) -> Cover:
+        corners = as_places(tin.points)[tin.corners]
         sides = np.roll(corners, -1, axis=1) - corners
-        is_lone = np.zeros(len(tin.tree.points), np.bool_)
+        perimeters = np.abs(sides).sum(axis=1)
+        # A breakline across a void keeps the shorter of its two faces.
+        faces, at = np.nonzero((tin.kinds & BREAKLINE > 0) & is_open[:, None])
+        others = tin.twins[faces, at] // 3
+        is_shorter = is_open[others] & (perimeters[faces] <= perimeters[others])
+        is_open[faces[(others < 0) | ~is_inside[others] | is_shorter]] = False
+        is_lone = np.zeros(len(tin.points), np.bool_)
         is_lone[tin.corners[is_open]] = True
-        is_lone[tin.corners[~is_open]] = False
+        is_lone[tin.corners[is_inside & ~is_open]] = is_lone[tin.order < 0] = False
         if self.by_surroundings and is_lone.any():  # a point in a void keeps its shortest face
-            faces, at = np.nonzero(is_lone[tin.corners])
+            faces, at = np.nonzero(is_lone[tin.corners] & is_open[:, None])
             points = tin.corners[faces, at]
-            order = np.lexsort((np.abs(sides[faces]).sum(axis=1), points))
+            order = np.lexsort((perimeters[faces], points))
             is_open[faces[order[np.unique(points[order], return_index=True)[1]]]] = False
             is_lone[:] = False
-        areas = np.abs((sides[:, 0].conj() * sides[:, 1]).imag) / 2
-        covered, left_open = float(areas[~is_open].sum()), float(areas[is_open].sum())
-        return Cover(tin.faces[~is_open], covered, left_open, int(is_lone.sum()))
+        areas, is_kept = np.abs((sides[:, 0].conj() * sides[:, 1]).imag) / 2, is_inside & ~is_open
+        covered, left_open = float(areas[is_kept].sum()), float(areas[is_open].sum())
+        return Cover(tin.faces[is_kept], covered, left_open, int(is_lone.sum()))

@@ -1,0 +1,51 @@
+"""Reading what the options `breaklines` and `boundary` name."""
+
+import os
+import pickle
+import zlib
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from cloudsift.cloud import Cloud
+from cloudsift.core.units import METRES, Units
+from cloudsift.errors import FileError
+from cloudsift.formats.vectors.sources import split_source
+from cloudsift.operations.common import LINE_OPTIONS
+
+
+def line_files(given: Mapping[str, Any]) -> list[Path]:
+    """A missing one is refused here, before the cloud is read."""
+    paths = [split_source(each)[0] for each in _sources(given) if isinstance(each, str)]
+    for path in paths:
+        if not os.path.exists(path):
+            raise FileError(f"cannot read {path}: there is no such local file")
+    return paths
+
+
+def fingerprints(given: Mapping[str, Any]) -> list[Any]:
+    """They change when the lines do."""
+    files = [[path.stat().st_size, path.stat().st_mtime_ns] for path in line_files(given)]
+    return [*files, zlib.crc32(pickle.dumps(_sources(given)))]
+
+
+def with_lines(given: dict[str, Any], outline: Cloud, notes: list[str]) -> dict[str, Any]:
+    """With a `Linework` in place of each list of sources."""
+    if not _sources(given):
+        return given
+    from cloudsift.formats.vectors.loading import load_linework
+
+    units = Units.named(given["units"]) if "units" in given else outline.declared_units()
+    if "z_units" in given:
+        units = replace(units or Units.named("m"), up=METRES[given["z_units"]])
+    loaded = dict(given)
+    for name in (name for name in LINE_OPTIONS if name in given):
+        lines = load_linework(given[name], name, outline, units, notes)
+        are_files = all(isinstance(each, str) for each in given[name])
+        loaded[name] = replace(lines, files=tuple(given[name]) if are_files else ())
+    return loaded
+
+
+def _sources(given: Mapping[str, Any]) -> list[Any]:
+    return [each for name in LINE_OPTIONS for each in given.get(name, ())]

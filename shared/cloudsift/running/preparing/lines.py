@@ -1,0 +1,58 @@
+"""Breaklines and a boundary, checked against the cloud and put into its working frame."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cloudsift.core.arrays import Array
+from cloudsift.core.extras import require
+from cloudsift.core.linework import Linework
+from cloudsift.errors import CloudError
+from cloudsift.operations.common import LINE_OPTIONS
+from cloudsift.operations.rules import Group
+from cloudsift.running.preparing.screening import Census
+from cloudsift.spatial.geometry.working_frame import Frame
+from cloudsift.spatial.index.bounds import union
+
+MARGIN = 0.01  # of the cloud's width: a line this near its bounds meets it
+LONGEST_IN_DEGREES = 1e-4  # a longer side would bend in the working frame
+
+
+def check_overlap(group: Group, census: Census) -> None:
+    low, high = union(census.bounds, census.outside_bounds)[:, :2]
+    if census.outside_anywhere and not census.inside_anywhere:
+        raise _missing(group.given["boundary"], "holds no point of the cloud", low, high)
+    if "breaklines" in group.given and census.points:
+        shapely, margin = require("shapely"), MARGIN * (high - low).max()
+        box = shapely.box(*(low - margin), *(high + margin))
+        if not shapely.intersects(box, group.given["breaklines"].geometries).any():
+            raise _missing(group.given["breaklines"], "misses the cloud", low, high)
+
+
+def _missing(lines: Linework, fault: str, low: Array, high: Array) -> CloudError:
+    def extent(west: float, south: float, east: float, north: float) -> str:
+        return f"x {west:.10g} to {east:.10g}, y {south:.10g} to {north:.10g}"
+
+    own = require("shapely").total_bounds(lines.geometries)
+    return CloudError(
+        f"{lines.name} {fault}: it spans {extent(*own)}, and the cloud {extent(*low, *high)}; "
+        "check their coordinate systems and units"
+    )
+
+
+def lines_in_frame(given: Mapping[str, Any], frame: Frame, is_depth: bool) -> dict[str, Linework]:
+    """Lines have heights, so in a cloud of depths their z changes sign."""
+    found = {}
+    for name in given.keys() & LINE_OPTIONS if is_depth or not frame.is_identity else ():
+        shapely, geometries = require("shapely"), given[name].geometries
+        if frame.projection is not None and name == "boundary":
+            geometries = shapely.segmentize(geometries, LONGEST_IN_DEGREES)
+        with np.errstate(invalid="ignore"):
+            xyz = frame.forward(shapely.get_coordinates(geometries, include_z=True))
+        xyz[:, 2] *= -1 if is_depth else 1
+        found[name] = replace(
+            given[name], geometries=shapely.set_coordinates(geometries.copy(), xyz)
+        )
+    return found

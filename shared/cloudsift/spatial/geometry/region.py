@@ -1,0 +1,62 @@
+"""Which points lie within a boundary."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cloudsift.core.arrays import Array
+from cloudsift.core.extras import require
+
+CELLS = 256  # along each side of a raster that answers for all but the points near an edge
+OUTSIDE, INSIDE, NEAR_EDGE = range(3)
+STEP = 1 << 20
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    polygon: Any
+    """Of shapely; it may have holes and several parts."""
+
+    def holds(self, xyz: Array) -> Array:
+        """Points on an edge count as within."""
+        found = np.empty(len(xyz), np.bool_)
+        for first in range(0, len(xyz), STEP):
+            part = xyz[first : first + STEP]
+            states = self._raster[self._cells(part)]
+            rows = np.flatnonzero(states == NEAR_EDGE)
+            states[rows] = self._test(part[rows, 0], part[rows, 1])
+            found[first : first + STEP] = states
+        return found
+
+    def _test(self, x: Array, y: Array) -> Array:
+        shapely = require("shapely")
+        shapely.prepare(self.polygon)
+        return shapely.intersects_xy(self.polygon, x, y)
+
+    @cached_property
+    def _grid(self) -> tuple[Array, float]:
+        """Its origin and its cells' width. Two empty rows lie on each side of the polygon."""
+        low, high = np.reshape(self.polygon.bounds, (2, 2))
+        width = float((high - low).max()) / (CELLS - 4)
+        return low - 2 * width, width
+
+    def _cells(self, xyz: Array) -> tuple[Array, Array]:
+        origin, width = self._grid
+        with np.errstate(over="ignore"):
+            steps = [(xyz[:, axis] - origin[axis]) / width for axis in range(2)]
+        column, row = (np.fmin(np.fmax(each, 0), CELLS - 1).astype(np.intp) for each in steps)
+        return column, row
+
+    @cached_property
+    def _raster(self) -> Array:
+        shapely, (origin, width) = require("shapely"), self._grid
+        x, y = (np.indices((CELLS, CELLS)) + 0.5) * width + origin[:, None, None]
+        states = self._test(x, y).astype(np.uint8)
+        on_edge = np.zeros((CELLS, CELLS), np.bool_)
+        dense = shapely.segmentize(self.polygon.boundary, width)
+        on_edge[self._cells(shapely.get_coordinates(dense))] = True
+        for across, along in np.ndindex(3, 3):
+            states[np.roll(on_edge, (across - 1, along - 1), (0, 1))] = NEAR_EDGE
+        return states
