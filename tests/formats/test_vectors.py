@@ -280,6 +280,9 @@ def test_bad_input_gets_one_clear_line(tmp_path):
         statement = f"CREATE VIRTUAL TABLE a USING VirtualOGR('{good}')"
         database.execute("INSERT INTO sqlite_master VALUES ('table', 'a', 'a', 0, ?)", [statement])
     cases |= {tmp_path / "short.gpkg": "damaged", tmp_path / "virtual.sqlite": "elsewhere"}
+    short = write_gis(tmp_path / "short.shp", [shapely.LineString(KERB)] * 2)
+    short.write_bytes(short.read_bytes()[:-50])
+    cases[short] = "truncated"
     objects = [([1, 2], "shape"), ([[1, 2], [3]], "shape"), ([[0, 0], [np.inf, 1]], "not finite")]
     for source, message in [*cases.items(), *objects, (shapely.Point(1, 2), "only 1 points")]:
         with pytest.raises(CloudsiftError, match=message) as raised:

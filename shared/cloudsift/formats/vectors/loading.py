@@ -147,7 +147,11 @@ def _usable(layers: list[Layer], query: Query) -> list[Layer]:
 def _without_zero_heights(layer: Layer, notes: list[str]) -> Layer:
     """A layer whose type has a z gets zeros from a program that knows no heights."""
     heights = layer.lines.xyz[:, 2]
-    if np.isnan(heights).all() or np.nan_to_num(heights).any():
+    at_zero = np.logical_and.reduceat(heights == 0, layer.lines.starts)
+    if not at_zero.any():
+        return layer
+    if np.nan_to_num(heights).any():  # then 0 may be a shoreline's
+        notes.append(f"{at_zero.sum():,} of its lines have the height 0, and are held there")
         return layer
     notes.append("all its heights are 0, so it is taken to have none")
     return replace(layer, lines=replace(layer.lines, xyz=layer.lines.xyz * [1, 1, np.nan]))

@@ -30,12 +30,12 @@ METRES_OF_CODE = {code: METRES[name] for name, code in UNIT_CODES.items()}
 METRES_OF_CODE |= {3: 1609.344, 10: 0.9144, 14: 0.1, 15: 10.0, 16: 100.0, 22: 100 / 3937}
 EXTERNAL, CONTROL_POINT = 4, 16  # flags of a block, and of a vertex
 PARTS = ("SECTION", "ENDSEC", "ENDBLK", "SEQEND", "ATTRIB", "VERTEX", "EOF")  # no entities
+DAMAGE = ValueError, LookupError, ArithmeticError, TypeError, RuntimeError, struct.error
 LEVEL = 1e-9  # an elevation of 0, after the rounding of a block's matrix
 
 
 def read_dxf(path: Path, query: Query, trusts_unit: bool = True) -> list[Layer]:
     ezdxf, drawing = require("ezdxf"), _Drawing(query)
-    damage = ezdxf.DXFError, ValueError, LookupError, ArithmeticError, TypeError, struct.error
     try:
         drawing.read(records(path))
         if query.layer and not any(map(drawing.blocks.is_wanted, drawing.layers)):
@@ -46,7 +46,7 @@ def read_dxf(path: Path, query: Query, trusts_unit: bool = True) -> list[Layer]:
             drawing.model, INHERITING, np.eye(4)[None], sagitta, query.allowance
         )
         lines = _as_lines(copies, recorded_at_start(path), query.notes)
-    except damage as error:
+    except (ezdxf.DXFError, *DAMAGE) as error:
         raise FileError(f"it is damaged ({' '.join(str(error).split())[:200]})") from None
     if drawing.unit_code and drawing.unit_code not in METRES_OF_CODE:
         query.notes.append(f"its unit, number {drawing.unit_code}, is taken as the cloud's")

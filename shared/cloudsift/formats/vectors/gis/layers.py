@@ -35,7 +35,7 @@ def read_gis(path: Path, query: Query) -> list[Layer]:
     if suffix in DATABASES:
         screening.check_start(path, screening.SQLITE_START, "a GeoPackage or a SpatiaLite database")
     else:
-        screening.check_start(path, screening.SHAPEFILE_START, "a Shapefile")
+        screening.check_shapefile(path)
     with _gdal(), _plainly_named(path) as name:
         if suffix in DATABASES:
             databases.check_self_contained(name)

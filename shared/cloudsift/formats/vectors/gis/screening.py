@@ -28,6 +28,16 @@ def check_start(path: Path, start: bytes, kind: str) -> None:
             raise FileError(f"it is not {kind}")
 
 
+def check_shapefile(path: Path) -> None:
+    """GDAL reads a truncated one as far as it goes, and gives no error."""
+    check_start(path, SHAPEFILE_START, "a Shapefile")
+    with path.open("rb") as stream:
+        if 2 * int.from_bytes(stream.read(28)[24:], "big") > path.stat().st_size:
+            raise FileError("it is truncated")
+    if not any(path.with_suffix(each).is_file() for each in (".shx", ".SHX")):
+        raise FileError(f"it needs {path.stem}.shx beside it")
+
+
 def check_size(size: int, features: int, allowance: Allowance) -> None:
     """`size` is the bytes that the geometries of so many lines or polygons take."""
     allowance.check(max(features, (size - FEATURE_BYTES * features) / SEGMENT_BYTES))
