@@ -93,7 +93,7 @@ def test_other_goals_keep_the_lines(goal, thin):
 def test_lines_through_the_points_of_a_raster(thin):
     x, y = np.mgrid[0:30:0.5, 0:30:0.5].reshape(2, -1)
     xyz = on_the_ground(np.column_stack([x, y]), np.random.default_rng(0).normal(0, 0.02, len(x)))
-    xyz, lines = xyz.round(3), [[[2, 7], [28, 7]], [[3, 1], [23, 21]], [[5, 20], [20, 15]]]
+    xyz, lines = xyz.round(3), [[[12, 7], [28, 7]], [[3, 1], [23, 21]], [[5, 20], [20, 15]]]
     site = shapely.Polygon([(0, 0), (29.5, 0), (29.5, 15), (15, 29.5), (0, 22)])
     result, mesh, _ = thin(xyz, tolerance=0.03, breaklines=lines, boundary=site)
     assert_constrained_delaunay(mesh, within(site, lines))

@@ -70,7 +70,7 @@ def thin(request: Request) -> Outcome:
 
 def obstacle(request: Request) -> str:
     """What may keep a point from being a vertex."""
-    return "points that share x and y" + " or lie on a line with heights" * has_lines(request)
+    return "points that share x and y" + " or lie on a line" * has_lines(request)
 
 
 def needs_faces(request: Request) -> bool:

@@ -15,6 +15,7 @@ from cloudsift.thinning.lines.segments import Segments
 STAGE = "draping lines"
 NEIGHBOURS = 12
 MOST_SAMPLES = 3_000_000
+SAME_PLACE = 1e-4  # of the distance to the farthest neighbour
 RIDGE = 1e-3  # holds the plane level across neighbours that lie in one line
 SHARE_OF_TOLERANCE = 0.5  # the rest is left to the faces beside a line
 NOISE_IN_PROFILE = 2.0  # in deviations of the points, which a fitted height seldom strays by
@@ -47,7 +48,9 @@ class Ground(NamedTuple):
             weights = 1 / (squares + squares.max(axis=1, keepdims=True) / NEIGHBOURS + 1e-100)
             fitted = _plane_at_origin(x, y, heights, weights / weights.sum(axis=1, keepdims=True))
             ground.distances[part] = np.sqrt(squares.min(axis=1))
-            ground.heights[part] = fitted.clip(low, high)
+            # A vertex in the very place of a point keeps that out of the TIN, so it stands in.
+            is_on = squares[:, 0] < SAME_PLACE**2 * squares[:, -1]
+            ground.heights[part] = np.where(is_on, heights[:, 0], fitted.clip(low, high))
             ground.lowest[part], ground.highest[part] = low, high
 
         over_neighbours(tree, places, NEIGHBOURS, STAGE, work, job)
