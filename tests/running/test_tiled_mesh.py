@@ -134,13 +134,14 @@ def test_a_scan_that_thins_out_with_range_has_no_cracks(thin, tmp_path):
 
 @pytest.mark.parametrize("keep", [600, 6000, 50_000, 60_400])
 def test_a_budget_is_exact_and_nearly_as_good(keep, ground, thin):
-    (whole, plain, _), (tiled, mesh, _) = (
+    xyz = laspy.read(ground).xyz
+    (whole, _, _), (tiled, mesh, _) = (
         thin(ground, keep=keep, **more) for more in ({}, {"tile_size": 31})
     )
     expected, found = whole.statistics["error"], tiled.statistics["error"]
     assert len(mesh.vertices) == tiled.kept_points == keep
-    assert inner_open_sides(mesh) <= 1.1 * inner_open_sides(plain)
-    assert found["max"] == pytest.approx(errors_of(mesh, laspy.read(ground).xyz).max())
+    assert inner_open_sides(mesh) <= 1.1 * inner_open_sides(meshed_whole(xyz, mesh.vertices))
+    assert found["max"] == pytest.approx(errors_of(mesh, xyz).max())
     assert (
         found["rms"] <= 1.2 * expected["rms"] + 1e-9
         and found["max"] <= 1.5 * expected["max"] + 1e-9

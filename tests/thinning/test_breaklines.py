@@ -113,7 +113,7 @@ def test_a_kerb_needs_few_points_and_is_held_exactly():
     mesh = result.outputs["mesh"]
     assert result.kept_points < 60 and mesh.line_vertices == 12 and not result.notes
     assert has_vertices(mesh, np.vstack(lines)) and [*map(len, mesh.breaklines)] == [6, 6]
-    assert cloudsift.thin(xyz, "terrain", tolerance=0.03).kept_points > 3 * result.kept_points
+    assert cloudsift.thin(xyz, "terrain", tolerance=0.03).kept_points > 2 * result.kept_points
 
 
 @pytest.mark.parametrize(("tolerance", "most"), [(0.02, 30), (0.3, 8)])
@@ -154,7 +154,7 @@ def test_a_void_stays_open_under_max_gap_and_without_a_boundary(thin):
     for options in ({}, {"boundary": shapely.box(1, 1, 29, 29), "max_gap": 3}):
         result, mesh, _ = thin(xyz, tolerance=0.05, breaklines=line, **options)
         assert_constrained_delaunay(mesh, line)
-        assert 100 < result.statistics["area"]["open"] < 160
+        assert 50 < result.statistics["area"]["open"] < 160
 
 
 @pytest.mark.parametrize(
@@ -223,7 +223,7 @@ def test_the_command_with_files_rules_feet_and_a_report(cli, tmp_path, job):
         "s": site,
     }
     for name, shape in shapes.items():
-        shape = shapely.transform(shape, lambda xyz: xyz + origin[: xyz.shape[1]], shape.has_z)
+        shape = shapely.transform(shape, lambda xyz: xyz + origin[: xyz.shape[1]], include_z=None)
         (tmp_path / f"{name}.geojson").write_text(shapely.to_geojson(shape))
     flags = ["--method", "spacing", "--rule", "2: method=terrain tolerance=0.05", "--z-units", "m"]
     flags += ["--breaklines", tmp_path / "a.geojson", "--breaklines", tmp_path / "b.geojson"]

@@ -26,7 +26,9 @@ def ditch(seed, points=12_000):
 
 def errors_of(mesh, xyz, method):
     if method == "surface":
-        return distances_to(mesh, xyz)
+        errors = cloudsift.compare(xyz, mesh.vertices, mesh=mesh).fields["SurfaceError"]
+        assert np.allclose(errors[::100], distances_to(mesh, xyz[::100]), atol=1e-5)
+        return errors
     return np.abs(heights_on(mesh.vertices[mesh.faces], xyz[:, :2]) - xyz[:, 2])
 
 
@@ -64,7 +66,7 @@ def test_a_narrow_ditch_stays_whole():
 @pytest.mark.parametrize("scene", [ground_with_bush(0, 3000), awkward(0)[3000:-1]])
 def test_scatter_duplicates_and_a_wire(scene):
     result = cloudsift.thin(scene, tolerance=0.08, confidence="90%", mesh=True)
-    assert_promises(scene, distances_to(result.outputs["mesh"], scene), 0.08, 0.9)
+    assert_promises(scene, errors_of(result.outputs["mesh"], scene, "surface"), 0.08, 0.9)
 
 
 @BOTH

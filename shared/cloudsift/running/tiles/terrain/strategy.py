@@ -10,7 +10,7 @@ from cloudsift.operations.request import Report, Request
 from cloudsift.running.tiles.budgets import keep_lowest, keys_by_merit, most_ranked
 from cloudsift.running.tiles.engine import Engine
 from cloudsift.running.tiles.kept import KeptByTile, publish_chosen
-from cloudsift.running.tiles.layout import PLAN, depth_in, within
+from cloudsift.running.tiles.layout import PLAN, within
 from cloudsift.running.tiles.rounds import in_rounds
 from cloudsift.running.tiles.terrain import parts
 from cloudsift.running.tiles.terrain.faces import find_voids, save_links
@@ -24,8 +24,6 @@ from cloudsift.thinning.account import Account
 from cloudsift.thinning.fitting import approach, meet_budget
 from cloudsift.thinning.terrain import corners_to_keep, needs_faces, obstacle
 from cloudsift.thinning.tin import Tin
-
-HELD_SPACINGS = 0.5  # of the result
 
 
 def carry_out(engine: Engine) -> Report:
@@ -126,10 +124,6 @@ def _move(
     kept = kept_by_tile.mask(tile, len(records))
     constraints, pinned = parts.among_others(run, tile, records, kept, others, job)
     pinned[parts.rows_at(records, run.scratch.load("outline"))] = True
-    # Both sides of a border work at once, and each relies on the other's vertices there.
-    spacing = run.point_spacing * (run.census.points / (run.budget or 1)) ** 0.5
-    is_near = depth_in(records["xyz"], run.store.layout.boxes[tile]) < HELD_SPACINGS * spacing
-    pinned[: len(records)] |= is_near
     chosen, passes = constraints.protected & constraints.own, constraints.request["passes"]
     if (tin := Tin.over_hull(constraints, parts.lines_of(run))) is not None:
         tin.start(constraints.protected | tin.kept, pinned[constraints.tree.order])
