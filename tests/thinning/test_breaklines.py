@@ -154,7 +154,7 @@ def test_a_void_stays_open_under_max_gap_and_without_a_boundary(thin):
     for options in ({}, {"boundary": shapely.box(1, 1, 29, 29), "max_gap": 3}):
         result, mesh, _ = thin(xyz, tolerance=0.05, breaklines=line, **options)
         assert_constrained_delaunay(mesh, line)
-        assert 50 < result.statistics["area"]["open"] < 160
+        assert 90 < result.statistics["area"]["open"] < 160  # of 154, less 49 beside the line
 
 
 @pytest.mark.parametrize(
@@ -166,6 +166,7 @@ def test_a_void_stays_open_under_max_gap_and_without_a_boundary(thin):
         ),
         ({"breaklines": [[5, 5, 5.1], [5, 5, 5.4], [6, 5, 5.2]]}, ["two heights", "(5.00, 5.00)"]),
         ({"breaklines": on_the_ground([[5, 5], [6, 5]], 48)}, ["by up to 48", "datum"]),
+        ({"breaklines": [[[5, 5], [9, 5]], [[7, 7], [7, 7]]]}, ["skipped 1 lines without"]),
         ({"breaklines": [[5, 5], [500, 5]]}, ["lies beyond the cloud"]),
         ({"boundary": shapely.box(5, 5, 70, 20)}, ["up to 40", "beyond the cloud, at (70.00"]),
     ],

@@ -48,7 +48,7 @@ def thin(request: Request) -> Outcome:
         fixed = constraints.protected.copy()
         fixed[hull[corners_to_keep(points[hull], request)]] = True
         tin = Tin.over_hull(constraints, lines) or tin
-    fixed[shore[outline_to_keep(voids, int(fixed.sum()), request)]] = True
+    fixed[shore[outline_to_keep(voids, lines, int(fixed.sum()), request)]] = True
     tin.start(constraints.required(plan, fixed))
     approach(tin, constraints, tolerance)
     finish(tin, constraints, tolerance)
@@ -94,9 +94,9 @@ def voids_of(land: Land, request: Request) -> Voids:
     return Voids.of(land, by_surroundings=request["max_gap"] is None)
 
 
-def outline_to_keep(voids: Voids, fixed: int, request: Request) -> Array:
+def outline_to_keep(voids: Voids, lines: LineGraph | None, fixed: int, request: Request) -> Array:
     """Rows of the shore: none, unless there is room for them all beside the `fixed` points."""
-    corners, budget = voids.outline(), request.budget
+    corners, budget = voids.outline(lines, request.job), request.budget
     room = np.inf if budget is None else OUTLINE_SHARE * max(budget - fixed, 0)
     if len(corners) > (0 if request["min_spacing"] else room):
         request.notes += [NO_OUTLINE] * bool(request["mesh"])

@@ -16,17 +16,13 @@ from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.mesh.tin.land import STAGE, Land, survey
 from cloudsift.spatial.mesh.tin.lines import LineGraph
 from cloudsift.spatial.mesh.tin.voids import Voids
-from cloudsift.thinning.terrain import least_gap, outline_to_keep, tin_links, voids_of
+from cloudsift.thinning.terrain import least_gap, tin_links, voids_of
 
 
-def find_voids(engine: Engine, hull_points: int, request: Request) -> tuple[Land, Voids]:
-    """Saves their outline, for every tile to keep."""
-    run, gap = engine.run, least_gap(request)
+def find_voids(engine: Engine, request: Request) -> tuple[Land, Voids]:
+    gap = least_gap(request)
     land = Land.joined(engine.each(STAGE, partial(_survey, gap)), gap, engine.job)
-    voids = voids_of(land, request)
-    corners = outline_to_keep(voids, run.census.protected + hull_points, request)
-    run.scratch.save("outline", land.shore[corners])
-    return land, voids
+    return land, voids_of(land, request)
 
 
 def _survey(gap: float, run: Run, tile: int, job: Job) -> tuple[Array, Array]:

@@ -22,7 +22,7 @@ from cloudsift.spatial.mesh.tin.plan import hull_of
 from cloudsift.spatial.mesh.tin.predicates import to_lattice
 from cloudsift.thinning.account import Account
 from cloudsift.thinning.fitting import approach, meet_budget
-from cloudsift.thinning.terrain import corners_to_keep, needs_faces, obstacle
+from cloudsift.thinning.terrain import corners_to_keep, needs_faces, obstacle, outline_to_keep
 from cloudsift.thinning.tin import Tin
 
 
@@ -32,8 +32,10 @@ def carry_out(engine: Engine) -> Report:
     hull = _hull(run, np.concatenate(engine.each("finding the hull", _tile_hull)), job)
     request, whole_hull = run.blank_request(job), hull
     hull = hull[corners_to_keep(hull, request)]
-    land, voids = find_voids(engine, len(hull), request)
+    land, voids = find_voids(engine, request)
     lines = save_lines(engine, request, whole_hull, land, voids)
+    outline = outline_to_keep(voids, lines, run.census.protected + len(hull), request)
+    run.scratch.save("outline", land.shore[outline])
     kept = KeptByTile(run).after(run.tiles)
     if run.budget is None:
         done = engine.each("thinning tiles", partial(_thin_alone, hull))

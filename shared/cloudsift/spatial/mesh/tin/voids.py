@@ -14,6 +14,7 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.spatial.mesh.tin.gaps import gaps_among, voids_among
 from cloudsift.spatial.mesh.tin.land import Land, as_places
+from cloudsift.spatial.mesh.tin.lines import LineGraph
 from cloudsift.spatial.mesh.tin.mesh import BREAKLINE
 from cloudsift.spatial.mesh.tin.plan import PlanTin
 
@@ -55,11 +56,33 @@ class Voids:
         is_void[gaps.faces] = not by_surroundings or voids_among(places, tin.corners, gaps, land)
         return cls(tin, is_void, by_surroundings, land.gap)
 
-    def outline(self) -> Array:
-        """The rows of the shore that are corners of faces over voids."""
+    def outline(self, lines: LineGraph | None, job: Job) -> Array:
+        """The rows of the shore that are corners of faces over voids, with `lines` or without."""
         if self.shore is None:
             return np.empty(0, np.int32)
-        return np.unique(self.shore.faces[self.is_void])
+        rows = np.unique(self.shore.faces[self.is_void])
+        if not len(rows) or not lines:
+            return rows
+        # A line in a void reaches between those corners, to other points of the shore.
+        tin = PlanTin.through(self.shore.points, job, lines)
+        assert tin is not None
+        is_afloat = (tin.order < 0) & self._lie_over(tin.points, job)[0]
+        reached = tin.faces[self._faces_over(tin, job)[0] | is_afloat[tin.corners].any(axis=1)]
+        return np.union1d(rows, self.shore.order[reached[reached >= 0]])
+
+    def _lie_over(self, places: Array, job: Job) -> tuple[Array, Array]:
+        """Which places are in a void, and which beyond the cloud's hull."""
+        assert self.shore is not None
+        heights, under = self.shore.locate(places, job)
+        return self.is_void[under] & (under >= 0), np.isnan(heights)
+
+    def _faces_over(self, tin: PlanTin, job: Job) -> Array:
+        """The same for the faces of another TIN."""
+        rows = np.argsort(tin.corners[:, 0])  # so that each walk is short
+        found = np.empty((2, len(rows)), np.bool_)
+        middles = np.einsum("k,nki->ni", OFF_CENTRE, tin.points[tin.corners[rows]])
+        found[:, rows] = self._lie_over(middles, job)
+        return found
 
     def own_cover(self) -> Cover | None:
         """Its figures are those of any TIN that has the outline."""
@@ -74,14 +97,11 @@ class Voids:
         is_open = np.zeros(len(tin.corners), np.bool_)
         reaches_out = bool((tin.order < 0).any()) and self.gap < np.inf
         if self.shore is not None and (self.is_void.any() or reaches_out):
-            rows = np.argsort(tin.corners[:, 0])  # so that each walk is short
-            corners = tin.points[tin.corners[rows]]
-            heights, under = self.shore.locate(np.einsum("k,nki->ni", OFF_CENTRE, corners), job)
-            is_open[rows] = self.is_void[under] & (under >= 0)
+            is_open, is_beyond = self._faces_over(tin, job)
             if reaches_out:  # lines take the TIN beyond the cloud's hull
-                places = as_places(corners)
+                places = as_places(tin.points)[tin.corners]
                 longest = np.abs(places - np.roll(places, 1, axis=1)).max(axis=1)
-                is_open[rows] |= np.isnan(heights) & (longest > self.gap)
+                is_open |= is_beyond & (longest > self.gap)
             is_open[occupied()] = False
         return self._cover(tin, is_open & is_inside, is_inside)
 
