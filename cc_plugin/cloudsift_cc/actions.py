@@ -1,5 +1,6 @@
 """What happens when an action is picked from the menu."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -21,11 +22,19 @@ from cloudsift_cc.waiting import while_waiting
 def perform(operation: Operation) -> None:
     try:
         check_dependencies()
-        clouds, qt = _selected_clouds(), host_binding()
+        from cloudsift_cc import polylines  # only now is numpy sure to be there
+
+        (clouds, lines), qt = _selected(), host_binding()
         clouds, second = _split_pair(operation, clouds)
-        options = _ask(qt, operation, clouds[0])
-        if options is not None:
-            _run(qt, operation, clouds, options | second)
+        role = [polylines.role_parameter(operation)] if lines else []
+        options = _ask(qt, replace(operation, parameters=(*role, *operation.parameters)), clouds[0])
+        if options is None:
+            return
+        if lines:
+            chosen = options.pop(polylines.ROLE, role[0].default)
+            options = polylines.with_polylines(options, lines, chosen)
+            console.say(f"{len(lines):,} selected polylines serve as {chosen}")
+        _run(qt, operation, clouds, options | second)
     except CancelledError:
         console.say(f"{operation.title} was cancelled; nothing was changed")
     except CloudsiftError as error:
@@ -34,8 +43,15 @@ def perform(operation: Operation) -> None:
         console.refuse("there is not enough memory for this cloud")
 
 
-def _selected_clouds() -> list[Any]:
-    selected = list(pycc.GetInstance().getSelectedEntities())
+def _selected() -> tuple[list[Any], list[Any]]:
+    """The clouds and the polylines."""
+    from cloudsift_cc import polylines
+
+    selected, lines = list[Any](), dict[int, Any]()
+    for entity in pycc.GetInstance().getSelectedEntities():
+        found = polylines.within(entity)
+        lines |= {each.getUniqueID(): each for each in found}
+        selected += [entity] * (not found)
     if not selected:
         raise CloudError("select one or more point clouds first")
     for entity in selected:
@@ -45,7 +61,7 @@ def _selected_clouds() -> list[Any]:
             raise CloudError(f"'{entity.getName()}' is {advice}")
         if not entity.size():
             raise CloudError(f"'{entity.getName()}' has no points")
-    return selected
+    return selected, list(lines.values())
 
 
 def _split_pair(operation: Operation, clouds: list[Any]) -> tuple[list[Any], dict[str, Any]]:

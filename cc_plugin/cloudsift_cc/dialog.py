@@ -33,8 +33,12 @@ class OptionsDialog:
     def __init__(
         self, qt: Qt, operation: Operation, point_spacing: float, attributes: Sequence[str] = ()
     ) -> None:
-        # A second cloud comes from the selection.
-        asked = tuple(each for each in operation.parameters if each.kind is not Kind.CLOUD)
+        # A second cloud comes from the selection, and a mesh goes into the project, not a file.
+        asked = tuple(
+            each
+            for each in operation.parameters
+            if each.kind is not Kind.CLOUD and each.name != "mesh_origin"
+        )
         self._qt, self._operation = qt, replace(operation, parameters=asked)
         self._point_spacing, self._attributes = point_spacing, list(attributes)
         self._settings = qt.core.QSettings("cloudsift", "CloudCompare")
@@ -116,7 +120,7 @@ class OptionsDialog:
                 completer = widgets.QCompleter(self._attributes, editor)
                 completer.setCaseSensitivity(self._qt.core.Qt.CaseSensitivity.CaseInsensitive)
                 editor.setCompleter(completer)
-            if parameter.kind in (Kind.PATH, Kind.MESH, Kind.OUTPUT):
+            if parameter.kind in (Kind.PATH, Kind.MESH, Kind.LINES, Kind.OUTPUT):
                 self._add_browsing(editor, saving=parameter.kind is Kind.OUTPUT)
         return editor
 
@@ -188,11 +192,11 @@ class OptionsDialog:
         return {}
 
     def _accept(self) -> None:
-        # A remembered output would be overwritten by the next run, and a mesh is another cloud's.
+        # A remembered output would be overwritten by the next run. The others belong to one site.
         passing = {
             each.name
             for each in self._operation.parameters
-            if each.kind in (Kind.OUTPUT, Kind.MESH) and not each.tick
+            if each.kind in (Kind.OUTPUT, Kind.MESH, Kind.LINES) and not each.tick
         }
         entered = {name: value for name, value in self._entered().items() if name not in passing}
         self._settings.setValue(self._key, json.dumps(entered))

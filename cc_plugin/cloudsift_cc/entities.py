@@ -12,8 +12,9 @@ from cloudsift.cloud import COLOUR, NORMAL, Cloud, Loader
 from cloudsift.core.arrays import Array
 from cloudsift.core.tables import facts_table
 from cloudsift.errors import CloudError
-from cloudsift.result import Result
-from cloudsift_cc import console
+from cloudsift.operations.common import LINE_OPTIONS
+from cloudsift.result import Mesh, Result
+from cloudsift_cc import console, polylines
 from cloudsift_cc.fields import read_field, show_field, write_field
 from cloudsift_cc.memory import host_memory
 
@@ -44,11 +45,16 @@ def read(cloud: Any) -> Cloud:
 
 
 def read_options(options: dict[str, Any]) -> dict[str, Any]:
-    """An option may be a cloud too."""
-    return {
-        name: read(value) if isinstance(value, pycc.ccPointCloud) else value
-        for name, value in options.items()
-    }
+    """An option may be a cloud too, or one or more polylines."""
+
+    def converted(name: str, value: Any) -> Any:
+        if name in LINE_OPTIONS and isinstance(value, list | tuple):
+            return [converted(name, each) for each in value]
+        if isinstance(value, pycc.ccHObject) and (lines := polylines.within(value)):
+            return polylines.as_geometry(lines, draped=name == "boundary")
+        return read(value) if isinstance(value, pycc.ccPointCloud) else value
+
+    return {name: converted(name, value) for name, value in options.items()}
 
 
 def apply(cloud: Any, result: Result) -> Applied:
@@ -135,6 +141,7 @@ def _wants_mesh(result: Result) -> bool:
 def _mesh(cloud: Any, result: Result) -> Any:
     """With vertices of its own, so that it and the thinned cloud can be deleted apart."""
     vertices = _clone(cloud, result.indices)
+    _add_line_vertices(vertices, result.outputs["mesh"])
     vertices.setName("Vertices")
     vertices.setEnabled(False)
     vertices.resizeTheNormsTable()  # for shading; the runtime cannot ask the host to work them out
@@ -148,6 +155,24 @@ def _mesh(cloud: Any, result: Result) -> Any:
     mesh.showColors(cloud.hasColors())
     mesh.showNormals(True)
     return mesh
+
+
+def _add_line_vertices(vertices: Any, mesh: Mesh) -> None:
+    """They are in no cloud, so they have no values in its fields."""
+    if not mesh.line_vertices:
+        return
+    own = slice(vertices.size(), None)
+    vertices.reserve(len(mesh.vertices))
+    vertices.resize(len(mesh.vertices))
+    local = (mesh.vertices[own] + _shift(vertices)) * vertices.getGlobalScale()
+    host_memory(vertices.points())[own] = local
+    vertices.invalidateBoundingBox()
+    if vertices.hasColors() and mesh.colors is not None:
+        host_memory(vertices.colors())[own] = np.insert(mesh.colors[own], 3, 255, axis=1)
+    for index in range(vertices.getNumberOfScalarFields()):
+        values = read_field(vertices.getScalarField(index)).astype(np.float64)
+        values[own] = np.nan
+        write_field(vertices, vertices.getScalarFieldName(index), values)
 
 
 def _new(beside: Any, name: str, product: Cloud) -> Any:

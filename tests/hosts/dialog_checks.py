@@ -23,7 +23,8 @@ for operation in OPERATIONS:
     dialog = OptionsDialog(qt, operation, 0.25)
     dialog.window.show()
     assert dialog.ok.isEnabled() == (operation.name != "train")  # which needs a file name
-    assert {each.name for each in operation.parameters} - {*dialog.editors} <= {"thinned"}
+    left_out = {each.name for each in operation.parameters} - {*dialog.editors}
+    assert left_out <= {"thinned", "mesh_origin"}
     for name, editor in dialog.editors.items():
         parameter = operation.parameter(name)
         assert (parameter.tick or parameter.help) in editor.toolTip()

@@ -13,7 +13,7 @@ import pycc
 import cloudsift
 from cloudsift.operations.catalog import OPERATIONS, find
 from cloudsift.scenes import plain_with_pits
-from cloudsift_cc import actions, console
+from cloudsift_cc import actions, batch, console, polylines
 from cloudsift_cc.fields import read_field, write_field
 from cloudsift_cc.memory import host_memory
 from cloudsift_cc.qt import host_binding
@@ -202,6 +202,53 @@ def check_mesh():
     assert [last.i1, last.i2, last.i3] == faces[-1].tolist()
 
 
+def new_polyline(xyz, closed=False):
+    """With another shift and scale than the clouds'."""
+    shift = SHIFT + [10, 20, 100]
+    vertices = pycc.ccPointCloud("vertices")
+    vertices.reserve(len(xyz))
+    vertices.resize(len(xyz))
+    host_memory(vertices.points())[:] = xyz + shift
+    polyline = pycc.ccPolyline(vertices)
+    polyline.addPointIndex(0, len(xyz))
+    polyline.setClosed(closed)
+    polyline.setGlobalShift(*shift)
+    polyline.addChild(vertices)
+    return polyline
+
+
+def check_polylines():
+    cloud, drawing = new_cloud(), pycc.ccHObject("drawing")
+    corner = np.ceil(original(cloud).min(axis=0)) * [1, 1, 0]
+    ring = corner + [(2, 2, 0), (30, 2, 0), (30, 20, 0), (2, 20, 0)]
+    kerb = corner + [(5, 5, 101), (25, 15, 102)]
+    outline, line = new_polyline(ring, closed=True), new_polyline(kerb)
+    drawing.addChild(line)
+    host.addToDB(outline)
+    host.addToDB(drawing)
+    terrain = find("thin", "terrain")
+    click(terrain, cloud, outline, drawing, tolerance="0.1", mesh=True, polylines=polylines.BOTH)
+    assert not boxes, boxes
+    made, mesh = siblings(cloud)
+    given = {"tolerance": 0.1, "mesh": True, "breaklines": kerb, "boundary": ring[:, :2]}
+    expected = cloudsift.thin(original(cloud), "terrain", **given)
+    tin, vertices = expected.outputs["mesh"], mesh.getAssociatedCloud()
+    assert np.array_equal(field(made, "Number"), expected.indices)
+    assert mesh.size() == len(tin.faces) and tin.line_vertices >= 6
+    assert np.abs(original(vertices) - tin.vertices).max() < 1e-4
+    assert np.isnan(field(vertices, "Number")).sum() == tin.line_vertices
+
+    cloud = new_cloud()
+    click(find("thin", "spacing"), cloud, outline)
+    inside = original(siblings(cloud)[0])[:, :2]
+    assert (inside >= ring[0, :2]).all() and (inside <= ring[2, :2]).all()
+    assert np.array_equal(original(batch.thin(cloud, "spacing", boundary=[outline]))[:, :2], inside)
+    click(find("thin", "spacing"), cloud, drawing)
+    assert "closed" in boxes[0], boxes
+    click(find("info"), cloud, outline)
+    assert "takes no polylines" in boxes[0]
+
+
 def open_survey():
     """Through the host's own LAS reader, which names the fields and rounds the times."""
     options = pycc.FileIOFilter.LoadParameters()
@@ -293,6 +340,7 @@ def cases():
     yield "centroids", lambda: check_thinning(find("thin", "voxel"), centroid=True)
     yield "mesh", check_mesh
     yield "tin", check_tin
+    yield "polylines", check_polylines
     yield (
         "rules",
         lambda: check_thinning(find("thin", "cell"), pick="highest", rule="6: keep=50; 9: keep=1"),

@@ -1,8 +1,8 @@
 """In real CloudCompare: `CLOUDCOMPARE=/path/to/CloudCompare make test-cloudcompare`.
 
-Its Python needs numba, scipy and a Qt binding. It must open LAS files, and must not
- have cloudsift installed: the plugin
-is put into a folder of its own, as `install-plugin` does for users. The window runs under Xvfb.
+Its Python needs numba, scipy, shapely and a Qt binding. It must open LAS files, and must not have
+cloudsift installed: the plugin is put into a folder of its own, as `install-plugin` does for users.
+The window runs under Xvfb.
 """
 
 import json
@@ -25,7 +25,7 @@ PROGRAM = os.environ.get("CLOUDCOMPARE")
 pytestmark = pytest.mark.skipif(not PROGRAM, reason="CLOUDCOMPARE is not set")
 CASES = [f"{operation.verb} {operation.name}" for operation in OPERATIONS]
 CASES += ["typed values", "centroids", "mesh", "several clouds", "cancel", "refusals", "no binding"]
-CASES += ["las fields", "pulses", "tin", "rules", "density"]
+CASES += ["las fields", "pulses", "tin", "polylines", "rules", "density"]
 START_SECONDS, CASE_SECONDS = 60, 300
 LOADER = """
 import json, os, traceback
