@@ -153,7 +153,8 @@ class Result:
             return f"{value:g}{unit * (unit in METRES)}"
         if name == "mesh_origin" and value != "auto":
             return ",".join(f"{each:.15g}" for each in value)
-        return ",".join(map(str, value)) if name in ("hold", "classes") else str(value)
+        is_list = name in ("hold", "classes", "breaklines", "boundary")
+        return ",".join(map(str, value)) if is_list else str(value)
 
 
 class Scores(np.ndarray[Any, Any]):

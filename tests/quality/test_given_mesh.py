@@ -199,6 +199,11 @@ def test_a_useless_mesh_gets_one_line(text, message, tiles, delivered, cli, tmp_
     assert message in refusal(cli, delivered, "m.obj", *tiles)
 
 
+def test_xml_entities_are_not_expanded(delivered, cli, tmp_path):
+    (tmp_path / "m.xml").write_text('<!DOCTYPE a [<!ENTITY b "1">]><LandXML>&b;</LandXML>')
+    assert "entities" in refusal(cli, delivered, tmp_path / "m.xml")
+
+
 def test_the_mesh_is_never_an_output(delivered, cli):
     mesh = delivered / "m.ply"
     for option in ("--errors", "--html"):

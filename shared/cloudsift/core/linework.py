@@ -16,3 +16,5 @@ class Linework:
     """For messages: the files, or the option."""
     files: tuple[str, ...] = ()
     """As the user named them. Empty if any line came as an array or a geometry."""
+    notes: tuple[str, ...] = ()
+    """What was converted or guessed in reading, which may be why the lines miss the cloud."""

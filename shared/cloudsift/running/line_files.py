@@ -41,9 +41,13 @@ def with_lines(given: dict[str, Any], outline: Cloud, notes: list[str]) -> dict[
         units = replace(units or Units.named("m"), up=METRES[given["z_units"]])
     loaded = dict(given)
     for name in (name for name in LINE_OPTIONS if name in given):
-        lines = load_linework(given[name], name, outline, units, notes)
+        own: list[str] = []
+        lines = load_linework(given[name], name, outline, units, own)
+        notes += own
         are_files = all(isinstance(each, str) for each in given[name])
-        loaded[name] = replace(lines, files=tuple(given[name]) if are_files else ())
+        loaded[name] = replace(
+            lines, files=tuple(given[name]) if are_files else (), notes=tuple(own)
+        )
     return loaded
 
 

@@ -50,19 +50,22 @@ def load_linework(
     across = cloud.units.across if cloud.units else 1.0
     millimetre = 0.001 / (across * METRES_PER_DEGREE if cloud.in_degrees else across)
     allowance, parts, names = Allowance(limits.MOST_SEGMENTS), list[Lines](), list[str]()
-    for source in sources:
-        with np.errstate(all="ignore"):  # what is not finite is refused afterwards
-            if isinstance(source, str | os.PathLike):
-                path, layer = split_source(text := os.fspath(source))
-                query = Query(option, layer, allowance, millimetre)
-                names.append(path.name + (f":{layer}" if layer else ""))
-                parts.append(_from_file(path, text, query, cloud))
-            else:
-                query = Query(option, None, allowance, millimetre)
-                names.append(option)
-                with _as_option(option):
-                    parts.append(_usable([Layer(from_object(source, query))], query)[0].lines)
-        notes += [f"{names[-1]}: {note}" for note in dict.fromkeys(query.notes)]
+    files = [os.fspath(each) for each in sources if isinstance(each, str | os.PathLike)]
+    objects = [each for each in sources if not isinstance(each, str | os.PathLike)]
+    with np.errstate(all="ignore"):  # what is not finite is refused afterwards
+        for text in files:
+            path, layer = split_source(text)
+            query = Query(option, layer, allowance, millimetre)
+            names.append(path.name + (f":{layer}" if layer else ""))
+            parts.append(_from_file(path, text, query, cloud))
+            notes += [f"{names[-1]}: {note}" for note in dict.fromkeys(query.notes)]
+        if objects:
+            query = Query(option, None, allowance, millimetre)
+            names.append(option)
+            with _as_option(option):
+                layers = _usable([Layer(from_object(each, query)) for each in objects], query)
+            parts += [each.lines for each in layers]
+            notes += [f"{option}: {note}" for note in dict.fromkeys(query.notes)]
     if not parts:
         raise ParameterError(f"{option} has no lines")
     lines, name = Lines.joined(parts), ", ".join(dict.fromkeys(names))

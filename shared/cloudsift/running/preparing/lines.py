@@ -38,7 +38,7 @@ def _missing(lines: Linework, fault: str, low: Array, high: Array) -> CloudError
     own = require("shapely").total_bounds(lines.geometries)
     return CloudError(
         f"{lines.name} {fault}: it spans {extent(*own)}, and the cloud {extent(*low, *high)}; "
-        "check their coordinate systems and units"
+        "check their coordinate systems and units" + "".join(f" ({each})" for each in lines.notes)
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from cloudsift.core.job import Job
 from cloudsift.core.units import Units
 from cloudsift.errors import FileError
+from cloudsift.formats.entities import check_no_entities
 from cloudsift.formats.meshes.landxml import UNITS
 from cloudsift.formats.meshes.origin import recorded_in
 from cloudsift.formats.meshes.reading.parts import ITEMS_PER_STEP, mesh_from
@@ -23,6 +24,7 @@ def read_landxml(path: Path, job: Job, notes: list[str]) -> Mesh:
     vertices, polygons = list[tuple[float, float, float]](), list[list[int]]()
     rows, units, surfaces = dict[int, int](), None, 0
     try:
+        check_no_entities(path)
         with path.open("rb") as stream:
             for number, (_, element) in enumerate(ElementTree.iterparse(stream)):
                 if not number % ITEMS_PER_STEP:

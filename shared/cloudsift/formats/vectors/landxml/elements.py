@@ -2,14 +2,13 @@
 
 from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from cloudsift.errors import FileError
+from cloudsift.formats.entities import BYTES_PER_STEP, refuse_entity
 from cloudsift.formats.vectors import limits
-
-BYTES_PER_STEP = 1 << 16
 
 
 class Found(NamedTuple):
@@ -24,7 +23,7 @@ def elements(path: Path, tags: Collection[str]) -> Iterator[Found]:
     parser.buffer_text = True
     parser.StartElementHandler, parser.EndElementHandler = handler.start, handler.end
     parser.CharacterDataHandler = handler.text
-    parser.EntityDeclHandler = parser.SkippedEntityHandler = _refuse_entity
+    parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse_entity
     with path.open("rb") as stream:
         while True:
             data = stream.read(BYTES_PER_STEP)
@@ -36,10 +35,6 @@ def elements(path: Path, tags: Collection[str]) -> Iterator[Found]:
             handler.found.clear()
             if not data:
                 return
-
-
-def _refuse_entity(*_: object) -> NoReturn:
-    raise FileError("it uses XML entities, which are not expanded")
 
 
 class _Handler:
