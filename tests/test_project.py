@@ -9,7 +9,9 @@ import runpy
 import shlex
 import subprocess
 import sys
+from pathlib import Path
 
+import ezdxf
 import numpy as np
 import pytest
 
@@ -70,6 +72,14 @@ def test_the_public_modules_stay_where_they_are(name):
     assert callable(pkgutil.resolve_name(f"cloudsift.{name}"))
 
 
+def write_site_lines(xyz):
+    ring = np.array([(2, 2), (30, 2), (30, 30), (2, 30), (2, 2)])
+    Path("site.geojson").write_text(json.dumps({"type": "Polygon", "coordinates": [ring.tolist()]}))
+    drawing = ezdxf.new(units=ezdxf.units.M)
+    drawing.modelspace().add_polyline3d(xyz[:2], dxfattribs={"layer": "KERBS"})
+    drawing.saveas("survey.dxf")
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_a_page_is_current_and_its_commands_run(page, tmp_path, cli, monkeypatch):
     text = page.read_text("utf-8")
@@ -86,13 +96,14 @@ def test_a_page_is_current_and_its_commands_run(page, tmp_path, cli, monkeypatch
     ):
         write_las(name, part)
     (tmp_path / "points.csv").write_text("1,20.5,10.5,3.5,oak\n2,21.5,11.5,3.5,elm\n")
+    write_site_lines(xyz)
     np.savetxt("soundings.csv", xyz, "%.2f", ",", header="Easting,Northing,Depth", comments="")
     for block in re.findall(r"```sh\n(.*?)```", text, re.S):
         for line in block.splitlines():  # `make` is CI itself, and PDAL has tests of its own
             if line.startswith("cloudsift "):
                 status, _, errors = cli(*shlex.split(line.split(" > ")[0], comments=True)[1:])
-                if "this needs torch" in errors:
-                    pytest.skip("torch is not here")
+                if re.search("this needs (torch|shapely|pyogrio)", errors):
+                    pytest.skip(errors)
                 assert status == 0, (line, errors)
     for block in re.findall(r"```python\n(.*?)```", text, re.S):
         subprocess.run([sys.executable, "-c", block], check=True)

@@ -1,34 +1,51 @@
 """shapely and pyogrio bring their own GEOS and GDAL into PDAL's process."""
 
-import sys
+import json
+import shlex
+import subprocess
 
+import laspy
+import numpy as np
 import pytest
 
-SOURCE = """
-import sys
-sys.path[:0] = {path!r}
-import cloudsift_pdal
+from clouds import ROOT, write_las
+from cloudsift.formats.meshes.reading.files import load_mesh
+from cloudsift.scenes import plain_with_pits
 
-thin = cloudsift_pdal.stage("thin", globals())
-
-def run(ins, outs):
-    thin(ins, outs)
-    from cloudsift.cloud import Cloud
-    from cloudsift.formats.vectors.loading import load_linework
-
-    site = load_linework(["site.gpkg"], "boundary", Cloud(ins["X"], crs="EPSG:25832"), None, [])
-    assert round(site.geometries[0].area) == 7
-    return True
-"""
+shapely, raw = pytest.importorskip("shapely"), pytest.importorskip("pyogrio.raw")
 
 
-def test_a_geopackage_is_read_inside_a_stage(pdal, tmp_path):
-    shapely, raw = pytest.importorskip("shapely"), pytest.importorskip("pyogrio.raw")
-    boxes = shapely.to_wkb([shapely.box(0, 0, 2, 2), shapely.box(1, 1, 3, 3)])
-    raw.write(tmp_path / "site.gpkg", boxes, [], [], geometry_type="Polygon", crs="EPSG:25832")
-    stage = {"type": "filters.python", "module": "sift", "function": "run"}
-    stage |= {"source": SOURCE.format(path=sys.path), "pdalargs": {"method": "random"}}
-    points = {"type": "readers.faux", "count": 50, "mode": "ramp", "bounds": "([0,9],[0,9],[0,9])"}
-    raster = {"type": "writers.gdal", "filename": "a.tif", "resolution": 1}  # PDAL's own GDAL
-    done = pdal({"pipeline": [points, stage, raster]})
+def test_a_stage_holds_the_lines_as_the_command_does(pdal, cli, tmp_path, job):
+    scan = write_las(tmp_path / "in.las", plain_with_pits(20_000).xyz)
+    for name, geometry in (
+        ("site", shapely.box(2, 2, 30, 25)),
+        ("kerb", shapely.LineString([(5, 5), (25, 20)])),
+        ("ditch", shapely.LineString([(5, 20), (25, 5)])),
+    ):
+        about = {"geometry_type": geometry.geom_type, "crs": "EPSG:25832"}
+        raw.write(tmp_path / f"{name}.gpkg", shapely.to_wkb([geometry]), [], [], **about)
+    flags = ["--method=terrain", "--tolerance=5cm", "--units=m", f"--boundary={tmp_path}/site.gpkg"]
+    flags += [f"--breaklines={tmp_path}/{name}.gpkg" for name in ("kerb", "ditch")]
+    assert cli("thin", scan, tmp_path / "a.las", *flags, "--mesh", tmp_path / "a.ply")[0] == 0
+    pipeline = json.loads(cli("pipeline", "thin", scan, "b.las", *flags, "--mesh", "b.ply")[1])
+    raster = {"type": "writers.gdal", "filename": "b.tif", "resolution": 1}  # PDAL's own GDAL
+    done = pdal({"pipeline": [*pipeline["pipeline"], raster]})
     assert done.returncode == 0, done.stderr
+    assert np.array_equal(*(laspy.read(tmp_path / name).xyz for name in ("a.las", "b.las")))
+    ours, theirs = (load_mesh(str(tmp_path / name), job, []) for name in ("a.ply", "b.ply"))
+    assert np.array_equal(ours.faces, theirs.faces) and np.allclose(ours.vertices, theirs.vertices)
+    assert np.hypot(*(theirs.vertices[:, :2] - [15, 12.5]).T).min() < 1e-6  # where they cross
+
+
+def test_the_recipe_for_a_drone_finds_the_ground(pdal_program, tmp_path):
+    xyz = plain_with_pits(20_000, gully=False).xyz
+    is_bush = np.hypot(*(xyz[:, :2] - 17).T) < 1.5
+    write_las(tmp_path / "drone.laz", xyz + np.outer(is_bush, [0, 0, 2]))
+    lines = (ROOT / "docs" / "recipes.md").read_text("utf-8").splitlines()
+    (line,) = (each for each in lines if each.startswith("pdal "))
+    subprocess.run([pdal_program, *shlex.split(line)[1:]], check=True, cwd=tmp_path)
+    found = laspy.read(tmp_path / "scan.laz")
+    is_ground = np.array(found.classification) == 2
+    assert (
+        is_ground.mean() > 0.7 and not is_ground[np.hypot(*(found.xyz[:, :2] - 17).T) < 1.4].any()
+    )
