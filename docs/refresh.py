@@ -1,10 +1,10 @@
-"""Rewrites the option tables in the docs from the declarations: python docs/refresh.py"""
+"""Rewrites option tables and Python signatures from the declarations: python docs/refresh.py"""
 
 import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from cloudsift.operations import tiling
+from cloudsift.operations import files, tiling
 from cloudsift.operations.catalog import find
 from cloudsift.operations.common import MESH_ORIGIN, OF_RULES, THINNING
 from cloudsift.operations.parameters import Kind, Parameter
@@ -27,6 +27,8 @@ def section(name: str) -> str:
         return table(COMMON)
     if name == "tiling":
         return table(tiling.PARAMETERS)
+    if name == "files":
+        return table(files.PARAMETERS)
     operation = find(*name.split())
     fields = ", ".join(f"`{each.name}`" for each in operation.writes if each.name != "Keep")
     own = table(each for each in operation.parameters if each not in COMMON)
@@ -38,5 +40,8 @@ def refreshed(page: str) -> str:
 
 
 if __name__ == "__main__":
+    import signatures
+
+    signatures.write()
     for path in Path(__file__).parent.rglob("*.md"):
         path.write_text(refreshed(path.read_text("utf-8")), "utf-8")

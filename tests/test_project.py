@@ -27,16 +27,28 @@ from cloudsift.scenes import plain_with_pits
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
+def arguments_of(function):
+    """Those that have a place with its number, then the keywords, which count as `options` too."""
+    arguments = inspect.signature(function).parameters.values()
+    keywords = [each.name for each in arguments if each.kind is each.KEYWORD_ONLY]
+    placed = [each.name for each in arguments if each.name not in keywords]
+    placed += ["options"] * bool(keywords)
+    return [f"{at} {name}" for at, name in enumerate(placed)] + keywords
+
+
 def interface():
-    found = {"Result": [*Result.__dataclass_fields__, "kept_points", "summary", "describe"]}
+    members = ["kept_points", "summary", "describe", "cloud", "mesh"]
+    found = {
+        "Result": [
+            *Result.__dataclass_fields__,
+            *(each for each in members if hasattr(Result, each)),
+        ]
+    }
     for package in (cloudsift, cloudsift_pdal, cloudsift_cc):
         found[package.__name__] = list(package.__all__)
         for name in package.__all__:
             if inspect.isfunction(function := getattr(package, name)):
-                arguments = inspect.signature(function).parameters
-                found[f"{package.__name__}.{name}"] = [
-                    f"{at} {each}" for at, each in enumerate(arguments)
-                ]
+                found[f"{package.__name__}.{name}"] = arguments_of(function)
     for name, command in commands.commands.items():
         found[f"command {name}"] = [each.opts[0] for each in command.params]
     for operation in OPERATIONS:

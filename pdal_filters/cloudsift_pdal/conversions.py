@@ -15,10 +15,10 @@ from cloudsift.formats import files
 from cloudsift.formats.las.counts import read_header
 from cloudsift.formats.las.create import RETURNS, rescaled
 from cloudsift.formats.las.crs import system_of
-from cloudsift.formats.meaning import OVERLAP_CLASS, colours_at
+from cloudsift.formats.meaning import FLAGS, OVERLAP_CLASS, colours_at
 from cloudsift.formats.output import check_apart
 from cloudsift.formats.pcd import packed_colour
-from cloudsift_pdal.dimensions import AXES, FLAGS, spelling
+from cloudsift_pdal.dimensions import AXES, spelling
 from cloudsift_pdal.view import CLASS_BITS, View, legacy_classes
 
 

@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from cloudsift.core.naming import plain
 
 AXES = ("X", "Y", "Z")
-FLAGS = ("Synthetic", "KeyPoint", "Withheld", "Overlap")  # in the order of their bits
 PDAL_TYPES = {"float32": "float", "float64": "double", "bool": "uint8"}
 # PDAL takes these for names of its own dimensions; `class` and the like have a meaning here too.
 RENAMED = {

@@ -16,9 +16,9 @@ from cloudsift.formats.las.crs import system_of
 from cloudsift.formats.las.dimensions import places
 from cloudsift.formats.las.extra_bytes import HAS_NO_DATA, extras_of
 from cloudsift.formats.las.header import LasHeader
-from cloudsift.formats.meaning import meanings
+from cloudsift.formats.meaning import FLAGS, meanings
 from cloudsift.formats.source import PlainTable, Source, is_portable, portably_named
-from cloudsift_pdal.dimensions import AXES, FLAGS, typed
+from cloudsift_pdal.dimensions import AXES, typed
 from cloudsift_pdal.python_stages import Stage, python_stage
 
 LAS_FORMATS = (0, 1, 2, 3, 6, 7, 8)  # PDAL has none with waveforms

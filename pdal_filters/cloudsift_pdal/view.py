@@ -10,9 +10,9 @@ from cloudsift.cloud import COLOUR, Cloud, Loader
 from cloudsift.core.arrays import Array
 from cloudsift.core.naming import plain
 from cloudsift.errors import CloudError
-from cloudsift.formats.meaning import OVERLAP_CLASS, meanings
+from cloudsift.formats.meaning import FLAGS, OVERLAP_CLASS, meanings
 from cloudsift.formats.pcd import PACKED, unpacked_colour
-from cloudsift_pdal.dimensions import AXES, FLAGS, RENAMED, spelling
+from cloudsift_pdal.dimensions import AXES, RENAMED, spelling
 
 CLASS_BITS = 5  # of LAS formats 0 to 5; three flags lie above them
 

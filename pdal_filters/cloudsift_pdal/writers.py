@@ -13,11 +13,11 @@ from cloudsift.formats.las.create import NewLas, with_coordinates
 from cloudsift.formats.las.dimensions import places
 from cloudsift.formats.las.extra_bytes import extras_of
 from cloudsift.formats.las.header import ADJUSTED_TIME, LasHeader
-from cloudsift.formats.meaning import decimals, numeric_attributes
+from cloudsift.formats.meaning import FLAGS, decimals, numeric_attributes
 from cloudsift.formats.output import COPC, type_of
 from cloudsift.formats.source import NO_CRS
 from cloudsift.operations.declaration import Field
-from cloudsift_pdal.dimensions import AXES, FLAGS, RENAMED, typed
+from cloudsift_pdal.dimensions import AXES, RENAMED, typed
 from cloudsift_pdal.python_stages import Stage, python_stage
 from cloudsift_pdal.readers import Input, has_units_apart
 

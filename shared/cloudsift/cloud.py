@@ -1,8 +1,9 @@
 """Coordinates and attributes, as every host hands them over."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -24,6 +25,26 @@ MOST_POINTS = 2**31 - 2
 
 
 @dataclass(frozen=True)
+class Provenance:
+    """Where a cloud's points are in the file that they were read from."""
+
+    source: Any
+    """The `formats.source.Source` that holds the records."""
+    loaders: Mapping[str, Loader]
+    """Those of the cloud that still give the file's values."""
+    path: Path | None = None
+    stamp: tuple[int, int] | None = None
+    """The file's size and time when it was read."""
+    notes: tuple[str, ...] = ()
+    rows: Array | None = None
+    """None for all, in order."""
+
+    @property
+    def points(self) -> int:
+        return len(self.source.cloud if self.rows is None else self.rows)
+
+
+@dataclass(frozen=True, repr=False)
 class Cloud:
     """Attributes go by PDAL's names, and are loaded only when an operation asks for them."""
 
@@ -40,6 +61,8 @@ class Cloud:
     """The file's name for z, if that is a depth and so grows downwards."""
     geo_keys: tuple[bytes, ...] = ()
     """The three records of GeoTIFF keys, where they state a system that cannot become a `crs`."""
+    provenance: Provenance | None = None
+    """Set by `cloudsift.read`, so that `write` can keep the file's records."""
 
     @classmethod
     def from_arrays(
@@ -61,11 +84,7 @@ class Cloud:
             if values is not None:
                 named[name] = values
         for name, values in named.items():
-            if np.shape(values) != (len(points),):
-                raise CloudError(
-                    f"attribute {name} has shape {np.shape(values)}, "
-                    f"but there are {len(points)} points"
-                )
+            _check_shape(name, values, len(points))
         return cls(points, crs=str(crs or "")).with_attributes(named)
 
     def with_attributes(self, values: Mapping[str, ArrayLike]) -> "Cloud":
@@ -76,6 +95,37 @@ class Cloud:
             self,
             loaders=staying | {name: partial(np.asarray, each) for name, each in values.items()},
         )
+
+    @property
+    def attributes(self) -> Mapping[str, Array]:
+        """Read-only arrays, found whatever the case and spacing of the name."""
+        return _Attributes(self)
+
+    @property
+    def notes(self) -> list[str]:
+        """Warnings from reading its file."""
+        return [] if self.provenance is None else list(self.provenance.notes)
+
+    def changed(self) -> list[str]:
+        """The attributes that are not as in its file: all, if it has none."""
+        as_read = {} if self.provenance is None else self.provenance.loaders
+        return [name for name, load in self.loaders.items() if as_read.get(name) is not load]
+
+    def checked(self) -> "Cloud":
+        """One that a caller may have built or edited, fit for the kernels."""
+        xyz = as_points(self.xyz, "xyz")
+        if self.provenance is not None and self.provenance.points != len(xyz):
+            raise CloudError(
+                f"xyz has {len(xyz)} points, but the attributes have {self.provenance.points}: "
+                "choose points with subset"
+            )
+        for name in self.changed():
+            _check_shape(name, self.loaders[name](), len(xyz))
+        return replace(self, xyz=xyz, crs=str(self.crs or ""))
+
+    def __repr__(self) -> str:
+        name = f" from {self.name}" if self.name else ""
+        return f"<Cloud of {len(self):,} points{name}: {', '.join(['xyz', *self.loaders])}>"
 
     def wkt(self) -> str:
         return as_wkt(self.crs, self.units)
@@ -121,12 +171,66 @@ class Cloud:
             return None
         return on_scale_of_255(np.array(channels, np.float32).T.copy())
 
-    def subset(self, indices: Array) -> "Cloud":
-        def pick(load: Loader) -> Array:
-            return load()[indices]
+    def subset(self, indices: ArrayLike) -> "Cloud":
+        """The points of these rows, or those where a mask is true."""
+        rows = _as_rows(indices, len(self))
+        if self.provenance is not None:  # a caller's, who may change them before a loader runs
+            rows = rows.copy()
+        try:
+            xyz = self.xyz.take(rows, axis=0)
+        except IndexError:
+            raise CloudError(f"a row lies beyond the cloud's {len(self):,} points") from None
+        loaders = {name: partial(_picked, load, rows) for name, load in self.loaders.items()}
+        if (provenance := self.provenance) is not None:
+            changed = self.changed()
+            in_file = np.arange(len(self)) if provenance.rows is None else provenance.rows
+            as_read = {name: load for name, load in loaders.items() if name not in changed}
+            provenance = replace(provenance, loaders=as_read, rows=in_file[rows])
+        return replace(self, xyz=xyz, loaders=loaders, provenance=provenance)
 
-        loaders = {name: partial(pick, load) for name, load in self.loaders.items()}
-        return replace(self, xyz=self.xyz.take(indices, axis=0), loaders=loaders)
+
+class _Attributes(Mapping[str, Array]):
+    def __init__(self, cloud: Cloud) -> None:
+        self._cloud = cloud
+
+    def __getitem__(self, name: str) -> Array:
+        if (own := self._cloud.spelling(name)) is None:
+            raise KeyError(f"the cloud has no attribute {name}: {offer(name, self)}")
+        values = self._cloud.loaders[own]().view()
+        values.flags.writeable = False  # it may be a copy, in which an edit would be lost
+        return values
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._cloud.loaders)
+
+    def __len__(self) -> int:
+        return len(self._cloud.loaders)
+
+    def __repr__(self) -> str:
+        return f"<attributes: {', '.join(self) or 'none'}>"
+
+
+def _picked(load: Loader, rows: Array) -> Array:
+    return load()[rows]
+
+
+def _as_rows(indices: ArrayLike, points: int) -> Array:
+    rows = np.asarray(indices)
+    if rows.dtype.kind == "b" and rows.shape == (points,):
+        return np.flatnonzero(rows)
+    if rows.ndim != 1 or (rows.size and rows.dtype.kind not in "iu"):
+        raise CloudError(
+            f"a subset is chosen by whole numbers or by a mask of {points:,} values, "
+            f"not by {rows.dtype} of shape {rows.shape}"
+        )
+    return rows if rows.size else np.empty(0, np.intp)
+
+
+def _check_shape(name: str, values: ArrayLike, points: int) -> None:
+    if np.shape(values) != (points,):
+        raise CloudError(
+            f"attribute {name} has shape {np.shape(values)}, but there are {points} points"
+        )
 
 
 def as_points(values: ArrayLike, label: str) -> Array:

@@ -23,3 +23,7 @@ class MissingDependencyError(CloudsiftError, ImportError):
 
 class CancelledError(CloudsiftError):
     """The caller asked for the work to stop."""
+
+
+class UnavailableError(CloudsiftError, AttributeError):
+    """A result does not hold what was asked of it; the message says how to get that."""

@@ -1,17 +1,23 @@
 """What an operation gives back."""
 
 import math
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from cloudsift.cloud import Cloud
+from cloudsift.core import display
 from cloudsift.core.arrays import Array
 from cloudsift.core.units import METRES, Units
+from cloudsift.errors import UnavailableError
+
+MOST_NOTES_SHOWN = 5
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Mesh:
     """The surface of a thinned cloud. A vertex that is in no face or edge stands alone."""
 
@@ -59,13 +65,41 @@ class Mesh:
             "lone_vertices": int((~used).sum()),
         }
 
+    def __repr__(self) -> str:
+        sizes = len(self.vertices), len(self.faces), len(self.edges)
+        return "<Mesh of {:,} vertices, {:,} faces and {:,} edges>".format(*sizes)
 
-@dataclass
+
+class _FieldsNotHeld(Mapping[str, Array]):
+    """The names of fields whose values are only in the output."""
+
+    def __init__(self, names: Iterable[str], run: str) -> None:
+        self._names, self.run = list(names), run
+
+    def __getitem__(self, name: str) -> Array:
+        raise UnavailableError(f"{self.run} holds no fields: read {name} from its output")
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __repr__(self) -> str:
+        return f"<fields that are only in the output: {', '.join(self) or 'none'}>"
+
+
+@dataclass(repr=False)
 class Result:
+    """What an operation decided, with which values, and what the user should know of it."""
+
     operation: str
     input_points: int
     indices: Array
-    """The kept points: ascending, unique, into the input."""
+    """The kept points: ascending, unique, into the input. A batch or a run in tiles has none."""
     parameters: dict[str, Any]
     """The values used, defaults included."""
     fields: dict[str, Array] = field(default_factory=dict)
@@ -82,6 +116,45 @@ class Result:
     """Further products, by the option that names their file: text, bytes, a cloud or a mesh."""
     lengths: tuple[str, ...] = ()
     """The parameters that are lengths, in the unit that `statistics["units"]` names if known."""
+
+    if not TYPE_CHECKING:  # or type checkers would accept any name
+
+        def __getattr__(self, name: str) -> Any:
+            if name == "indices" and isinstance(self.fields, _FieldsNotHeld):
+                raise UnavailableError(
+                    f"{self.fields.run} holds no indices: its {self.kept_points:,} points are in "
+                    "its output, where mark=True flags the kept ones among all"
+                )
+            return object.__getattribute__(self, name)
+
+    def without_arrays(self, run: str) -> "Result":
+        """Makes asking for them an error, since empty ones would say that nothing was kept."""
+        self.thinned_points = self.kept_points
+        self.fields = cast(dict[str, Array], _FieldsNotHeld(self.fields, run))
+        del self.indices
+        return self
+
+    def hold_cloud(self, cloud: Cloud) -> None:
+        self._cloud = cloud
+
+    @property
+    def cloud(self) -> Cloud:
+        """What the command would write: the points with their attributes and the new fields."""
+        if "_cloud" not in vars(self):
+            raise UnavailableError(
+                "only the functions thin, segment and compare give a cloud; "
+                "after process, read its target with cloudsift.read"
+            )
+        return self._cloud
+
+    @property
+    def mesh(self) -> Mesh:
+        """The surface through the kept points, if the option `mesh` asked for it."""
+        if isinstance(mesh := self.outputs.get("mesh"), Mesh):
+            return mesh
+        if isinstance(self.fields, _FieldsNotHeld):
+            raise UnavailableError(f"{self.fields.run} holds no mesh: name a file for it as mesh")
+        raise UnavailableError("there is no mesh: thin by surface or terrain with mesh=True")
 
     @property
     def kept_points(self) -> int:
@@ -109,11 +182,7 @@ class Result:
             done = f"wrote {', '.join(self.fields)} for {self.input_points:,} points"
         else:
             done = f"{self.input_points:,} points"
-        used = ", ".join(
-            f"{name}={self._as_text(name, value)}"
-            for name, value in self.parameters.items()
-            if value is not False and value not in (None, [], self.operation) and name != "rule"
-        )
+        used = self._used()
         done += self._errors(self.statistics) + self._area(self.statistics)
         done += f"; {used}" if used else ""
         rules = [
@@ -124,6 +193,48 @@ class Result:
             for each in self.statistics.get("rules", ())
         ]
         return "\n".join([f"{self.operation}: {done}", *rules])
+
+    def __repr__(self) -> str:
+        return display.as_text(f"Result of {self.operation}", self._rows())
+
+    def _repr_html_(self) -> str:
+        return display.as_html(f"Result of {self.operation}", self._rows())
+
+    def _rows(self) -> list[tuple[str, str]]:
+        figures, points = self.statistics, f"{self.input_points:,}"
+        if (
+            self.drops_points
+            or self.operation == "compare"
+            or {"Keep", "KeyPoint"} & {*self.fields}
+        ):
+            share = self.kept_points / max(self.input_points, 1)
+            points = f"{self.kept_points:,} of {points} kept ({share:.1%})"
+        mesh = figures.get("mesh", {})
+        rows = [
+            ("points", points),
+            ("error", self._errors(figures).removeprefix("; error ")),
+            ("area", self._area(figures).removeprefix("; ")),
+            *(
+                ("rule", line.strip())
+                for line in self.describe().splitlines()[1:]
+                if "rules" in figures
+            ),
+            ("mesh", "{faces:,} faces, {edges:,} edges".format(**mesh) if "faces" in mesh else ""),
+            ("fields", ", ".join(self.fields)),
+            ("files", f"{len(figures['files']):,}" if "files" in figures else ""),
+            ("parameters", textwrap.shorten(self._used(), 400, placeholder=" ...")),
+            *(("warning", note) for note in self.notes[:MOST_NOTES_SHOWN]),
+        ]
+        if more := len(self.notes[MOST_NOTES_SHOWN:]):
+            rows.append(("warning", f"and {more:,} more in notes"))
+        return [row for row in rows if row[1]]
+
+    def _used(self) -> str:
+        return ", ".join(
+            f"{name}={self._as_text(name, value)}"
+            for name, value in self.parameters.items()
+            if value is not False and value not in (None, [], self.operation) and name != "rule"
+        )
 
     def _errors(self, figures: dict[str, Any]) -> str:
         if not (error := figures.get("error")):

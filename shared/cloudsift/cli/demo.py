@@ -2,6 +2,7 @@
 
 import click
 
+from cloudsift.api import calls
 from cloudsift.cli import terminal
 from cloudsift.operations.catalog import of_verb
 
@@ -14,7 +15,6 @@ def demo(points: int) -> None:
     """Generate a scene, thin it by each method, and print what was kept."""
     import numpy as np
 
-    import cloudsift
     from cloudsift.scenes import plain_with_pits
 
     scene = plain_with_pits(points)
@@ -24,7 +24,7 @@ def demo(points: int) -> None:
     )
     for operation in of_verb("thin"):
         with terminal.progress_bar() as progress:
-            result = cloudsift.thin(scene.xyz, operation.name, progress=progress)
+            result = calls.thin(scene.xyz, operation.name, progress=progress)
         kept = np.zeros(points, np.bool_)
         kept[result.indices] = True
         click.echo(

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from cloudsift.operations import tiling
+from cloudsift.operations import files, tiling
 from cloudsift.operations.catalog import SELECTORS, find, of_verb
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import Kind, Parameter
@@ -14,17 +14,11 @@ from cloudsift.operations.parameters import Kind, Parameter
 JSON = click.Option(
     ["--json", "as_json"], is_flag=True, help="Print the result as one JSON object."
 )
-OVERWRITE = click.Option(["--overwrite"], is_flag=True, help="Replace output that exists.")
+OVERWRITE = click.Option(["--overwrite"], is_flag=True, help=files.OVERWRITE.help)
 
 
-COLUMNS = click.Option(
-    ["--columns"], metavar="NAMES", help="The columns of a text file, as PENZD or id,y,x,z,code."
-)
-OUTPUT_COLUMNS = click.Option(
-    ["--output-columns"],
-    metavar="NAMES",
-    help="Write text with only these columns and no header, as PNEZ for CAD.",
-)
+COLUMNS = click.Option(["--columns"], metavar="NAMES", help=files.COLUMNS.help)
+OUTPUT_COLUMNS = click.Option(["--output-columns"], metavar="NAMES", help=files.OUTPUT_COLUMNS.help)
 
 
 def file_argument(name: str, shown: str, many: bool = False) -> click.Argument:

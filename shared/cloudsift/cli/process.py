@@ -9,6 +9,7 @@ import click
 
 from cloudsift.cli import options, terminal
 from cloudsift.cli.helping import command_class
+from cloudsift.operations.files import FORMAT, MERGE, REPORT
 
 if TYPE_CHECKING:
     from cloudsift.result import Result
@@ -19,20 +20,14 @@ HELP = {
     "segment": "Classify points as surface, edge or boundary, and group them into segments.",
 }
 MANY = "\n\nIN may be several files, a folder or a pattern; without --merge, OUT is then a folder."
-REPORT = click.Option(
+REPORT_OPTION = click.Option(
     ["--report"],
     type=click.Path(path_type=Path, readable=False),
     metavar="FILE",
-    help="Also compare the result with the input, and write the report as an HTML page.",
+    help=REPORT.help,
 )
-FORMAT = click.Option(
-    ["--format"],
-    metavar="EXTENSION",
-    help="For a folder: the type to write, such as laz.",
-)
-MERGE = click.Option(
-    ["--merge"], is_flag=True, help="Take all inputs as one cloud, into the one file OUT."
-)
+FORMAT_OPTION = click.Option(["--format"], metavar="EXTENSION", help=FORMAT.help)
+MERGE_OPTION = click.Option(["--merge"], is_flag=True, help=MERGE.help)
 
 
 def process_command(verb: str) -> click.Command:
@@ -41,12 +36,12 @@ def process_command(verb: str) -> click.Command:
         options.file_argument("target", "OUT"),
     ]
     extra = [
-        *[REPORT] * (verb == "thin"),
+        *[REPORT_OPTION] * (verb == "thin"),
         *options.tiling_options(many_inputs=True),
         options.COLUMNS,
         options.OUTPUT_COLUMNS,
-        FORMAT,
-        MERGE,
+        FORMAT_OPTION,
+        MERGE_OPTION,
         options.OVERWRITE,
         options.JSON,
     ]

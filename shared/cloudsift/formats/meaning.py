@@ -32,6 +32,7 @@ _MEANINGS = {
     word: name for name, words in _SPELLINGS.items() for word in (plain(name), *words.split())
 } | {plain(word): name for name, theirs in CLOUDCOMPARE_NAMES.items() for word in (name, theirs)}
 AXES = ("X", "Y", "Z")
+FLAGS = ("Synthetic", "KeyPoint", "Withheld", "Overlap")  # in the order of their bits
 MOST_DECIMALS = 10
 OVERLAP_CLASS = 12  # before LAS 1.4, which has a flag for it
 

@@ -51,6 +51,7 @@ class Kind(Enum):
     SIZE = "size"
     FOLDER = "folder"
     ADDRESS = "address"
+    TEXT = "text"
 
 
 @dataclass(frozen=True)
@@ -416,4 +417,5 @@ _PARSERS: dict[Kind, Callable[[Parameter, Any], Any]] = {
     Kind.SIZE: _size,
     Kind.FOLDER: _folder,
     Kind.ADDRESS: _name,
+    Kind.TEXT: _name,
 }

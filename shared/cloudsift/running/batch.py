@@ -38,7 +38,7 @@ def each_file(
         entries.append({"input": str(source), "output": str(target)} | about)
         if file_done:
             file_done(source, outcome)
-    return Result(
+    totals = Result(
         operation.name,
         sum(entry.get("input_points", 0) for entry in entries),
         np.empty(0, np.intp),
@@ -48,6 +48,7 @@ def each_file(
         drops_points=operation.drops_points(given),
         thinned_points=sum(entry.get("kept_points", 0) for entry in entries),
     )
+    return totals.without_arrays("a batch")
 
 
 def is_batch(sources: Sequence[Path], target: Path) -> bool:

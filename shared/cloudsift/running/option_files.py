@@ -1,6 +1,6 @@
 """An operation on a cloud in memory, reading and writing the files that its options name."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -28,9 +28,11 @@ def run_with_files(
     given: dict[str, Any],
     progress: Progress | None = None,
     cancel: Flag | None = None,
+    sources: Sequence[Path] = (),
 ) -> Result:
-    """`given` are checked options. Files that they name are replaced, as is usual in a script."""
-    check_outputs(operation, given, [], [], overwrite=True)
+    """`given` are checked options. Files that they name are replaced, as is usual in a script,
+    unless they are the `sources` that the clouds came from."""
+    check_outputs(operation, given, [*sources], [], overwrite=True)
     job = Job(given.get("threads"), progress, cancel)
     with together(named_files(operation, given, Kind.OUTPUT), overwrite=True):
         return run_and_write_outputs(operation, cloud, given, job)

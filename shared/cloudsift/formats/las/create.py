@@ -51,12 +51,12 @@ class NewLas:
         point_format = 8 if "Infrared" in values else 7 if set(COLOUR) <= values.keys() else 6
         header, standard = _header(cloud, point_format, like), places(point_format)
         set_offset(header, _time_offset(values.get("GpsTime"), like, notes))
-        if like is not None and _holds(like, cloud.xyz):
+        if like is not None and holds(like, cloud.xyz):
             header["scale"], header["offset"] = like["scale"], like["offset"]
         else:
             header["scale"], header["offset"] = _scaling(cloud.xyz, will_move, notes)
         misfits = [
-            name for name in standard if name in values and not _fits(values[name], name, header)
+            name for name in standard if name in values and not fits(values[name], name, header)
         ]
         for name in misfits:
             values[f"{name}Value"] = values.pop(name)
@@ -107,7 +107,7 @@ def create(
             writer.write(new.records(cloud.xyz, slice(start, start + BATCH)))
 
 
-def _fits(values: Array, name: str, header: LasHeader) -> bool:
+def fits(values: Array, name: str, header: LasHeader) -> bool:
     place = places(header.point_format)[name]
     records = np.zeros((len(values), header["record_size"]), np.uint8)
     with np.errstate(invalid="ignore"):
@@ -141,7 +141,7 @@ def _time_offset(times: Array | None, like: LasHeader | None, notes: list[str]) 
     return ADJUSTED
 
 
-def _holds(header: LasHeader, xyz: Array) -> bool:
+def holds(header: LasHeader, xyz: Array) -> bool:
     steps = (xyz - header["offset"]) / header["scale"]
     return bool(
         (np.abs(steps - np.rint(steps)) < 1e-3).all() and (np.abs(steps) < LARGEST_STEP).all()

@@ -117,7 +117,8 @@ class LasHeader:
 
     @classmethod
     def read(cls, stream: BinaryIO) -> "LasHeader":
-        size = os.fstat(stream.fileno()).st_size
+        size = stream.seek(0, os.SEEK_END)
+        stream.seek(0)
         start = stream.read(HEADER_SIZES[0])
         if start[:4] != b"LASF":
             raise FileError("it is not a LAS or LAZ file" if start else "it is empty")

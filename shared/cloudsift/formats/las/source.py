@@ -43,11 +43,14 @@ class LasSource(Source):
         for path, header in zip(paths, headers, strict=True):
             with reading(path):
                 parts.append(into_merged(_read_records(path, header, job), header, merged))
+        name = f"{paths[0].name} and {len(paths) - 1} more"
+        return cls.of(merged, np.concatenate(parts), name, job)
+
+    @classmethod
+    def of(cls, header: LasHeader, records: Array, name: str, job: Job) -> "LasSource":
         source = cls.__new__(cls)
         Source.__init__(source)
-        source._hold(
-            merged, np.concatenate(parts), f"{paths[0].name} and {len(paths) - 1} more", job
-        )
+        source._hold(header, records, name, job)
         return source
 
     def _hold(self, header: LasHeader, records: Array, name: str, job: Job) -> None:

@@ -102,7 +102,7 @@ def run_tiled(
                 COMPARE, options, thinned, [], scratch.within("report"), []
             )
             result.statistics["comparison"] = compared.statistics
-    return result
+    return result.without_arrays("a run in tiles")
 
 
 @dataclass(frozen=True)
