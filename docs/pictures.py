@@ -21,7 +21,7 @@ def terrain_tin() -> None:
     xyz = scenes.plain_with_pits(80_000).xyz
     x, y = xyz[:, :2].T
     xyz = xyz[(np.abs(x - 30 - 0.15 * y) > 3) & ((x < 58) | (y < 58))]
-    mesh = cloudsift.thin(xyz, "terrain", tolerance=0.05, mesh=True).outputs["mesh"]
+    mesh = cloudsift.thin(xyz, "terrain", tolerance=0.05, mesh=True).mesh
     points, tin = panels(f"{len(xyz):,} points", f"{len(mesh.vertices):,} within 5 cm", height=4.7)
     points.scatter(*xyz[:, :2].T, c=xyz[:, 2], s=1, linewidths=0, cmap="cividis")
     x, y, z = mesh.vertices.T

@@ -56,6 +56,6 @@ Rules: TypeAlias = Names | Mapping[Any, str | Mapping[str, object]]
 """Such as "2: method=terrain" or {2: {"method": "terrain"}}."""
 Point: TypeAlias = str | Sequence[Number] | Array
 Boxes: TypeAlias = Point | Sequence[Point]
-Line: TypeAlias = FileName | Geometry | ArrayLike
-Lines: TypeAlias = Line | Sequence[Line]
+Line: TypeAlias = FileName | Geometry | Array
+Lines: TypeAlias = Line | Sequence[Line | Sequence[Any]]
 """FILE or FILE:LAYER, a shapely geometry, an array of vertices, or a list of these."""
