@@ -202,11 +202,9 @@ class Result:
 
     def _rows(self) -> list[tuple[str, str]]:
         figures, points = self.statistics, f"{self.input_points:,}"
-        if (
-            self.drops_points
-            or self.operation == "compare"
-            or {"Keep", "KeyPoint"} & {*self.fields}
-        ):
+        if self.operation == "compare":
+            points = f"{points} in the original, compared with {self.kept_points:,}"
+        elif self.drops_points or self.fields.keys() & {"Keep", "KeyPoint"}:
             share = self.kept_points / max(self.input_points, 1)
             points = f"{self.kept_points:,} of {points} kept ({share:.1%})"
         mesh = figures.get("mesh", {})

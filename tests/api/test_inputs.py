@@ -31,11 +31,7 @@ def frame(las):
     return table.set_index(table.index[::-1])
 
 
-@pytest.mark.parametrize(
-    "form",
-    [str, cloudsift.read, laspy.read, columns, structured, frame],
-    ids=lambda f: f.__module__,
-)
+@pytest.mark.parametrize("form", [str, cloudsift.read, laspy.read, columns, structured, frame])
 def test_each_form_of_points_brings_its_attributes(form, scan):
     las = laspy.read(scan)
     points = form(las if form in (columns, structured, frame) else scan)
@@ -47,8 +43,8 @@ def test_each_form_of_points_brings_its_attributes(form, scan):
 
 
 def test_compare_takes_them_on_both_sides(scan):
-    result = cloudsift.thin(scan, **OPTIONS)
-    las = laspy.read(scan)
+    las = laspy.read(scan)[:4000]
+    result = cloudsift.thin(las, **OPTIONS)
     by_arrays = cloudsift.compare(las.xyz, las.xyz[result.indices])
     for kept in (result.cloud, las[result.indices], structured(las)[result.indices]):
         compared = cloudsift.compare(las, kept)

@@ -128,7 +128,7 @@ def test_bad_options_name_their_cause(options, message):
         cloudsift.thin(awkward(0), **options)
 
 
-@pytest.mark.parametrize("xyz", [np.zeros((5, 2)), "points", [[1, 2, 3], [1]], None])
+@pytest.mark.parametrize("xyz", [np.zeros((5, 2)), ["points"], [[1, 2, 3], [1]], None])
 def test_bad_arrays_name_their_cause(xyz):
     with pytest.raises(cloudsift.CloudError, match=r"shape \(n, 3\)"):
         cloudsift.thin(xyz)
