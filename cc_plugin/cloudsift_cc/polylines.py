@@ -33,7 +33,7 @@ def _leaves(entity: Any) -> Iterator[Any]:
 
 def role_parameter(operation: Operation) -> Parameter:
     """The dialog's question. It is not an option of the operation."""
-    names = {each.name for each in operation.parameters}
+    names = {each.name for each in operation.parameters if each.kind is Kind.LINES}
     if "boundary" not in names:
         raise CloudError(f"{operation.title} takes no polylines: select only clouds")
     choices = (HELD, DRAPED, BOUNDARY, BOTH) if "breaklines" in names else (BOUNDARY,)

@@ -162,3 +162,10 @@ def test_lines_are_paths_arrays_or_geometries(pits, tmp_path):
     ]
     assert len(meshes[0].breaklines) == len(meshes[0].boundary) == 1
     assert all(np.array_equal(each.vertices, meshes[0].vertices) for each in meshes)
+
+
+def test_the_boundary_of_segment_is_a_number_and_no_polygon(scan):
+    cloud = cloudsift.read(scan).subset(range(4000))
+    usual, strict = (cloudsift.segment(cloud, boundary=value) for value in (None, 2.5))
+    assert (usual.parameters["boundary"], strict.parameters["boundary"]) == (1.0, 2.5)
+    assert (strict.fields["SurfaceClass"] == 2).sum() < (usual.fields["SurfaceClass"] == 2).sum()

@@ -1,5 +1,8 @@
 """Options and fields that several operations share."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from cloudsift.core.units import DEGREES, METRES
 from cloudsift.operations.declaration import Field
 from cloudsift.operations.parameters import Kind, Parameter, Times
@@ -193,6 +196,11 @@ SALIENCY = (
 )
 
 INFORMATION_READS = ("Red", "Green", "Blue", "Intensity", "NormalX", "NormalY", "NormalZ")
+
+
+def lines_among(options: Mapping[str, Any]) -> list[str]:
+    """Those that hold lines. The `boundary` of `segment` is another option, and a number."""
+    return [name for name in LINE_OPTIONS if not isinstance(options.get(name), float | None)]
 
 
 def _weight(name: str, of: str, default: float) -> Parameter:

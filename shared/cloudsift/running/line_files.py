@@ -12,7 +12,7 @@ from cloudsift.cloud import Cloud
 from cloudsift.core.units import METRES, Units
 from cloudsift.errors import FileError
 from cloudsift.formats.vectors.sources import split_source
-from cloudsift.operations.common import LINE_OPTIONS
+from cloudsift.operations.common import lines_among
 
 
 def line_files(given: Mapping[str, Any]) -> list[Path]:
@@ -40,7 +40,7 @@ def with_lines(given: dict[str, Any], outline: Cloud, notes: list[str]) -> dict[
     if "z_units" in given:
         units = replace(units or Units.named("m"), up=METRES[given["z_units"]])
     loaded = dict(given)
-    for name in (name for name in LINE_OPTIONS if name in given):
+    for name in lines_among(given):
         own: list[str] = []
         lines = load_linework(given[name], name, outline, units, own)
         notes += own
@@ -52,4 +52,4 @@ def with_lines(given: dict[str, Any], outline: Cloud, notes: list[str]) -> dict[
 
 
 def _sources(given: Mapping[str, Any]) -> list[Any]:
-    return [each for name in LINE_OPTIONS for each in given.get(name, ())]
+    return [each for name in lines_among(given) for each in given[name]]

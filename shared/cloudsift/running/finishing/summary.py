@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from cloudsift.operations.catalog import selection
-from cloudsift.operations.common import LINE_OPTIONS
+from cloudsift.operations.common import lines_among
 from cloudsift.operations.declaration import Operation
-from cloudsift.operations.parameters import KEY_POINTS
+from cloudsift.operations.parameters import KEY_POINTS, Kind
 from cloudsift.operations.request import Report
 from cloudsift.operations.rules import has_groups
 from cloudsift.result import Result
@@ -47,11 +47,12 @@ def summarise(
         statistics["rules"] = [_entry(*each, counts["kept", at]) for at, each in enumerate(groups)]
         if any(CLUMP_POINTS in entry for entry in statistics["rules"]):
             statistics[CLUMP_POINTS] = sum(setup.census.clumps for setup, _ in groups)
-    if "boundary" in given:
+    if "boundary" in (lines := lines_among(given)):
         statistics[OUTSIDE_POINTS] = groups[0][0].census.outside_anywhere
-    parameters = {name: value for name, value in parameters.items() if name not in LINE_OPTIONS}
-    for name in LINE_OPTIONS:
-        if name in given and given[name].files:
+    unlisted = [each.name for each in operation.parameters if each.kind is Kind.LINES]
+    parameters = {name: value for name, value in parameters.items() if name not in unlisted}
+    for name in lines:
+        if given[name].files:
             parameters[name] = list(given[name].files)
     if has_groups(operation, given):
         chosen = ("classes", "others", "rule", "mesh")
@@ -62,7 +63,7 @@ def summarise(
         for (setup, _), own_notes in zip(groups, notes, strict=True)
         for note in own_notes
     ]
-    if "boundary" in given and not sum(setup.census.placed for setup, _ in groups):
+    if "boundary" in lines and not sum(setup.census.placed for setup, _ in groups):
         warnings.append("no point of the classes that take part lies within the boundary")
     warnings += _counted(RETURNS_ADDED, counts["returns added"])
     warnings += _counted(LOST_KEY_POINTS, counts["lost key points"])

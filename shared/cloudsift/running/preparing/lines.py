@@ -10,7 +10,7 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.extras import require
 from cloudsift.core.linework import Linework
 from cloudsift.errors import CloudError
-from cloudsift.operations.common import LINE_OPTIONS
+from cloudsift.operations.common import lines_among
 from cloudsift.operations.rules import Group
 from cloudsift.running.preparing.screening import Census
 from cloudsift.spatial.geometry.working_frame import Frame
@@ -45,7 +45,7 @@ def _missing(lines: Linework, fault: str, low: Array, high: Array) -> CloudError
 def lines_in_frame(given: Mapping[str, Any], frame: Frame, is_depth: bool) -> dict[str, Linework]:
     """Lines have heights, so in a cloud of depths their z changes sign."""
     found = {}
-    for name in given.keys() & LINE_OPTIONS if is_depth or not frame.is_identity else ():
+    for name in lines_among(given) if is_depth or not frame.is_identity else ():
         shapely, geometries = require("shapely"), given[name].geometries
         if frame.projection is not None and name == "boundary":
             geometries = shapely.segmentize(geometries, LONGEST_IN_DEGREES)

@@ -11,6 +11,7 @@ from cloudsift.cloud import Cloud
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.operations.catalog import INFO
+from cloudsift.operations.common import lines_among
 from cloudsift.operations.rules import Group
 from cloudsift.running.preparing.piles import Piles
 from cloudsift.running.preparing.protection import protected_by
@@ -68,7 +69,8 @@ class Screen:
     def of(cls, group: Group) -> "Screen":
         given, thins = group.given, group.operation.verb == "thin"
         with_noise = group.operation is INFO or given.get("use_noise", False)
-        boundary = Region(given["boundary"].geometries[0]) if "boundary" in given else None
+        is_bounded = "boundary" in lines_among(given)
+        boundary = Region(given["boundary"].geometries[0]) if is_bounded else None
         classes, protect = given.get("classes"), given.get("protect", ())
         return cls(classes, group.excluded, protect, with_noise, thins, boundary=boundary)
 

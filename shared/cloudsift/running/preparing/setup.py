@@ -10,6 +10,7 @@ from cloudsift.errors import CloudError
 from cloudsift.formats.meshes.files import check_mesh_units
 from cloudsift.formats.meshes.reading.files import in_frame
 from cloudsift.operations.catalog import INFO, SELECTORS
+from cloudsift.operations.common import lines_among
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import budget_count
 from cloudsift.operations.request import Request
@@ -58,7 +59,7 @@ class Setup:
             options["mesh"] = in_frame(mesh, frame, outline.depth, census.bounds, notes)
         if census.points:
             options |= lines_in_frame(given, frame, bool(outline.depth))
-        if "boundary" in given:
+        if "boundary" in lines_among(given):
             statistics[OUTSIDE_POINTS] = census.outside_anywhere
         notes += above_ground_note(group, classes)
         if frame.units is not None:
