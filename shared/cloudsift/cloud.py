@@ -56,7 +56,7 @@ class Cloud:
     units: Units | None = None
     """Where the file states them outright; they then override the CRS's."""
     origin: Mapping[str, Any] = field(default_factory=dict)
-    """The summary of the run that made it, if one did."""
+    """What a report is to say of the run that made it."""
     depth: str = ""
     """The file's name for z, if that is a depth and so grows downwards."""
     geo_keys: tuple[bytes, ...] = ()

@@ -116,6 +116,8 @@ class Result:
     """Further products, by the option that names their file: text, bytes, a cloud or a mesh."""
     lengths: tuple[str, ...] = ()
     """The parameters that are lengths, in the unit that `statistics["units"]` names if known."""
+    groups = cast("list[Any]", ())
+    """No field, as it is not public: a report's `GroupRecord` of each group of classes."""
 
     if not TYPE_CHECKING:  # or type checkers would accept any name
 

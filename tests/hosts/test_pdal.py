@@ -121,10 +121,12 @@ def test_a_stage_writes_the_commands_mesh(method, pdal, cli, scan, tmp_path):
     assert (tmp_path / "pdal.ply").read_bytes() == (tmp_path / "command.ply").read_bytes()
 
 
-def test_compare_gives_metadata_and_an_error_field(pdal, cli, scan, tmp_path):
+def test_compare_gives_metadata_an_error_field_and_a_report(pdal, cli, scan, tmp_path):
     cli("thin", scan, tmp_path / "thinned.laz")
-    expected = json.loads(cli("compare", scan, tmp_path / "thinned.laz", "--json")[1])
-    pdal(json.loads(cli("pipeline", "compare", scan, "thinned.laz", "errors.laz")[1]))
+    expected = json.loads(cli("compare", scan, tmp_path / "thinned.laz", "--uniform", "--json")[1])
+    arguments = scan, "thinned.laz", "errors.laz", "--html", "r.html"
+    pdal(json.loads(cli("pipeline", "compare", *arguments)[1]))
+    assert "Close-up A" in (tmp_path / "r.html").read_text("utf-8")
     stage = json.loads((tmp_path / "metadata.json").read_text())["stages"]["filters.python"]
     assert stage["cloudsift"]["statistics"] == expected["statistics"]
     errors = laspy.read(tmp_path / "errors.laz").SurfaceError

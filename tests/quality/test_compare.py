@@ -13,6 +13,7 @@ from scipy.spatial import cKDTree
 
 import cloudsift
 from clouds import noisy_plane
+from cloudsift.quality.report.pictures import SHADES
 
 
 def plain_normals(xyz):
@@ -49,13 +50,13 @@ def test_the_report_has_units_and_pictures_without_gaps(scan, tmp_path, cli):
     options = ("--tolerance", 0.05, "--units", "ft", "--report", tmp_path / "r.html")
     cli("thin", scan, tmp_path / "thin.laz", *options)
     page = (tmp_path / "r.html").read_text("utf-8")
-    assert "<td>tolerance</td><td>0.05 ft</td>" in page and "ft wide" in page
+    assert "tolerance 0.05 ft;" in page and "ft wide" in page
     assert re.search(r"<td>Largest error</td><td>0.0\d+ ft</td>", page)
-    for text in re.findall(r"base64,([^\"]+)", page):
+    for text in re.findall(r"base64,([^\"]+)", page)[:3]:  # the overview
         png = base64.b64decode(text)
-        rows = np.frombuffer(zlib.decompress(png[41:-16]), np.uint8)
+        rows = np.frombuffer(zlib.decompress(png[png.index(b"IDAT") + 4 : -16]), np.uint8)
         rows = rows.reshape(int.from_bytes(png[20:24], "big"), -1)
-        assert np.mean(rows[60:-60, 180:-180] == 255) < 0.01
+        assert np.mean(rows[60:-60, 60:-60] == SHADES) < 0.01
 
 
 def test_the_saliency_ratio_of_two_regions(pits):
@@ -112,6 +113,6 @@ def test_the_report_loads_in_chromium_and_names_stay_text(scan, tmp_path, cli):
         page.as_uri(),
     ]
     shown = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
-    assert shown.count("<img") == shown.count('src="data:image/png') == 5
+    assert shown.count("<img") == shown.count('src="data:image/png') == 13
     assert "&lt;img src=x onerror=alert(1)&gt; $lead é.laz" in shown
-    assert "<td>tolerance</td><td>0.05</td>" in shown and "http" not in shown.split("<body>")[1]
+    assert "every point within 0.05" in shown and "http" not in shown.split("<body>")[1]

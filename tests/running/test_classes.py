@@ -118,9 +118,8 @@ def test_rules_in_python_and_in_the_report(classified, cli, tmp_path):
         tmp_path / "a.html",
     )[1]
     assert np.array_equal(las.gps_time[result.indices], laspy.read(tmp_path / "a.las").gps_time)
-    assert "classes 3-5: voxel kept" in output and "<td>3-5</td><td>voxel</td>" in (
-        tmp_path / "a.html"
-    ).read_text("utf-8")
+    assert "classes 3-5: voxel kept" in output
+    assert "<h3>Class 3-5: voxel</h3>" in (tmp_path / "a.html").read_text("utf-8")
 
 
 @TILES

@@ -10,9 +10,16 @@ from cloudsift.core.arrays import Array
 from cloudsift.errors import CloudError
 from cloudsift.operations.catalog import find
 from cloudsift.operations.request import Outcome, Request
-from cloudsift.quality.measures import Original, measure_against
+from cloudsift.quality.ground import count_stacked, is_height_field, named_as_ground, upward
+from cloudsift.quality.measures import Original, figures_of, measure_against
 from cloudsift.quality.regions import saliency_ratio
-from cloudsift.quality.report import report_page
+from cloudsift.quality.report.excerpting import excerpt_of_comparison
+from cloudsift.quality.report.exhibit import Exhibit
+from cloudsift.quality.report.fit import Fit
+from cloudsift.quality.report.page import report_page
+from cloudsift.quality.report.record import Record
+from cloudsift.quality.report.scene import Scene
+from cloudsift.quality.volumes import Ground
 from cloudsift.result import Mesh
 from cloudsift.spatial.index.sorting import put_back
 from cloudsift.spatial.index.tree import Tree
@@ -29,18 +36,44 @@ def compare(request: Request) -> Outcome:
     check_overlap(request, box, thinned.boxes[-1].reshape(2, 3))
     given = admitted(request, request["mesh"], box) if request["mesh"] else None
     original = Original.of(tree, request.cloud.colours(), job)
-    sides = [measure_against(original, thinned, cloud.colours(), job, given)]
+    record, ground, counts = Record.of(cloud), None, [len(cloud)]
+    if record.is_of_terrain or is_ground(request, request["classes"]):
+        ground = Ground.of(tree.points, request.point_spacing, upward(request.cloud), job)
+    sides = [measure_against(original, thinned, cloud.colours(), job, ground, given, record.tin)]
     if request["uniform"] or request["html"]:
         even = Tree.build(request.xyz[uniform_sample(request, len(cloud))], job)
-        sides.append(measure_against(original, even, None, job))
-    report_figures(request, [(each.points, each.figures) for each in sides])
+        sides.append(measure_against(original, even, None, job, ground))
+        counts.append(len(even.points))
+    figures = [figures_of([each.tallies], count) for each, count in zip(sides, counts, strict=True)]
+    report_figures(request, list(zip(counts, figures, strict=True)))
     if request["salient_region"]:
         request.statistics["saliency_ratio"] = _saliency_ratios(request, cloud)
     errors = put_back(sides[0].errors, tree.order, job)
     outcome = Outcome(fields={"SurfaceError": errors}, thinned_points=len(cloud))
     if request["html"]:
-        outcome.outputs["html"] = report_page(request, cloud, original, sides)
+        exhibit = None
+        if scene := scene_to_show(request, record, counts, ground is not None):
+            fits = [Fit.of(each, scene.by_height) for each in sides]
+            part = excerpt_of_comparison(scene, original, ground, fits, record.reference, job)
+            exhibit = Exhibit.of(scene, [part], 0 if record.sole_group else None)
+        outcome.outputs["html"] = report_page(request, cloud, exhibit)
     return outcome
+
+
+def is_ground(request: Request, classes: Sequence[int] | None) -> bool:
+    xyz, spacing = request.xyz, request.point_spacing
+    return named_as_ground(classes) or is_height_field(
+        [request.job.call("measuring errors", lambda: count_stacked(xyz, spacing, len(xyz)))]
+    )
+
+
+def scene_to_show(
+    request: Request, record: Record, counts: list[int], is_ground: bool
+) -> Scene | None:
+    """None if no report is asked for, or the run brings exhibits of its own."""
+    if not request["html"] or record.exhibits:
+        return None
+    return Scene.of(request, counts, is_ground, record.is_of_terrain, record.sole_group)
 
 
 def check_count(request: Request, count: int) -> None:

@@ -1,15 +1,29 @@
 """The vertical error: how far points lie above or below the TIN of the thinned cloud."""
 
+from typing import TypeAlias
+
 import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
+from cloudsift.spatial.mesh.given import GivenMesh
 from cloudsift.spatial.mesh.tin.plan import PlanTin
 
+Tin: TypeAlias = PlanTin | GivenMesh | None  # None for points that have no area in plan
 
-def vertical_errors(points: Array, thinned: Array, job: Job) -> Array:
-    """Of those `points`, in tree order, that lie within the thinned cloud's hull."""
-    if (tin := PlanTin.through(thinned, job)) is None:
-        return np.empty(0, np.float32)
-    heights = tin.locate(points, job)[0]
-    return np.abs(heights[~np.isnan(heights)])
+
+def heights_above(tin: Tin, points: Array, job: Job) -> Array:
+    """NaN for a point over no face. Fast if the points are in tree order."""
+    if tin is None:
+        return np.full(len(points), np.nan, np.float32)
+    if isinstance(tin, GivenMesh):
+        return tin.heights_above(points, job)
+    return tin.locate(points, job)[0]
+
+
+def vertices_and_faces(tin: Tin) -> tuple[Array, Array]:
+    if tin is None:
+        return np.empty((0, 3)), np.empty((0, 3), np.int32)
+    if isinstance(tin, GivenMesh):
+        return tin.vertices, tin.corners[tin.in_tin]
+    return tin.points, tin.corners

@@ -10,7 +10,8 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.core.statistics import Tally, total_percentile, total_rms, total_spread
-from cloudsift.quality.heights import vertical_errors
+from cloudsift.quality.heights import Tin, heights_above
+from cloudsift.quality.volumes import Earthwork, Ground, earthwork_figures
 from cloudsift.spatial.geometry.normals import estimate_normals
 from cloudsift.spatial.index.distinct import Distinct
 from cloudsift.spatial.index.neighbours import k_nearest, neighbour_distances, over_neighbours
@@ -21,6 +22,7 @@ from cloudsift.spatial.mesh.interpolation import interpolate
 from cloudsift.spatial.mesh.scan import EVERYWHERE, Scan, TileBounds
 from cloudsift.spatial.mesh.support import Support
 from cloudsift.spatial.mesh.surface import Surface
+from cloudsift.spatial.mesh.tin.plan import PlanTin
 
 
 @dataclass(frozen=True)
@@ -73,15 +75,6 @@ class Original:
         return np.abs(self.distinct.for_all(found) - self.colours)
 
 
-@dataclass(frozen=True)
-class Measured:
-    points: int
-    surface: Surface
-    errors: Array
-    """The surface error of each original point, in tree order."""
-    figures: dict[str, Any]
-
-
 class Tallies(NamedTuple):
     """Of an original, or a tile of it, against one thinned cloud."""
 
@@ -95,6 +88,19 @@ class Tallies(NamedTuple):
     colours: Tally | None
     mesh_back: Tally | None
     """From the vertices of a given mesh."""
+    earthwork: Earthwork | None
+
+
+@dataclass(frozen=True)
+class Measured:
+    """Arrays have a row for each point of the original, in tree order, those of a halo too."""
+
+    surface: Surface
+    errors: Array
+    tin: Tin
+    heights: Array
+    """Above the TIN."""
+    tallies: Tallies
 
 
 def measure(
@@ -103,10 +109,12 @@ def measure(
     thinned: Tree,
     colours: Array | None,
     job: Job,
+    ground: Ground | None,
     is_own: Callable[[Array], Array] | None = None,
     given: GivenMesh | None = None,
-) -> tuple[Array, Tallies]:
-    """Each point's error, and the tallies. In a tile, `is_own` marks the points that count.
+    tin: Tin = None,
+) -> Measured:
+    """In a tile, `is_own` marks the points that count. `tin` is that of `thinned`, if known.
 
     `given` is the mesh that `surface` stands for, unless that was built through `thinned`.
     """
@@ -117,7 +125,8 @@ def measure(
         vertices = vertices if is_own is None else vertices[is_own(vertices)]
         return Tally.of(neighbour_distances(original.tree, vertices, 1, job), whole, percents=(50,))
 
-    points, errors = original.tree.points[own], original.distances(surface, job)[own]
+    distances = original.distances(surface, job)
+    points, errors = original.tree.points[own], distances[own]
     gaps, heights, angles = to_nearest_kept(points, original.normals[own], thinned, job)
     if given is None:
         colour_errors = original.colour_errors(surface, colours, job)
@@ -125,11 +134,13 @@ def measure(
         colour_errors = None
     else:
         colour_errors = original.colour_errors(surface, given.colours, job)
-    if given is None or given.in_tin is None:
-        vertical = vertical_errors(points, thinned.points, job)
-    else:
-        vertical = np.abs(given.heights_above(points, job))
-    return errors, Tallies(
+    if given is not None and given.in_tin is not None:
+        tin = given
+    elif tin is None:
+        tin = PlanTin.through(thinned.points, job)
+    above = heights_above(tin, original.tree.points, job)
+    vertical = np.abs(above[own][~np.isnan(above[own])])
+    tallies = Tallies(
         Tally.of(errors, whole),
         Tally.of(errors[gaps > 0], whole, percents=()),
         Tally.of(gaps, whole, percents=()),
@@ -139,12 +150,14 @@ def measure(
         float(angles.sum(dtype=np.float64)),
         None if colour_errors is None else Tally.of(colour_errors[own], whole),
         None if given is None else back_from(given.linked_vertices()),
+        None if ground is None else ground.earthwork(above, job),
     )
+    return Measured(surface, distances, tin, above, tallies)
 
 
 def figures_of(parts: Sequence[Tallies], count: int) -> dict[str, Any]:
     """Arav et al. 2022, equations 8 to 10, as lengths and degrees; Štroner et al.'s RMSD."""
-    errors, removed, gaps, heights, back, vertical, angles, colours, mesh_back = zip(
+    errors, removed, gaps, heights, back, vertical, angles, colours, mesh_back, earthwork = zip(
         *parts, strict=True
     )
     points = sum(each.values for each in errors)
@@ -158,6 +171,7 @@ def figures_of(parts: Sequence[Tallies], count: int) -> dict[str, Any]:
     }
     if inside := sum(each.values for each in vertical):
         figures["vertical_error"] = total_spread(vertical) | {"points_outside": points - inside}
+    figures |= earthwork_figures(earthwork)
     if colours[0] is not None:
         figures["color_error"] = total_spread(colours)
     if mesh_back[0] is not None:
@@ -170,15 +184,15 @@ def measure_against(
     thinned: Tree,
     colours: Array | None,
     job: Job,
+    ground: Ground | None,
     given: GivenMesh | None = None,
+    tin: Tin = None,
 ) -> Measured:
     if given is None:
         surface = original.surface_through(thinned, job)
     else:
         surface = given.surface_of(original.distinct.tree, job)
-    errors, tallies = measure(original, surface, thinned, colours, job, given=given)
-    count = len(thinned.points)
-    return Measured(count, surface, errors, figures_of([tallies], count))
+    return measure(original, surface, thinned, colours, job, ground, given=given, tin=tin)
 
 
 def to_nearest_kept(points: Array, normals: Array, thinned: Tree, job: Job) -> Array:

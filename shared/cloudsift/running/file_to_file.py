@@ -2,11 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cloudsift.cloud import Cloud
 from cloudsift.core.job import Flag, Job, Progress
 from cloudsift.errors import ParameterError
 from cloudsift.formats import files
@@ -15,15 +14,15 @@ from cloudsift.formats.meshes.files import order_note
 from cloudsift.formats.output import together
 from cloudsift.formats.source import Edit
 from cloudsift.formats.text.bare import BareText
-from cloudsift.operations.catalog import COMPARE, WRITES_CLOUD
+from cloudsift.operations.catalog import WRITES_CLOUD
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import Kind
 from cloudsift.result import Result
 from cloudsift.running import batch
+from cloudsift.running.command_line import ReportedFiles
 from cloudsift.running.option_files import (
     check_outputs,
     named_files,
-    report_options,
     run_and_write_outputs,
 )
 from cloudsift.running.preparing.stated_units import in_stated_units
@@ -201,14 +200,10 @@ def _process_in_memory(
             files.write(opened, target, edit, job)
     result.notes[:0] = opened.notes
     if options.report:
-        settings = report_options(operation, given, options.report)
-        settings["thinned"] = _thinned(opened.cloud, result, targets[0].name)
-        compared = run_and_write_outputs(COMPARE, opened.cloud, settings, job)
-        result.statistics["comparison"] = compared.statistics
+        from cloudsift.running.reporting import write_report
+
+        names = ReportedFiles(
+            sources, targets[0], options.report, options.columns, options.bare_text
+        )
+        write_report(operation, given, opened.cloud, result, names, job)
     return result
-
-
-def _thinned(cloud: Cloud, result: Result, name: str) -> Cloud:
-    kept = cloud.subset(result.indices)
-    xyz = kept.xyz if result.positions is None else result.positions
-    return replace(kept, xyz=xyz, name=name, origin=result.summary())

@@ -19,6 +19,7 @@ from cloudsift.operations.model import Model
 from cloudsift.operations.parameters import Kind
 from cloudsift.operations.rules import groups_of
 from cloudsift.result import Mesh, Result
+from cloudsift.running.command_line import with_command
 from cloudsift.running.line_files import line_files, with_lines
 
 
@@ -48,6 +49,8 @@ def run_and_write_outputs(
     loaded = with_lines(_with_clouds(operation, cloud, given, job, columns), cloud, notes)
     if mesh := mesh_to_measure(operation, given, job, notes):
         loaded["mesh"] = mesh
+    if "thinned" in loaded:
+        loaded["thinned"] = with_command(loaded["thinned"], cloud.name, given, columns)
     result = run(operation, cloud, loaded, job, models)
     result.notes[:0] = notes
     for name, product in result.outputs.items():

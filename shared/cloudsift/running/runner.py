@@ -42,6 +42,7 @@ def run(
     if given.get("whole_pulses") and len(cloud) and (operation.name != "random" or groups[1:]):
         pulses = pulse_numbers(cloud, notes.append)
     done, decisions, links = list[tuple[Setup, Report]](), [], dict[int, Links]()
+    surfaces = []
     for number, group in enumerate(groups):
         request, setup, screening = _prepared(group, cloud, classes, job)
         request.models = models
@@ -54,10 +55,13 @@ def run(
         rows = slice(None) if screening.usable is None else screening.usable
         decisions.append(Decision(screening, rows, columns, setup.spare_noise))
         done.append((setup, Report.of(request, outcome)))
+        surfaces.append((outcome.mesh, outcome.lines))
     del request, outcome
     made = assemble(operation, given, cloud, decisions, job, pulses)
     result = summarise(operation, given, len(cloud), done, made.counts)
     result.notes[:0], result.indices, result.fields = notes, np.flatnonzero(made.kept), made.fields
+    for record, decision, surface in zip(result.groups, decisions, surfaces, strict=False):
+        record.rows, (record.links, record.lines) = decision.rows, surface
     if made.positions is not None:
         result.positions = made.positions[made.kept]
     if links or operation.mesh_to_write(given):

@@ -55,7 +55,8 @@ def thin(request: Request) -> Outcome:
     kept = tin.kept
     if not tolerance:
         constraints.fill(kept, constraints.budget or 0)
-    account, outcome = Account(is_whole=True), Outcome(constraints.in_input_order(kept))
+    account = Account(is_whole=True)
+    outcome = Outcome(constraints.in_input_order(kept), lines=lines)
     account.add_errors(tin.errors, tin.heights.weights, request["tolerance"])
     account.add_kept(constraints, kept, plan)
     account.report_to(request, obstacle(request))

@@ -9,9 +9,10 @@ import numpy as np
 from cloudsift.operations.catalog import selection
 from cloudsift.operations.common import lines_among
 from cloudsift.operations.declaration import Operation
-from cloudsift.operations.parameters import KEY_POINTS, Kind
+from cloudsift.operations.parameters import KEY_POINTS, Kind, budget_count
 from cloudsift.operations.request import Report
 from cloudsift.operations.rules import has_groups
+from cloudsift.quality.report.group_record import GroupRecord
 from cloudsift.result import Result
 from cloudsift.running.preparing.setup import CLUMP_POINTS, OUTSIDE_POINTS, Setup
 
@@ -67,7 +68,7 @@ def summarise(
         warnings.append("no point of the classes that take part lies within the boundary")
     warnings += _counted(RETURNS_ADDED, counts["returns added"])
     warnings += _counted(LOST_KEY_POINTS, counts["lost key points"])
-    return Result(
+    result = Result(
         operation.name,
         points,
         np.empty(0, np.intp),
@@ -79,6 +80,34 @@ def summarise(
         thinned_points=own.thinned_points if own else None,
         outputs=dict(own.outputs) if own else {},
         lengths=operation.lengths,
+    )
+    result.groups = [
+        _record(setup, report, counts, at, has_groups(operation, given))
+        for at, (setup, report) in enumerate(groups if operation.verb == "thin" else ())
+    ]
+    return result
+
+
+def _record(
+    setup: Setup, report: Report, counts: Counter[Any], number: int, is_titled: bool
+) -> GroupRecord:
+    census, keep = setup.census, report.parameters.get("keep")
+    return GroupRecord(
+        title=setup.group.title if is_titled else "",
+        method=setup.operation.name,
+        asked=frozenset(setup.given),
+        names_units=any(
+            isinstance(setup.group.given.get(name), str) for name in setup.operation.lengths
+        ),
+        parameters=report.parameters,
+        statistics=report.statistics,
+        members=census.members,
+        kept=counts["kept", number],
+        budget=None if keep is None else budget_count(keep, census.placed),
+        noise=census.noise + census.protected_noise,
+        unplaced=census.members - census.placed - census.outside,
+        outside=census.outside,
+        frame=setup.frame,
     )
 
 

@@ -1,10 +1,7 @@
 """`compare` in tiles. Each meshes its points with its halo, so faces may differ at the borders."""
 
-import math
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,8 +10,15 @@ from cloudsift.core.job import Job
 from cloudsift.formats.meshes.reading.files import in_frame
 from cloudsift.operations.request import Report
 from cloudsift.quality import comparison
-from cloudsift.quality.measures import Measured, Original, Tallies, figures_of, measure
-from cloudsift.quality.report import MOST_DRAWN, report_page
+from cloudsift.quality.ground import count_stacked, is_height_field, named_as_ground
+from cloudsift.quality.measures import Original, Tallies, figures_of, measure
+from cloudsift.quality.report.excerpting import excerpt_of_comparison
+from cloudsift.quality.report.exhibit import Excerpt, Exhibit
+from cloudsift.quality.report.fit import Fit, Reference
+from cloudsift.quality.report.page import report_page
+from cloudsift.quality.report.record import Record
+from cloudsift.quality.report.scene import Scene
+from cloudsift.quality.volumes import Ground
 from cloudsift.result import Mesh
 from cloudsift.running.preparing.screening import Screen
 from cloudsift.running.tiles.cutting import attributes_read
@@ -25,25 +29,17 @@ from cloudsift.running.tiles.nearby import beyond_halo, reach_of
 from cloudsift.running.tiles.store import Store
 from cloudsift.running.tiles.tile import Run, cloud_of, save_result
 from cloudsift.spatial.geometry.normals import NORMAL_NEIGHBOURS
-from cloudsift.spatial.index.selection import lowest
 from cloudsift.spatial.index.sorting import put_back
 from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.mesh.given import GivenMesh
 from cloudsift.spatial.mesh.scan import TileBounds
 from cloudsift.spatial.mesh.surface import Surface
+from cloudsift.spatial.mesh.tin.plan import PlanTin
 
 TRUSTED_HALOS = 2.0  # how far a face may reach beyond the halo, where it cannot be tested
 KEPT_NEIGHBOURS = 24  # of an original point; the corners of its face are among them
-WORST_DRAWN = 1000
-GIVEN = "given-mesh"
-
-
-class _Side(NamedTuple):
-    """One tile against one thinned cloud."""
-
-    tallies: Tallies
-    drawn_errors: Array
-    drawn_vertices: Array
+MOST_HELD = 1_000_000  # vertices of a surface that every task gets whole, so that it has no seams
+GIVEN, TINS, OWN = "given-mesh", "whole-tins", "own-surface"
 
 
 def carry_out(engine: Engine, inputs: Inputs, second: Inputs, mesh: Mesh | None) -> Report:
@@ -57,44 +53,66 @@ def carry_out(engine: Engine, inputs: Inputs, second: Inputs, mesh: Mesh | None)
         np.sort(run.frame.forward(each), axis=0) for each in (run.census.bounds, second.bounds)
     )
     comparison.check_overlap(request, box, thinned_box)
-    given = None
     if mesh is not None:
         mesh = in_frame(mesh, run.frame, run.depth, run.census.bounds, request.notes)
-        run.scratch.save(GIVEN, given := comparison.admitted(request, mesh, box))
+        run.scratch.save(GIVEN, comparison.admitted(request, mesh, box))
     if request["uniform"] or request["html"]:
-        counts.append(sum(engine.each("sampling evenly", partial(_sample_evenly, counts[0]))))
-    shown, parts = zip(
-        *engine.each("measuring tiles", partial(_measure, thinned, counts)), strict=True
-    )
-    sides = list(zip(zip(*parts, strict=True), counts, strict=True))
-    figures = [figures_of([each.tallies for each in side], count) for side, count in sides]
-    comparison.report_figures(request, list(zip(counts, figures, strict=True)))
+        counts.append(sample_evenly(engine, counts[0]))
+    record = Record.of(second.outline())
+    on_ground = record.is_of_terrain or is_ground(engine)
+    if on_ground and counts[0] <= MOST_HELD:
+        pieces = [
+            each["xyz"]
+            for tile in range(len(run.store.layout.boxes))
+            for each in thinned.own_pieces(tile)
+        ]
+        tins = [record.tin or PlanTin.through(np.concatenate(pieces), job)]
+        run.scratch.save(TINS, tins + [uniform_tin(run, job) for _ in counts[1:]])
+    if scene := comparison.scene_to_show(request, record, counts, on_ground):
+        run.scratch.save(OWN, record.reference)
+    task = partial(_measure, thinned, counts, on_ground, scene)
+    tallies, excerpts = zip(*engine.each("measuring tiles", task), strict=True)
+    sides = zip(counts, zip(*tallies, strict=True), strict=True)
+    comparison.report_figures(request, [(count, figures_of(each, count)) for count, each in sides])
     report = replace(Report.of(request), thinned_points=counts[0])
     if request["html"]:
-        request.cloud = replace(request.cloud, name=inputs.outline().name)
-        original = Original.of(Tree.build(np.concatenate(shown), job), None, job)
-        drawn = [
-            _drawn(original, *side, each, own, job)
-            for side, each, own in zip(sides, figures, (given, None), strict=True)
-        ]
-        report.outputs["html"] = report_page(request, second.outline(), original, drawn)
+        request.cloud = inputs.outline()
+        exhibit = Exhibit.of(scene, excerpts, 0 if record.sole_group else None) if scene else None
+        report.outputs["html"] = report_page(request, second.outline(), exhibit)
     return report
 
 
-def _drawn(
-    original: Original,
-    parts: Sequence[_Side],
-    count: int,
-    figures: dict[str, Any],
-    given: GivenMesh | None,
-    job: Job,
-) -> Measured:
-    """Of the samples that the pictures show."""
-    errors = np.concatenate([each.drawn_errors for each in parts])[original.tree.order]
-    if given is not None:
-        return Measured(count, given.surface_of(original.distinct.tree, job), errors, figures)
-    vertices = Tree.build(np.concatenate([each.drawn_vertices for each in parts]), job)
-    return Measured(count, original.surface_through(vertices, job), errors, figures)
+def is_ground(engine: Engine) -> bool:
+    return named_as_ground(engine.run.given.get("classes")) or is_height_field(
+        engine.each("looking for walls", _count_stacked)
+    )
+
+
+def _count_stacked(run: Run, tile: int, _: Job) -> tuple[int, int]:
+    return count_stacked(run.store.load_own(tile)["xyz"], run.point_spacing, run.census.points)
+
+
+def sample_evenly(engine: Engine, count: int) -> int:
+    """Saves each tile's sample, with its halo's. Gives the count that was reached."""
+    return sum(engine.each("sampling evenly", partial(_sample_evenly, count)))
+
+
+def uniform_tin(run: Run, job: Job) -> PlanTin | None:
+    samples = ((run.scratch.load(f"uniform.{at}"), run.store.layout.boxes[at]) for at in run.tiles)
+    return PlanTin.through(np.concatenate([xyz[within(xyz, box, 0)] for xyz, box in samples]), job)
+
+
+def bounds_of(run: Run, tile: int) -> TileBounds:
+    halo, ((west, south), (east, north)) = (
+        run.store.layout.halo,
+        run.store.layout.boxes[tile].tolist(),
+    )
+    return TileBounds(west - halo, south - halo, east + halo, north + halo, TRUSTED_HALOS * halo)
+
+
+def reference_nearby(whole: Reference, scene: Scene, run: Run, tile: int) -> Reference:
+    """No point of the tile is farther from the run's surface than the run's largest error."""
+    return whole.near(run.store.layout.boxes[tile], run.store.layout.halo + scene.largest_error)
 
 
 def _sample_evenly(count: int, run: Run, tile: int, job: Job) -> int:
@@ -133,36 +151,43 @@ def _given_nearby(
 
 
 def _measure(
-    thinned: Store, counts: list[int], run: Run, tile: int, job: Job
-) -> tuple[Array, list[_Side]]:
-    """Also gives the points that a report draws."""
+    thinned: Store,
+    counts: list[int],
+    on_ground: bool,
+    scene: Scene | None,
+    run: Run,
+    tile: int,
+    job: Job,
+) -> tuple[list[Tallies], Excerpt | None]:
+    """The tallies against the thinned cloud, and perhaps against a uniform sample."""
     box, records = run.store.layout.boxes[tile], run.store.load(tile)
-    own = within(records["xyz"], box, 0)
+    own, is_own = within(records["xyz"], box, 0), partial(within, box=box, margin=0)
     index, queries = records["index"][own], Tree.build(records["xyz"][own], job).points
     tree, colours = _with_neighbours(run.store, tile, records, queries, NORMAL_NEIGHBOURS, job)
     del records
-    halo, ((west, south), (east, north)) = run.store.layout.halo, box.tolist()
-    bounds = TileBounds(west - halo, south - halo, east + halo, north + halo, TRUSTED_HALOS * halo)
-    original, own = Original.of(tree, colours, job, bounds), within(tree.points, box, 0)
+    original, own = Original.of(tree, colours, job, bounds_of(run, tile)), is_own(tree.points)
     clouds = [_with_neighbours(thinned, tile, thinned.load(tile), queries, KEPT_NEIGHBOURS, job)]
     if counts[1:]:
         clouds.append((Tree.build(run.scratch.load(f"uniform.{tile}"), job), None))
-    sides, drawn = list[_Side](), np.zeros(len(queries), np.bool_)
-    for (kept, colours), count in zip(clouds, counts, strict=True):
-        if not sides and run.scratch.has(GIVEN):
+    up = -1.0 if run.depth else 1.0
+    ground = Ground.of(tree.points, run.point_spacing, up, job, is_own) if on_ground else None
+    tins = run.scratch.load(TINS) if run.scratch.has(TINS) else [None] * len(clouds)
+    tallies, fits = list[Tallies](), list[Fit]()
+    for (kept, colours), tin in zip(clouds, tins, strict=True):
+        if not tallies and run.scratch.has(GIVEN):
             given, surface = _given_nearby(run, tile, original, own, job)
         else:
             given, surface = None, original.surface_through(kept, job)
-        is_own = partial(within, box=box, margin=0)
-        errors, tallies = measure(original, surface, kept, colours, job, is_own, given)
-        del surface, given
-        if not sides:
+        measured = measure(original, surface, kept, colours, job, ground, is_own, given, tin)
+        if not tallies:
             order = np.argsort(np.argsort(tree.order[own], kind="stable"))
-            save_result(run, tile, index, {"SurfaceError": put_back(errors, order, job)})
-        if not sides and run.given.get("html"):
-            drawn = lowest(-errors, math.ceil(WORST_DRAWN * len(errors) / run.census.points))
-            drawn[:: 1 + run.census.points // MOST_DRAWN] = True
-        vertices = kept.points[within(kept.points, box, 0)]
-        shown = vertices[: None if drawn.any() else 0 : 1 + count // MOST_DRAWN].copy()
-        sides.append(_Side(tallies, errors[drawn], shown))
-    return queries[drawn], sides
+            errors = put_back(measured.errors[own], order, job)
+            save_result(run, tile, index, {"SurfaceError": errors})
+        tallies.append(measured.tallies)
+        fits += [Fit.of(measured, scene.by_height)] if scene else []
+        del surface, given, measured
+    if scene is None:
+        return tallies, None
+    if (reference := run.scratch.load(OWN)) is not None:
+        reference = reference_nearby(reference, scene, run, tile)
+    return tallies, excerpt_of_comparison(scene, original, ground, fits, reference, job, is_own)

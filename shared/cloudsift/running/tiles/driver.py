@@ -16,6 +16,7 @@ from cloudsift.operations.declaration import Operation
 from cloudsift.operations.request import Report
 from cloudsift.operations.rules import MESHING, Group
 from cloudsift.result import Mesh, Result
+from cloudsift.running.command_line import ReportedFiles, with_command
 from cloudsift.running.finishing.summary import summarise
 from cloudsift.running.line_files import fingerprints, with_lines
 from cloudsift.running.option_files import mesh_to_measure, report_options, write_product
@@ -27,6 +28,7 @@ from cloudsift.running.tiles.cutting import Cut, cut_up
 from cloudsift.running.tiles.engine import Engine
 from cloudsift.running.tiles.halos import check_tileable
 from cloudsift.running.tiles.inputs import Inputs
+from cloudsift.running.tiles.reporting import record_of
 from cloudsift.running.tiles.scratch import Scratch
 from cloudsift.running.tiles.settings import Tiling
 from cloudsift.running.tiles.strays import without_isolated
@@ -62,6 +64,7 @@ def run_tiled(
         check_target(stream, target, operation, given, bare_text)
     second = Inputs([Path(given["thinned"])], columns) if "thinned" in given else None
     notes: list[str] = []
+    asked, sizes = given, dict[str, Any](tile_size=tiling.tile_size, memory=tiling.memory)
     if mesh := mesh_to_measure(operation, given, job, notes):  # options go to every task
         given = {name: value for name, value in given.items() if name != "mesh"}
     folder = tiling.scratch or (targets[0].parent if targets else Path())
@@ -89,13 +92,18 @@ def run_tiled(
         if second is not None:
             second.decode(scratch.within("second"), workers)
             second.turn_like(inputs)
+            name = inputs.outline().name
+            second.outlines[0] = with_command(second.outlines[0], name, asked, columns, **sizes)
         driver = _Driver(inputs, workers.fitted(tiling), workers, mesh, bare_text)
         result, assembly = driver.process(
             operation, given, second, targets, scratch, notes, bool(report)
         )
         if report:
             thinned = assembly.thinned(inputs, result.kept_points)
-            first = replace(thinned.outlines[0], name=targets[0].name, origin=result.summary())
+            names = ReportedFiles(sources, targets[0], report, columns, bare_text)
+            command = names.command(operation, asked, **sizes)
+            record = record_of(result, assembly.runs, command, workers)
+            first = record.attached_to(replace(thinned.outlines[0], name=targets[0].name))
             thinned.outlines = [first, *thinned.outlines[1:]]
             options = report_options(operation, given, report) | {"thinned": targets[0].name}
             compared, _ = driver.process(
@@ -130,6 +138,7 @@ class _Driver:
             scratch.within(f"group{at}") if groups[1:] else scratch for at in range(len(groups))
         ]
         cuts = [self._cut(*each, second) for each in zip(groups, folders, strict=True)]
+        cuts = [cut._replace(run=replace(cut.run, reported=reported)) for cut in cuts]
         runs = [cut.run for cut in cuts]
         done = [(cut.run, self._carry_out(cut, second)) for cut in cuts]
         screened = any(run.census.points < inputs.points for run in runs)

@@ -31,6 +31,8 @@ class Run(Setup):
     resolution: float
     depth: str
     """As in `Cloud`."""
+    reported: bool = False
+    """Whether a report will need the tiles' faces."""
 
     @property
     def scratch(self) -> Scratch:

@@ -69,20 +69,24 @@ class GivenMesh:
         matches = searchable.match(scan.points, job)
         return Surface(tree, anchors, searchable.elements, components, matches)
 
+    def searchable(self, job: Job) -> ElementTree:
+        return _searchable(self.vertices, self.corners, job)[1]
+
     def heights_above(self, points: Array, job: Job) -> Array:
-        """For a TIN: of those points that lie over a face. Fast if they are in tree order."""
+        """For a TIN: NaN for a point over no face. Fast if they are in tree order."""
+        heights = np.full(len(points), np.nan, np.float32)
         if self.in_tin is None or not self.in_tin.any() or not len(points):
-            return np.empty(0, np.float32)
+            return heights
         tree, plan = _searchable(self.vertices * [1, 1, 0], self.corners[self.in_tin], job)
         matches = plan.match(points * [1, 1, 0], job)
         inside = np.flatnonzero(distances_of(matches, job) <= self.slack)
-        vertices, heights = self.vertices[tree.order], np.empty(len(inside), np.float32)
+        vertices = self.vertices[tree.order]
 
         def work(start: int, stop: int) -> None:
             rows = inside[start:stop]
             corners = vertices[plan.elements.corners[rows_of(matches[rows])]] - points[rows, None]
             weights = np.abs(_cross(np.roll(corners, 1, axis=1), np.roll(corners, 2, axis=1)))
-            heights[start:stop] = -(weights * corners[..., 2]).sum(axis=1) / weights.sum(axis=1)
+            heights[rows] = -(weights * corners[..., 2]).sum(axis=1) / weights.sum(axis=1)
 
         job.ranges(STAGE, len(inside), work)
         return heights

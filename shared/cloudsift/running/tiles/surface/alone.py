@@ -76,7 +76,7 @@ def _save_core(
     in_collar[nearest[checked]] = True
     collar = corners[in_collar & is_core]
     in_strip[collar] = True
-    if run.given.get("mesh"):
+    if run.given.get("mesh") or run.reported:
         run.scratch.save(f"core.{tile}", whole.index[corners[is_core]])
     run.scratch.save(f"collar.{tile}", whole.index[collar])
     return checked, in_strip

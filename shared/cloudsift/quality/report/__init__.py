@@ -1,0 +1,1 @@
+"""The report: a verdict, and the exhibits that show it, as one self-contained page."""

@@ -1,0 +1,216 @@
+"""The illustrated sections of an exhibit: overview, close-ups, error maps and contours."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
+from cloudsift.quality.report import stand_ins
+from cloudsift.quality.report.charts import NAMES, cross_section, histogram
+from cloudsift.quality.report.close_ups import CloseUp
+from cloudsift.quality.report.contours import contours, interval_for, offset_for
+from cloudsift.quality.report.exhibit import MOST_DRAWN, Exhibit, Side
+from cloudsift.quality.report.fit import Shape
+from cloudsift.quality.report.markup import figure, paragraph, row_of, section
+from cloudsift.quality.report.pictures import Raster, error_map, pixels_of
+from cloudsift.quality.report.quantities import Quantities
+from cloudsift.quality.report.sections import Section, facing_axes
+from cloudsift.quality.report.view import View
+
+# Seven pictures of this side, at the bits that their colours take, and the close-ups fit in 5 MB.
+MOST_PIXELS, CLOSE_UP_PIXELS = 760, 320
+TELLING_SLOPE, MOST_RELIEF = 0.5, 8
+COMPASS = ("east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east")
+
+
+@dataclass
+class Plates:
+    exhibit: Exhibit
+    say: Quantities
+    shrink: float
+    """On the side of each picture, where several exhibits share the page."""
+    job: Job
+
+    def __post_init__(self) -> None:
+        exhibit, scene = self.exhibit, self.exhibit.scene
+        pixels = int(MOST_PIXELS * self.shrink)
+        self.view = View.of_all(exhibit.points, exhibit.normals, scene.up, pixels)
+        if exhibit.faces is None:
+            shape, rows = self._stand_in(exhibit.points, exhibit.normals, scene.points)
+        else:
+            shape, rows = Shape(exhibit.points, exhibit.faces), exhibit.faces[:, 0]
+        self.original = Raster.of(self.view, shape, self.job)
+        self.shown = rows[self.original.elements]
+        self.rasters = [self._raster(self.original, self._shape_of(each)) for each in exhibit.sides]
+
+    def overview(self) -> str:
+        captions = [f"Original: {self.exhibit.scene.points:,} points"]
+        captions += [f"{name}: {each.points:,} points" for name, each in self._named_sides()]
+        stretch = self._stretch(self.original)
+        figures = (
+            figure(raster.shaded(stretch), self.view, caption, self._marks)
+            for raster, caption in zip([self.original, *self.rasters], captions, strict=True)
+        )
+        width = self.say.length(self.view.width)
+        text = f"Seen from {self._standpoint()}; each picture is {width} wide."
+        text += f" Relief is shaded as if {stretch} times as deep." * (stretch > 1)
+        text += " Letters mark the close-ups." * bool(self._marks)
+        return section("Before and after", row_of(figures, self.view), paragraph(text, "aside"))
+
+    def close_ups(self) -> str:
+        parts = [self._close_up(*each) for each in self._places()]
+        if self.exhibit.gain is None:
+            parts.append(paragraph("Nowhere is the result better than uniform sampling.", "aside"))
+        return "".join(parts)
+
+    def errors(self) -> str:
+        exhibit, tolerance = self.exhibit, self.exhibit.scene.tolerance
+        usual = max(each.figures.get("p99", 0) for each in exhibit.sides)
+        top = 2 * tolerance if tolerance else float(f"{1.5 * usual:.2g}") or 1.0
+        pixels = pixels_of(self.view, exhibit.points)
+        maps = (
+            figure(
+                error_map(self.original, self.shown, pixels, side.errors, top),
+                self.view,
+                f"{name}: RMS error {self.say.length(side.figures['rms'])}"
+                if "rms" in side.figures
+                else name,
+                self._marks,
+            )
+            for name, side in self._named_sides()
+        )
+        labels = "0", self.say.length(top / 2), f"{self.say.length(top)} or more"
+        ends = "".join(f"<span>{each}</span>" for each in labels)
+        scale = f'<div class="scale"></div><div class="ends aside">{ends}</div>'
+        text = paragraph("Each pixel shows the largest error behind it.", "aside")
+        spread = histogram(
+            [each.errors[exhibit.is_sampled] for each in exhibit.sides], top, tolerance, self.say
+        )
+        return section("Where the errors are", row_of(maps, self.view), scale, text) + section(
+            "How the errors are spread", spread
+        )
+
+    def contours(self) -> str:
+        if not self.exhibit.scene.is_ground:
+            return ""
+        heights = [each.nearness() for each in (self.original, self.rasters[0])]
+        if not (interval := interval_for(heights[0])):
+            return ""
+        base = float(self.view.origin[2]) * self.exhibit.scene.up
+        offset = offset_for(heights[0], base, interval)
+        figures = (
+            figure(contours(each, base - offset, interval), self.view, name, self._marks)
+            for each, name in zip(heights, ("Original", NAMES[0]), strict=True)
+        )
+        text = f"Every {self.say.length(interval)}, with each fifth heavier."
+        text += " They lie halfway between round heights, to miss a level floor." * bool(offset)
+        return section("Contours", row_of(figures, self.view), paragraph(text, "aside"))
+
+    def _named_sides(self) -> list[tuple[str, Side]]:
+        return list(zip(NAMES, self.exhibit.sides, strict=True))
+
+    def _stand_in(self, points: Array, normals: Array | None, among: int) -> tuple[Shape, Array]:
+        """For `points` that sample a cloud of so many."""
+        scene = self.exhibit.scene
+        if scene.is_ground:
+            spacing = scene.spacing * max(among / len(points), 1) ** 0.5
+            return stand_ins.ground_through(points, spacing, self.job)
+        return stand_ins.surface_through(points, normals, self.job)
+
+    def _shape_of(self, side: Side) -> Shape:
+        if len(side.shape.corners) or side.points <= MOST_DRAWN:
+            return side.shape
+        return self._stand_in(side.shape.vertices, None, self.exhibit.scene.points)[0]
+
+    def _raster(self, original: Raster, shape: Shape) -> Raster:
+        """A TIN spans the voids, which are left as blank as they are in the original."""
+        within = original.is_covered if self.exhibit.scene.by_height else None
+        return Raster.of(original.view, shape, self.job, within)
+
+    def _stretch(self, original: Raster) -> int:
+        """Without it, gentle ground is one grey."""
+        if not self.exhibit.scene.is_ground:
+            return 1
+        return int(np.clip(TELLING_SLOPE / (original.steepness() or 1), 1, MOST_RELIEF))
+
+    def _standpoint(self) -> str:
+        if self.view.from_above:
+            return "above"
+        x, y, z = self.view.axes[2]
+        side = COMPASS[round(np.arctan2(y, x) / (np.pi / 4)) % len(COMPASS)]
+        if z:
+            return f"the {side}, {np.degrees(np.arcsin(abs(z))):.0f}° above the horizon"
+        return f"the front, which is to the {side}"
+
+    def _places(self) -> list[tuple[str, str, CloseUp]]:
+        places = (
+            ("A", "where the result is worst", self.exhibit.worst),
+            ("B", "where it gains most over uniform sampling", self.exhibit.gain),
+        )
+        return [(letter, title, place) for letter, title, place in places if place]
+
+    @cached_property
+    def _marks(self) -> str:
+        """A place that is outside the picture is marked at its edge."""
+        height, width = self.view.shape
+        size, marks = width / (45 if width > 3 * height else 16), []
+        places = self._places()
+        centres = self.view.screen(np.reshape([each[2].centre for each in places], (-1, 3)))
+        for (letter, _, place), centre in zip(places, centres, strict=True):
+            x, y = centre[:2].clip(0, [width, height])
+            half = max(place.reach / self.view.pixel, size / 4)
+            aside = (half + 0.6 * size) * (1 if centre[0] >= centres[:, 0].mean() else -1)
+            beside = x + aside if size / 2 < x + aside < width - size / 2 else x - aside
+            box = f'x="{x - half:.0f}" y="{y - half:.0f}"'
+            box += f' width="{2 * half:.0f}" height="{2 * half:.0f}"'
+            marks.append(f'<rect class="rim" {box}/><rect {box}/>')
+            marks.append(_label(beside, np.clip(y, size / 2, height - size / 2), size, letter))
+        return "".join(marks)
+
+    def _close_up(self, letter: str, title: str, place: CloseUp) -> str:
+        scene, say = self.exhibit.scene, self.say
+        axes = facing_axes(scene, place, self.view.axes)
+        view = View.of_place(place.centre, axes, place.reach, int(CLOSE_UP_PIXELS * self.shrink))
+        cut = Section.of(scene, place, axes, self.job)
+        original = Raster.of(view, self._stand_in(place.points, None, 0)[0], self.job)
+        rasters = [original, *(self._raster(original, each) for each in place.shapes)]
+        ends = view.screen(
+            place.centre + np.outer([-1, 1, -0.88, 0.88], place.reach * cut.direction)
+        )
+        line = 'd="M{:.0f} {:.0f}L{:.0f} {:.0f}"'.format(*ends[:2, :2].reshape(-1))
+        marks = f'<path class="rim" {line}/><path {line}/>'
+        marks += "".join(
+            _label(x, y, view.shape[0] / 16, name)
+            for (x, y, _), name in zip(ends[2:], "12", strict=True)
+        )
+        figures = (
+            figure(raster.shaded(self._stretch(original)), view, name, marks)
+            for raster, name in zip(rasters, ("Original", *NAMES), strict=True)
+        )
+        ours, theirs = place.centre_errors
+        text = f"At {self._coordinates(place.centre)}, the error is "
+        text += say.beside(ours, scene.tolerance)
+        text += "." if np.isnan(theirs) else f"; with uniform sampling it is {say.length(theirs)}."
+        note = (
+            f"The ring marks that point. Points up to {say.length(cut.half_width)} off the "
+            "section are moved into it along the thinned surface."
+        )
+        return section(
+            f"Close-up {letter}: {title}",
+            paragraph(text),
+            row_of(figures, view),
+            cross_section(cut, place.reach, scene, say),
+            paragraph(note, "aside"),
+        )
+
+    def _coordinates(self, place: Array) -> str:
+        frame = self.exhibit.scene.frame
+        x, y, z = frame.backward(place[None])[0]
+        decimals = 8 if frame.projection else 3
+        return f"x {x:.{decimals}f}, y {y:.{decimals}f}, z {z:.3f}"
+
+
+def _label(x: float, y: float, size: float, text: str) -> str:
+    return f'<text x="{x:.0f}" y="{y:.0f}" font-size="{size:.0f}">{text}</text>'
