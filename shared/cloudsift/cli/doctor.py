@@ -33,7 +33,7 @@ def doctor(as_json: bool) -> int:
     """Check the installation and the hosts."""
     python = Finding("Python", f"{platform.python_version()} at {sys.executable}")
     findings = [Finding("cloudsift", cloudsift.__version__), python, *_packages()]
-    findings += [_pdal(), _cloudcompare()]
+    findings += [_pdal(), _cloudcompare(), *_qgis()]
     if as_json:
         terminal.print_json({"findings": [asdict(finding) for finding in findings]})
     else:
@@ -60,6 +60,13 @@ def _cloudcompare() -> Finding:
     found = f"{program}; the plugin needs its Python runtime" if program else "not on PATH"
     fix = "cloudsift install-plugin FOLDER, or install this project into CloudCompare's Python"
     return Finding("CloudCompare", found, f"if the menu has no cloudsift: {fix}")
+
+
+def _qgis() -> Iterator[Finding]:
+    from cloudsift_qgis.installing.checking import state_of
+    from cloudsift_qgis.installing.profiles import user_profiles
+
+    return (Finding("QGIS", *state_of(profile)) for profile in user_profiles())
 
 
 def _pdal() -> Finding:

@@ -6,9 +6,34 @@ import click
 
 
 @click.command("install-plugin")
-@click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
-def install_plugin(folder: Path) -> None:
-    """Put the CloudCompare plugin into a folder of your own; needs no administrator rights."""
+@click.argument("folder", type=click.Path(file_okay=False, path_type=Path), required=False)
+@click.option("--qgis", is_flag=True, help="For QGIS: into your profile, or this plugins folder.")
+def install_plugin(folder: Path | None, qgis: bool) -> None:
+    """Install the plugin for CloudCompare into FOLDER, or the one for QGIS.
+
+    Neither needs administrator rights.
+    """
+    if qgis:
+        _for_qgis(folder)
+    elif folder:
+        _for_cloudcompare(folder)
+    else:
+        raise click.UsageError("give a FOLDER for CloudCompare's plugin, or --qgis for QGIS's")
+
+
+def _for_qgis(folder: Path | None) -> None:
+    from cloudsift_qgis.installing.folder import install
+    from cloudsift_qgis.installing.profiles import plugins_folder, user_profiles
+
+    for plugins in [folder] if folder else map(plugins_folder, user_profiles()):
+        click.echo(f"Installed into {install(plugins).resolve()}.")
+    click.echo(
+        "Restart QGIS, and tick cloudsift under Plugins > Manage and Install Plugins > Installed.\n"
+        "Its algorithms are then in the Processing Toolbox."
+    )
+
+
+def _for_cloudcompare(folder: Path) -> None:
     from cloudsift_cc.install import install
 
     install(folder)

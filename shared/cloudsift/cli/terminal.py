@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from cloudsift.cli import hosted
 from cloudsift.core.job import COMPILING_STAGE, Progress
 
 if TYPE_CHECKING:
@@ -86,8 +87,8 @@ def print_result(result: "Result", as_json: bool) -> None:
     warn(result.notes)
     if as_json:
         print_json(result.summary())
-    else:
-        click.echo(result.describe())
+    if not as_json or hosted.stop_file():  # a host wants both: one for its log
+        click.echo(result.describe(), err=as_json)
 
 
 @cache
@@ -97,7 +98,11 @@ def _say_compiling() -> None:
 
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
-    """A bar on a terminal; in a pipe, only word of the one long wait."""
+    """A bar on a terminal; in a pipe, only word of the one long wait, unless a host listens."""
+    if stop := hosted.stop_file():
+        with hosted.following(stop) as progress:
+            yield progress
+        return
     if not sys.stderr.isatty():
         yield lambda stage, _: _say_compiling() if stage == COMPILING_STAGE else None
         return

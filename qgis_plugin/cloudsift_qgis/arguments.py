@@ -1,0 +1,126 @@
+"""The values of an algorithm's parameters as the command's words."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Any
+
+from qgis import core
+from qgis.core import QgsProcessingException
+
+from cloudsift_qgis import layers
+from cloudsift_qgis.manifest import Entry, Form
+
+COPC = ".copc.laz"
+
+
+def bypasses_qgis(entry: Entry, value: Any) -> bool:
+    """Whether it is a file for the command alone: QGIS reads fewer types, and indexes clouds."""
+    if entry.kind in ("breaklines", "boundary"):
+        return layers.is_drawing(value)
+    return entry.kind in ("cloud", "mesh") and layers.is_file(value)
+
+
+class Arguments:
+    """Made on QGIS's main thread, where its layers may be touched."""
+
+    def __init__(self, algorithm: Any, form: Form, values: dict[str, Any], context: Any) -> None:
+        self._algorithm, self._form, self._values, self._context = algorithm, form, values, context
+        self._inputs: list[str] = []
+        self._sources: dict[str, Any] = {}
+        self._layers: dict[str, Any] = {}
+        self.texts = {each.name: text for each in form.entries if (text := self._text(each))}
+        self.outputs = {
+            each.name: self.texts[each.name]
+            for each in form.entries
+            if each.is_output and each.name in self.texts
+        }
+        for path in self.outputs.values():
+            self._check_output(path)
+        layer = self._layers.get("INPUT")
+        self.stated_crs = (
+            layer.dataProvider().crs() if layer else layers.crs_in_file(self.texts["INPUT"])
+        )
+        self.shown_crs = layer.crs() if layer and layer.crs().isValid() else self.stated_crs
+
+    def words(self, folder: Path, context: Any) -> list[str]:
+        """Writes the vector layers into `folder`."""
+        words = [*self._form.words, "--json"] + ["--overwrite"] * bool(self.outputs)
+        for entry in self._form.entries:
+            text = self.texts.get(entry.name)
+            if entry.name in self._sources:
+                text = str(path := folder / f"{entry.kind}.gpkg")
+                source = self._sources[entry.name]
+                layers.write_lines(source, path, self.shown_crs, self.stated_crs, context)
+            if text and entry.flag:
+                words.append(entry.flag if entry.kind == "flag" else f"{entry.flag}={text}")
+            elif text:
+                words.append(text)
+        return words
+
+    def _text(self, entry: Entry) -> str:
+        """Empty if the command is not to get it, or not yet."""
+        algorithm, value = self._algorithm, self._values.get(entry.name)
+        asked = (self._values, entry.name, self._context)
+        if entry.kind == "flag":
+            return "yes" * algorithm.parameterAsBool(*asked)
+        if entry.is_output:
+            return self._output(entry)
+        if isinstance(value, (list, tuple)):  # QGIS would read it as empty
+            if entry.kind not in ("text", "rules"):
+                raise QgsProcessingException(f"{entry.name} takes one value")
+            return (";" if entry.kind == "rules" else ",").join(map(str, value))
+        text = algorithm.parameterAsString(*asked)
+        if entry.kind in ("file", "folder") or bypasses_qgis(entry, text):
+            self._inputs.append(text)
+            return text and os.path.abspath(text)
+        if entry.kind in ("cloud", "mesh", "breaklines", "boundary"):
+            return self._layer(entry) if value or not entry.flag else ""
+        return "" if text == entry.default else text.strip()
+
+    def _layer(self, entry: Entry) -> str:
+        asked = (self._values, entry.name, self._context)
+        if entry.kind in ("cloud", "mesh"):
+            if layer := self._algorithm.parameterAsLayer(*asked):
+                self._layers[entry.name] = layer
+                return os.path.abspath(layers.file_of(layer))
+        elif (source := self._algorithm.parameterAsSource(*asked)) is not None:
+            self._sources[entry.name] = source
+            if (layer := self._vector_layer(entry)) is not None:
+                self._inputs.append(layers.path_of(layer))
+            return ""
+        raise QgsProcessingException(f"{entry.name}: there is no such layer or file")
+
+    def _vector_layer(self, entry: Entry) -> Any:
+        value = self._values[entry.name]
+        if isinstance(value, core.QgsProcessingFeatureSourceDefinition):
+            value = value.source
+        return self._algorithm.parameterAsVectorLayer(
+            {entry.name: value}, entry.name, self._context
+        )
+
+    def _output(self, entry: Entry) -> str:
+        asked = (self._values, entry.name, self._context)
+        if self._algorithm.parameterDefinition(entry.name).type() == "fileDestination":
+            path = self._algorithm.parameterAsFileOutput(*asked)
+        else:
+            path = self._algorithm.parameterAsOutputLayer(*asked)
+        if not path and not entry.flag:
+            raise QgsProcessingException(f"{entry.name} needs a file")
+        return path and os.path.abspath(path)
+
+    def _check_output(self, path: str) -> None:
+        """For what the command cannot know."""
+        if os.path.isdir(path):
+            raise QgsProcessingException(f"{path} is a folder: name a file")
+        if os.path.exists(path) and any(
+            os.path.exists(each) and os.path.samefile(each, path) for each in self._inputs
+        ):
+            raise QgsProcessingException(f"{path} is an input: give the output another name")
+        cloud = self.texts["INPUT"]
+        if os.path.normcase(path) == os.path.normcase(os.path.splitext(cloud)[0] + COPC):
+            raise QgsProcessingException(
+                f"QGIS would take {path} for its index of the input, and show it in the "
+                "input's place: give the output another name"
+            )

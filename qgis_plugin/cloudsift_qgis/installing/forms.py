@@ -1,0 +1,102 @@
+"""The form of each algorithm, from the declaration of its operation."""
+
+from dataclasses import replace
+
+from cloudsift.cli.options import COLUMNS, OUTPUT_COLUMNS
+from cloudsift.cli.process import REPORT
+from cloudsift.formats.files import FORMATS
+from cloudsift.formats.meshes.files import WRITERS
+from cloudsift.formats.output import COPC
+from cloudsift.operations import tiling
+from cloudsift.operations.catalog import OPERATIONS, WRITES_CLOUD, selection
+from cloudsift.operations.declaration import Operation
+from cloudsift.operations.parameters import Kind, Parameter
+from cloudsift_qgis.manifest import Entry, Form
+
+GROUPS = {"thin": "Thin", "score": "Score", "train": "Score"}
+RESULTS = {"thin": "Thinned cloud", "score": "Scored cloud", "segment": "Segmented cloud"}
+KINDS = {
+    Kind.INTEGER: "integer",
+    Kind.NUMBER: "number",
+    Kind.FLAG: "flag",
+    Kind.CHOICE: "choice",
+    Kind.RULES: "rules",
+    Kind.PATH: "file",
+    Kind.FOLDER: "folder",
+    Kind.CLOUD: "cloud",
+    Kind.MESH: "mesh",
+}
+"""Any other is text, as on the command line: a length may carry a unit, and a count a % sign."""
+NEW_CLOUD = ("new cloud", (COPC, *FORMATS))
+OUTPUTS = {
+    "output": NEW_CLOUD,
+    "errors": NEW_CLOUD,
+    "intersections": NEW_CLOUD,
+    "mesh": ("new mesh", tuple(WRITERS)),
+    "report": ("new file", (".html",)),
+    "html": ("new file", (".html",)),
+    "table": ("new file", (".csv",)),
+    "model": ("new file", (".model",)),
+}
+LABELS = {"input": "Input cloud", "thinned": "Thinned cloud", "html": "Report"}
+LENGTH_HELP = "A number in the cloud's unit, or with a unit as in 5cm."
+
+
+def forms() -> tuple[Form, ...]:
+    return tuple(map(_form, OPERATIONS))
+
+
+def _form(operation: Operation) -> Form:
+    verb, chosen = operation.verb, selection(operation)
+    source = Parameter("input", Kind.CLOUD, "A point-cloud layer, or a file.", required=True)
+    entries = [_entry(source)]
+    if verb in WRITES_CLOUD:
+        target = Parameter("output", Kind.OUTPUT, "The cloud to write.", required=True)
+        entries.append(replace(_entry(target), label=RESULTS[verb]))
+    entries += map(_entry, (*operation.parameters, *_file_options(verb)))
+    return Form(
+        f"{verb}_{operation.name}" if chosen else verb,
+        operation.title,
+        GROUPS.get(verb, "Analyse"),
+        operation.help,
+        (verb, *(f"--{option}={name}" for option, name in chosen.items())),
+        tuple(entries),
+    )
+
+
+def _file_options(verb: str) -> list[Parameter]:
+    """Those of the command that are not the operation's, and suit one input."""
+    options = []
+    if verb == "thin":
+        options.append(Parameter("report", Kind.OUTPUT, REPORT.help or ""))
+    if verb == "compare":
+        options.append(Parameter("errors", Kind.OUTPUT, "The original, with each point's error."))
+    if verb in (*WRITES_CLOUD, "compare"):
+        tiles = (each for each in tiling.PARAMETERS if each is not tiling.AS_ONE)
+        options += [replace(each, advanced=True) for each in tiles]
+    for option in (COLUMNS, *[OUTPUT_COLUMNS] * (verb in WRITES_CLOUD)):
+        options.append(
+            Parameter(str(option.name), Kind.ATTRIBUTES, option.help or "", advanced=True)
+        )
+    return options
+
+
+def _entry(parameter: Parameter) -> Entry:
+    name, default = parameter.name, parameter.default_text
+    entry = Entry(
+        name.upper(),
+        LABELS.get(name, name.replace("_", " ").capitalize()),
+        parameter.help + f" {LENGTH_HELP}" * (parameter.kind is Kind.LENGTH),
+        name if parameter.kind is Kind.LINES else KINDS.get(parameter.kind, "text"),
+        "" if parameter.required else parameter.flag,
+        parameter.advanced,
+        minimum=parameter.minimum,
+        maximum=parameter.maximum,
+    )
+    if parameter.kind is Kind.OUTPUT:
+        kind, suffixes = OUTPUTS[name]
+        types, is_asked = tuple(each[1:] for each in suffixes), parameter.required or name == "html"
+        return replace(entry, kind=kind, choices=types, default=is_asked)
+    if parameter.kind is Kind.CHOICE:
+        return replace(entry, choices=parameter.choices, default=parameter.default)
+    return replace(entry, label=f"{entry.label} (default: {default})") if default else entry

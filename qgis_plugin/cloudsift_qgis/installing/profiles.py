@@ -1,0 +1,55 @@
+"""Where QGIS keeps the user's profiles, and what they say."""
+
+import configparser
+import os
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+DEFAULT_PROFILE_POLICY = "1"  # the others open the profile last used, or ask
+
+
+def user_profiles() -> list[Path]:
+    """The profile that opens at start, for each major version of QGIS that has been run."""
+    if custom := os.environ.get("QGIS_CUSTOM_CONFIG_PATH"):
+        roots = [Path(custom)]
+    else:
+        roots = [_application_data() / "QGIS" / major for major in ("QGIS3", "QGIS4")]
+        roots = [each for each in roots if each.is_dir()] or roots[:1]
+    return [_opened_at_start(root / "profiles") for root in roots]
+
+
+def plugins_folder(profile: Path) -> Path:
+    return profile / "python" / "plugins"
+
+
+def setting(profile: Path, section: str, name: str) -> str:
+    files = sorted(profile.glob("*/QGIS[0-9].ini"))  # the folder's name depends on the system
+    return _read(*files).get(section, name, fallback="")
+
+
+def _application_data() -> Path:
+    if sys.platform == "win32":
+        return Path(os.environ.get("APPDATA") or Path.home() / "AppData" / "Roaming")
+    if sys.platform == "darwin":
+        return Path.home() / "Library" / "Application Support"
+    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share")
+
+
+def _opened_at_start(profiles: Path) -> Path:
+    found = _read(profiles / "profiles.ini")
+    keys = ["lastProfile", "defaultProfile"]
+    if found.get("core", "selectionPolicy", fallback="") == DEFAULT_PROFILE_POLICY:
+        keys = keys[1:]
+    names = (found.get("core", key, fallback="") for key in keys)
+    return profiles / next(
+        (name for name in names if name and (profiles / name).is_dir()), "default"
+    )
+
+
+def _read(*files: Path) -> configparser.RawConfigParser:
+    found = configparser.RawConfigParser(delimiters=("=",), strict=False)
+    for path in files:
+        with suppress(OSError, configparser.Error):
+            found.read_string(path.read_text("utf-8", "replace"))
+    return found

@@ -1,0 +1,341 @@
+"""In real QGIS: `make test-qgis`. QGIS names the folder that it is installed under, such as /usr."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import ezdxf
+import laspy
+import numpy as np
+import pyproj
+import pytest
+
+from clouds import sorted_rows, write_las
+from cloudsift.operations.catalog import OPERATIONS, WRITES_CLOUD, selection
+from cloudsift.scenes import plain_with_pits
+from cloudsift_qgis.installing.folder import install
+from cloudsift_qgis.installing.profiles import plugins_folder
+
+PREFIX = os.environ.get("QGIS")
+pytestmark = pytest.mark.skipif(not PREFIX, reason="QGIS is not set")
+CORNER = np.array([5e5, 5e6, 100])
+OPTIONS = {
+    "thin_surface": {"tolerance": "5cm", "hold": "Intensity=500"},
+    "thin_terrain": {"keep": "10%", "classes": "2", "others": "drop"},
+    "thin_voxel": {"spacing": 0.75, "centroid": True},
+    "thin_random": {"density": 2.5, "seed": 3_000_000_000},
+    "thin_cell": {"pick": "highest", "units": "ft"},
+    "score_anomaly": {"detector": "plane"},
+    "segment": {"edge_variance": 0.00025, "boundary": 1.5},
+}
+
+
+def name_of(operation):
+    return f"{operation.verb}_{operation.name}" if selection(operation) else operation.verb
+
+
+def square(low, high):
+    return CORNER[:2] + [(low, low), (high, low), (high, high), (low, high), (low, low)]
+
+
+def polygon(ring):
+    return f"Polygon(({','.join(f'{x} {y}' for x, y in ring)}))"
+
+
+def write_geojson(path, *rings):
+    shape = {"type": "MultiPolygon", "coordinates": [[ring.tolist()] for ring in rings]}
+    path.write_text(
+        json.dumps(shape | {"crs": {"type": "name", "properties": {"name": "EPSG:32632"}}})
+    )
+    return path
+
+
+def records(path):
+    return laspy.read(path).points.array.tobytes()
+
+
+@pytest.fixture(scope="module")
+def home(tmp_path_factory):
+    return tmp_path_factory.mktemp("qgis") / "Vermessung Süd"
+
+
+@pytest.fixture(scope="module")
+def environment(home):
+    install(plugins_folder(home / "profiles" / "default"))
+    own = {"QT_QPA_PLATFORM": "offscreen", "QGIS_CUSTOM_CONFIG_PATH": str(home)}
+    path = f"{PREFIX}/bin:{os.environ['PATH']}"  # QGIS takes the first Python there for its own
+    return os.environ | own | {"QGIS_PREFIX_PATH": PREFIX, "PATH": path}
+
+
+@pytest.fixture(scope="module")
+def scan(environment, home):
+    return write_las(home / "relevé d'été.laz", plain_with_pits(5000).xyz + CORNER, crs=32632)
+
+
+@pytest.fixture(scope="module")
+def qgis(environment, home):
+    """Calls a function of `inside_qgis.py`."""
+    script, plugins = (
+        Path(__file__).with_name("inside_qgis.py"),
+        home / "profiles/default/python/plugins",
+    )
+    words, pipe = [f"{PREFIX}/bin/python3", script, plugins], subprocess.PIPE
+    with subprocess.Popen(words, stdin=pipe, stdout=pipe, text=True, env=environment) as host:
+
+        def call(function, *arguments, **options):
+            print(
+                json.dumps([function, arguments, options], default=str), file=host.stdin, flush=True
+            )
+            answer = json.loads(host.stdout.readline() or '{"fault": "QGIS has ended"}')
+            assert "fault" not in answer, answer["fault"]
+            return answer["value"]
+
+        yield call
+
+
+@pytest.fixture(scope="module")
+def qgis_process(environment):
+    """Debian's wrapper of that name adds an option that the program refuses."""
+    program = shutil.which(f"{PREFIX}/bin/qgis_process.bin") or f"{PREFIX}/bin/qgis_process"
+
+    def run(*words, **settings):
+        return subprocess.run(
+            [program, *words], env=environment, capture_output=True, text=True, **settings
+        )
+
+    assert run("plugins", "enable", "cloudsift_qgis").returncode == 0
+    return run
+
+
+@pytest.fixture
+def out(tmp_path):
+    (tmp_path / "sortie né 1").mkdir()
+    return tmp_path / "sortie né 1" / "résultat 1.5.laz"
+
+
+@pytest.fixture
+def by_command(cli, scan, tmp_path):
+    def run(verb, *flags):
+        status, _, errors = cli(verb, scan, tmp_path / "command.laz", *flags)
+        assert status == 0, errors
+        return records(tmp_path / "command.laz")
+
+    return run
+
+
+@pytest.fixture
+def copc(qgis, cli, tmp_path):
+    """Without a coordinate system."""
+    if not qgis("reads_clouds"):
+        pytest.skip("this QGIS has no point-cloud layers")
+    plain = write_las(tmp_path / "plain.laz", plain_with_pits(5000).xyz + CORNER)
+    assert cli("thin", plain, tmp_path / "é.copc.laz", "--method=random", "--keep=100%")[0] == 0
+    return tmp_path / "é.copc.laz"
+
+
+def test_every_operation_and_option_is_there_and_cloudsift_is_not_imported(qgis):
+    forms = qgis("forms")
+    assert forms.keys() == {name_of(each) for each in OPERATIONS}
+    for operation in OPERATIONS:
+        for parameter in operation.parameters:
+            shown = forms[name_of(operation)][parameter.name.upper()]
+            assert parameter.help in shown["help"] and shown["advanced"] == parameter.advanced
+    assert forms["thin_terrain"]["REPORT"]["outputs"] == "outputHtml"  # so the viewer lists it
+    assert forms["compare"]["HTML"]["outputs"] == "outputHtml"
+    assert qgis("imported") == []
+
+
+@pytest.mark.parametrize(
+    "operation", [each for each in OPERATIONS if each.verb in WRITES_CLOUD], ids=name_of
+)
+def test_an_algorithm_gives_the_commands_points(operation, qgis, scan, out, by_command):
+    options = OPTIONS.get(name_of(operation), {})
+    values = {name.upper(): value for name, value in options.items()}
+    done = qgis("run", name_of(operation), {"INPUT": scan, "OUTPUT": out} | values)
+    assert done["error"] is None
+    flags = [
+        f"--{name.replace('_', '-')}" + f"={value}" * (value is not True)
+        for name, value in (selection(operation) | options).items()
+    ]
+    assert records(out) == by_command(operation.verb, *flags)
+    assert done["results"]["OUTPUT"] == str(out) and done["results"]["INPUT_POINTS"] == 5000
+    assert done["stages"] and max(done["shares"]) == 100
+
+
+def test_info_and_compare_give_the_commands_figures(qgis, cli, scan, out):
+    summary = qgis("run", "info", {"INPUT": scan})["results"]["SUMMARY"]
+    assert json.loads(summary) == json.loads(cli("info", scan, "--json")[1])
+    mesh, page = out.with_name("é.obj"), out.with_name("é.html")
+    cli("thin", scan, out, "--method=terrain", "--mesh", mesh)
+    done = qgis("run", "compare", {"INPUT": scan, "THINNED": out, "MESH": mesh, "HTML": page})
+    theirs = json.loads(cli("compare", scan, out, "--mesh", mesh, "--uniform", "--json")[1])
+    assert json.loads(done["results"]["SUMMARY"])["statistics"] == theirs["statistics"]
+    assert done["results"]["KEPT_POINTS"] == theirs["kept_points"] and page.stat().st_size
+
+
+def test_a_trained_model_scores_as_the_commands_does(qgis, cli, scan, out, by_command, tmp_path):
+    ours, theirs = out.with_name("é.model"), tmp_path / "command.model"
+    assert qgis("run", "train", {"INPUT": scan, "MODEL": ours, "STEPS": 2})["error"] is None
+    assert cli("train", scan, theirs, "--steps=2")[0] == 0
+    qgis("run", "score_anomaly", {"INPUT": scan, "OUTPUT": out, "MODEL": ours})
+    assert records(out) == by_command("score", "--field=anomaly", "--model", theirs)
+
+
+def test_lists_are_not_dropped(qgis, scan, out):
+    rules = ["2: keep=100", "6: keep=10"]
+    qgis("run", "thin_random", {"INPUT": scan, "OUTPUT": out, "RULE": rules, "CLASSES": [2, 6]})
+    assert len(laspy.read(out)) == 110
+
+
+def test_a_boundary_has_its_unsaved_edits(qgis, scan, out, by_command, tmp_path):
+    saved = write_geojson(tmp_path / "saved.geojson", square(1, 6))
+    before = saved.read_bytes()
+    layer = qgis(
+        "add_vector", saved, "ogr", [f"Multi{polygon(square(8, 15))}".replace("((", "(((") + ")"]
+    )
+    qgis("run", "thin_spacing", {"INPUT": scan, "OUTPUT": out, "BOUNDARY": layer})
+    both = write_geojson(tmp_path / "both.geojson", square(1, 6), square(8, 15))
+    assert records(out) == by_command("thin", "--method=spacing", "--boundary", both)
+    assert saved.read_bytes() == before
+
+
+@pytest.mark.parametrize("uri", ["Polygon?crs=EPSG:32632", "Polygon?crs="])
+def test_a_boundary_may_be_a_selection(uri, qgis, scan, out, by_command, tmp_path):
+    shapes = [polygon(square(1, 6)), polygon(square(8, 15))]
+    values = {
+        "INPUT": scan,
+        "OUTPUT": out,
+        "BOUNDARY": qgis("add_vector", uri, "memory", shapes, [1]),
+    }
+    assert qgis("run_on_selection", "thin_spacing", values, "BOUNDARY")["error"] is None
+    one = write_geojson(tmp_path / "one.geojson", square(8, 15))
+    assert records(out) == by_command("thin", "--method=spacing", "--boundary", one)
+    values["BOUNDARY"] = qgis("add_vector", uri, "memory", shapes)
+    assert (
+        "none is selected" in qgis("run_on_selection", "thin_spacing", values, "BOUNDARY")["error"]
+    )
+
+
+def test_breaklines_keep_their_heights_and_the_mesh_goes_on_the_map(qgis, scan, out):
+    line = "LineStringZ(500003 5000003 101.25, 500012 5000009 101.25)"
+    layer = qgis("add_vector", "LineStringZ?crs=EPSG:32632", "memory", [line])
+    mesh, out = out.with_name("é.ply"), out.with_name("é.copc.laz")
+    values = {"INPUT": scan, "OUTPUT": out, "BREAKLINES": layer, "MESH": mesh}
+    done = qgis("run", "thin_terrain", values, load=True)
+    assert np.array([500003, 5000003, 101.25]).tobytes() in mesh.read_bytes()
+    assert done["added"]["QgsMeshLayer"]["points"] >= done["results"]["KEPT_POINTS"] + 2
+    assert any("terrain is for ground" in each for each in done["warnings"])
+
+
+def test_a_drawing_goes_straight_to_the_command_and_is_never_an_output(qgis, scan, out, by_command):
+    drawing, path = ezdxf.new(units=ezdxf.units.M), out.with_name("site.dxf")
+    for layer, ring in (("SITE", square(2, 12)), ("OTHER", square(13, 17))):
+        drawing.modelspace().add_lwpolyline(ring.tolist(), dxfattribs={"layer": layer})
+    drawing.saveas(path)
+    values = {"INPUT": scan, "OUTPUT": out, "BOUNDARY": f"{path}:SITE"}
+    qgis("run", "thin_terrain", values)
+    assert records(out) == by_command("thin", "--method=terrain", "--boundary", f"{path}:SITE")
+    values |= {"BOUNDARY": qgis("add_vector", path, "ogr"), "MESH": path}
+    assert "is an input" in qgis("run", "thin_terrain", values)["error"]
+
+
+def test_a_temporary_output_is_copc(qgis, scan):
+    done = qgis("run", "thin_random", {"INPUT": scan, "OUTPUT": "TEMPORARY_OUTPUT"})
+    with laspy.CopcReader.open(done["results"]["OUTPUT"]) as reader:
+        assert reader.header.point_count == 500
+
+
+def test_cancel_stops_soon_and_leaves_nothing(qgis, out, tmp_path):
+    large = write_las(tmp_path / "large.las", plain_with_pits(300_000).xyz)
+    values = {"INPUT": large, "OUTPUT": out, "MESH": out.with_suffix(".ply")}
+    done = qgis("run", "thin_surface", values, cancel_at=3)
+    assert "Cancelled" in done["error"] and done["stopped_in"] < 5
+    assert not list(out.parent.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("values", "cause"),
+    [
+        ({"KEEP": "lots"}, "keep must be a count"),
+        ({"SEED": 2.5}, "seed must be a whole number"),
+        ({"UNITS": "yards"}, "UNITS cannot be 'yards'"),
+        ({"INPUT": "/no/such.laz"}, "INPUT cannot be '/no/such.laz'"),
+        ({"BOUNDARY": "/no/such.gpkg"}, "BOUNDARY"),
+    ],
+)
+def test_a_fault_names_its_cause(values, cause, qgis, scan, out):
+    error = qgis("run", "thin_random", {"INPUT": scan, "OUTPUT": out} | values)["error"]
+    assert cause in error and "Traceback" not in error and not out.exists()
+
+
+def test_the_input_and_qgiss_index_of_it_are_not_written(qgis, scan):
+    before = scan.read_bytes()
+    for target in (scan, scan.with_suffix(".copc.laz")):
+        assert (
+            "another name" in qgis("run", "thin_random", {"INPUT": scan, "OUTPUT": target})["error"]
+        )
+    assert scan.read_bytes() == before and not scan.with_suffix(".copc.laz").exists()
+
+
+def test_a_missing_or_other_command_gets_one_line(qgis, scan, tmp_path):
+    other = tmp_path / "cloudsift"
+    other.write_text("#!/bin/sh\necho cloudsift 0.0.1\n")
+    other.chmod(0o755)
+    qgis("set_command", other)
+    errors = [qgis("run", "info", {"INPUT": scan})["error"]]
+    other.unlink()
+    errors.append(qgis("run", "info", {"INPUT": scan})["error"])
+    qgis("set_command", "")
+    for error, cause in zip(errors, ("is cloudsift 0.0.1", "No such file"), strict=True):
+        assert cause in (line := error.splitlines()[0]) and "install-plugin --qgis" in line
+
+
+def test_qgiss_settings_do_not_reach_the_command(qgis, scan, out, tmp_path):
+    (tmp_path / "numpy.py").write_text("raise SystemExit('the wrong numpy')")
+    names = ("PYTHONPATH", "PYTHONHOME")
+    qgis("set_environment", dict.fromkeys(names, tmp_path))
+    done = qgis("run", "thin_random", {"INPUT": scan, "OUTPUT": out})
+    qgis("set_environment", dict.fromkeys(names))
+    assert done["error"] is None
+
+
+def test_a_copc_layer_with_a_system_set_in_qgis(qgis, cli, copc, out, tmp_path):
+    to_degrees = pyproj.Transformer.from_crs(32632, 4326, always_xy=True).transform
+    ring = np.column_stack(to_degrees(*square(2.0005, 12.0005).T))
+    values = {"INPUT": qgis("add_cloud", copc, "EPSG:32632"), "MESH": out.with_suffix(".ply")}
+    values["BOUNDARY"] = qgis("add_vector", "Polygon?crs=EPSG:4326", "memory", [polygon(ring)])
+    done = qgis("run", "thin_surface", values | {"OUTPUT": "TEMPORARY_OUTPUT"}, load=True)
+    site = write_geojson(tmp_path / "site.geojson", square(2.0005, 12.0005))
+    assert cli("thin", copc, out, "--boundary", site)[0] == 0
+    cloud, theirs = done["added"]["QgsPointCloudLayer"], laspy.read(out)
+    assert np.array_equal(sorted_rows(laspy.read(cloud["source"]).xyz), sorted_rows(theirs.xyz))
+    assert cloud["points"] == len(theirs)
+    assert cloud["crs"] == done["added"]["QgsMeshLayer"]["crs"] == "EPSG:32632"
+
+
+def test_a_filtered_cloud_is_refused(qgis, copc, out):
+    layer = qgis("add_cloud", copc, subset="Classification = 2")
+    assert "has a filter" in qgis("run", "thin_random", {"INPUT": layer, "OUTPUT": out})["error"]
+
+
+def test_qgis_process_takes_relative_paths(qgis_process, scan, out, by_command):
+    values = [f"--INPUT={os.path.relpath(scan, out.parent)}", f"--OUTPUT={out.name}", "--KEEP=7%"]
+    done = qgis_process("run", "cloudsift:thin_terrain", *values, cwd=out.parent)
+    assert done.returncode == 0, done.stderr
+    assert records(out) == by_command("thin", "--method=terrain", "--keep=7%")
+
+
+def test_a_model_hands_one_result_to_the_next(qgis, qgis_process, scan, out, tmp_path):
+    name = qgis("save_model", tmp_path / "both.model3", scan)
+    done = qgis_process("run", tmp_path / "both.model3", f"--{name}={out}")
+    assert done.returncode == 0, done.stderr
+    assert len(laspy.read(out)["Relief"]) == 500
+
+
+def test_doctor_sees_that_qgis_enabled_it(qgis_process, environment):
+    words = [sys.executable, "-m", "cloudsift", "doctor", "--json"]
+    findings = json.loads(subprocess.check_output(words, env=environment))["findings"]
+    assert [each["fix"] for each in findings if each["name"] == "QGIS"] == [""]
