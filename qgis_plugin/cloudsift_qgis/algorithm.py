@@ -18,7 +18,7 @@ from cloudsift_qgis.definitions import definition
 from cloudsift_qgis.manifest import Form
 from cloudsift_qgis.results import add_to_map
 
-MEASURING = ("compare", "info")  # their figures are the result, so the log gets them all
+MEASURING = ("compare", "info")  # their figures are the result
 
 
 class Algorithm(core.QgsProcessingAlgorithm):
@@ -49,7 +49,7 @@ class Algorithm(core.QgsProcessingAlgorithm):
 
     def shortHelpString(self) -> str:
         usual = (each for each in self._form.entries if not each.advanced and each.flag)
-        lines = [f"<b>{each.name}</b>: {html.escape(each.help)}" for each in usual]
+        lines = [f"<b>{each.title}</b>: {html.escape(each.help)}" for each in usual]
         return "\n".join([html.escape(self._form.help), *lines])
 
     def initAlgorithm(self, config: Any = None) -> None:
@@ -58,7 +58,8 @@ class Algorithm(core.QgsProcessingAlgorithm):
         self.addOutput(core.QgsProcessingOutputNumber("INPUT_POINTS", "Points in the input"))
         if self._form.words[0] in ("thin", "compare"):
             self.addOutput(core.QgsProcessingOutputNumber("KEPT_POINTS", "Points kept"))
-        self.addOutput(core.QgsProcessingOutputString("SUMMARY", "Summary, as JSON"))
+        if self._form.name in MEASURING:
+            self.addOutput(core.QgsProcessingOutputString("SUMMARY", "All figures, as JSON"))
 
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
         for entry in self._form.entries:
@@ -87,12 +88,11 @@ class Algorithm(core.QgsProcessingAlgorithm):
             words = [self._program, *self._arguments.words(Path(folder), context)]
             feedback.pushCommandInfo(shlex.join(words))
             summary = run_command(words, Path(folder), feedback)
+        self._results: dict[str, Any] = dict(self._arguments.outputs)
+        self._results["INPUT_POINTS"] = summary.get("input_points", summary.get("points"))
         if self._form.name in MEASURING:
             feedback.pushConsoleInfo("\n".join(_facts(summary.get("statistics", summary))))
-        self._results = self._arguments.outputs | {
-            "INPUT_POINTS": summary.get("input_points", summary.get("points")),
-            "SUMMARY": json.dumps(summary),
-        }
+            self._results["SUMMARY"] = json.dumps(summary)
         if self.outputDefinition("KEPT_POINTS"):
             self._results["KEPT_POINTS"] = summary["kept_points"]
         return self._results

@@ -30,6 +30,8 @@ class Arguments:
         self._inputs: list[str] = []
         self._sources: dict[str, Any] = {}
         self._layers: dict[str, Any] = {}
+        self.for_the_map: dict[str, Any] = {}
+        """How QGIS is to add an output, by its name."""
         self.texts = {each.name: text for each in form.entries if (text := self._text(each))}
         self.outputs = {
             each.name: self.texts[each.name]
@@ -105,7 +107,13 @@ class Arguments:
         if self._algorithm.parameterDefinition(entry.name).type() == "fileDestination":
             path = self._algorithm.parameterAsFileOutput(*asked)
         else:
+            # Asking also lists it for the map. That must wait for the result: after a fault QGIS
+            # would add an older file of that name, and after a run in the background nothing.
+            before = self._context.layersToLoadOnCompletion()
             path = self._algorithm.parameterAsOutputLayer(*asked)
+            if details := self._context.layersToLoadOnCompletion().get(path):
+                self.for_the_map[entry.name] = details
+            self._context.setLayersToLoadOnCompletion(before)
         if not path and not entry.flag:
             raise QgsProcessingException(f"{entry.name} needs a file")
         return path and os.path.abspath(path)
@@ -114,13 +122,22 @@ class Arguments:
         """For what the command cannot know."""
         if os.path.isdir(path):
             raise QgsProcessingException(f"{path} is a folder: name a file")
-        if os.path.exists(path) and any(
-            os.path.exists(each) and os.path.samefile(each, path) for each in self._inputs
-        ):
+        if any(_is_same_file(each, path) for each in self._inputs):
             raise QgsProcessingException(f"{path} is an input: give the output another name")
+        project = self._context.project()
+        for layer in project.mapLayers().values() if project else ():
+            if _is_same_file(layers.path_of(layer), path):  # it would go on showing the old file
+                raise QgsProcessingException(
+                    f"{path} is open as the layer '{layer.name()}': "
+                    "give the output another name, or remove the layer"
+                )
         cloud = self.texts["INPUT"]
         if os.path.normcase(path) == os.path.normcase(os.path.splitext(cloud)[0] + COPC):
             raise QgsProcessingException(
                 f"QGIS would take {path} for its index of the input, and show it in the "
                 "input's place: give the output another name"
             )
+
+
+def _is_same_file(one: str, other: str) -> bool:
+    return os.path.exists(one) and os.path.exists(other) and os.path.samefile(one, other)

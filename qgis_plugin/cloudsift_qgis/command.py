@@ -21,6 +21,7 @@ WHERE = "under Settings > Options > Processing > Providers > cloudsift"
 REINSTALL = f"run `cloudsift install-plugin --qgis` and restart QGIS, or name the command {WHERE}"
 CANCELLED = "Cancelled; nothing was written."
 POLL_SECONDS, STOP_SECONDS, START_SECONDS = 0.1, 10, 60
+TEXT_SECONDS = 2  # QGIS logs each stage that it shows, and a run has hundreds
 
 
 def check_command(command: str, version: str) -> None:
@@ -78,7 +79,10 @@ def _start(words: list[str], output: IO[str] | int, **settings: str) -> subproce
 
 
 def _lines(child: subprocess.Popen[str], stop: Path, feedback: Any) -> Iterator[str]:
-    """Its standard error. On Cancel it is asked to stop, so that it removes its partial files."""
+    """Its standard error, and an empty line for each pause.
+
+    On Cancel it is asked to stop before it is killed, so that it removes its partial files.
+    """
     lines: SimpleQueue[str] = SimpleQueue()
 
     def read() -> None:
@@ -96,23 +100,24 @@ def _lines(child: subprocess.Popen[str], stop: Path, feedback: Any) -> Iterator[
         try:
             yield lines.get(timeout=POLL_SECONDS)
         except Empty:
-            continue
+            yield ""
 
 
 def _relay(lines: Iterator[str], feedback: Any) -> str:
     """To the progress bar and the log; returns the error, if there is one."""
-    fault, shown = "", ""
+    fault, stage, shown, next_text = "", "", "", 0.0
     for line in lines:
         kind, _, text = line.removeprefix("cloudsift: ").partition(": ")
         if kind == "progress":
             percent, _, stage = text.partition("% ")
-            if stage != shown:
-                feedback.setProgressText(shown := stage)
             feedback.setProgress(float(percent))
         elif kind == "warning":
             feedback.pushWarning(text)
         elif kind == "error":
             fault = text
-        else:
+        elif line:
             feedback.pushInfo(line)
+        if stage != shown and time.monotonic() > next_text:
+            feedback.setProgressText(shown := stage)
+            next_text = time.monotonic() + TEXT_SECONDS
     return fault

@@ -71,14 +71,14 @@ def write_lines(source: Any, path: Path, shown: Any, stated: Any, context: Any) 
     writer = core.QgsVectorFileWriter.create(
         str(path), core.QgsFields(), source.wkbType(), crs, context.transformContext(), options
     )
-    count = 0
-    for count, feature in enumerate(source.getFeatures(request), 1):  # noqa: B007
-        bare = core.QgsFeature()
+    is_empty = True
+    for feature in source.getFeatures(request):
+        bare, is_empty = core.QgsFeature(), False
         bare.setGeometry(feature.geometry())
         if not writer.addFeature(bare):
             raise QgsProcessingException(f"Cannot write {path}: {writer.errorMessage()}")
     del writer  # which closes the file
-    if not count:
+    if is_empty:
         raise QgsProcessingException(
             f"The layer '{source.sourceName()}' has no features, or none is selected"
         )

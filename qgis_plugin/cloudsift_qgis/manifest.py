@@ -16,7 +16,7 @@ class Entry:
     """One parameter of an algorithm."""
 
     name: str
-    label: str
+    title: str
     help: str
     kind: str
     """text, rules, integer, number, flag, choice, file, folder, cloud, mesh, breaklines, boundary,
@@ -30,6 +30,12 @@ class Entry:
     maximum: float | None = None
     choices: tuple[str, ...] = ()
     """For an output, its extensions, with the default first."""
+    hint: str = ""
+    """What an empty value stands for, or how one is written."""
+
+    @property
+    def label(self) -> str:
+        return f"{self.title} ({self.hint})" if self.hint else self.title
 
     @property
     def is_output(self) -> bool:

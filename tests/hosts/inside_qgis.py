@@ -9,6 +9,7 @@ from pathlib import Path
 
 import qgis.utils
 from qgis import core
+from qgis.PyQt.QtCore import QEventLoop
 
 ANSWERS = open(os.dup(1), "w")  # noqa: SIM115
 os.dup2(2, 1)
@@ -34,13 +35,31 @@ class Log(core.QgsProcessingFeedback):
             self.cancel()
 
 
+def as_the_dialog(algorithm, values, feedback):
+    """In the background; then the results go on the map, even after a fault."""
+    from processing.gui.Postprocessing import handleAlgorithmResults
+
+    if hasattr(core, "QgsProcessingParameterPointCloudDestination"):
+        project = core.QgsProject.instance()
+        values["OUTPUT"] = core.QgsProcessingOutputLayerDefinition(values["OUTPUT"], project)
+    algorithm = application.processingRegistry().algorithmById(algorithm)
+    context, loop, outcome = processing.tools.dataobjects.createContext(feedback), QEventLoop(), {}
+    task = core.QgsProcessingAlgRunnerTask(algorithm, values, context, feedback)
+    task.executed.connect(lambda _, results: (outcome.update(results), loop.quit()))
+    if not task.isCanceled():
+        application.taskManager().addTask(task)
+        loop.exec()
+    handleAlgorithmResults(algorithm, context, feedback)
+    if not outcome:
+        raise core.QgsProcessingException("failed")
+    return outcome
+
+
 def run(name, values, cancel_at=None, load=False):
-    """With `load`, as the dialog does it: the results go on the map."""
     log, results, error = Log(cancel_at), None, None
-    core.QgsProject.instance().setCrs(core.QgsCoordinateReferenceSystem())
     before = set(core.QgsProject.instance().mapLayers())
     try:
-        runner = processing.runAndLoadResults if load else processing.run
+        runner = as_the_dialog if load else processing.run
         results = runner(f"cloudsift:{name}", values, feedback=log)
     except core.QgsProcessingException as fault:
         error = "\n".join([*log.errors, str(fault)])

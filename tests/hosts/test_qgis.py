@@ -1,4 +1,4 @@
-"""In real QGIS: `make test-qgis`. QGIS names the folder that it is installed under, such as /usr."""
+"""In real QGIS: `make test-qgis`. QGIS names the prefix of its install, such as /usr."""
 
 import json
 import os
@@ -251,7 +251,7 @@ def test_a_temporary_output_is_copc(qgis, scan):
 def test_cancel_stops_soon_and_leaves_nothing(qgis, out, tmp_path):
     large = write_las(tmp_path / "large.las", plain_with_pits(300_000).xyz)
     values = {"INPUT": large, "OUTPUT": out, "MESH": out.with_suffix(".ply")}
-    done = qgis("run", "thin_surface", values, cancel_at=3)
+    done = qgis("run", "thin_surface", values, cancel_at=1)
     assert "Cancelled" in done["error"] and done["stopped_in"] < 5
     assert not list(out.parent.iterdir())
 
@@ -314,6 +314,17 @@ def test_a_copc_layer_with_a_system_set_in_qgis(qgis, cli, copc, out, tmp_path):
     assert np.array_equal(sorted_rows(laspy.read(cloud["source"]).xyz), sorted_rows(theirs.xyz))
     assert cloud["points"] == len(theirs)
     assert cloud["crs"] == done["added"]["QgsMeshLayer"]["crs"] == "EPSG:32632"
+
+
+def test_a_failed_run_does_not_show_an_older_file(qgis, scan, copc):
+    done = qgis("run", "thin_random", {"INPUT": scan, "OUTPUT": copc, "KEEP": "lots"}, load=True)
+    assert "keep must be" in done["error"] and not done["added"]
+
+
+def test_a_file_on_the_map_is_not_replaced(qgis, scan, copc):
+    qgis("add_cloud", copc)
+    error = qgis("run", "thin_random", {"INPUT": scan, "OUTPUT": copc})["error"]
+    assert "is open as the layer 'scan'" in error
 
 
 def test_a_filtered_cloud_is_refused(qgis, copc, out):

@@ -38,8 +38,8 @@ OUTPUTS = {
     "table": ("new file", (".csv",)),
     "model": ("new file", (".model",)),
 }
-LABELS = {"input": "Input cloud", "thinned": "Thinned cloud", "html": "Report"}
-LENGTH_HELP = "A number in the cloud's unit, or with a unit as in 5cm."
+TITLES = {"input": "Input cloud", "thinned": "Thinned cloud", "html": "Report"}
+LENGTH_HELP = "A length is a number in the cloud's unit, or carries its own, as in 5cm."
 
 
 def forms() -> tuple[Form, ...]:
@@ -52,13 +52,13 @@ def _form(operation: Operation) -> Form:
     entries = [_entry(source)]
     if verb in WRITES_CLOUD:
         target = Parameter("output", Kind.OUTPUT, "The cloud to write.", required=True)
-        entries.append(replace(_entry(target), label=RESULTS[verb]))
+        entries.append(replace(_entry(target), title=RESULTS[verb]))
     entries += map(_entry, (*operation.parameters, *_file_options(verb)))
     return Form(
         f"{verb}_{operation.name}" if chosen else verb,
         operation.title,
         GROUPS.get(verb, "Analyse"),
-        operation.help,
+        operation.help + f" {LENGTH_HELP}" * bool(operation.lengths),
         (verb, *(f"--{option}={name}" for option, name in chosen.items())),
         tuple(entries),
     )
@@ -85,8 +85,8 @@ def _entry(parameter: Parameter) -> Entry:
     name, default = parameter.name, parameter.default_text
     entry = Entry(
         name.upper(),
-        LABELS.get(name, name.replace("_", " ").capitalize()),
-        parameter.help + f" {LENGTH_HELP}" * (parameter.kind is Kind.LENGTH),
+        TITLES.get(name, name.replace("_", " ").capitalize()),
+        parameter.help,
         name if parameter.kind is Kind.LINES else KINDS.get(parameter.kind, "text"),
         "" if parameter.required else parameter.flag,
         parameter.advanced,
@@ -99,4 +99,5 @@ def _entry(parameter: Parameter) -> Entry:
         return replace(entry, kind=kind, choices=types, default=is_asked)
     if parameter.kind is Kind.CHOICE:
         return replace(entry, choices=parameter.choices, default=parameter.default)
-    return replace(entry, label=f"{entry.label} (default: {default})") if default else entry
+    hint = "a count, or a share such as 10%" if parameter.kind is Kind.BUDGET else ""
+    return replace(entry, hint=f"default: {default}" if default else hint)
