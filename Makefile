@@ -7,7 +7,7 @@ from_debian = dpkg -s $(1) >/dev/null 2>&1 || { apt-get update -qq; \
 	DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $(1); }
 
 .PHONY: model demo test lint bench check-wheel pdal system test-cloudcompare test-windows test-windows-part test-arm \
-	test-bounds
+	test-bounds test-qgis
 
 demo: $(VENV)/.base
 	$(BIN)/cloudsift demo
@@ -25,9 +25,14 @@ test-cloudcompare: $(VENV)/.test
 	@test -n "$(CLOUDCOMPARE)" || { echo "set CLOUDCOMPARE to a CloudCompare that has Python"; exit 2; }
 	CLOUDCOMPARE="$(CLOUDCOMPARE)" $(BIN)/pytest -q tests/hosts/test_cloudcompare.py
 
+# In Debian's QGIS, or in the one whose prefix QGIS names.
+test-qgis: $(VENV)/.test
+	$(if $(QGIS),,$(call from_debian,qgis python3-qgis))
+	QGIS="$(or $(QGIS),/usr)" $(BIN)/pytest -q -n 2 tests/hosts/test_qgis.py
+
 # Windows CPython under Wine, without the hosts. CI runs the part.
 WITHOUT_HOSTS := --ignore-glob '*test_pdal*' --ignore-glob '*test_cloudcompare*' \
-	--ignore-glob '*test_plugin*' -p no:cacheprovider
+	--ignore-glob '*test_plugin*' --ignore-glob '*test_qgis*' -p no:cacheprovider
 test-windows: .hosts/windows/bin/python
 	$< -m pytest -q -n 2 $(WITHOUT_HOSTS)
 

@@ -18,6 +18,10 @@ assert plugin.name == "cloudsift"
 np.savetxt("scan.xyz", plain_with_pits(20_000).xyz, "%.3f")
 PYTHON
 env/bin/cloudsift thin scan.xyz small.laz --keep 10% --report report.html
+# The QGIS plugin is whole, and runs this environment's command.
+env/bin/cloudsift install-plugin --qgis plugins
+test -f plugins/cloudsift_qgis/icon.svg
+grep -q '/env/bin/cloudsift"' plugins/cloudsift_qgis/manifest.json
 # The tests' PDAL, pointed at this environment alone.
 if [ -x "$project/.hosts/pdal/bin/pdal" ]; then
     packages=$(env/bin/python -c 'import site; print(site.getsitepackages()[0])')

@@ -35,7 +35,7 @@ def add_to_map(form: Form, arguments: Arguments, context: Any, feedback: Any) ->
         if layer is None:
             feedback.pushWarning(f"{path} is written, but QGIS cannot open it as a layer")
             continue
-        if crs.isValid():
+        if crs != arguments.stated_crs or not layer.crs().isValid():  # PLY holds none
             layer.setCrs(crs)
         context.addLayerToLoadOnCompletion(path, details)
 

@@ -26,7 +26,7 @@ wheels --target "$home/packages" numpy==1.26.4 'scipy==1.13.*' lazrs==0.6.0 \
     python-neo-lzf rich scikit-learn
 {
     printf '%s\n' python311.zip . packages
-    printf 'Z:%s\n' "$project"/{shared,pdal_filters,cc_plugin}
+    printf 'Z:%s\n' "$project"/{shared,pdal_filters,cc_plugin,qgis_plugin}
     echo "import site"
 } >"$home/python311._pth"
 
