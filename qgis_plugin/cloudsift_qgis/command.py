@@ -19,7 +19,7 @@ HOST_SETTINGS = ("PYTHON", "__PYVENV", "PROJ_", "GDAL_", "OGR_", "CPL_", "GEOTIF
 USER_SETTINGS = ("PYTHONUSERBASE",)  # where `pip install --user` may have put cloudsift
 WHERE = "under Settings > Options > Processing > Providers > cloudsift"
 REINSTALL = f"run `cloudsift install-plugin --qgis` and restart QGIS, or name the command {WHERE}"
-CANCELLED = "Cancelled; nothing was written."
+CANCELLED = "Cancelled; no output was written."
 POLL_SECONDS, STOP_SECONDS, START_SECONDS = 0.1, 10, 60
 TEXT_SECONDS = 2  # QGIS logs each stage that it shows, and a run has hundreds
 
@@ -84,10 +84,14 @@ def _lines(child: subprocess.Popen[str], stop: Path, feedback: Any) -> Iterator[
     On Cancel it is asked to stop before it is killed, so that it removes its partial files.
     """
     lines: SimpleQueue[str] = SimpleQueue()
+    # The reader closes it: workers that outlive a killed child would block anyone else who tried.
+    stream, child.stderr = child.stderr, None
+    assert stream is not None
 
     def read() -> None:
-        for line in child.stderr or ():
-            lines.put(line.rstrip())
+        with stream:
+            for line in stream:
+                lines.put(line.rstrip())
 
     reader, deadline = Thread(target=read, daemon=True), None
     reader.start()
@@ -97,6 +101,7 @@ def _lines(child: subprocess.Popen[str], stop: Path, feedback: Any) -> Iterator[
             deadline = time.monotonic() + STOP_SECONDS
         if deadline and time.monotonic() > deadline:
             child.kill()
+            return
         try:
             yield lines.get(timeout=POLL_SECONDS)
         except Empty:

@@ -13,6 +13,7 @@ import numpy as np
 import pyproj
 import pytest
 
+import cloudsift
 from clouds import sorted_rows, write_las
 from cloudsift.operations.catalog import OPERATIONS, WRITES_CLOUD, selection
 from cloudsift.scenes import plain_with_pits
@@ -254,6 +255,20 @@ def test_cancel_stops_soon_and_leaves_nothing(qgis, out, tmp_path):
     done = qgis("run", "thin_surface", values, cancel_at=1)
     assert "Cancelled" in done["error"] and done["stopped_in"] < 5
     assert not list(out.parent.iterdir())
+
+
+def test_a_command_that_does_not_stop_is_killed(qgis, scan, tmp_path):
+    said = f"echo cloudsift {cloudsift.__version__}; exit"
+    deaf = tmp_path / "cloudsift"
+    deaf.write_text(
+        f'#!/bin/sh\n[ "$1" = --version ] && {{ {said}; }}\n'
+        'echo "cloudsift: progress: 0% reading" >&2; sleep 25\n'
+    )
+    deaf.chmod(0o755)
+    qgis("set_command", deaf)
+    done = qgis("run", "info", {"INPUT": scan}, cancel_at=1)
+    qgis("set_command", "")
+    assert "Cancelled" in done["error"] and done["stopped_in"] < 20
 
 
 @pytest.mark.parametrize(
