@@ -26,6 +26,7 @@ def add_to_map(form: Form, arguments: Arguments, context: Any, feedback: Any) ->
                 continue
             hint = core.QgsProcessingUtils.LayerHint.Mesh
             details = context.LayerDetails(entry.title, context.project(), entry.name, hint)
+            details.layerSortKey = -1  # under the cloud
         if details is None:
             continue
         # The layer waits in the context, where QGIS looks before it opens the file itself.
