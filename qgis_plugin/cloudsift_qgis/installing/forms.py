@@ -2,14 +2,13 @@
 
 from dataclasses import replace
 
-from cloudsift.cli.options import COLUMNS, OUTPUT_COLUMNS
-from cloudsift.cli.process import REPORT
 from cloudsift.formats.files import FORMATS
 from cloudsift.formats.meshes.files import WRITERS
 from cloudsift.formats.output import COPC
 from cloudsift.operations import tiling
 from cloudsift.operations.catalog import OPERATIONS, WRITES_CLOUD, selection
 from cloudsift.operations.declaration import Operation
+from cloudsift.operations.files import COLUMNS, OUTPUT_COLUMNS, REPORT
 from cloudsift.operations.parameters import Kind, Parameter
 from cloudsift_qgis.manifest import Entry, Form
 
@@ -66,19 +65,13 @@ def _form(operation: Operation) -> Form:
 
 def _file_options(verb: str) -> list[Parameter]:
     """Those of the command that are not the operation's, and suit one input."""
-    options = []
-    if verb == "thin":
-        options.append(Parameter("report", Kind.OUTPUT, REPORT.help or ""))
+    options = [REPORT] * (verb == "thin")
+    rare = [COLUMNS, *[OUTPUT_COLUMNS] * (verb in WRITES_CLOUD)]
     if verb == "compare":
         options.append(Parameter("errors", Kind.OUTPUT, "The original, with each point's error."))
     if verb in (*WRITES_CLOUD, "compare"):
-        tiles = (each for each in tiling.PARAMETERS if each is not tiling.AS_ONE)
-        options += [replace(each, advanced=True) for each in tiles]
-    for option in (COLUMNS, *[OUTPUT_COLUMNS] * (verb in WRITES_CLOUD)):
-        options.append(
-            Parameter(str(option.name), Kind.ATTRIBUTES, option.help or "", advanced=True)
-        )
-    return options
+        rare += [each for each in tiling.PARAMETERS if each is not tiling.AS_ONE]
+    return options + [replace(each, advanced=True) for each in rare]
 
 
 def _entry(parameter: Parameter) -> Entry:
