@@ -212,8 +212,8 @@ def new_polyline(xyz, closed=False):
     polyline = pycc.ccPolyline(vertices)
     polyline.addPointIndex(0, len(xyz))
     polyline.setClosed(closed)
-    polyline.setGlobalShift(*shift)
     polyline.addChild(vertices)
+    polyline.setGlobalShift(*shift)
     return polyline
 
 
