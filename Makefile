@@ -6,13 +6,14 @@ INSTALL := $(BIN)/python -m pip install -q --disable-pip-version-check
 from_debian = dpkg -s $(1) >/dev/null 2>&1 || { apt-get update -qq; \
 	DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $(1); }
 
-.PHONY: model demo test lint bench check-wheel pdal system test-cloudcompare test-windows test-windows-part test-arm \
-	test-bounds test-qgis
+.PHONY: kernels model demo test lint bench check-wheel pdal system test-cloudcompare test-windows \
+	test-windows-part test-arm test-bounds test-qgis
 
 demo: $(VENV)/.base
 	$(BIN)/cloudsift demo
 
 test: lint pdal system
+	$(BIN)/cloudsift compile
 	$(BIN)/pytest -q -n 2
 
 lint: $(VENV)/.test
@@ -68,13 +69,20 @@ model: $(VENV)/.test
 		from cloudsift.scores.learned.pretraining import pretrain; \
 		SHIPPED.write_bytes(model_bytes(pretrain()))"
 
+# The list of kernels to compile ahead. Make it again when a kernel or its arguments change.
+kernels: $(VENV)/.test
+	$(BIN)/python tests/rehearsal.py
+
 # Name real scans of your own with SCANS="a.laz b.laz".
 SCANS ?= $(wildcard $(foreach name,gullies rock geyser,../shared/data/scenes/$(name)_*.laz))
+MORE_SCANS ?= $(wildcard $(foreach name,farmland drone town,../shared/data/scenes/$(name)_*.laz))
+RELEASE ?= 2bac743
 bench: $(VENV)/.bench
 	$(BIN)/python -m compileall -q shared  # as an install does
 	$(BIN)/python benchmarks/vectorised.py
 	$(BIN)/python benchmarks/speed.py $(SCANS)
-	$(BIN)/python benchmarks/jobs.py $(SCANS)
+	$(BIN)/python benchmarks/jobs.py $(SCANS) $(MORE_SCANS)
+	$(BIN)/python benchmarks/first_run.py $(RELEASE)
 
 # The wheel, with no extras, in a fresh environment outside the checkout.
 check-wheel: pdal

@@ -29,6 +29,7 @@ from timing import COMMAND, agree, at_most, in_turn, measured_process, process, 
 
 SMALL, LARGE, STREAMED = 2_000_000, 20_000_000, 30_000_000
 SCANS_IN_E57 = 6
+SCATTERED = 0.1  # a scan with a greater share of scatter may take twice as long
 COPY = "import laspy, sys; laspy.read(sys.argv[1]).write(sys.argv[2])"
 DRIVER = (
     "import resource, sys; from cloudsift.cli.main import main; main(sys.argv[1:]); "
@@ -82,7 +83,8 @@ def default_job(named: list[Path], folder: Path) -> None:
         times = [each.seconds for each in in_turn(runs, 3)]
         within(f"`thin`, {name}", times[0], "reading and writing", times[1], 3)
         if peers.PDAL:
-            within(f"`thin`, {name}", times[0], "PDAL's `filters.sample`", times[2], 1)
+            limit = 2 if summary["statistics"]["shares"]["scattered_input"] > SCATTERED else 1
+            within(f"`thin`, {name}", times[0], "PDAL's `filters.sample`", times[2], limit)
 
 
 def pdal_sampling(source: Path, summary: dict) -> partial:
@@ -125,16 +127,20 @@ def copc(named: list[Path], folder: Path) -> None:
 
 def tiles(named: list[Path], folder: Path) -> None:
     source = repeated(named[0], LARGE, folder)
-    for method in ("surface", "progressive"):
+    for method, limit in (("surface", 1.3), ("progressive", 1.3), ("terrain", 1.5)):
         command = [*COMMAND, *thin(source, "--method", method)]
         runs = [partial(measured_process, [*command, *more]) for more in ((), ("--memory", "2GiB"))]
-        whole, tiled = (each.value for each in in_turn(runs, 2 if method == "surface" else 3))
-        within(f"`{method}`, 20 million in tiles", tiled.seconds, "in memory", whole.seconds, 1.3)
+        whole, tiled = (each.value for each in in_turn(runs, 3 if method == "progressive" else 2))
+        within(f"`{method}`, 20 million in tiles", tiled.seconds, "in memory", whole.seconds, limit)
         at_most(f"`{method}`, 20 million in tiles", tiled.value / 2**20, "MiB", 2048)
-    seconds, peak = measured_process(
-        [*COMMAND, *thin(source, "--method", "terrain", "--memory", "2GiB")]
+    command = [
+        *COMMAND,
+        *thin(scans.write_las(folder / "few.las", scans.plain(1600)), "--keep=50%"),
+    ]
+    whole, tiled = in_turn(
+        [partial(process, command + more) for more in ([], ["--tile-size=1"])], 3
     )
-    at_most(f"`terrain`, 20 million in tiles, in {seconds:.0f} s", peak / 2**20, "MiB", 2048)
+    within("`surface`, 1,600 points in tiny tiles", tiled.seconds, "in memory", whole.seconds, 5)
 
 
 def write_streamed(scan: Path, path: Path) -> None:

@@ -223,8 +223,6 @@ def starting(bench: Bench) -> None:
     ours = process([*COMMAND, "--help"], 5)
     theirs = process([sys.executable, "-c", "import numpy"], 5)
     within("`--help`", ours.seconds, "importing numpy", theirs.seconds, 3)
-    first = process(bench.thin(bench.small), NUMBA_CACHE_DIR=str(bench.folder / "cold"))
-    at_most("first run, compiling", first.seconds, "s", 30)
 
 
 ON_ANY_SCAN = (relief, progressive, sampling, neighbours, methods, surface, threads)

@@ -78,7 +78,7 @@ def _row(*cells: str) -> None:
     print("| " + " | ".join(cells) + " |", flush=True)
 
 
-def command_of(checkout: str) -> list[str]:
+def command_of(checkout: str | Path) -> list[str]:
     """The command of another checkout of cloudsift."""
     start = f"import sys; sys.path.insert(0, {str(Path(checkout, 'shared'))!r})"
     return [sys.executable, "-c", f"{start}; import cloudsift.__main__"]

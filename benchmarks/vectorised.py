@@ -42,5 +42,5 @@ if __name__ == "__main__":
         print("Only x86 machine code is understood.")
         sys.exit()
     with tempfile.TemporaryDirectory() as cache:  # code that comes from a cache cannot be read
-        os.environ["NUMBA_CACHE_DIR"] = cache
+        os.environ["CLOUDSIFT_CACHE_DIR"] = cache
         main()

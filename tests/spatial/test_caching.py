@@ -2,6 +2,7 @@
 
 import ast
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -55,6 +56,7 @@ def toy(tmp_path):
 def run(toy, first="pass", **variables):
     """The kernel's answer in a new process, and where its code came from."""
     inherited = {name: value for name, value in os.environ.items() if "NUMBA" not in name}
+    inherited["CLOUDSIFT_CACHE_DIR"] = str(toy.parent / "cache")
     command = [sys.executable, "-B", "-c", f"{first}; import toy.kernels; toy.kernels.report()"]
     said = subprocess.check_output(command, cwd=toy.parent, env=inherited | variables, text=True)
     return said.strip()
@@ -70,16 +72,27 @@ def test_only_an_edit_that_can_reach_a_kernel_compiles_it_again(toy):
     assert run(toy) == "15 compiled"
 
 
-def test_old_entries_are_removed_unread(toy, tmp_path):
-    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    assert run(toy, **cache) == "10 compiled"
-    (folder,) = (tmp_path / "cache").iterdir()
-    (folder / "gone.work-1.py311.nbi").touch()
-    old = set(folder.iterdir())
-    (toy / "kernels.py").write_text(PACKAGE["kernels.py"].replace("Pair", "Couple"))
-    assert run(toy, **cache) == "10 compiled"
-    new = set(folder.iterdir())
-    assert sorted(path.suffix for path in new) == [".nbc", ".nbi"] and not old & new
+def test_another_install_of_the_same_code_shares_the_cache(toy, tmp_path):
+    assert run(toy) == "10 compiled"
+    copy = shutil.copytree(toy, tmp_path / "elsewhere" / "toy")
+    assert run(copy, CLOUDSIFT_CACHE_DIR=str(tmp_path / "cache")) == "10 loaded"
+
+
+def test_a_damaged_file_is_replaced_and_old_versions_are_removed(toy, tmp_path):
+    assert run(toy) == "10 compiled"
+    (file,) = (tmp_path / "cache").glob("*/*")
+    file.write_bytes(file.read_bytes()[:-9])
+    for number in range(9):
+        (old := file.with_name(f"toy.kernels.work-{number}-0")).touch()
+        os.utime(old, (number, number))
+    assert run(toy) == "10 compiled" and run(toy) == "10 loaded"
+    left = {each.name.split("-")[1] for each in file.parent.iterdir()}
+    assert left == {file.name.split("-")[1], "6", "7", "8"}
+
+
+def test_without_a_folder_to_write_to_a_private_one_serves(toy, tmp_path):
+    places = {"CLOUDSIFT_CACHE_DIR": str(toy / "kernels.py" / "cache"), "TMPDIR": str(tmp_path)}
+    assert [run(toy, **places) for _ in range(2)] == ["10 compiled", "10 loaded"]
 
 
 def test_kernels_with_bounds_checks_are_cached_apart(toy):

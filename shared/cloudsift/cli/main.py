@@ -13,6 +13,7 @@ import click
 import cloudsift
 from cloudsift.cli import terminal
 from cloudsift.cli.compare import compare
+from cloudsift.cli.compile import compile_kernels
 from cloudsift.cli.demo import demo
 from cloudsift.cli.doctor import doctor
 from cloudsift.cli.info import info
@@ -40,6 +41,7 @@ for _command in (
     info,
     pipeline,
     doctor,
+    compile_kernels,
     demo,
     install_plugin,
 ):

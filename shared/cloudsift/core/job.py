@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Protocol, TypeAlias, TypeVar
 
@@ -45,6 +45,8 @@ class Job:
         cancel: Flag | None = None,
     ) -> None:
         self.threads = threads or available_cores()
+        self.is_busy = False
+        """Whether a task runs `meanwhile`."""
         self._progress = progress
         self._cancel = cancel
         self._stage: tuple[str, float] | None = None
@@ -92,6 +94,19 @@ class Job:
     ) -> list[Value]:
         """`work(start, stop)` over consecutive ranges that cover `total`."""
         return self.each(stage, range(0, total, step), lambda at: work(at, min(at + step, total)))
+
+    @contextmanager
+    def meanwhile(self, stage: str, work: Callable[[], Value]) -> Iterator["Future[Value]"]:
+        """One task that runs beside the block, and is done when that is left."""
+        task, self.is_busy = self._pool.submit(work), True
+        try:
+            yield task
+            while not wait([task], POLL_SECONDS).done:
+                self.report(stage, 0.0)
+            task.result()
+        finally:
+            self.is_busy = False
+            wait([task])
 
     def call(self, stage: str, work: Callable[[], Value]) -> Value:
         """One task that cannot be split, still leaving the caller free to cancel."""

@@ -20,6 +20,7 @@ from cloudsift.operations.parameters import Kind
 from cloudsift.result import Result
 from cloudsift.running import batch
 from cloudsift.running.command_line import ReportedFiles
+from cloudsift.running.kernels import loading_meanwhile
 from cloudsift.running.option_files import (
     check_outputs,
     named_files,
@@ -187,7 +188,8 @@ def _process_in_memory(
     options: FileOptions,
     job: Job,
 ) -> Result:
-    opened = read_merged(sources, job, options.columns)
+    with loading_meanwhile(operation, given, sources, job):
+        opened = read_merged(sources, job, options.columns)
     if options.bare_text:
         options.bare_text.check_attributes(opened.cloud, operation.fields(given))
     result = run_and_write_outputs(operation, opened.cloud, given, job, options.columns)

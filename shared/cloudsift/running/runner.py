@@ -19,6 +19,7 @@ from cloudsift.quality.regions import saliency_ratio
 from cloudsift.result import Result
 from cloudsift.running.finishing.assembly import Decision, assemble, columns_of, mesh_of
 from cloudsift.running.finishing.summary import summarise
+from cloudsift.running.kernels import compile_now
 from cloudsift.running.preparing.classes import classes_of, groups_in
 from cloudsift.running.preparing.screening import Census, Screen, Screening
 from cloudsift.running.preparing.setup import Setup
@@ -41,6 +42,7 @@ def run(
     # Now, so that a fault is found before the long work. `random` draws whole pulses itself.
     if given.get("whole_pulses") and len(cloud) and (operation.name != "random" or groups[1:]):
         pulses = pulse_numbers(cloud, notes.append)
+    compile_now(operation, given, job)
     done, decisions, links = list[tuple[Setup, Report]](), [], dict[int, Links]()
     surfaces = []
     for number, group in enumerate(groups):

@@ -57,6 +57,13 @@ def compression_settings(header: LasHeader, variable: bool = False) -> Any:
     return lazrs.LazVlr.new_for_compression(header.point_format, extra, variable)
 
 
+def decodes_in_parallel(stream: BinaryIO, header: LasHeader, settings: bytes) -> bool:
+    """The parallel reader sets aside memory for a whole chunk, whatever size is claimed."""
+    return settings[0] != UNCHUNKED and all(
+        count <= LARGEST_CHUNK for count, _ in chunk_table(stream, header, settings)
+    )
+
+
 class RecordReader:
     """`header` must have been checked against the file."""
 
@@ -65,12 +72,8 @@ class RecordReader:
         if not (header.compressed and header.point_count):
             stream.seek(header["points_at"])
             return
-        settings, parallel = settings_of(header), False
-        if threads > 1 and settings[0] != UNCHUNKED:
-            # The parallel reader sets aside memory for a whole chunk, whatever size is claimed.
-            parallel = all(
-                count <= LARGEST_CHUNK for count, _ in chunk_table(stream, header, settings)
-            )
+        settings = settings_of(header)
+        parallel = threads > 1 and decodes_in_parallel(stream, header, settings)
         stream.seek(header["points_at"])
         kind = lazrs.ParLasZipDecompressor if parallel else lazrs.LasZipDecompressor
         with decompressing():

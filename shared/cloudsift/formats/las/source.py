@@ -10,7 +10,9 @@ from cloudsift.cloud import MOST_POINTS, Cloud
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.errors import FileError
+from cloudsift.formats.las.apart import decode_apart
 from cloudsift.formats.las.attributes import loaders
+from cloudsift.formats.las.compression import settings_of
 from cloudsift.formats.las.counts import checked_header
 from cloudsift.formats.las.crs import system_of
 from cloudsift.formats.las.extra_bytes import Widening
@@ -20,6 +22,7 @@ from cloudsift.formats.las.records import (
     BATCH,
     RecordReader,
     coordinates,
+    decodes_in_parallel,
     set_coordinates,
 )
 from cloudsift.formats.las.times import ADJUSTED, offset_of
@@ -97,6 +100,12 @@ def _read_records(path: Path, header: LasHeader, job: Job) -> Array:
         raise FileError(f"it has more than {MOST_POINTS:,} points")
     records = np.empty((header.point_count, header["record_size"]), np.uint8)
     with path.open("rb") as stream:
+        if job.is_busy and header.compressed and len(records) > BATCH:
+            settings = settings_of(header)
+            if decodes_in_parallel(stream, header, settings) and decode_apart(
+                path, header, settings, records, job
+            ):
+                return records
         reader = RecordReader(stream, header, job.threads)
         for start in range(0, len(records), BATCH):
             job.report("reading", start / len(records))

@@ -1,82 +1,101 @@
-"""The cache of compiled kernels, keyed on the content of their source.
+"""The cache of compiled kernels: a file for each, named by all that its code depends on.
 
-numba watches only a kernel's own file, though the functions and constants of other files are
-compiled into it.
+numba's own cache watches only a kernel's file, though the functions and constants of other files
+are compiled into it. Its index can also be mixed up by two processes that compile at once.
 """
 
-import getpass
+import hashlib
 import os
-import tempfile
+import pickle
+import platform
+import sys
+import uuid
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+import numpy as np
+from numba.core import config, serialize
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.registry import cpu_target
 
+from cloudsift.core.cache_folder import cache_folders
+from cloudsift.spatial.simd.signatures import described
 from cloudsift.spatial.simd.sources import source_digest
 
-
-def enable_caching(dispatcher: Any) -> None:
-    """Leaves a kernel uncached if its source is uncertain, or no folder can be written."""
-    function = dispatcher.py_func
-    if (digest := source_digest(function.__module__)) is None:
-        return
-    try:
-        dispatcher._cache = _KernelCache(function, digest)
-    except RuntimeError:  # neither the install folder nor the user's cache folder is writable
-        if _use_temporary_cache():
-            dispatcher._cache = _KernelCache(function, digest)
+VERSIONS_KEPT = 4  # of a kernel's source, for installs that share the cache
+CHECK_BYTES = 4
 
 
-class _KernelCache(FunctionCache):
-    """In the folder that numba chooses, with the digest in each file's name.
+def _short_hash(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:12]
 
-    As a stamp inside the index it would come too late: numba unpickles the index first, and an
-    old one may name types that are gone.
-    """
 
-    def __init__(self, function: Callable[..., Any], digest: str) -> None:
-        super().__init__(function)
-        self._source, self._digest = function.__code__.co_filename, digest
-        name = f"{self._impl.filename_base}.{digest}"
-        self._cache_file = IndexDataCacheFile(self.cache_path, name, digest)
+@cache
+def environment() -> str:
+    """The name of the subfolder for this Python, compiler and processor."""
+    processor = cpu_target.target_context.codegen().magic_tuple()
+    settings = bool(config.BOUNDSCHECK), repr(config.OPT), np.__version__.split(".")[0]
+    own = _short_hash((processor, settings, llvmlite.__version__, getattr(sys, "abiflags", "")))
+    return f"{sys.implementation.cache_tag}-numba{numba.__version__}-{platform.machine()}-{own}"
 
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
-        settings = bool(numba.config.BOUNDSCHECK), repr(numba.config.OPT)
-        return super()._index_key(signature, codegen), settings
+
+class KernelCache(NullCache):
+    """It does nothing if the kernel's source is uncertain, or where files cannot be written."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._name = f"{function.__module__.removeprefix('cloudsift.')}.{function.__name__}"
+        self._digest = source_digest(function.__module__)
+
+    @property
+    def is_enabled(self) -> bool:
+        return self._digest is not None
+
+    def _paths(self, description: list[Any]) -> list[Path]:
+        name = f"{self._name}-{self._digest}-{_short_hash(description)}"
+        return [Path(folder, environment(), name) for folder in cache_folders() * self.is_enabled]
+
+    def holds(self, description: list[Any]) -> bool:
+        return any(map(os.path.exists, self._paths(description)))
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        for path in self._paths(described(signature)):
+            with suppress(OSError):
+                data = path.read_bytes()
+                if data[:CHECK_BYTES] == _check(data[CHECK_BYTES:]) and data[CHECK_BYTES:]:
+                    return CompileResult._rebuild(context, *pickle.loads(data[CHECK_BYTES:]))
+        return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        super().save_overload(signature, compiled)
-        with suppress(OSError):
-            for name in filter(self._is_outdated, os.listdir(self.cache_path)):
-                with suppress(OSError):  # another process has it open, or has removed it
-                    os.remove(os.path.join(self.cache_path, name))
+        if not self.is_enabled or compiled.library.has_dynamic_globals:
+            return
+        path, data = self._paths(described(signature))[-1], serialize.dumps(compiled._reduce())
+        partial = path.with_name(f"{path.name}.{uuid.uuid4().hex[:8]}")
+        try:
+            with suppress(OSError):
+                path.parent.mkdir(exist_ok=True)
+                partial.write_bytes(_check(data) + data)
+                os.replace(partial, path)
+                self._remove_old_versions(path.parent)
+        finally:
+            with suppress(OSError):
+                partial.unlink(missing_ok=True)
 
-    def _is_outdated(self, name: str) -> bool:
-        """Whether a file is from other source of this module, or from a module that is gone.
-
-        numba gives each folder of source a cache folder of its own.
-        """
-        if not name.endswith((".nbi", ".nbc")):
-            return False
-        folder, own = os.path.split(self._source)
-        source = name.partition(".")[0] + ".py"
-        if source == own:
-            return self._digest not in name
-        return not os.path.exists(os.path.join(folder, source))
+    def _remove_old_versions(self, folder: Path) -> None:
+        files = sorted(folder.glob(f"{self._name}-*"), key=os.path.getmtime, reverse=True)
+        versions = [each.name.split("-")[1] for each in files]
+        kept = list(dict.fromkeys([self._digest, *versions]))[:VERSIONS_KEPT]
+        for file, version in zip(files, versions, strict=True):
+            if version not in kept:
+                file.unlink()
 
 
-def _use_temporary_cache() -> bool:
-    """Point numba at a private temporary folder. The cache holds code, so it must be ours alone."""
-    try:
-        user = str(os.getuid()) if hasattr(os, "getuid") else getpass.getuser()
-        folder = os.path.join(tempfile.gettempdir(), f"cloudsift-kernels-{user}")
-        os.makedirs(folder, mode=0o700, exist_ok=True)
-        status = os.lstat(folder)
-    except OSError:
-        return False
-    if hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022):
-        return False
-    numba.config.CACHE_DIR = folder
-    return True
+def _check(data: bytes) -> bytes:
+    """A file that a crash cut short must not be run."""
+    return zlib.crc32(data).to_bytes(CHECK_BYTES, "big")

@@ -18,7 +18,7 @@ from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
 from cloudsift.core.job import COMPILING, WITHOUT_BLAS
-from cloudsift.spatial.simd.caching import enable_caching
+from cloudsift.spatial.simd.caching import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,6 +29,9 @@ as_bool = cast(Callable[[Any], bool], np.bool_)
 as_unsigned = cast(Callable[[Any], int], np.uint64)  # as an index, it skips the test for < 0
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+# The quick compiler reaches into numba. With a later one, kernels compile in numba's own way.
+IS_KNOWN_NUMBA = numba.version_info.short <= (0, 68)
+KERNELS: dict[str, Any] = {}
 
 
 class _Announcer(event.Listener):
@@ -60,22 +63,30 @@ if os.environ.get(WITHOUT_BLAS):
     _start_without_blas()
 
 
+def _jit(function: Function, is_piece: bool, **options: Any) -> Any:
+    if IS_KNOWN_NUMBA:
+        from cloudsift.spatial.simd.pipelines import KernelCompiler, PieceCompiler
+
+        options["pipeline_class"] = PieceCompiler if is_piece else KernelCompiler
+    return numba.njit(no_cpython_wrapper=is_piece, **_OPTIONS, **options)(function)
+
+
 def kernel(function: Function) -> Function:
     """An entry point from Python: releases the GIL and is cached on disk."""
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
-    enable_caching(compiled)
+    compiled = _jit(function, is_piece=False, nogil=True)
+    compiled._cache = KernelCache(function)
+    KERNELS[f"{function.__module__}:{function.__name__}"] = compiled
     return cast(Function, compiled)
 
 
 def inline(function: Function) -> Function:
     """A piece of a kernel."""
-    compiled = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
-    return cast(Function, compiled)
+    return cast(Function, _jit(function, is_piece=True, forceinline=True))
 
 
 def routine(function: Function) -> Function:
-    """A large piece that kernels call from several places, and so is compiled only once."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    """A large piece that a kernel calls from several places, and holds only once."""
+    return cast(Function, _jit(function, is_piece=True))
 
 
 def primitive(definition: Callable[..., Any]) -> Callable[..., Any]:

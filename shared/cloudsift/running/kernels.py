@@ -1,0 +1,54 @@
+"""Having the kernels of a run ready before it calls them."""
+
+import importlib
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cloudsift.core.job import Job
+from cloudsift.operations.declaration import Operation
+from cloudsift.operations.rules import groups_of
+
+if TYPE_CHECKING:
+    from cloudsift.spatial.simd.ahead import Compilation
+
+ENGINE = "cloudsift.running.runner"
+SLOW_TO_READ = 4 << 20  # bytes
+
+
+def compile_now(operation: Operation, given: dict[str, Any], job: Job) -> None:
+    _start_compiling(operation, given, job).finish(job)
+
+
+@contextmanager
+def loading_meanwhile(
+    operation: Operation, given: dict[str, Any], sources: Sequence[Path], job: Job
+) -> Iterator[None]:
+    """While the block reads a large LAZ file, numba starts, and so does any compiling."""
+    is_slow = any(
+        each.suffix.lower() == ".laz" and each.stat().st_size > SLOW_TO_READ for each in sources
+    )
+    if ENGINE in sys.modules or job.threads == 1 or not is_slow:
+        yield
+        return
+
+    def load() -> "Compilation":
+        compilation = _start_compiling(operation, given, job)
+        stack.callback(compilation.stop)
+        importlib.import_module(ENGINE)
+        compilation.load_cached()
+        return compilation
+
+    with ExitStack() as stack:
+        with job.meanwhile("starting", load) as loading:
+            yield
+        loading.result().finish(job)
+
+
+def _start_compiling(operation: Operation, given: dict[str, Any], job: Job) -> "Compilation":
+    from cloudsift.spatial.simd.ahead import Compilation, kernels_for
+
+    names = [group.operation.name for group in groups_of(operation, given)]
+    return Compilation(kernels_for(names), job.threads)
