@@ -222,3 +222,10 @@ def test_the_report_has_the_whole_clouds_figures(options, ground, tmp_path):
         assert ours["error"]["rms"] == pytest.approx(theirs["error"]["rms"], rel=0.1)
     page = (tmp_path / "r.html").read_text("utf-8")
     assert "of 60,500 points were" in page and page.count("<img") >= 8 and "out.las" in page
+
+
+def test_tiles_that_would_be_nearly_all_halo_are_widened(tmp_path):
+    scan = write_las(tmp_path / "scan.las", plain_with_pits(4000).xyz)
+    result = cloudsift.process("thin", scan, tmp_path / "out.las", keep=400, tile_size=0.5)
+    assert result.kept_points == 400 and 1 < result.statistics["tiles"] <= 9
+    assert any("times as wide as tile_size" in note for note in result.notes)

@@ -1,5 +1,6 @@
 """From the pieces of the input to tiles on disk."""
 
+import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -27,6 +28,8 @@ from cloudsift.spatial.geometry import scale
 from cloudsift.thinning.holding import COLOUR_NAMES, attributes_of
 from cloudsift.thinning.pulses import PULSE_ATTRIBUTES
 
+NARROWEST = 0.5  # in halos; such a tile already meshes 25 times its own points
+
 
 class Cut(NamedTuple):
     """A group once it lies in tiles."""
@@ -50,7 +53,15 @@ def cut_up(
         request.budget = max(min(second.points, points // 10), 1)
     size = in_working_unit(tiling.tile_size, setup.frame) if tiling.tile_size else None
     share, capacity = len(sample) / points if points else 1, tiling.capacity(group.operation)
-    layout = Layout.plan(sample[:, :2].copy(), share, halo_of(request), capacity, size)
+    halo = halo_of(request)
+    if size and group.operation.name == "surface" and size < NARROWEST * halo:
+        factor = math.ceil(halo / size)
+        size *= factor
+        setup.notes.append(
+            f"the tiles were made {factor:,} times as wide as tile_size, or each would have been "
+            "nearly all halo"
+        )
+    layout = Layout.plan(sample[:, :2].copy(), share, halo, capacity, size)
     del sample, hashes
     store = Store.of(
         scratch, "points", layout, attributes_read(group.operation, setup.given, outline)

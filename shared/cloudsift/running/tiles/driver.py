@@ -18,6 +18,7 @@ from cloudsift.operations.rules import MESHING, Group
 from cloudsift.result import Mesh, Result
 from cloudsift.running.command_line import ReportedFiles, with_command
 from cloudsift.running.finishing.summary import summarise
+from cloudsift.running.kernels import compile_now
 from cloudsift.running.line_files import fingerprints, with_lines
 from cloudsift.running.option_files import mesh_to_measure, report_options, write_product
 from cloudsift.running.preparing.classes import groups_in
@@ -94,6 +95,7 @@ def run_tiled(
             second.turn_like(inputs)
             name = inputs.outline().name
             second.outlines[0] = with_command(second.outlines[0], name, asked, columns, **sizes)
+        compile_now(operation, given, job)
         driver = _Driver(inputs, workers.fitted(tiling), workers, mesh, bare_text)
         result, assembly = driver.process(
             operation, given, second, targets, scratch, notes, bool(report)
@@ -177,7 +179,8 @@ class _Driver:
         return scratch.load("cut")
 
     def _carry_out(self, cut: Cut, second: Inputs | None) -> Report:
-        run, engine = cut.run, Engine(cut.run, self.workers)
+        run = cut.run
+        engine = Engine(run, self.workers, self.tiling.at_once(run.operation))
         if not run.tiles:
             return Report.of(run.blank_request(engine.job))
         if second is not None:

@@ -12,8 +12,9 @@ Task: TypeAlias = Callable[[Run, int, Job], Any]
 
 
 class Engine:
-    def __init__(self, run: Run, workers: Workers) -> None:
+    def __init__(self, run: Run, workers: Workers, at_once: int = 1) -> None:
         self.run, self.job, self._workers = run, workers.job, workers
+        self._at_once = at_once
 
     def each(self, stage: str, task: Task, tiles: Sequence[int] | None = None) -> list[Any]:
         """The task's value for each tile. Values are saved, so a resumed run skips finished tasks.
@@ -24,9 +25,8 @@ class Engine:
         for attempt in range(1000):
             label = f"{stage.replace(' ', '-')}-{attempt}"
             undone = [each for each in tiles if not run.scratch.has(f"{label}-{each}")]
-            self._workers.complete(
-                stage, [partial(_perform, task, run, at, label) for at in undone]
-            )
+            calls = [partial(_perform, task, run, at, label) for at in undone]
+            self._workers.complete(stage, calls, self._at_once)
             pools, values = zip(
                 *(run.scratch.load(f"{label}-{each}") for each in tiles), strict=True
             )

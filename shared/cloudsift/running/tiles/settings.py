@@ -52,9 +52,15 @@ class Tiling:
 
     def capacity(self, operation: Operation) -> int:
         """Points in a tile, halo included."""
+        return min(self._room(operation) // self.at_once(operation), MOST_TILE_POINTS)
+
+    def at_once(self, operation: Operation) -> int:
+        """Tiles that a process holds. Most steps of a TIN take one thread, so it takes two."""
+        return 2 if operation.name == "terrain" and self._room(operation) > 2 * FEWEST_POINTS else 1
+
+    def _room(self, operation: Operation) -> int:
         memory = self.memory or available_memory() // (self.workers or 1)
-        points = (memory - PROCESS_BYTES) // _point_bytes(operation)
-        return min(max(points, FEWEST_POINTS), MOST_TILE_POINTS)
+        return max((memory - PROCESS_BYTES) // _point_bytes(operation), FEWEST_POINTS)
 
     def is_needed(self, operation: Operation, sources: Sequence[Path], columns: str | None) -> bool:
         """Refuses, before memory runs out, a file that neither fits nor can be streamed."""

@@ -38,26 +38,25 @@ class Workers:
         names = {f"{stage.replace(' ', '_')}.{number}": item for number, item in enumerate(items)}
         undone = [name for name in names if not scratch.has(name)]
         calls = [partial(_save, scratch, name, task, names[name]) for name in undone]
-        if self._cluster is None and self.job.threads > 1:
-            self._overlap(stage, calls)
-        else:
-            self.complete(stage, calls)
+        self.complete(stage, calls, at_once=2)  # one computes while the other waits for the disk
         return map(scratch.load, names)
 
-    def complete(self, stage: str, calls: Sequence[Call]) -> None:
+    def complete(self, stage: str, calls: Sequence[Call], at_once: int = 1) -> None:
         if self._cluster is not None:
             self._cluster.complete(stage, calls)
+            return
+        if min(at_once, self.job.threads, len(calls)) > 1:
+            self._overlap(stage, calls, at_once)
             return
         for number, call in enumerate(calls):
             with self.job.stage(stage, number / len(calls)):
                 self.job.report(stage, 0)
                 call(self.job)
 
-    def _overlap(self, stage: str, calls: Sequence[Call]) -> None:
-        """Small tasks, two at a time: one computes while the other waits for the disk."""
+    def _overlap(self, stage: str, calls: Sequence[Call], at_once: int) -> None:
         stop = threading.Event()
         inner = Job(self.job.threads, cancel=stop)
-        with ThreadPoolExecutor(2) as pool:
+        with ThreadPoolExecutor(at_once) as pool:
             tasks = [pool.submit(call, inner) for call in calls]
             try:
                 for number, task in enumerate(tasks):  # in turn, so that the first fault is told

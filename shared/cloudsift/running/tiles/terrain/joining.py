@@ -35,13 +35,15 @@ def mend(
     records = run.store.load_own(tile)
     before, others = kept_by_tile.mask(tile, len(records)), foreign_to(kept_by_tile, hull, tile)
     own, extent = records["xyz"][before], np.array(bounds(records["xyz"].copy(), job))
+    far = kept_by_tile.load("far", tile) if now.number else np.empty((0, 3))
     while True:
-        known = np.concatenate([others, hull])
+        known = np.concatenate([others, far, hull])
         circles = circles_over(run, extent, np.concatenate([own, known]), job)
         if not len(more := conflicts(kept_by_tile, tile, circles, known, job)):
             break
-        others = np.concatenate([others, more])
-    step = _mend_against(others, records, tolerance, now, tile, job)
+        far = np.concatenate([far, more])
+    kept_by_tile.save("far", tile, far)  # rounds only add points, so these stay kept
+    step = _mend_against(np.concatenate([others, far]), records, tolerance, now, tile, job)
     # New points make new circles, which are still to be tried against the far tiles.
     has_grown = step.disturbed is None
     watched = None if has_grown else circles.reaching_out_of(run.store.layout.boxes[tile])

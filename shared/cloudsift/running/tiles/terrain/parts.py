@@ -11,11 +11,13 @@ from cloudsift.operations.request import Report, Request
 from cloudsift.running.tiles.kept import KeptByTile
 from cloudsift.running.tiles.layout import PLAN, beside_cuts, within
 from cloudsift.running.tiles.tile import Run
+from cloudsift.spatial.mesh.tin.land import as_places
 from cloudsift.spatial.mesh.tin.lines import LineGraph
 from cloudsift.thinning.constraints import Constraints, steering_weights
 from cloudsift.thinning.tin import Tin
 
 STEERING = ("steer", "steer_factor")
+SLOTS = 1_000_003  # a prime
 NO_AREA = "seen from above the points have no area: use the method surface"
 
 
@@ -81,10 +83,16 @@ def barred_in(constraints: Constraints, run: Run, tile: int, turn: int) -> Array
 
 def rows_at(records: Array, corners: Array) -> Array:
     """The first record at each of the corners, in plan."""
-    places = [each[:, 0] + 1j * each[:, 1] for each in (records["xyz"], corners)]
-    rows = np.flatnonzero(np.isin(places[0].real, places[1].real))
-    rows = rows[np.isin(places[0][rows], places[1])]
-    return rows[np.unique(places[0][rows], return_index=True)[1]]
+    is_taken = np.zeros(SLOTS, np.bool_)
+    is_taken[_slots(corners)] = True
+    rows = np.flatnonzero(is_taken[_slots(records["xyz"])])  # few are left to be sorted
+    places = as_places(records["xyz"][rows])
+    is_corner = np.isin(places, as_places(corners))
+    return rows[is_corner][np.unique(places[is_corner], return_index=True)[1]]
+
+
+def _slots(xyz: Array) -> Array:
+    return (xyz[:, 0] + np.pi * xyz[:, 1] + 0.0).view(np.int64) % SLOTS  # adding 0 makes -0 plain
 
 
 def lines_of(run: Run) -> LineGraph | None:

@@ -18,7 +18,7 @@ from cloudsift.running.tiles.terrain.joining import mend, mend_among_lines
 from cloudsift.running.tiles.terrain.lines import save_corners, save_lines
 from cloudsift.running.tiles.tile import Run
 from cloudsift.spatial.index.sorting import put_back
-from cloudsift.spatial.mesh.tin.plan import hull_of
+from cloudsift.spatial.mesh.tin.plan import hull_of, may_be_on_hull
 from cloudsift.spatial.mesh.tin.predicates import to_lattice
 from cloudsift.thinning.account import Account
 from cloudsift.thinning.fitting import approach, meet_budget
@@ -66,7 +66,8 @@ def _hull(run: Run, xyz: Array, job: Job) -> Array:
 
 def _tile_hull(run: Run, tile: int, job: Job) -> Array:
     xyz = run.store.load_own(tile)["xyz"]
-    return found if len(found := _hull(run, xyz, job)) else xyz[:1].copy()
+    outer = xyz[may_be_on_hull(to_lattice(xyz[:, :2])[0])]
+    return found if len(found := _hull(run, outer, job)) else xyz[:1].copy()
 
 
 def _alone(run: Run, records: Array, hull: Array, job: Job, tile: int = 0) -> Request:

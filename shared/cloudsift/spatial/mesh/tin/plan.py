@@ -28,7 +28,7 @@ VERTICES_PER_STEP = 1 << 17
 
 def hull_of(xy: Array, preferred: Array, job: Job) -> Array:
     """Anticlockwise. Of points that share x and y, a `preferred` one stands for them."""
-    rows = _outer(xy)
+    rows = may_be_on_hull(xy)
     places = place_keys(xy[rows])
     order = stable_order(places << 1 | ~preferred[rows], job)
     by_xy = rows[order[np.append(True, np.diff(places[order]) != 0)]]
@@ -36,7 +36,7 @@ def hull_of(xy: Array, preferred: Array, job: Job) -> Array:
     return hull[: job.call(STAGE, lambda: convex_hull(xy, by_xy, hull))].copy()
 
 
-def _outer(xy: Array) -> Array:
+def may_be_on_hull(xy: Array) -> Array:
     """Leaves out points that have others around them in all four quarters, by strips of x."""
     strips, y = xy[:, 0] >> 21, xy[:, 1]
     low, high = np.full(514, SPAN + 1, np.int32), np.full(514, -1, np.int32)
