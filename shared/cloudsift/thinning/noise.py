@@ -51,6 +51,9 @@ class Residuals(NamedTuple):
         zeros = np.zeros(points, np.float32)
         return cls(zeros, zeros, 0.0)
 
+    def at(self, rows: slice) -> "Residuals":
+        return Residuals(self.offsets[rows], self.noisy[rows], self.deviation)
+
     def variances(self, rows: slice) -> Array:
         """Each point's squared noise, which is right on average."""
         return np.square(self.offsets[rows]) * np.float32(UNFITTED)

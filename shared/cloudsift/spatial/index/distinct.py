@@ -1,6 +1,7 @@
 """A tree's points with each place taken once."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -32,7 +33,20 @@ class Distinct:
 
     def greatest(self, values: Array) -> Array:
         """Of the values of the points at each place."""
-        return np.maximum.reduceat(values, self.first) if self.has_duplicates else values
+        if not self.has_duplicates:
+            return values
+        greatest = values[self.first]
+        np.maximum.at(greatest, self._places_of_repeats, values[self._repeats])
+        return greatest
+
+    @cached_property
+    def _repeats(self) -> Array:
+        """The points that are not the first at their place. They are few, as a rule."""
+        return np.flatnonzero(~self.first_copies(np.ones(len(self.first), np.bool_)))
+
+    @property
+    def _places_of_repeats(self) -> Array:
+        return self._repeats - np.arange(1, len(self._repeats) + 1)
 
     def copies(self) -> Array:
         """How many points each place has."""

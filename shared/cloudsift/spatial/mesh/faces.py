@@ -39,8 +39,8 @@ def join_faces(
     fans = Fans(vertices, stars.planes, np.zeros(count, np.uint64), scattered)
 
     proposals = propose_faces(support, vertices, stars, scattered, job)
-    witnessed = witnessed_faces(support, tree, vertices, scattered, job)
-    job.call(STAGE, lambda: add_agreed(mesh, fans, proposals, job))
+    with job.meanwhile(STAGE, lambda: add_agreed(mesh, fans, proposals, job)):
+        witnessed = witnessed_faces(support, tree, vertices, scattered, job)
     disputed = [*(each.disputed for each in proposals), *witnessed]
     job.call(STAGE, lambda: add_queued(mesh, fans, disputed, job))
 

@@ -25,11 +25,19 @@ def most_needed(
 
 
 def worthwhile(
-    elements: Elements, matches: Array, needs: Array, merits: Array, least: float, urgent: float
+    elements: Elements,
+    matches: Array,
+    needs: Array,
+    merits: Array,
+    least: float,
+    urgent: float,
+    fewest: int,
 ) -> Array:
-    """The same for all whose sum is above `least`. Of two adjacent elements only the needier gets
-    a point, unless the other's sum is above `urgent`."""
-    ranked = _rank_elements(elements, matches, needs, merits, True, len(needs), least)
+    """The same for all whose sum is above `least`, and that have the `fewest` points or more.
+
+    Of two adjacent elements only the needier gets a point, unless the other's is above `urgent`.
+    """
+    ranked = _rank_elements(elements, matches, needs, merits, True, len(needs), least, fewest)
     return _spread_out(elements, *ranked, urgent)
 
 
@@ -58,6 +66,7 @@ def _rank_elements(
     summed: bool,
     most: int,
     least: float,
+    fewest: int = 0,
 ) -> tuple[Array, Array, Array]:
     """Each element's best point; the `most` neediest elements, in order; and each one's need.
 
@@ -65,9 +74,9 @@ def _rank_elements(
     """
     count = len(elements.corners)
     best = np.full(count, NONE, np.int32)
-    need = np.zeros(count, np.float32)
-    _find_best(matches, needs, merits, summed, best, need)
-    needy = np.flatnonzero((best != NONE) & (need > least))
+    need, sizes = np.zeros(count, np.float32), np.zeros(count, np.int32)
+    _find_best(matches, needs, merits, summed, best, need, sizes)
+    needy = np.flatnonzero((best != NONE) & (need > least) & (sizes >= fewest))
     keys = (~need[needy].view(np.uint32)).astype(np.int64) << 31 | needy
     if len(keys) > most:
         keys = np.partition(keys, most)[:most]
@@ -102,12 +111,19 @@ def _measure_gaps(
 
 @kernel
 def _find_best(
-    matches: Array, needs: Array, merits: Array, summed: bool, best: Array, need: Array
+    matches: Array,
+    needs: Array,
+    merits: Array,
+    summed: bool,
+    best: Array,
+    need: Array,
+    sizes: Array,
 ) -> None:
     for row in range(len(needs)):
         element = element_of(matches[row])
         if merits[row] > (merits[best[element]] if best[element] != NONE else -np.inf):
             best[element] = row
+        sizes[element] += 1
         need[element] = need[element] + needs[row] if summed else max(need[element], needs[row])
 
 

@@ -43,6 +43,12 @@ URGENT_PRICES = 1.5  # an element that is worth this much gets a point even if i
 ALL = slice(None)
 
 
+def _merits(errors: Array, noise: Array, barred: Array) -> Array:
+    merits = errors - NOISE_PENALTY * noise
+    merits[barred] = -np.inf
+    return merits
+
+
 class MeshRefiner:
     """Masks are over `tree`, whose points are distinct. Pinned points never move or go."""
 
@@ -175,7 +181,7 @@ class MeshRefiner:
         errors[barred] = 0
         if self.is_thick and self.count < MIDDLE_SHARE * len(self.kept):
             barred |= self.residuals.noisy[matched.rows] > OFF_MIDDLE * self.residuals.deviation
-        merits = self._merits(errors, matched.rows, barred)
+        merits = _merits(errors, self.residuals.noisy[matched.rows], barred)
         return self._keep(
             matched.rows, most_needed(matched.elements, matched.matches, errors**2, merits, most)
         )
@@ -186,14 +192,19 @@ class MeshRefiner:
         Elements with fewer points than `fewest` get none.
         """
         errors, variance = self.measure.errors(matched, self.job), prices.noise**2
-        noise = self.residuals.variances(matched.rows) * self.measure.weights[matched.rows] ** 2
-        needs = errors**2 - noise - np.float32(prices.slack * variance)
-        elements = rows_of(matched.matches)
-        barred = self._barred(matched) | (np.bincount(elements) < fewest)[elements]
-        merits = self._merits(errors, matched.rows, barred)
+        residuals, weights = self.residuals.at(matched.rows), self.measure.weights[matched.rows]
+        barred, (needs, merits) = self._barred(matched), np.empty((2, len(errors)), np.float32)
+
+        def weigh(start: int, stop: int) -> None:
+            part = slice(start, stop)
+            noise = residuals.variances(part) * weights[part] ** 2
+            needs[part] = errors[part] ** 2 - noise - np.float32(prices.slack * variance)
+            merits[part] = _merits(errors[part], residuals.noisy[part], barred[part])
+
+        self.job.ranges(STAGE, len(errors), weigh)
         least = prices.vertex * variance
         chosen = worthwhile(
-            matched.elements, matched.matches, needs, merits, least, URGENT_PRICES * least
+            matched.elements, matched.matches, needs, merits, least, URGENT_PRICES * least, fewest
         )
         return self._keep(matched.rows, chosen)
 
@@ -262,11 +273,6 @@ class MeshRefiner:
             after[crowded] = before[crowded]
         self.kept[:] = False
         self.kept[after] = True
-
-    def _merits(self, errors: Array, rows: slice, barred: Array) -> Array:
-        merits = errors - NOISE_PENALTY * self.residuals.noisy[rows]
-        merits[barred] = -np.inf
-        return merits
 
     def _vertices(self) -> tuple[Tree, Array]:
         anchors = np.flatnonzero(self.kept).astype(np.int32)
