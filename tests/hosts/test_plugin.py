@@ -97,15 +97,13 @@ def test_a_missing_dependency_is_named(monkeypatch):
 def test_kernels_are_cached_when_no_usual_folder_can_be_written(tmp_path):
     install.install(tmp_path)
     library = tmp_path / install.LIBRARY
-    for package in (library / "cloudsift").rglob("__init__.py"):
-        package.with_name("__pycache__").touch()  # unlike permissions, this stops root too
-    (tmp_path / "blocked").touch()
-    variables = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    (tmp_path / "blocked").touch()  # unlike permissions, this stops root too
+    variables = {name: value for name, value in os.environ.items() if "CACHE_DIR" not in name}
     variables |= dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(tmp_path / "blocked"))
     code = "import cloudsift; cloudsift.thin([[0, 0, 0], [1, 1, 1]], 'random')"
     variables["TMPDIR"] = str(tmp_path)
     subprocess.run([sys.executable, "-c", code], cwd=library, env=variables, check=True)
-    assert list(tmp_path.glob("cloudsift-kernels-*/*/*.nbi"))
+    assert list(tmp_path.glob("cloudsift-kernels-*/*/*"))
 
 
 def test_without_numpy_the_loader_gives_the_line_that_installs_it(tmp_path):

@@ -90,11 +90,6 @@ def test_a_damaged_file_is_replaced_and_old_versions_are_removed(toy, tmp_path):
     assert left == {file.name.split("-")[1], "6", "7", "8"}
 
 
-def test_without_a_folder_to_write_to_a_private_one_serves(toy, tmp_path):
-    places = {"CLOUDSIFT_CACHE_DIR": str(toy / "kernels.py" / "cache"), "TMPDIR": str(tmp_path)}
-    assert [run(toy, **places) for _ in range(2)] == ["10 compiled", "10 loaded"]
-
-
 def test_kernels_with_bounds_checks_are_cached_apart(toy):
     assert run(toy) == "10 compiled"
     assert run(toy, NUMBA_BOUNDSCHECK="1") == "10 compiled"

@@ -63,6 +63,13 @@ _UNNEEDED = untyped_passes.InlineClosureLikes, typed_passes.NopythonRewrites
 
 
 class _KernelLibrary(JITCodeLibrary):
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if function.name.startswith(WRAPPER):  # it is long, and runs once for each task
+                function.attributes.add("noinline")
+                function.attributes.add("optnone")
+        super().add_ir_module(module)
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
@@ -70,9 +77,6 @@ class _KernelLibrary(JITCodeLibrary):
         for function in self._final_module.functions:
             if function.linkage == Linkage.linkonce_odr:  # a piece, which nothing else will call
                 function.linkage = Linkage.internal
-            if function.name.startswith(WRAPPER):
-                function.add_function_attribute("noinline")
-                function.add_function_attribute("optnone")
         passes = self._codegen._module_pass_manager()
         if isinstance(passes, tuple):  # LLVM's new pass manager comes with its builder
             passes[0].run(self._final_module, passes[1])
