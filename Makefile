@@ -13,6 +13,7 @@ demo: $(VENV)/.base
 	$(BIN)/cloudsift demo
 
 test: lint pdal system
+	$(BIN)/python -m compileall -q shared pdal_filters  # as an install does
 	$(BIN)/cloudsift compile
 	$(BIN)/pytest -q -n 2
 

@@ -268,7 +268,7 @@ def test_the_mesh_is_written_as_ply_and_obj(flags, tmp_path, cli):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--mesh m.stl", ".ply or .obj"),
+        ("--mesh m.vtk", "written as .ply, .obj"),
         ("--mesh out.ply", "two outputs"),
         ("--mesh m.ply --method random", "random makes no mesh"),
     ],
