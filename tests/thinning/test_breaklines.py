@@ -248,6 +248,14 @@ def test_a_seabed_of_depths_takes_lines_of_heights(tmp_path, job):
     assert "datum" not in str(result.notes)
 
 
+def test_compare_says_that_a_cloud_lacks_the_vertices_of_its_boundary():
+    xyz, site = rolling(0), shapely.box(5, 5, 25, 25)
+    result = cloudsift.thin(xyz, "terrain", tolerance=0.1, boundary=site, mesh=True)
+    for mesh in (None, result.mesh):
+        notes = cloudsift.compare(xyz, xyz[result.indices], boundary=site, mesh=mesh).notes
+        assert any("give that as mesh" in note for note in notes) == (mesh is None)
+
+
 def test_breaklines_need_terrain():
     with pytest.raises(ParameterError, match="breaklines need the method terrain"):
         cloudsift.thin(rolling(0), breaklines=[[1, 1], [2, 2]])

@@ -39,6 +39,7 @@ def compare(request: Request) -> Outcome:
     record, ground, counts = Record.of(cloud), None, [len(cloud)]
     if record.is_of_terrain or is_ground(request, request["classes"]):
         ground = Ground.of(tree.points, request.point_spacing, upward(request.cloud), job)
+    check_boundary(request, record, given is not None)
     sides = [measure_against(original, thinned, cloud.colours(), job, ground, given, record.tin)]
     if request["uniform"] or request["html"]:
         even = Tree.build(request.xyz[uniform_sample(request, len(cloud))], job)
@@ -81,6 +82,14 @@ def check_count(request: Request, count: int) -> None:
         raise CloudError("the thinned cloud has no points")
     if count > request.totals.points:
         request.note("the thinned cloud has more points than the original: are they swapped?")
+
+
+def check_boundary(request: Request, record: Record, has_mesh: bool) -> None:
+    if request.given.get("boundary") and not has_mesh and record.run is None:
+        request.note(
+            "errors are to a mesh through the kept points alone; the TIN of terrain also has "
+            "vertices on the boundary, so give that as mesh to check it"
+        )
 
 
 def check_overlap(

@@ -59,6 +59,7 @@ def carry_out(engine: Engine, inputs: Inputs, second: Inputs, mesh: Mesh | None)
     if request["uniform"] or request["html"]:
         counts.append(sample_evenly(engine, counts[0]))
     record = Record.of(second.outline())
+    comparison.check_boundary(request, record, mesh is not None)
     on_ground = record.is_of_terrain or is_ground(engine)
     if on_ground and counts[0] <= MOST_HELD:
         pieces = [
