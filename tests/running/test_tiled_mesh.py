@@ -116,7 +116,8 @@ def test_a_real_scan_has_one_mesh_within_the_tolerance(name, tolerance, size, th
     whole, tiled = (
         thin(source, tolerance=tolerance, **more)[1] for more in ({}, {"tile_size": size})
     )
-    assert errors_of(tiled, xyz := laspy.read(source).xyz).max() <= tolerance
+    xyz = laspy.read(source).xyz
+    assert errors_of(tiled, xyz).max() <= tolerance
     uses = [side_uses(each.faces) for each in (meshed_whole(xyz, tiled.vertices), tiled)]
     assert uses[1].max() == 2 and np.sum(uses[1] == 1) <= 1.02 * np.sum(uses[0] == 1)
     assert len(tiled.vertices) < 1.25 * len(whole.vertices)
