@@ -57,7 +57,9 @@ def run(toy, first="pass", **variables):
     """The kernel's answer in a new process, and where its code came from."""
     inherited = {name: value for name, value in os.environ.items() if "NUMBA" not in name}
     inherited["CLOUDSIFT_CACHE_DIR"] = str(toy.parent / "cache")
-    command = [sys.executable, "-B", "-c", f"{first}; import toy.kernels; toy.kernels.report()"]
+    here = "import os, sys; sys.path.append(os.getcwd())"  # which an embedded Python leaves out
+    code = f"{here}; {first}; import toy.kernels; toy.kernels.report()"
+    command = [sys.executable, "-B", "-c", code]
     said = subprocess.check_output(command, cwd=toy.parent, env=inherited | variables, text=True)
     return said.strip()
 
