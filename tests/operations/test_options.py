@@ -138,3 +138,9 @@ def test_importing_loads_nothing_heavy():
     code = "import sys, cloudsift, cloudsift_pdal, cloudsift.cli.main; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"numpy", "numba", "scipy", "rich", "laspy"} & set(loaded)
+
+
+def test_reading_can_begin_before_numba_starts():
+    code = "import sys, cloudsift.running.command_line, cloudsift.running.file_to_file; "
+    code += "print(*sys.modules)"
+    assert "numba" not in subprocess.check_output([sys.executable, "-c", code], text=True).split()

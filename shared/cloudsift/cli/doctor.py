@@ -8,7 +8,6 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
-from importlib import metadata
 
 import click
 
@@ -45,6 +44,8 @@ def doctor(as_json: bool) -> int:
 
 
 def _packages() -> Iterator[Finding]:
+    from importlib import metadata  # which would slow every command's start
+
     for module in (*REQUIRED, *EXTRAS):
         name = DISTRIBUTIONS.get(module, module)
         try:

@@ -15,8 +15,6 @@ from cloudsift.formats.depths import heights_note
 from cloudsift.formats.files import TABLE_SUFFIXES
 from cloudsift.formats.meaning import AXES, meaning
 from cloudsift.formats.output import type_of, whole_file
-from cloudsift.formats.text.columns import LETTERS
-from cloudsift.formats.text.writing import write_rows
 from cloudsift.operations.declaration import Field
 
 POINT, CODE, DEPTH = "Point", "Code", "Depth"
@@ -33,6 +31,8 @@ class BareText:
     @classmethod
     def of(cls, columns: object) -> "BareText":
         """From letters or names, as `columns` takes them."""
+        from cloudsift.formats.text.columns import LETTERS  # which starts numba
+
         words = [word.strip() for word in columns.split(",")] if isinstance(columns, str) else []
         if len(words) == 1 and set(words[0].upper()) <= LETTERS.keys():
             words = [LETTERS[letter] for letter in words[0].upper()]
@@ -68,6 +68,8 @@ class BareText:
 
     def write(self, parts: Iterable[Cloud], path: Path, job: Job) -> list[str]:
         """`parts` follow on each other. Returns warnings."""
+        from cloudsift.formats.text.writing import write_rows
+
         separator, notes = "," if type_of(path) == ".csv" else " ", list[str]()
         rows = unplaced = 0
         with whole_file(path) as partial, partial.open("wb") as stream:
