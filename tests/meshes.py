@@ -1,33 +1,48 @@
 """Plain measures of a mesh, and scenes that try one."""
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 
 def to_segments(points, starts, ends):
     """For every point and segment: the distance, and the share of the way along it."""
-    step, offset = ends - starts, points[:, None] - starts
-    share = ((offset * step).sum(2) / np.maximum((step**2).sum(1), 1e-300)).clip(0, 1)
-    return np.linalg.norm(offset - share[:, :, None] * step, axis=2), share
+    return _to_segment(points[:, None], starts, ends)
+
+
+def _to_segment(points, starts, ends):
+    step, offset = ends - starts, points - starts
+    share = ((offset * step).sum(-1) / np.maximum((step**2).sum(-1), 1e-300)).clip(0, 1)
+    return np.linalg.norm(offset - share[..., None] * step, axis=-1), share
+
+
+def _to_triangle(points, corners):
+    """Each point to its own triangle: the distance, and the weights of the corners."""
+    axes = (corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)
+    offset = (points - corners[:, 0])[:, :, None]
+    uv = np.linalg.pinv(axes) @ offset
+    weights = np.column_stack([1 - uv.sum(1), uv[:, :, 0]])
+    best = np.where((weights >= 0).all(1), np.linalg.norm(axes @ uv - offset, axis=(1, 2)), np.inf)
+    for first, second in ((0, 1), (1, 2), (2, 0)):
+        distance, share = _to_segment(points, corners[:, first], corners[:, second])
+        along = np.zeros_like(weights)
+        along[:, first], along[:, second] = 1 - share, share
+        weights = np.where((distance < best)[:, None], along, weights)
+        best = np.minimum(distance, best)
+    return best, weights
 
 
 def nearest_on(points, vertices, corners):
     """By trying every row of `corners`: each point's distance, row, and weights of its corners."""
-    a, b, c = (vertices[corners] - points[0]).transpose(1, 0, 2)
-    axes = np.stack([b - a, c - a], axis=2)
-    inverses, found = np.linalg.pinv(axes), []
+    triangles, found = vertices[corners] - points[0], []
+    centres = triangles.mean(axis=1)
+    radii = np.linalg.norm(triangles - centres[:, None], axis=2).max(axis=1)
     for part in np.array_split(points - points[0], 1 + len(points) * len(corners) // 500_000):
-        uv = np.einsum("fij,pfj->pfi", inverses, part[:, None] - a)
-        height = np.linalg.norm(a + np.einsum("fij,pfj->pfi", axes, uv) - part[:, None], axis=2)
-        weights = np.dstack([1 - uv.sum(2), uv])
-        best = np.where((weights >= 0).all(2), height, np.inf)
-        for first, second in ((0, 1), (1, 2), (2, 0)):
-            distance, share = to_segments(part, (a, b, c)[first], (a, b, c)[second])
-            along = np.zeros_like(weights)
-            along[:, :, first], along[:, :, second] = 1 - share, share
-            weights = np.where((distance < best)[:, :, None], along, weights)
-            best = np.minimum(distance, best)
-        rows = np.arange(len(part)), best.argmin(axis=1)
-        found.append((best[rows], rows[1], weights[rows]))
+        # A triangle's ball rules it out if that is farther than another's centre.
+        apart = cdist(part, centres)
+        point, row = np.nonzero(apart - radii <= 1.001 * apart.min(axis=1, keepdims=True))
+        distances, weights = _to_triangle(part[point], triangles[row])
+        best = np.lexsort((distances, point))[np.searchsorted(point, range(len(part)))]
+        found.append((distances[best], row[best], weights[best]))
     return [np.concatenate(each) for each in zip(*found, strict=True)]
 
 

@@ -8,11 +8,13 @@ import sys
 
 import laspy
 import numpy as np
+import plyfile
 import pyproj
 import pytest
 
 import cloudsift
 from clouds import awkward, mask_of, write_las
+from meshes import nearest_on
 
 US_FOOT = 1200 / 3937
 
@@ -39,14 +41,17 @@ def test_a_length_with_a_unit_means_the_same_in_any_file(
 ):
     xyz = pits.xyz / [across, across, up] + origin
     path = write_las(tmp_path / "in.las", xyz, version, 6 if version == "1.4" else 0, crs)
-    summary = thinned(cli, path, "--tolerance", "50mm")
+    summary = thinned(cli, path, "--tolerance", "50mm", "--mesh", tmp_path / "mesh.ply")
     assert summary["parameters"]["tolerance"] == pytest.approx(0.05 / across, rel=1e-9)
     assert not summary["notes"]
     before, after = (
         (laspy.read(tmp_path / name).xyz - origin) * [across, across, up]
         for name in ("in.las", "out.las")
     )
-    assert 0.045 < cloudsift.compare(before, after).statistics["error"]["max"] < 0.0501
+    faces = np.vstack(
+        plyfile.PlyData.read(tmp_path / "mesh.ply", mmap=False)["face"]["vertex_indices"]
+    )
+    assert 0.045 < nearest_on(before, after, faces)[0].max() < 0.0501
 
 
 @pytest.mark.parametrize("longitude", [8.0, 179.9998])
