@@ -139,7 +139,8 @@ def test_the_default_leaves_noise_alone_and_is_even(noise):
     xyz = noisy_plane(40_000, noise=noise)
     result = cloudsift.thin(xyz)
     cells = np.histogram2d(*xyz[result.indices, :2].T, 4, [(1, 9), (1, 9)])[0]
-    assert result.kept_points < 0.02 * len(xyz) and cells.max() < 2 * cells.min()
+    assert result.kept_points < 0.02 * len(xyz)
+    assert cells.var() < 0.8 * cells.mean()  # in a random sample the two are equal
     assert cKDTree(xyz[result.indices]).query(xyz)[0].max() <= result.parameters["max_spacing"]
     assert "max_spacing" not in cloudsift.thin(xyz, tolerance=0.02).parameters
 
@@ -284,6 +285,7 @@ def test_no_points_give_an_empty_mesh(tmp_path):
     assert [each.count for each in PlyData.read(tmp_path / "m.ply")] == [0, 0, 0]
 
 
+@pytest.mark.slow
 @needs_data
 @pytest.mark.parametrize(
     ("scene", "tolerance", "boundary_share"),

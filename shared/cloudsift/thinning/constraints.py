@@ -21,6 +21,7 @@ from cloudsift.spatial.index.neighbours import k_nearest, neighbour_distances
 from cloudsift.spatial.index.selection import lowest
 from cloudsift.spatial.index.sorting import take
 from cloudsift.spatial.index.tree import Tree
+from cloudsift.spatial.mesh.scan import Traits
 from cloudsift.thinning.confidence import Confidence
 from cloudsift.thinning.noise import Noise, Prices, Residuals, measure_noise
 
@@ -62,11 +63,11 @@ class Constraints:
     """An error counts this many times over."""
 
     @classmethod
-    def of(cls, request: Request, traits: Sequence[Array] = ()) -> "Constraints":
-        """`traits` are tables of further values by which duplicates differ."""
+    def of(cls, request: Request, tables: Sequence[Array] = ()) -> "Constraints":
+        """`tables` have further values by which duplicates differ."""
         job, weights = request.job, steering_weights(request)
         tree = Tree.build(request.xyz, job)
-        tree.order_duplicates(np.hstack([-weights[:, None], *traits]), request.protected, job)
+        tree.order_duplicates(np.hstack([-weights[:, None], *tables]), request.protected, job)
         if request.given.get("drop_isolated") and not request.totals.lacks_isolated:
             isolated = Shapes.around(tree, tree.points, job).isolated(request.point_spacing)
             isolated &= ~request.protected[tree.order]
@@ -118,6 +119,19 @@ class Constraints:
         """On the scale of the noise."""
         return self.scales.shapes(self.noise.scale, points)
 
+    @cached_property
+    def traits(self) -> Traits:
+        """Of the distinct points. Only `surface` and `rank` need them."""
+        return Traits.of(self.distinct.tree, self.request.job)
+
+    def _offsets(self, rows: Array) -> Array:
+        """How far noise has carried some points, in deviations."""
+        if self.request.operation.name == "surface" and not self.noise.scale:
+            offsets = Residuals.of(self.traits, self.deviation).noisy[self.distinct.places_of(rows)]
+        else:
+            offsets = Residuals.of(self.shapes(self.tree.points[rows]), self.deviation).noisy
+        return offsets / np.float32(self.deviation)
+
     def prices(self, tolerance: float) -> Prices | None:
         """For a fit by least squares. None where a tolerance alone asks for the fewest points."""
         if self.request["noise"]:
@@ -159,8 +173,7 @@ class Constraints:
         # A few of the points cover nearly all, which leaves little to sample.
         few = np.flatnonzero(fixed | (hashes % np.uint64(FIRST_SAMPLED) == 0))
         # Those in the middle of the noise go first.
-        shapes = self.shapes(self.tree.points[few])
-        offsets = Residuals.of(shapes, self.deviation).noisy / np.float32(self.deviation)
+        offsets = self._offsets(few)
         grades = np.minimum(offsets * GRADES, 15).astype(np.uint64) << np.uint64(60)
         chosen = np.zeros(len(fixed), np.bool_)
         chosen[few] = sample(

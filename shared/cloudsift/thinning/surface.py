@@ -88,7 +88,9 @@ def refiner_for(constraints: Constraints, required: Array) -> MeshRefiner:
     distinct, request = constraints.distinct, constraints.request
     pinned, weights = distinct.greatest(required), distinct.greatest(constraints.weights)
     min_spacing = request.given.get("min_spacing", 0.0)
-    refiner = MeshRefiner(distinct.tree, pinned, weights, min_spacing, request.job)
+    refiner = MeshRefiner(
+        distinct.tree, pinned, weights, min_spacing, request.job, constraints.traits
+    )
     wider = constraints.shapes(distinct.tree.points) if constraints.noise.scale else None
     refiner.see_noise(constraints.deviation, wider)
     return refiner

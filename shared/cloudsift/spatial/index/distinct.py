@@ -36,7 +36,7 @@ class Distinct:
         if not self.has_duplicates:
             return values
         greatest = values[self.first]
-        np.maximum.at(greatest, self._places_of_repeats, values[self._repeats])
+        np.maximum.at(greatest, self.places_of(self._repeats), values[self._repeats])
         return greatest
 
     @cached_property
@@ -44,9 +44,9 @@ class Distinct:
         """The points that are not the first at their place. They are few, as a rule."""
         return np.flatnonzero(~self.first_copies(np.ones(len(self.first), np.bool_)))
 
-    @property
-    def _places_of_repeats(self) -> Array:
-        return self._repeats - np.arange(1, len(self._repeats) + 1)
+    def places_of(self, points: Array) -> Array:
+        """The place of each of some points of the full tree."""
+        return points - np.searchsorted(self._repeats, points, "right")
 
     def copies(self) -> Array:
         """How many points each place has."""
