@@ -13,6 +13,7 @@ KERNELS = {
     "spatial.geometry.normals": "_fit_normals",
     "spatial.geometry.sampling": "_fill_blocks",
     "spatial.mesh.distances": "_match",
+    "spatial.mesh.scan_matches": "_match_blocks",
     "thinning.meshing.polishing": "_sweep",
     "scores.ring": "_compare",
 }

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cloudsift.core.arrays import Array
-from cloudsift.core.job import Job
+from cloudsift.core.job import LIGHT_STEP, Job
 from cloudsift.spatial.index.bounds import enclose
 from cloudsift.spatial.index.hashing import hash_rows
 from cloudsift.spatial.index.morton import STAGE, TIED, sort_roughly
@@ -60,6 +60,7 @@ class Tree:
             STAGE,
             len(chosen),
             lambda a, b: _select(self.points, self.cuts, chosen, a, b, points, cuts),
+            max(len(chosen) * LIGHT_STEP // max(len(self.points), 1), 1),  # the cuts between count
         )
         return self._link(points, self.order[chosen], cuts, job)
 

@@ -25,6 +25,7 @@ from cloudsift.spatial.simd.lanes import (
     bits_of,
     double,
     from_bits,
+    greatest,
     lane,
     lane_bits,
     least,
@@ -69,7 +70,7 @@ class ElementTree(NamedTuple):
         def work(start: int, stop: int) -> None:
             found[start:stop] = self.match_here(queries[start:stop])
 
-        job.ranges(STAGE, len(queries), work, min(max(len(queries) // 4, 4096), 1 << 16))
+        job.ranges(STAGE, len(queries), work, task_size(len(queries)))
         return found
 
     def match_here(self, queries: Array) -> Array:
@@ -77,6 +78,10 @@ class ElementTree(NamedTuple):
         matches = np.empty(len(queries))
         _match(self, queries, np.empty(self.depth + 2, np.int32), matches)
         return matches
+
+
+def task_size(queries: int) -> int:
+    return min(max(queries // 4, 4096), 1 << 16)
 
 
 def distances_of(matches: Array, job: Job) -> Array:
@@ -164,11 +169,11 @@ def _to_box(query: Vector, box: tuple[Point, Point]) -> Lanes:
 @inline
 def _box_around(query: Vector) -> tuple[Point, Point]:
     x, y, z = query
-    return (least(x), least(y), least(z)), (-least(0.0 - x), -least(0.0 - y), -least(0.0 - z))
+    return (least(x), least(y), least(z)), (greatest(x), greatest(y), greatest(z))
 
 
 @inline
-def _column_box(boxes: Array, column: int) -> tuple[Point, Point]:
+def column_box(boxes: Array, column: int) -> tuple[Point, Point]:
     low = boxes[0, column], boxes[1, column], boxes[2, column]
     return low, (boxes[3, column], boxes[4, column], boxes[5, column])
 
@@ -183,6 +188,17 @@ def _from_elements(boxes: Array, start: int, box: tuple[Point, Point]) -> Lanes:
         apart = maximum(maximum(low - box[1][axis], box[0][axis] - high), 0.0)
         total += apart * apart
     return total
+
+
+@inline
+def elements_near(
+    boxes: Array, start: int, stop: int, box: tuple[Point, Point], bound: float
+) -> np.uint64:
+    """A bit for each of up to 64 elements whose box is within a squared distance of another."""
+    near = np.uint64(0)
+    for part in range(start, min(start + 64, stop), WIDTH):
+        near |= lane_bits(_from_elements(boxes, part, box) <= bound) << as_unsigned(part - start)
+    return near & ~np.uint64(0) >> as_unsigned(max(start + 64 - stop, 0))
 
 
 @inline
@@ -217,16 +233,11 @@ def _search(tree: ElementTree, query: Vector, best: Lanes, limit: float, stack: 
             continue
         first, stop = as_int(starts[nodes[node, START]]), as_int(starts[nodes[node, STOP]])
         for start in range(first, stop, 64):
-            near = np.uint64(0)  # a bit for each element
-            loosest_bound = -least(0.0 - bound)
-            for part in range(start, min(start + 64, stop), WIDTH):
-                apart = _from_elements(element_boxes, part, around)
-                near |= lane_bits(apart <= loosest_bound) << as_unsigned(part - start)
-            near &= ~np.uint64(0) >> as_unsigned(max(start + 64 - stop, 0))
+            near = elements_near(element_boxes, start, stop, around, greatest(bound))
             while near:
                 row = as_unsigned(start) + lowest_bit(near)
                 near &= near - np.uint64(1)
-                if any_lane(_to_box(query, _column_box(element_boxes, row)) <= bound):
+                if any_lane(_to_box(query, column_box(element_boxes, row)) <= bound):
                     triangle = triangle_of(
                         points, corners[row, 0], corners[row, 1], corners[row, 2]
                     )
@@ -245,7 +256,7 @@ def _match(tree: ElementTree, queries: Array, stack: Array, matches: Array) -> N
         limit = guess
         while True:
             best = _search(tree, query, best, limit, stack)
-            largest = -least(0.0 - best)
+            largest = greatest(best)
             if largest <= limit:
                 break
             limit = np.inf

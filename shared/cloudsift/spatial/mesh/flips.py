@@ -24,7 +24,7 @@ from cloudsift.spatial.mesh.members import Members
 from cloudsift.spatial.mesh.stars import STAGE
 from cloudsift.spatial.mesh.triangles import Triangle, to_triangle, triangle_of
 from cloudsift.spatial.simd.compiled import as_int, as_unsigned, inline, kernel, scratch
-from cloudsift.spatial.simd.lanes import WIDTH, lane, least, load, minimum
+from cloudsift.spatial.simd.lanes import WIDTH, greatest, lane, load, minimum
 from cloudsift.spatial.simd.vectors import Point, cross, dot, minus, point_at
 
 GAIN = 0.9**2  # a flip must bring the squared error below this share, or it would follow noise
@@ -169,7 +169,7 @@ def _farthest(
                 packet[axis * WIDTH + slot] = points[as_unsigned(last), axis]
         query = load(packet, 0), load(packet, WIDTH), load(packet, 2 * WIDTH)
         errors = minimum(to_triangle(query, new[0]), to_triangle(query, new[1]))
-        if -least(0.0 - errors) > largest:
+        if greatest(errors) > largest:
             for slot in range(WIDTH):
                 if lane(errors, slot) > largest:
                     largest = lane(errors, slot)

@@ -6,17 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from cloudsift.core.arrays import Array
-from cloudsift.spatial.simd.compiled import as_unsigned, inline
+from cloudsift.spatial.simd.compiled import as_int, as_unsigned, inline
 from cloudsift.spatial.simd.lanes import bits_of
 from cloudsift.spatial.simd.vectors import cross, dot, minus, point_at
 
 # Faces go in by how they were proposed: by all three stars, two, one; by a point in scatter; and
 # last by stars in scatter, where those mean little.
 AGREED, WITNESSED, IN_SCATTER = 0, 3, 4
-COST_BITS = 29
-# Costs within about 6% count as equal, and such faces go in tree order, which stays in the cache.
-# No order may depend on where a tile or a part of the scan begins.
-FINE_BITS = 14
+# Faces of equal rank go in tree order, which stays in the processor's cache. So a rank has only
+# four bits of a cost's fraction, about 6%. In scatter, where faces are many and their order matters
+# little, costs within a factor of four are equal. No order may depend on where a tile begins.
+COST_BITS, FRACTION_BITS, COARSE_BITS = 13, 4, 5
+LEAST_COST = 2.0**-255  # with nine bits of exponent
 
 
 class Queue(NamedTuple):
@@ -27,7 +28,7 @@ class Queue(NamedTuple):
 
     @classmethod
     def empty(cls, size: int) -> "Queue":
-        return cls(np.empty((size, 3), np.int32), np.empty(size, np.uint32))
+        return cls(np.empty((size, 3), np.int32), np.empty(size, np.uint16))
 
     def first(self, count: int) -> "Queue":
         return Queue(self.faces[:count].copy(), self.ranks[:count].copy())
@@ -36,18 +37,20 @@ class Queue(NamedTuple):
 def by_rank(queues: Sequence[Queue]) -> Array:
     """The faces of all the queues, in the order in which they are to be tried."""
     faces, ranks = (np.concatenate(each) for each in zip(*queues, strict=True))
-    keys = (ranks >> FINE_BITS).astype(np.uint64) << np.uint64(32)
-    keys |= np.arange(len(keys), dtype=np.uint64)
-    keys.sort()
-    return faces.take(keys.astype(np.uint32), axis=0)
+    return faces.take(np.argsort(ranks, kind="stable"), axis=0)
 
 
 @inline
-def rank_of(kind: int, cost: float) -> np.uint32:
+def rank_of(kind: int, cost: float) -> np.uint16:
     """Within a kind, the lower of two positive costs goes first."""
-    return np.uint32(
-        as_unsigned(kind) << np.uint64(COST_BITS) | bits_of(cost) >> np.uint64(63 - COST_BITS)
-    )
+    steps = (as_int(bits_of(cost)) - as_int(bits_of(LEAST_COST))) >> 52 - FRACTION_BITS
+    return np.uint16(kind << COST_BITS | min(max(steps, 0), (1 << COST_BITS) - 1))
+
+
+@inline
+def coarse(rank: np.uint16) -> np.uint16:
+    """The rank of a face in scatter."""
+    return np.uint16(rank >> COARSE_BITS << COARSE_BITS)
 
 
 @inline

@@ -39,7 +39,7 @@ DEPARTURE, DOUBTFUL_DEPARTURE = 0.12, 0.02
 LARGE = 3.6  # in support radii, for a face's longest edge
 UNEVEN = 1.4  # how much the radii vary by chance on an even surface
 THINNEST_FACE = 1e-6  # height over length
-SLOTS_NEAR_ANCHOR = 1 << 15
+SLOTS_NEAR_ANCHOR = 1 << 12
 
 
 class Support(NamedTuple):
@@ -54,7 +54,7 @@ class Support(NamedTuple):
 
     @classmethod
     def of(cls, scan: Scan) -> "Support":
-        verdicts = np.zeros((len(scan.points) // 4 + SLOTS_NEAR_ANCHOR, 2), np.uint64)
+        verdicts = np.zeros((len(scan.points) // 2 + SLOTS_NEAR_ANCHOR, 2), np.uint64)
         return cls(scan, verdicts, np.empty(scan.depth + 2, np.int32), MOST_PROBES)
 
     def roughly(self) -> "Support":
@@ -272,7 +272,7 @@ def face_is_supported(
     key = key + as_unsigned(2 * doubted) | np.uint64(1)
     # Faces that lie close together get slots close together, which stay in the processor's cache.
     shift = (key >> np.uint64(8)) % np.uint64(SLOTS_NEAR_ANCHOR)
-    slot = as_unsigned(vertices.anchors[b] >> 2) + shift
+    slot = as_unsigned(vertices.anchors[b] >> 1) + shift
     newer, older = support.verdicts[slot, 0], support.verdicts[slot, 1]
     verdict = newer if newer | np.uint64(1) == key else older
     if verdict | np.uint64(1) != key:

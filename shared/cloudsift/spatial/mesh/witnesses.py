@@ -11,7 +11,7 @@ from cloudsift.core.job import Job
 from cloudsift.spatial.index.neighbours import nearest
 from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.mesh.half_edges import ascending
-from cloudsift.spatial.mesh.queue import WITNESSED, Queue, rank_of
+from cloudsift.spatial.mesh.queue import WITNESSED, Queue, coarse, rank_of
 from cloudsift.spatial.mesh.stars import STAGE
 from cloudsift.spatial.mesh.support import Support, face_is_supported
 from cloudsift.spatial.mesh.triangles import to_triangle
@@ -23,7 +23,7 @@ from cloudsift.spatial.simd.vectors import dot, minus
 
 NEIGHBOURS = 5
 CLOSER = 0.7  # a face of farther vertices must bring the squared distance below this share
-RECENT = 8  # proposals in_scatter which a repeat is looked for
+RECENT = 8  # proposals among which a repeat is looked for
 MOST_IN_A_RUN = 16
 TASK_POINTS = 1 << 13
 
@@ -107,7 +107,7 @@ def _propose(
             a, b, c = ascending(
                 found[row, 0], found[row, chosen // NEIGHBOURS], found[row, chosen % NEIGHBOURS]
             )
-            rank = rank_of(as_int(WITNESSED), 1 / gain)
+            rank = coarse(rank_of(as_int(WITNESSED), 1 / gain))
             at = count
             for earlier in range(max(count - RECENT, 0), count):
                 same = (

@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba.core import cgutils, codegen, config, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from cloudsift.spatial.simd.compiled import primitive
+from cloudsift.spatial.simd.compiled import inline, primitive
 
 Lanes: TypeAlias = Any
 
@@ -204,6 +204,11 @@ def least(_: Any, value: Any) -> Any:
         return builder.extract_element(folded, _INT32(0))
 
     return value.dtype(value), generate
+
+
+@inline
+def greatest(value: Lanes) -> float:
+    return -least(0.0 - value)
 
 
 @primitive

@@ -15,7 +15,7 @@ from cloudsift.spatial.simd.lanes import (
     WIDTH,
     Lanes,
     any_lane,
-    least,
+    greatest,
     like,
     load,
     load_wide,
@@ -191,4 +191,4 @@ def try_faces(
             return np.inf, np.inf
         cost = cost + error * (error * (error * sixth + fourth) + second)
         largest = maximum(error, largest)
-    return np.float64(total(cost)), np.float64(-least(0.0 - largest))
+    return np.float64(total(cost)), np.float64(greatest(largest))
