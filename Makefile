@@ -7,15 +7,20 @@ from_debian = dpkg -s $(1) >/dev/null 2>&1 || { apt-get update -qq; \
 	DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $(1); }
 
 .PHONY: kernels model demo test lint bench check-wheel pdal system test-cloudcompare test-windows \
-	test-windows-part test-arm test-bounds test-qgis
+	test-windows-part test-arm test-bounds test-qgis test-slow compiled
 
 demo: $(VENV)/.base
 	$(BIN)/cloudsift demo
 
-test: lint pdal system
+test: lint pdal system compiled
+	$(BIN)/pytest -q -n 2 -m "not slow"
+
+test-slow: pdal compiled
+	$(BIN)/pytest -q -n 2 -m slow
+
+compiled: $(VENV)/.base
 	$(BIN)/python -m compileall -q shared pdal_filters  # as an install does
 	$(BIN)/cloudsift compile
-	$(BIN)/pytest -q -n 2
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
@@ -41,7 +46,7 @@ test-windows: .hosts/windows/bin/python
 test-windows-part: .hosts/windows/bin/python
 	$< -m pytest -q -n 2 $(WITHOUT_HOSTS) -m every_system
 
-# The kernels on ARM64 under QEMU. Compiling them there takes long.
+# The kernels on ARM64 under QEMU. Compiling takes long there, so its own tests are left out.
 test-arm: .hosts/arm/bin/python
 	$< -m pytest -q -n 2 -p no:cacheprovider $(KERNEL_TESTS)
 
@@ -50,12 +55,13 @@ test-bounds: $(VENV)/.test
 	NUMBA_BOUNDSCHECK=1 NUMBA_OPT=1 NUMBA_CACHE_DIR=$(abspath .bounds_cache) \
 		$(BIN)/pytest -q -n 2 --dist loadfile $(BOUNDS_TESTS)
 
-BOUNDS_TESTS := $(filter-out %/test_caching.py,$(wildcard tests/spatial/test_*.py)) \
+SPATIAL_TESTS := $(filter-out %/test_caching.py %/test_compiling.py,$(wildcard tests/spatial/test_*.py))
+BOUNDS_TESTS := $(SPATIAL_TESTS) \
 	tests/scores/test_scores.py tests/thinning/test_plan.py \
 	tests/thinning/test_meshing.py::test_the_invariants_hold_after_every_stage \
 	tests/thinning/test_meshing.py::test_holding_ignores_point_order_and_says_what_duplicates_prevent
 
-KERNEL_TESTS := tests/spatial tests/scores/test_scores.py tests/thinning/test_papers.py \
+KERNEL_TESTS := $(SPATIAL_TESTS) tests/scores/test_scores.py tests/thinning/test_papers.py \
 	tests/thinning/test_meshing.py tests/formats/test_text.py
 
 EMULATOR_windows := wine64
@@ -78,8 +84,7 @@ kernels: $(VENV)/.test
 SCANS ?= $(wildcard $(foreach name,gullies rock geyser,../shared/data/scenes/$(name)_*.laz))
 MORE_SCANS ?= $(wildcard $(foreach name,farmland drone town,../shared/data/scenes/$(name)_*.laz))
 RELEASE ?= 2bac743
-bench: $(VENV)/.bench
-	$(BIN)/python -m compileall -q shared  # as an install does
+bench: $(VENV)/.bench compiled
 	$(BIN)/python benchmarks/vectorised.py
 	$(BIN)/python benchmarks/speed.py $(SCANS)
 	$(BIN)/python benchmarks/jobs.py $(SCANS) $(MORE_SCANS)

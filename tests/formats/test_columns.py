@@ -70,6 +70,7 @@ def random_file(seed):
     return encoded, [names.index(title) for title in titles], has_header and titles in TITLES[:-2]
 
 
+@pytest.mark.slow
 def test_a_file_gives_its_cloud_or_says_why_not(tmp_path, job):
     right = 0
     for seed in range(600):

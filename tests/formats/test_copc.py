@@ -90,6 +90,7 @@ def test_copclib_finds_every_point_in_its_node(seed, tmp_path, cli, monkeypatch)
         assert len(reader.GetPointsWithinBox(copclib.Box(*low, *high))) == inside.sum()
 
 
+@pytest.mark.slow
 @needs_data
 @real("**/*.la[sz]")
 def test_copclib_validates_real_files(path, tmp_path, cli):

@@ -122,6 +122,7 @@ def test_a_wild_count_is_refused(name, data, tmp_path, cli):
     assert "99,999,999,999" in cli("info", tmp_path / name)[2]
 
 
+@pytest.mark.slow
 @needs_data
 @real("[fs]*/*.*")  # formats and scenes
 def test_real_files_open_as_their_readme_says_and_pass_through(path, tmp_path, cli, job):

@@ -18,6 +18,7 @@ def distinct_pipelines():
     return list({path.read_text(): path for path in paths}.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path",
     distinct_pipelines(),

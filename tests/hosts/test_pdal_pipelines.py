@@ -134,6 +134,7 @@ def test_a_pipeline_keeps_what_the_command_keeps(source, suffix, agree, pdal_pro
         assert pyproj.CRS(found.crs).to_epsg() == 32632
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "suffix"),
     [
@@ -177,6 +178,7 @@ def test_a_small_object_gets_a_fine_scale(agree, tmp_path):
     assert len(np.unique(found.xyz, axis=0)) == POINTS // 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("header", "row", "columns", "warning"),
     [

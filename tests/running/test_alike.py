@@ -96,6 +96,7 @@ def outline(value, exact):
     return value if exact or not isinstance(value, str) else re.sub(r"\d[\d,]*", "N", value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", OPTIONS)
 def test_thinning_says_the_same(options, source, cli, tmp_path):
     flags = shlex.split(options)

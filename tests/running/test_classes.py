@@ -215,6 +215,7 @@ def test_the_landxml_holds_the_ground_and_leaves_the_water_open(tiles, cli, clas
     assert len(faces) < 0.1 * len(ground)
 
 
+@pytest.mark.slow
 @needs_data
 def test_the_town_keeps_its_canals_open(cli, tmp_path):
     las = laspy.read(DATA / "scenes" / "town_canals.laz")

@@ -79,6 +79,7 @@ def test_a_paused_workers_tasks_go_to_the_other(client, thin, expected):
     assert thin(client, lambda: pause(client, [min(client.nthreads())]))[1] == expected
 
 
+@pytest.mark.slow
 def test_a_run_stops_if_all_are_paused_and_can_resume(client, thin, expected, monkeypatch):
     def pause_all():
         monkeypatch.setattr(cluster, "PATIENCE_SECONDS", 4.0)

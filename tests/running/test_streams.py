@@ -121,6 +121,7 @@ def test_tiles_write_what_memory_writes(name, to_laz, verb, tmp_path):
         assert paths[0].read_bytes() == paths[1].read_bytes()
 
 
+@pytest.mark.slow
 @needs_data
 @real("formats/*")
 def test_real_samples_go_to_laz_as_in_memory(path, tmp_path):

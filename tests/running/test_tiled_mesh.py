@@ -93,6 +93,7 @@ def test_the_mesh_has_no_cracks_and_holds_the_tolerance(tolerance, size, ground,
     assert cloudsift.compare(xyz, mesh.vertices).statistics["error"]["max"] <= tolerance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rounds", [1, seams.MOST_ROUNDS])
 def test_the_tolerance_holds_in_trees_and_even_if_no_round_mends(
     rounds, thin, tmp_path, monkeypatch
@@ -107,6 +108,7 @@ def test_the_tolerance_holds_in_trees_and_even_if_no_round_mends(
     assert result.statistics["error"]["max"] <= 0.2 and side_uses(mesh.faces).max() == 2
 
 
+@pytest.mark.slow
 @needs_data
 @pytest.mark.parametrize(
     ("name", "tolerance", "size"), [("rock_outcrop_rgb", 0.02, 5), ("gullies_ground", 0.3, 110)]
@@ -133,6 +135,7 @@ def test_a_scan_that_thins_out_with_range_has_no_cracks(thin, tmp_path):
     assert (side_uses(tiled.faces) == 1).sum() < 1.2 * (side_uses(whole.faces) == 1).sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keep", [600, 6000, 50_000, 60_400])
 def test_a_budget_is_exact_and_nearly_as_good(keep, ground, thin):
     xyz = laspy.read(ground).xyz

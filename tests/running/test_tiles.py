@@ -91,6 +91,7 @@ def test_tiles_equal_the_whole_cloud(command, run):
         assert summary["kept_points"] == expected["kept_points"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", ["saliency", "bilateral", "surface --keep 10%", "surface", "terrain --keep 10%"]
 )
@@ -115,6 +116,7 @@ def test_terrain_holds_across_borders(tolerance, size, run, strip):
     assert errors.max() <= tolerance
 
 
+@pytest.mark.slow
 def test_terrain_holds_min_spacing_across_borders(run):
     command = "thin --method terrain --tolerance 0.04 --min-spacing 0.6"
     (_, expected), (tiled, summary) = run(command), run(command, "--tile-size", 31)
@@ -125,6 +127,7 @@ def test_terrain_holds_min_spacing_across_borders(run):
     assert beyond[1] == pytest.approx(beyond[0], rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["surface", "terrain"])
 @pytest.mark.parametrize("goal", ["--tolerance 0.1", "--keep 3000"])
 def test_steering_and_dropping_strays_far_beyond_the_halo(method, goal, run):
@@ -155,6 +158,7 @@ def test_max_spacing_holds_across_borders(method, axes, run, strip):
     assert gaps.max() <= 0.6 and len(tiled) == pytest.approx(len(whole), rel=0.01)
 
 
+@pytest.mark.slow
 def test_skipping_undisturbed_tiles_changes_nothing(run, monkeypatch):
     command, answers = "thin --method terrain --tolerance 0.03 --tile-size 31", []
     check = joining._is_disturbed
@@ -169,6 +173,7 @@ def test_skipping_undisturbed_tiles_changes_nothing(run, monkeypatch):
     assert summary["statistics"]["error"] == pytest.approx(expected["statistics"]["error"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["surface", "terrain"])
 def test_a_run_cut_off_while_joining_resumes(method, run, cli, strip, tmp_path, monkeypatch):
     options = f"--method {method} --tolerance 0.03 --tile-size 45"
@@ -302,6 +307,7 @@ def test_a_killed_run_resumes_unless_it_has_changed(cli, strip, tmp_path):
     assert len(list(tmp_path.iterdir())) == 2
 
 
+@pytest.mark.slow
 def test_a_cluster_on_loopback_survives_a_killed_worker(cli, strip, tmp_path):
     cli("thin", strip, tmp_path / "whole.las", "--method", "progressive")
     with cluster.local_client(2) as client:

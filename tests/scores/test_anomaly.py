@@ -92,6 +92,7 @@ def test_a_wall_scores_as_ground_does():
     assert scores[scene.feature].mean() > 5 * scores[scene.plain].mean()
 
 
+@pytest.mark.slow
 def test_training_goes_on_from_the_shipped_model(pits, tmp_path):
     cloudsift.train(pits.xyz, tmp_path / "m", steps=2)
     shipped = cloudsift.score(pits.xyz, "anomaly")
@@ -100,6 +101,7 @@ def test_training_goes_on_from_the_shipped_model(pits, tmp_path):
         assert 0 < np.abs(further - shipped).mean() < 0.2 * shipped.mean()
 
 
+@pytest.mark.slow
 def test_pretraining_is_seeded_and_learns():
     first, again, later = (pretrain(steps) for steps in (2, 2, 40))
     assert model_bytes(first) == model_bytes(again)
@@ -127,6 +129,7 @@ def test_levelled_windows_match_a_histogram_along_the_plane(job):
         assert np.mean((counts != np.minimum(expected, 2))[expected > 0]) < 0.02
 
 
+@pytest.mark.slow
 def test_training_lowers_the_held_out_loss(pits, tmp_path):
     losses = [
         cloudsift.train(

@@ -69,6 +69,7 @@ def test_scatter_duplicates_and_a_wire(scene):
     assert_promises(scene, errors_of(result.outputs["mesh"], scene, "surface"), 0.08, 0.9)
 
 
+@pytest.mark.slow
 @BOTH
 @pytest.mark.parametrize("more", [{}, {"steer": "relief"}, {"classes": 2, "others": "drop"}])
 def test_the_promises_hold_across_tiles(method, more, tmp_path):

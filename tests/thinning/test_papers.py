@@ -131,6 +131,7 @@ def test_field_follows_an_attribute(invert):
     assert mask_of(result)[high != invert].mean() > 8 * mask_of(result)[high == invert].mean()
 
 
+@pytest.mark.slow
 @needs_data
 @real("scenes/*.laz")
 @pytest.mark.parametrize("method", ["progressive", "saliency", "bilateral"])

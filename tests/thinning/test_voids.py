@@ -108,6 +108,7 @@ def patchwork(random):
     return np.c_[places[0].real, places[0].imag], places[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_mixed_densities_lines_and_voids(seed, tin):
     xy, voids = patchwork(random := np.random.default_rng(seed))
