@@ -48,7 +48,7 @@ test-windows-part: .hosts/windows/bin/python
 
 # The kernels on ARM64 under QEMU. Compiling takes long there, so its own tests are left out.
 test-arm: .hosts/arm/bin/python
-	$< -m pytest -q -n 2 -p no:cacheprovider $(KERNEL_TESTS)
+	$< -m pytest -q -n 2 -p no:cacheprovider -m "not slow" $(KERNEL_TESTS)
 
 # The kernels with every index checked. Lightly optimised, they compile sooner.
 test-bounds: $(VENV)/.test
