@@ -4,6 +4,11 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 
+def direction(angle):
+    """As a complex number. Wine 8 has no complex exp."""
+    return np.cos(angle) + 1j * np.sin(angle)
+
+
 def to_segments(points, starts, ends):
     """For every point and segment: the distance, and the share of the way along it."""
     return _to_segment(points[:, None], starts, ends)

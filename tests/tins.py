@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
-from meshes import heights_on, sides_of
+from meshes import direction, heights_on, sides_of
 
 WIDTH = 30
 NEAR = 1e-5
@@ -46,7 +46,7 @@ def random_site(seed):
     """Concave, with a hole and an island in that."""
     random = np.random.default_rng(seed)
     angles = np.linspace(0, 2 * np.pi, 14, endpoint=False)
-    ring = WIDTH / 2 * (1 + 1j) + random.uniform(8, 14.5, 14) * np.exp(1j * angles)
+    ring = WIDTH / 2 * (1 + 1j) + random.uniform(8, 14.5, 14) * direction(angles)
     outer = shapely.Polygon(np.column_stack([ring.real, ring.imag]))
     return outer.difference(shapely.box(12, 12, 18, 17)).union(shapely.box(14, 14, 16, 15))
 

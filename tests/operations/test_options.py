@@ -45,6 +45,7 @@ def test_a_budget_out_of_reach_says_why(pits):
 
 
 @every_method
+@pytest.mark.every_system
 def test_a_budget_above_the_count_keeps_all(method):
     result = cloudsift.thin(awkward(0), method, keep=10**6)
     assert result.kept_points == result.input_points

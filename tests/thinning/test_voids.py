@@ -9,7 +9,7 @@ import pytest
 
 import cloudsift
 from clouds import write_las
-from meshes import heights_on
+from meshes import direction, heights_on
 
 UTM = np.array([5e5, 5.4e6, 100])
 LINES = np.mgrid[0:100:0.25, 0:101:25].reshape(2, -1).T
@@ -103,7 +103,7 @@ def patchwork(random):
         fields.append(field[np.hypot(*(field - centre).T) > 25] + corner)
         voids.append(centre + corner)
     spot = random.uniform(0, 10, (random.integers(60_000), 2))  # up to a thousand times denser
-    turn = np.exp(1j * random.uniform(0, np.pi))
+    turn = direction(random.uniform(0, np.pi))
     places = [(each @ [1, 1j]) * turn for each in (np.vstack([*fields, spot]), np.array(voids))]
     return np.c_[places[0].real, places[0].imag], places[1]
 
@@ -115,7 +115,7 @@ def test_mixed_densities_lines_and_voids(seed, tin):
     waves = seed % 2 * np.sin(xy[:, 0] / 9) * np.cos(xy[:, 1] / 13)
     xyz, faces, summary = tin(tilted(xy) + np.outer(waves, [0, 0, 1]), "--tolerance", 0.05)
     assert np.abs(heights_on(faces, xyz[:, :2]) - xyz[:, 2]).max() <= 0.05 + 1e-9
-    probes = (voids[:, None] + 12 * random.random(99) * np.exp(7j * random.random(99))).ravel()
+    probes = (voids[:, None] + 12 * random.random(99) * direction(7 * random.random(99))).ravel()
     assert np.isnan(heights_on(faces, np.c_[probes.real, probes.imag])).all()
     assert area_of(faces) > 0.97 * 3 * (120**2 - np.pi * 25**2) and not summary["notes"]
     assert summary["kept_points"] < (3000 if seed % 2 else 400)

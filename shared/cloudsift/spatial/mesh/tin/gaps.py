@@ -69,7 +69,8 @@ def voids_among(places: Array, faces: Array, gaps: Gaps, land: Land) -> Array:
         0.5 + 1j * _lift((corners[:, 2] - corners[:, 0]) / base)
     )
     # The circumcircle is empty and touches the shore, so its radii point straight inland.
-    inwards = np.exp(1j * np.angle(corners - circumcentres[:, None]))
+    bearings = np.angle(corners - circumcentres[:, None])
+    inwards = np.cos(bearings) + 1j * np.sin(bearings)  # Wine 8 has no complex exp
     is_shore = np.zeros(corners.shape, np.bool_)
     for corner in range(3):
         rows = np.flatnonzero(is_shore.any(axis=1) | (corner < 2))  # one corner alone is no use
