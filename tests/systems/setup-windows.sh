@@ -22,8 +22,8 @@ rm -rf "$folder/download"
 
 # Debian 12's Wine lacks calls that numpy 2, later lazrs and torch make.
 wheels --target "$home/packages" numpy==1.26.4 'scipy==1.13.*' lazrs==0.6.0 \
-    click colorama distributed ezdxf laspy numba plyfile psutil pye57 pyproj pytest pytest-xdist \
-    python-neo-lzf rich scikit-learn
+    click colorama distributed ezdxf laspy numba plyfile psutil pye57 pyogrio pyproj pytest \
+    pytest-xdist python-neo-lzf rich scikit-learn shapely
 {
     printf '%s\n' python311.zip . packages
     printf 'Z:%s\n' "$project"/{shared,pdal_filters,cc_plugin,qgis_plugin}
