@@ -259,7 +259,11 @@ def test_bad_input_gets_one_clear_line(tmp_path):
     good = write_gis(tmp_path / "a.gpkg", [shapely.LineString(KERB)])
     vrt = vrt.format(good) + "</OGRVRTLayer></OGRVRTDataSource>"
     cases = {"https://host.invalid/a.gpkg": "local file", "/vsimem/a.shp": "local file"}
-    cases |= {"PG:dbname=a": "local file", tmp_path: "not a file", "no.dxf": "No such file|not found"}
+    cases |= {
+        "PG:dbname=a": "local file",
+        tmp_path: "not a file",
+        "no.dxf": "No such file|not found",
+    }
     for name, text, message in [
         *((f"vrt.{each}", vrt, "it is not") for each in ("gpkg", "shp", "json", "dxf", "xml")),
         ("a.vrt", vrt, "lines are read from"),

@@ -98,8 +98,9 @@ def test_kernels_with_bounds_checks_are_cached_apart(toy):
     assert run(toy) == "10 loaded"
 
 
-def test_an_edit_under_a_running_process_leaves_no_stale_kernel(toy):
-    edit = "pathlib.Path('toy/constants.py').write_text('FACTOR = 3')"
+@pytest.mark.parametrize("clock", ["pass", "time.time = lambda now=time.time() - 0.02: now"])
+def test_an_edit_under_a_running_process_leaves_no_stale_kernel(clock, toy):
+    edit = f"{clock}; pathlib.Path('toy/constants.py').write_text('FACTOR = 3')"
     first = f"import pathlib, time, toy.pieces; time.sleep(0.1); {edit}"
     assert run(toy, first) == "10 compiled"
     assert run(toy) == "15 compiled"

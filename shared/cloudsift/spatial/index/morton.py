@@ -47,7 +47,7 @@ def _key_tables(low: Array, high: Array, room: int, steps: int) -> tuple[float, 
         finest -= 1
         pairs = enumerate(zip(spans(finest), spans(finest + 1), strict=True))
         digits += [(finest, axis) for axis, (fine, coarse) in pairs if fine > coarse]
-    firsts = np.array([first >> finest for first, _ in ends])
+    firsts = np.array([first >> finest for first, _ in ends], np.int64)
     tables = np.zeros((3, max(spans(finest))), np.int64)
     numbers = firsts[:, None] + np.arange(tables.shape[1])
     for place, (level, axis) in enumerate(digits):

@@ -13,6 +13,7 @@ from importlib.util import resolve_name
 from typing import NamedTuple
 
 _STARTED = time.time()
+CLOCK_TICK = 2.0  # seconds, at most; a coarse clock can be behind a file that was just written
 
 
 class _Source(NamedTuple):
@@ -59,7 +60,7 @@ def _read(module: str, spec: object) -> _Source:
     try:
         with open(_file_of(module), "rb") as file:
             text = file.read()
-            edited = _STARTED < os.fstat(file.fileno()).st_mtime <= time.time()
+            edited = _STARTED < os.fstat(file.fileno()).st_mtime <= time.time() + CLOCK_TICK
     except OSError:
         return _Source(spec, None, frozenset())
     digest = None if edited else hashlib.sha256(text).digest()
