@@ -122,7 +122,7 @@ def test_distances_and_interpolation_match_trying_every_element(seed, share, job
 
 @seeds
 @pytest.mark.parametrize("scale", [1e-4, 1, 1e3])
-def test_a_scan_gets_the_same_matches_in_blocks_as_in_packets(seed, scale, job):
+def test_a_scan_gets_the_same_distances_in_blocks_as_in_packets(seed, scale, job):
     wire = np.linspace([0, 0, 6], [20, 20, 7], 300)
     plane = np.random.default_rng(seed).random((2001, 3)) * [20, 20, 0] + [30, 0, 0]
     xyz = (np.vstack([ground_with_bush(seed, 6000), wire, plane]) + 5e5) * scale
@@ -131,7 +131,9 @@ def test_a_scan_gets_the_same_matches_in_blocks_as_in_packets(seed, scale, job):
     assert len(xyz) > FEWEST_POINTS * len(searchable.elements.corners)
     assert not searchable.elements.is_face.all()
     for points in (tree.points, tree.points + 50 * scale, xyz):
-        assert np.array_equal(match_scan(searchable, points, job), searchable.match(points, job))
+        found = distances_of(match_scan(searchable, points, job), job)
+        expected = distances_of(searchable.match(points, job), job)
+        assert np.allclose(found, expected, rtol=1e-6, atol=1e-12 * scale)
 
 
 def test_ranks_go_by_kind_and_then_by_cost():

@@ -1,7 +1,8 @@
 """The matches of a whole scan, where many consecutive points share a few elements.
 
 A block of eight packets descends the tree at once, with each packet's box in a lane. An element is
-prepared once, for all the packets that are near it. The answers are those of `ElementTree.match`.
+prepared once, for all the packets that are near it. The answers are those of `ElementTree.match`
+but for rounding, which can settle a tie otherwise. So they only steer, and shape no mesh.
 """
 
 from typing import NamedTuple
@@ -59,11 +60,11 @@ class _Block(NamedTuple):
     """For each packet, the squared distance beyond which it needs no element."""
 
 
-def match_scan(tree: ElementTree, points: Array, job: Job, matches: Array | None = None) -> Array:
-    """Each point's match, in `matches` if given. It is slow unless they are in tree order."""
+def match_scan(tree: ElementTree, points: Array, job: Job) -> Array:
+    """Each point's match. It is slow unless they are in tree order."""
     if len(points) < FEWEST_POINTS * len(tree.elements.corners):
-        return tree.match(points, job, matches)
-    found = np.empty(len(points)) if matches is None else matches
+        return tree.match(points, job)
+    found = np.empty(len(points))
 
     def work(start: int, stop: int) -> None:
         stack = np.empty(tree.depth + 2, np.int32)

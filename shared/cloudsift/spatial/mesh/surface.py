@@ -15,7 +15,6 @@ from cloudsift.spatial.mesh.flips import Flips, Unflipped
 from cloudsift.spatial.mesh.half_edges import HalfEdgeMesh
 from cloudsift.spatial.mesh.members import Members
 from cloudsift.spatial.mesh.orientation import oriented_outward
-from cloudsift.spatial.mesh.scan_matches import match_scan
 from cloudsift.spatial.mesh.spikes import find_spikes
 from cloudsift.spatial.mesh.stars import STAGE, Stars
 from cloudsift.spatial.mesh.support import Support
@@ -69,7 +68,7 @@ class Draft:
 
     def finished(self, points: Array, matches: Array, job: Job) -> "Surface":
         elements, components = self.flipped(points, matches, job)
-        matches = match_scan(ElementTree.of(self.tree, elements, job), points, job)
+        matches = ElementTree.of(self.tree, elements, job).match(points, job)
         return Surface(self.tree, self.vertices.anchors, elements, components, matches)
 
 
@@ -89,7 +88,7 @@ class Surface:
         vertices = Vertices.of(support.scan, tree.points, anchors, job)
         draft = Draft.of(support, tree, vertices, Stars.of(vertices, tree, job), job)
         points = support.scan.points
-        return draft.finished(points, match_scan(draft.searchable, points, job), job)
+        return draft.finished(points, draft.searchable.match(points, job), job)
 
     def faces_and_edges(self, names: Array) -> tuple[Array, Array]:
         """The faces and wires, with vertex i as `names[i]`. Ground faces up, a solid outward."""

@@ -20,7 +20,6 @@ from cloudsift.spatial.mesh.distances import (
 )
 from cloudsift.spatial.mesh.half_edges import NONE
 from cloudsift.spatial.mesh.scan import Scan, Traits
-from cloudsift.spatial.mesh.scan_matches import match_scan
 from cloudsift.spatial.mesh.stars import Stars
 from cloudsift.spatial.mesh.support import Support
 from cloudsift.spatial.mesh.surface import Draft, Surface
@@ -79,7 +78,7 @@ class UpdatingMesh:
     def matches(self) -> Array:
         """The match of each of the scan's points with the draft."""
         if self._matches is None:
-            self._matches = match_scan(self.draft.searchable, self._tree.points, self._job)
+            self._matches = self.draft.searchable.match(self._tree.points, self._job)
         return self._matches
 
     def finished(self) -> Surface:
@@ -93,7 +92,7 @@ class UpdatingMesh:
         elements, components = draft.flipped(self._tree.points, matches, self._job)
         tree, anchors = draft.tree, draft.vertices.anchors
         del draft
-        match_scan(ElementTree.of(tree, elements, self._job), self._tree.points, self._job, matches)
+        ElementTree.of(tree, elements, self._job).match(self._tree.points, self._job, matches)
         return Surface(tree, anchors, elements, components, matches)
 
     def _rematch(self, matches: Array, rows: Array) -> Array:
