@@ -12,7 +12,9 @@ from_debian = dpkg -s $(1) >/dev/null 2>&1 || { apt-get update -qq; \
 demo: $(VENV)/.base
 	$(BIN)/cloudsift demo
 
-test: lint pdal system compiled
+test:
+	$(MAKE) -j 2 $(VENV)/.test system
+	$(MAKE) -j 3 lint pdal compiled
 	$(BIN)/pytest -q -n 2 -m "not slow"
 
 test-slow: pdal compiled

@@ -124,13 +124,14 @@ class Constraints:
         """Of the distinct points. Only `surface` and `rank` need them."""
         return Traits.of(self.distinct.tree, self.request.job)
 
-    def _offsets(self, rows: Array) -> Array:
+    def _offsets(self, rows: Array, traits: Traits | None) -> Array:
         """How far noise has carried some points, in deviations."""
-        if self.request.operation.name == "surface" and not self.noise.scale:
-            offsets = Residuals.of(self.traits, self.deviation).noisy[self.distinct.places_of(rows)]
-        else:
-            offsets = Residuals.of(self.shapes(self.tree.points[rows]), self.deviation).noisy
-        return offsets / np.float32(self.deviation)
+        shapes = (
+            self.shapes(self.tree.points[rows])
+            if traits is None or self.noise.scale
+            else traits.at(self.distinct.places_of(rows))
+        )
+        return Residuals.of(shapes, self.deviation).noisy / np.float32(self.deviation)
 
     def prices(self, tolerance: float) -> Prices | None:
         """For a fit by least squares. None where a tolerance alone asks for the fewest points."""
@@ -162,8 +163,15 @@ class Constraints:
             )
         return just_under(request["tolerance"] or 0.0)
 
-    def required(self, xyz: Array, fixed: Array) -> Array:
-        """The `fixed` points, and a sample that holds `max_spacing` if the budget has room."""
+    def required_in_space(self) -> Array:
+        """`required`, for a method that needs the traits in any case."""
+        return self.required(self.tree.points, self.protected, self.traits)
+
+    def required(self, xyz: Array, fixed: Array, traits: Traits | None = None) -> Array:
+        """The `fixed` points, and a sample that holds `max_spacing` if the budget has room.
+
+        The distinct points' `traits` save a search for neighbours.
+        """
         self.request["max_spacing"] = widest = self.request["max_spacing"] or default_max_spacing(
             self.request
         )
@@ -173,7 +181,7 @@ class Constraints:
         # A few of the points cover nearly all, which leaves little to sample.
         few = np.flatnonzero(fixed | (hashes % np.uint64(FIRST_SAMPLED) == 0))
         # Those in the middle of the noise go first.
-        offsets = self._offsets(few)
+        offsets = self._offsets(few, traits)
         grades = np.minimum(offsets * GRADES, 15).astype(np.uint64) << np.uint64(60)
         chosen = np.zeros(len(fixed), np.bool_)
         chosen[few] = sample(

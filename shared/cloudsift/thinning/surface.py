@@ -49,7 +49,7 @@ def thin_surface(
     constraints: Constraints, tolerance: float, passes: int, held: list[Held]
 ) -> Outcome:
     request, distinct = constraints.request, constraints.distinct
-    required = constraints.required(constraints.tree.points, constraints.protected)
+    required = constraints.required_in_space()
     refiner = refiner_for(constraints, required)
     # Protected duplicates take up the budget, but are one vertex.
     budget = constraints.budget and constraints.budget - int(required.sum()) + refiner.count

@@ -15,6 +15,7 @@ from cloudsift.formats.depths import heights_note
 from cloudsift.formats.files import TABLE_SUFFIXES
 from cloudsift.formats.meaning import AXES, meaning
 from cloudsift.formats.output import type_of, whole_file
+from cloudsift.formats.text.titles import spelled_out
 from cloudsift.operations.declaration import Field
 
 POINT, CODE, DEPTH = "Point", "Code", "Depth"
@@ -31,11 +32,7 @@ class BareText:
     @classmethod
     def of(cls, columns: object) -> "BareText":
         """From letters or names, as `columns` takes them."""
-        from cloudsift.formats.text.columns import LETTERS  # which starts numba
-
-        words = [word.strip() for word in columns.split(",")] if isinstance(columns, str) else []
-        if len(words) == 1 and set(words[0].upper()) <= LETTERS.keys():
-            words = [LETTERS[letter] for letter in words[0].upper()]
+        words = spelled_out(columns) if isinstance(columns, str) else []
         known = {title: name for name, titles in TITLES.items() for title in titles.split()}
         known["depth"] = DEPTH
         names = tuple(known.get(plain(word)) or meaning(word) for word in words)
@@ -68,7 +65,7 @@ class BareText:
 
     def write(self, parts: Iterable[Cloud], path: Path, job: Job) -> list[str]:
         """`parts` follow on each other. Returns warnings."""
-        from cloudsift.formats.text.writing import write_rows
+        from cloudsift.formats.text.writing import write_rows  # which starts numba
 
         separator, notes = "," if type_of(path) == ".csv" else " ", list[str]()
         rows = unplaced = 0

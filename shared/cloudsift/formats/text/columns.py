@@ -16,13 +16,8 @@ from cloudsift.formats.text.guessing import (
     guessed_names,
 )
 from cloudsift.formats.text.rows import ANYTHING, NUMBER, REST_OF_LINE
-from cloudsift.formats.text.titles import NUMBER_WORDS, POINT, UNSURE, Titles
+from cloudsift.formats.text.titles import NUMBER_WORDS, POINT, UNSURE, Titles, spelled_out
 
-LETTERS = dict(
-    zip(
-        "PENZDXYIRGB", ("Point", "X", "Y", "Z", "Code", "X", "Y", "Intensity", *COLOUR), strict=True
-    )
-)
 MUST_BE_NUMBERS = {*AXES, *COLOUR, *NORMAL, "Intensity"}
 NO_COORDINATES = {*NUMBER_WORDS.split(), *POINT, "pointid", "fid", "time", "t", "code"}
 
@@ -37,9 +32,7 @@ class Naming:
 
 
 def stated(columns: str, width: int, header: Titles) -> Naming:
-    titles = [title.strip() for title in columns.split(",")]
-    if len(titles) == 1 and set(columns.upper()) <= LETTERS.keys():
-        titles = [LETTERS[letter] for letter in columns.upper()]
+    titles = spelled_out(columns)
     titles += [""] * (width - len(titles) if titles[-1] != "Code" else 0)
     read = Titles.of(["" if title == "-" else title for title in titles])
     if not read.merit:

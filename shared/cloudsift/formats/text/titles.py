@@ -5,6 +5,7 @@ import unicodedata
 from dataclasses import dataclass, replace
 from itertools import combinations, islice, product
 
+from cloudsift.cloud import COLOUR
 from cloudsift.core.naming import plain
 from cloudsift.core.units import DEGREES, METRES, Units
 from cloudsift.formats.meaning import AXES, meaning, meanings
@@ -47,9 +48,22 @@ UNIT_WORDS = {name: name for name in METRES} | {
 UNIT = re.compile(rf"(?i)\s*(?:[(\[]([^)\]]*)[)\]]|[_ /]({'|'.join(UNIT_WORDS)}))$")
 UNSURE, QUALIFIED, WHOLE, LITERAL = range(1, 5)  # how well a title names its axis
 MOST_REGROUPINGS = 2000
+SHORTHAND = dict(
+    zip(
+        "PENZDXYIRGB", ("Point", "X", "Y", "Z", "Code", "X", "Y", "Intensity", *COLOUR), strict=True
+    )
+)
 
 _AXIS_OF = {word: axis for axis, words in WORDS.items() for word in words.split()}
 _NEUTRAL = {*QUALIFIERS.split(), *UNIT_WORDS}
+
+
+def spelled_out(columns: str) -> list[str]:
+    """The titles in a list such as id,y,x,z, or in a surveyor's shorthand such as PENZD."""
+    titles = [title.strip() for title in columns.split(",")]
+    if len(titles) == 1 and set(titles[0].upper()) <= SHORTHAND.keys():
+        return [SHORTHAND[letter] for letter in titles[0].upper()]
+    return titles
 
 
 @dataclass(frozen=True)

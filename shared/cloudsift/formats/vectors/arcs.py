@@ -33,7 +33,7 @@ def arc_between(
     # Measured from the start, as the centre of a flat arc is too far away to be precise.
     along = chord * np.sin(shares * sweep / 2) / math.sin(sweep / 2)
     turns = sweep * (shares - 1) / 2
-    along = along * (np.cos(turns) + 1j * np.sin(turns))
+    along = along * (np.cos(turns) + 1j * np.sin(turns))  # Wine 8 has no complex exp
     xyz = start + np.column_stack([along.real, along.imag, shares * (end[2] - start[2])])
     xyz[0], xyz[-1] = start, end
     return xyz

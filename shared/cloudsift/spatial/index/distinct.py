@@ -46,6 +46,8 @@ class Distinct:
 
     def places_of(self, points: Array) -> Array:
         """The place of each of some points of the full tree."""
+        if not self.has_duplicates:
+            return points
         return points - np.searchsorted(self._repeats, points, "right")
 
     def copies(self) -> Array:

@@ -29,13 +29,12 @@ from cloudsift.spatial.simd.lanes import (
     lane,
     lane_bits,
     least,
-    load,
     lowest_bit,
     maximum,
     minimum,
     tagged,
 )
-from cloudsift.spatial.simd.packets import load_points
+from cloudsift.spatial.simd.packets import load_points, load_vector
 from cloudsift.spatial.simd.vectors import Point, Vector, point_at
 
 STAGE = "measuring errors"
@@ -167,9 +166,9 @@ def _to_box(query: Vector, box: tuple[Point, Point]) -> Lanes:
 
 
 @inline
-def _box_around(query: Vector) -> tuple[Point, Point]:
-    x, y, z = query
-    return (least(x), least(y), least(z)), (greatest(x), greatest(y), greatest(z))
+def box_around(low: Vector, high: Vector) -> tuple[Point, Point]:
+    start = least(low[0]), least(low[1]), least(low[2])
+    return start, (greatest(high[0]), greatest(high[1]), greatest(high[2]))
 
 
 @inline
@@ -179,15 +178,18 @@ def column_box(boxes: Array, column: int) -> tuple[Point, Point]:
 
 
 @inline
-def _from_elements(boxes: Array, start: int, box: tuple[Point, Point]) -> Lanes:
-    """The squared distances from a box to those of eight elements."""
-    total = double(0.0)
-    for axis in range(3):
-        low = load(boxes, axis * boxes.shape[1] + start)
-        high = load(boxes, (3 + axis) * boxes.shape[1] + start)
-        apart = maximum(maximum(low - box[1][axis], box[0][axis] - high), 0.0)
-        total += apart * apart
-    return total
+def load_boxes(values: Array, start: int, step: int) -> tuple[Vector, Vector]:
+    return load_vector(values, start, step), load_vector(values, start + 3 * step, step)
+
+
+@inline
+def boxes_to_box(boxes: tuple[Vector, Vector], box: tuple[Point, Point]) -> Lanes:
+    """The squared distances from eight boxes to another."""
+    low, high = boxes
+    x = maximum(maximum(low[0] - box[1][0], box[0][0] - high[0]), 0.0)
+    y = maximum(maximum(low[1] - box[1][1], box[0][1] - high[1]), 0.0)
+    z = maximum(maximum(low[2] - box[1][2], box[0][2] - high[2]), 0.0)
+    return x * x + y * y + z * z
 
 
 @inline
@@ -197,7 +199,8 @@ def elements_near(
     """A bit for each of up to 64 elements whose box is within a squared distance of another."""
     near = np.uint64(0)
     for part in range(start, min(start + 64, stop), WIDTH):
-        near |= lane_bits(_from_elements(boxes, part, box) <= bound) << as_unsigned(part - start)
+        apart = boxes_to_box(load_boxes(boxes, part, boxes.shape[1]), box)
+        near |= lane_bits(apart <= bound) << as_unsigned(part - start)
     return near & ~np.uint64(0) >> as_unsigned(max(start + 64 - stop, 0))
 
 
@@ -211,7 +214,7 @@ def _search(tree: ElementTree, query: Vector, best: Lanes, limit: float, stack: 
     """
     points, (corners, starts), nodes, boxes, element_boxes, _ = tree
     bound = minimum(best, limit) * SLACK
-    around = _box_around(query)
+    around = box_around(query, query)
     stack[0] = len(nodes) - 1
     top = 1
     while top:

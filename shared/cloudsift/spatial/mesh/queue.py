@@ -58,12 +58,15 @@ def enqueue(
     queue: Queue, row: int, points: Array, corners: tuple[int, int, int], kind: int
 ) -> None:
     """Write a face into a row. Within its kind, the smaller its circumcircle, the sooner."""
+    queue.faces[row, 0], queue.faces[row, 1], queue.faces[row, 2] = corners
+    if kind >= IN_SCATTER:  # votes alone set the order there
+        queue.ranks[row] = rank_of(kind, 0.0)
+        return
     a = point_at(points, as_unsigned(corners[0]))
     b = minus(point_at(points, as_unsigned(corners[1])), a)
     c = minus(point_at(points, as_unsigned(corners[2])), a)
     normal = cross(b, c)
     third = minus(b, c)
-    queue.faces[row, 0], queue.faces[row, 1], queue.faces[row, 2] = corners
     queue.ranks[row] = rank_of(
         kind, dot(b, b) * dot(c, c) / (dot(normal, normal) + 1e-300) * dot(third, third)
     )

@@ -17,8 +17,11 @@ from cloudsift.spatial.mesh.distances import (
     SLACK,
     STAGE,
     ElementTree,
+    box_around,
+    boxes_to_box,
     column_box,
     elements_near,
+    load_boxes,
     node_box,
     task_size,
 )
@@ -26,7 +29,6 @@ from cloudsift.spatial.mesh.triangles import lower_bound, prepared, to_prepared,
 from cloudsift.spatial.simd.compiled import as_int, as_unsigned, inline, kernel, scratch
 from cloudsift.spatial.simd.lanes import (
     WIDTH,
-    Lanes,
     any_lane,
     double,
     greatest,
@@ -34,13 +36,11 @@ from cloudsift.spatial.simd.lanes import (
     least,
     load,
     lowest_bit,
-    maximum,
     minimum,
     store,
     tagged,
 )
-from cloudsift.spatial.simd.packets import load_points
-from cloudsift.spatial.simd.vectors import Point, Vector
+from cloudsift.spatial.simd.packets import load_points, load_vector
 
 FEWEST_POINTS = 4  # for each element; with fewer, a packet's box is too loose to gain by
 BLOCK = WIDTH * WIDTH
@@ -75,21 +75,6 @@ def match_scan(tree: ElementTree, points: Array, job: Job) -> Array:
 
 
 @inline
-def _three(values: Array, start: int, step: int) -> Vector:
-    return load(values, start), load(values, start + step), load(values, start + 2 * step)
-
-
-@inline
-def _to_box(packets: tuple[Vector, Vector], box: tuple[Point, Point]) -> Lanes:
-    """The squared distances from the boxes of eight packets to another."""
-    low, high = packets
-    x = maximum(maximum(low[0] - box[1][0], box[0][0] - high[0]), 0.0)
-    y = maximum(maximum(low[1] - box[1][1], box[0][1] - high[1]), 0.0)
-    z = maximum(maximum(low[2] - box[1][2], box[0][2] - high[2]), 0.0)
-    return x * x + y * y + z * z
-
-
-@inline
 def _try_element(
     tree: ElementTree, row: int, block: _Block, packets: np.uint64, limit: float
 ) -> None:
@@ -99,7 +84,7 @@ def _try_element(
     while packets:
         at = as_int(lowest_bit(packets)) * WIDTH
         packets &= packets - np.uint64(1)
-        query, best = _three(block.points, at, as_int(BLOCK)), load(block.best, at)
+        query, best = load_vector(block.points, at, as_int(BLOCK)), load(block.best, at)
         if any_lane(lower_bound(query, triangle) <= minimum(best, limit) * SLACK):
             match = tagged(to_prepared(query, triangle) + NEAR_ZERO, row)
             store(block.best, at, minimum(best, match))
@@ -109,24 +94,19 @@ def _try_element(
 def _search(tree: ElementTree, block: _Block, limit: float, stack: Array) -> None:
     """Improve on the block's best matches. Exact where the answer is within `limit`."""
     nodes, boxes, starts = tree.nodes, tree.boxes, tree.elements.starts
-    low = _three(block.boxes, as_int(0), as_int(WIDTH))
-    high = _three(block.boxes, as_int(3 * WIDTH), as_int(WIDTH))
-    packets = low, high
-    around = (
-        (least(low[0]), least(low[1]), least(low[2])),
-        (greatest(high[0]), greatest(high[1]), greatest(high[2])),
-    )
+    packets = load_boxes(block.boxes, as_int(0), as_int(WIDTH))
+    around = box_around(packets[0], packets[1])
     stack[0] = len(nodes) - 1
     top = 1
     while top:
         top -= 1
         node, bounds = as_unsigned(stack[top]), load(block.bounds, 0)
-        if not any_lane(_to_box(packets, node_box(boxes, node)) <= bounds):
+        if not any_lane(boxes_to_box(packets, node_box(boxes, node)) <= bounds):
             continue
         if nodes[node, LEFT] >= 0:
             left, right = as_unsigned(nodes[node, LEFT]), as_unsigned(nodes[node, RIGHT])
-            to_left = least(_to_box(packets, node_box(boxes, left)))
-            is_nearer = to_left <= least(_to_box(packets, node_box(boxes, right)))
+            to_left = least(boxes_to_box(packets, node_box(boxes, left)))
+            is_nearer = to_left <= least(boxes_to_box(packets, node_box(boxes, right)))
             stack[top], stack[top + 1] = (right, left) if is_nearer else (left, right)
             top += 2
             continue
@@ -137,7 +117,9 @@ def _search(tree: ElementTree, block: _Block, limit: float, stack: Array) -> Non
             while near:
                 row = as_unsigned(start) + lowest_bit(near)
                 near &= near - np.uint64(1)
-                wanting = lane_bits(_to_box(packets, column_box(tree.element_boxes, row)) <= bounds)
+                wanting = lane_bits(
+                    boxes_to_box(packets, column_box(tree.element_boxes, row)) <= bounds
+                )
                 if wanting:
                     _try_element(tree, row, block, wanting, limit)
                     changed |= wanting

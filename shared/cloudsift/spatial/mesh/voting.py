@@ -7,7 +7,7 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.spatial.mesh.half_edges import ascending
-from cloudsift.spatial.mesh.queue import IN_SCATTER, Queue, enqueue, rank_of
+from cloudsift.spatial.mesh.queue import IN_SCATTER, Queue, enqueue
 from cloudsift.spatial.mesh.stars import LONGEST_RING, OPEN, STAGE, Stars
 from cloudsift.spatial.mesh.support import Support, face_is_supported, is_large
 from cloudsift.spatial.mesh.vertices import Vertices
@@ -98,8 +98,6 @@ def _count_votes(
                 kind += IN_SCATTER
             if kind:
                 enqueue(found.disputed, disputes, vertices.points, corners, kind)
-                if kind >= IN_SCATTER:  # votes alone set the order there
-                    found.disputed.ranks[disputes] = rank_of(kind, 0.0)
                 disputes += 1
             else:
                 for k in range(3):

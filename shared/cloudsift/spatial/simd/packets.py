@@ -22,6 +22,12 @@ def offsets(points: Array, start: int, stop: int, origin: int, scale: float) -> 
 
 
 @inline
+def load_vector(values: Array, start: int, step: int) -> Vector:
+    """From rows of x, y and z that lie `step` apart."""
+    return load(values, start), load(values, start + step), load(values, start + 2 * step)
+
+
+@inline
 def write_column(table: Array, start: int, stop: int, column: int, values: Lanes) -> None:
     for slot in range(min(width(values), stop - start)):
         table[as_unsigned(start + slot), as_unsigned(column)] = lane(values, slot)

@@ -27,7 +27,7 @@ def thin_alone(
     del records
     constraints, tolerance, held = what_to_hold(request)
     distinct, all_points = constraints.distinct, constraints.tree.points
-    refiner = refiner_for(constraints, constraints.required(all_points, constraints.protected))
+    refiner = refiner_for(constraints, constraints.required_in_space())
     points, own = distinct.tree.points, constraints.own[distinct.first]
     insets = depth_in(points, box).astype(np.float32)
     work = SurfaceTile(
