@@ -78,30 +78,23 @@ def default_job(named: list[Path], folder: Path) -> None:
         printed = ours().value
         summary = json.loads(printed[printed.index("{") :])
         runs = [ours, partial(process, [sys.executable, "-c", COPY, source, folder / "copy.laz"])]
-        if peers.PDAL:
-            runs.append(pdal_sampling(source, summary))
+        runs += [pdal_sampling(program, source, summary) for program in peers.PDALS.values()]
         times = [each.seconds for each in in_turn(runs, 3)]
         within(f"`thin`, {name}", times[0], "reading and writing", times[1], 3)
-        if peers.PDAL:
-            limit = 2 if summary["statistics"]["shares"]["scattered_input"] > SCATTERED else 1
-            within(f"`thin`, {name}", times[0], "PDAL's `filters.sample`", times[2], limit)
+        limit = 2 if summary["statistics"]["shares"]["scattered_input"] > SCATTERED else 1
+        for peer, seconds in zip(peers.PDALS, times[2:], strict=True):
+            within(f"`thin`, {name}", times[0], f"`filters.sample` of {peer}", seconds, limit)
 
 
-def pdal_sampling(source: Path, summary: dict) -> partial:
+def pdal_sampling(program: str, source: Path, summary: dict) -> partial:
     """With the radius that keeps about as many."""
     target, wanted = source.with_name("pdal.laz"), summary["kept_points"]
     radius = (
         0.8 * summary["statistics"]["point_spacing"] * (summary["input_points"] / wanted) ** 0.5
     )
     for _ in range(4):
-        command = [
-            peers.PDAL,
-            "translate",
-            source,
-            target,
-            "sample",
-            f"--filters.sample.radius={radius}",
-        ]
+        option = f"--filters.sample.radius={radius}"
+        command = [program, "translate", source, target, "sample", option]
         process(command)
         with laspy.open(target) as reader:
             share = reader.header.point_count / wanted

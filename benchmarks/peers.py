@@ -11,7 +11,18 @@ from cloudsift.core.arrays import Array
 from timing import Timed, process
 
 CLOUDCOMPARE = shutil.which("CloudCompare")
-PDAL = shutil.which("pdal") or shutil.which(Path(__file__).parent.parent / ".hosts/pdal/bin/pdal")
+
+
+def _pdals() -> dict[str, str]:
+    """The one on the path and that of the tests, by version: their speeds differ severalfold."""
+    programs = map(shutil.which, ["pdal", Path(__file__).parent.parent / ".hosts/pdal/bin/pdal"])
+    return {
+        "PDAL " + re.findall(r"pdal ([\d.]+)", process([program, "--version"]).value)[0]: program
+        for program in filter(None, programs)
+    }
+
+
+PDALS = _pdals()
 
 
 def write_ply(path: Path, xyz: Array) -> Path:
@@ -30,7 +41,7 @@ def cloudcompare(ply: Path, *steps: object) -> Timed:
     return Timed(seconds, int(left[1]) if left else None)
 
 
-def pdal(las: Path, *stages: dict[str, object]) -> Timed:
+def pdal(program: str, las: Path, *stages: dict[str, object]) -> Timed:
     path = las.with_suffix(".json")
     path.write_text(json.dumps([str(las), *stages, {"type": "writers.null"}]))
-    return process([PDAL, "pipeline", "--nostream", path])
+    return process([program, "pipeline", "--nostream", path])
