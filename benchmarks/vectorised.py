@@ -1,11 +1,14 @@
 """How much of the arithmetic in each hot kernel's machine code is vector arithmetic (x86 only)."""
 
 import importlib
-import os
 import platform
 import re
 import sys
-import tempfile
+
+import numba
+
+import cloudsift
+from cloudsift.scenes import plain_with_pits
 
 KERNELS = {
     "spatial.geometry.frames": "_fit_balls",
@@ -22,15 +25,14 @@ BITS = {"zmm": 512, "ymm": 256, "xmm": 128}
 
 
 def main() -> None:
-    import cloudsift
-    from cloudsift.scenes import plain_with_pits
-
     for method in ("surface", "saliency", "progressive", "bilateral"):
         cloudsift.thin(plain_with_pits(5000).xyz, method)
     print("| Kernel | Vector instructions | Scalar | Widest |\n|---|---|---|---|")
     for module, name in KERNELS.items():
         kernel = getattr(importlib.import_module(f"cloudsift.{module}"), name)
-        found = ARITHMETIC.findall(kernel.inspect_asm(kernel.signatures[0]))
+        # Code from the cache cannot be read.
+        fresh = numba.jit(kernel.signatures[0], **kernel.targetoptions)(kernel.py_func)
+        found = ARITHMETIC.findall(fresh.inspect_asm(kernel.signatures[0]))
         packed = [operands for kind, operands in found if kind == "p"]
         if not packed:
             raise SystemExit(f"{module}.{name} has no vector arithmetic")
@@ -42,6 +44,4 @@ if __name__ == "__main__":
     if platform.machine().lower() not in ("x86_64", "amd64"):
         print("Only x86 machine code is understood.")
         sys.exit()
-    with tempfile.TemporaryDirectory() as cache:  # code that comes from a cache cannot be read
-        os.environ["CLOUDSIFT_CACHE_DIR"] = cache
-        main()
+    main()
