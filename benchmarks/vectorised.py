@@ -5,7 +5,7 @@ import platform
 import re
 import sys
 
-import numba
+from numba.core.caching import NullCache
 
 import cloudsift
 from cloudsift.scenes import plain_with_pits
@@ -30,9 +30,9 @@ def main() -> None:
     print("| Kernel | Vector instructions | Scalar | Widest |\n|---|---|---|---|")
     for module, name in KERNELS.items():
         kernel = getattr(importlib.import_module(f"cloudsift.{module}"), name)
-        # Code from the cache cannot be read.
-        fresh = numba.jit(kernel.signatures[0], **kernel.targetoptions)(kernel.py_func)
-        found = ARITHMETIC.findall(fresh.inspect_asm(kernel.signatures[0]))
+        kernel._cache = NullCache()  # code that comes from a cache cannot be read
+        kernel.recompile()
+        found = ARITHMETIC.findall(kernel.inspect_asm(kernel.signatures[0]))
         packed = [operands for kind, operands in found if kind == "p"]
         if not packed:
             raise SystemExit(f"{module}.{name} has no vector arithmetic")

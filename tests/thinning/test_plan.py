@@ -174,7 +174,7 @@ def test_a_polished_tin_is_delaunay_and_knows_its_errors(goal, pits, job, monkey
     for _ in range(2):
         tin.polish(Costs.within(tolerance) if tolerance else Costs(1.0, SQUARES))
     tin.score()
-    points, rows = constraints.tree.points, np.flatnonzero(tin.kept)
+    points, rows = constraints.points, np.flatnonzero(tin.kept)
     assert {*map(frozenset, tin.triangles)} == {
         *map(frozenset, rows[Delaunay(points[rows, :2]).simplices])
     }

@@ -95,7 +95,7 @@ class Account:
         places = constraints.distinct.tree
         for name, points, whole in (
             ("input", places.points, own),
-            ("kept", constraints.tree.points[kept], count),
+            ("kept", constraints.points[kept], count),
         ):
             probes = np.ascontiguousarray(points[:: max(1, len(points) // SHARE_PROBES)])
             shapes = Shapes.around(places, probes, job)

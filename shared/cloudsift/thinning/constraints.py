@@ -54,10 +54,12 @@ def steering_weights(request: Request) -> Array:
 
 @dataclass(frozen=True)
 class Constraints:
-    """Arrays are in the order of `tree`, which lacks the isolated points if those are dropped."""
+    """Arrays are in tree order, and lack the isolated points if those are dropped."""
 
     request: Request
-    tree: Tree
+    distinct: Distinct
+    order: Array
+    """The input index of each point."""
     protected: Array
     weights: Array
     """An error counts this many times over."""
@@ -74,11 +76,13 @@ class Constraints:
             if isolated.any() and not isolated.all():
                 request.statistics["isolated_points_left_out"] = int(isolated.sum())
                 tree = tree.subset(np.flatnonzero(~isolated), job)
-        return cls(request, tree, request.protected[tree.order], weights[tree.order])
+        order = tree.order
+        return cls(request, Distinct.of(tree, job), order, request.protected[order], weights[order])
 
     @cached_property
-    def distinct(self) -> Distinct:
-        return Distinct.of(self.tree, self.request.job)
+    def points(self) -> Array:
+        """With duplicates this is a copy, which `surface` cannot afford until it has finished."""
+        return self.distinct.for_all(self.distinct.tree.points)
 
     @cached_property
     def own(self) -> Array:
@@ -87,7 +91,7 @@ class Constraints:
             return np.ones(len(self.weights), np.bool_)
         own = np.zeros(len(self.request.xyz), np.bool_)
         own[self.request.totals.own] = True
-        return own[self.tree.order]
+        return own[self.order]
 
     @property
     def budget(self) -> int | None:
@@ -126,10 +130,11 @@ class Constraints:
 
     def _offsets(self, rows: Array, traits: Traits | None) -> Array:
         """How far noise has carried some points, in deviations."""
+        places = self.distinct.places_of(rows)
         shapes = (
-            self.shapes(self.tree.points[rows])
+            self.shapes(self.distinct.tree.points[places])
             if traits is None or self.noise.scale
-            else traits.at(self.distinct.places_of(rows))
+            else traits.at(places)
         )
         return Residuals.of(shapes, self.deviation).noisy / np.float32(self.deviation)
 
@@ -165,7 +170,8 @@ class Constraints:
 
     def required_in_space(self) -> Array:
         """`required`, for a method that needs the traits in any case."""
-        return self.required(self.tree.points, self.protected, self.traits)
+        xyz = self.distinct.for_all(self.distinct.tree.points)
+        return self.required(xyz, self.protected, self.traits)
 
     def required(self, xyz: Array, fixed: Array, traits: Traits | None = None) -> Array:
         """The `fixed` points, and a sample that holds `max_spacing` if the budget has room.
@@ -177,7 +183,7 @@ class Constraints:
         )
         if widest is None:
             return fixed.copy()
-        job, hashes = self.request.job, take(self.request.hashes, self.tree.order, self.request.job)
+        job, hashes = self.request.job, take(self.request.hashes, self.order, self.request.job)
         # A few of the points cover nearly all, which leaves little to sample.
         few = np.flatnonzero(fixed | (hashes % np.uint64(FIRST_SAMPLED) == 0))
         # Those in the middle of the noise go first.
@@ -203,12 +209,12 @@ class Constraints:
     def fill(self, kept: Array, count: int) -> None:
         """Meet an exact count with own points that can add nothing: duplicates and the like."""
         if not self.min_spacing and (short := count - int(kept.sum())) > 0:
-            hashes = self.request.hashes[self.tree.order] >> np.uint64(1)
+            hashes = self.request.hashes[self.order] >> np.uint64(1)
             kept |= lowest(np.where(kept | ~self.own, np.uint64(2**64 - 1), hashes), short)
 
     def in_input_order(self, marks: Array) -> Array:
         mask = np.zeros(len(self.request.xyz), np.bool_)
-        mask[self.tree.order[marks]] = True
+        mask[self.order[marks]] = True
         return mask
 
 

@@ -28,5 +28,5 @@ def score(request: Request) -> Outcome:
         np.flatnonzero(duplicates),
     ]
     ranks = np.empty(len(request.xyz), np.uint32)
-    ranks[constraints.tree.order[np.concatenate(order)]] = np.arange(1, len(ranks) + 1)
+    ranks[constraints.order[np.concatenate(order)]] = np.arange(1, len(ranks) + 1)
     return Outcome(fields={"Rank": ranks})

@@ -38,7 +38,7 @@ def what_to_hold(request: Request) -> tuple[Constraints, float, list[Held]]:
     """With the tolerance to refine to, and the held attributes of all points in tree order."""
     held = held_attributes(request)
     constraints = Constraints.of(request, [each.values for each in held])
-    held, tolerance = [each.at(constraints.tree.order) for each in held], constraints.tolerance()
+    held, tolerance = [each.at(constraints.order) for each in held], constraints.tolerance()
     if tolerance:
         held = [each.with_bound_from_noise(constraints.distinct, request) for each in held]
     request["hold"] = [each.option for each in held] or None
@@ -76,10 +76,10 @@ def thin_surface(
     account.add_errors(errors, weights, request["tolerance"])
     values = [each.values for each in held]
     account.add_held(matched, at_vertices, distinct.for_all, values, bool(tolerance), request.job)
-    account.add_kept(constraints, kept, constraints.tree.points)
+    account.add_kept(constraints, kept, constraints.points)
     account.report_to(request)
     outcome = Outcome(constraints.in_input_order(kept))
-    names = constraints.tree.order[distinct.first[surface.anchors]]
+    names = constraints.order[distinct.first[surface.anchors]]
     outcome.mesh = Links(*surface.faces_and_edges(names))
     return outcome
 

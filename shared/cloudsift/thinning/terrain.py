@@ -38,7 +38,7 @@ def thin(request: Request) -> Outcome:
             )
         request.note("seen from above the points have no area, so 3D error stands in for height")
         return thin_surface(constraints, constraints.tolerance(), passes=0, held=[])
-    points, job = constraints.tree.points, request.job
+    points, job = constraints.points, request.job
     plan, tolerance = points * [1, 1, 0], constraints.tolerance()
     land, shore = Land.of(points, least_gap(request), job)
     voids, fixed, lines = voids_of(land, request), constraints.protected | tin.kept, None
@@ -63,9 +63,7 @@ def thin(request: Request) -> Outcome:
     if needs_faces(request):
         rows = np.flatnonzero(kept)
         links = tin_links(points[rows], lines, voids, lambda: [points], request)
-        outcome.mesh = (
-            links.renumbered(constraints.tree.order[rows].take) if request["mesh"] else None
-        )
+        outcome.mesh = links.renumbered(constraints.order[rows].take) if request["mesh"] else None
     return outcome
 
 

@@ -29,7 +29,7 @@ class Tin:
     @classmethod
     def over_hull(cls, constraints: Constraints, lines: LineGraph | None = None) -> "Tin | None":
         """None if there is no area in plan."""
-        points, job = constraints.tree.points, constraints.request.job
+        points, job = constraints.points, constraints.request.job
         if (first := first_mesh(points, constraints.protected, lines, job)) is None:
             return None
         return cls(constraints, *first, lines.points[:, 2] if lines else np.empty(0))
@@ -39,7 +39,7 @@ class Tin:
     ) -> None:
         request, triangles = constraints.request, len(mesh.corners)
         self.job, self.count, self.size = request.job, len(hull), len(constraints.weights)
-        self._hashes, self._mesh = request.hashes[constraints.tree.order], mesh
+        self._hashes, self._mesh = request.hashes[constraints.order], mesh
         self._required, self._seen = np.zeros((2, self.size), np.bool_)
         self._required[hull], self._is_scored, self._sweeps = True, False, 0
         places = np.ones(len(constraints.distinct.tree.points), np.bool_)
@@ -51,7 +51,7 @@ class Tin:
         states = np.full(len(mesh.xy), greedy.FREE, np.uint8)
         states[hull] = states[self.size :] = greedy.PINNED
         self.heights = greedy.Heights(
-            z=np.concatenate([constraints.tree.points[:, 2], line_z]),
+            z=np.concatenate([constraints.points[:, 2], line_z]),
             weights=constraints.weights,
             states=states,
             errors=np.zeros(self.size),

@@ -55,6 +55,7 @@ def mend_blunders(refiner: MeshRefiner, count: int) -> None:
             if not len(added := refiner.add_beyond(matched, 0.0, np.inf, most)):
                 return
             level = level or float(errors[added].min())
+            del matched, errors  # before the next mesh is built
 
 
 def _blunders(errors: Array) -> Array:

@@ -45,7 +45,8 @@ ALL = slice(None)
 
 
 def _merits(errors: Array, noise: Array, barred: Array) -> Array:
-    merits = errors - NOISE_PENALTY * noise
+    merits = -NOISE_PENALTY * noise
+    merits += errors
     merits[barred] = -np.inf
     return merits
 
@@ -176,6 +177,7 @@ class MeshRefiner:
         weights += np.float32(self.gap_weight)
         gaps *= weights
         errors += gaps
+        del gaps, weights
         barred = self._barred(matched)
         if avoided is not None:
             barred |= avoided[matched.rows]
@@ -183,8 +185,9 @@ class MeshRefiner:
         if self.is_thick and self.count < MIDDLE_SHARE * len(self.kept):
             barred |= self.residuals.noisy[matched.rows] > OFF_MIDDLE * self.residuals.deviation
         merits = _merits(errors, self.residuals.noisy[matched.rows], barred)
+        needs = np.square(errors, out=errors)
         return self._keep(
-            matched.rows, most_needed(matched.elements, matched.matches, errors**2, merits, most)
+            matched.rows, most_needed(matched.elements, matched.matches, needs, merits, most)
         )
 
     def add_worthwhile(self, matched: Matched, prices: Prices, fewest: int) -> Array:
@@ -223,10 +226,11 @@ class MeshRefiner:
     ) -> Array:
         """Add the worst of the points that are beyond the tolerance, and return them."""
         errors = self.measure.errors(matched, self.job)
-        rows = np.flatnonzero((errors > tolerance) & ~self._barred(matched))
-        merits = errors[rows] - NOISE_PENALTY * self.residuals.noisy[matched.rows][rows]
-        chosen = worst_beyond(matched.elements, matched.matches[rows], errors[rows], urgent, merits)
-        return self._keep(matched.rows, rows[chosen[:most]])
+        barred = ~(errors > tolerance) | self._barred(matched)
+        errors[barred] = 0
+        merits = _merits(errors, self.residuals.noisy[matched.rows], barred)
+        chosen = worst_beyond(matched.elements, matched.matches, errors, urgent, merits)
+        return self._keep(matched.rows, chosen[:most])
 
     def mend(self, tolerance: float, most: int | None = None) -> Array:
         """`add_beyond` on the finished surface."""

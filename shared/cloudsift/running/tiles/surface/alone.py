@@ -26,7 +26,7 @@ def thin_alone(
     request, index = run.request(tile, records, job), records["index"].copy()
     del records
     constraints, tolerance, held = what_to_hold(request)
-    distinct, all_points = constraints.distinct, constraints.tree.points
+    distinct = constraints.distinct
     refiner = refiner_for(constraints, constraints.required_in_space())
     points, own = distinct.tree.points, constraints.own[distinct.first]
     insets = depth_in(points, box).astype(np.float32)
@@ -45,11 +45,11 @@ def thin_alone(
     mask = constraints.in_input_order(copies)
     save_result(run, tile, index[request.totals.own], {"kept": mask[request.totals.own]})
 
-    names, weights = index[constraints.tree.order[distinct.first]], refiner.measure.weights
+    names, weights = index[constraints.order[distinct.first]], refiner.measure.weights
     whole = Strip(points, names, refiner.traits, weights, insets / widths, at_vertices, kept)
     checked, in_strip = _save_core(run, tile, whole, own, matched)
     account = whole.account(matched, own & ~checked, distinct.copies(), held, tolerance, job)
-    account.add_kept(constraints, copies, all_points)
+    account.add_kept(constraints, copies, constraints.points)
     if spare is not None:
         largest = float(ErrorMeasure(weights).errors(matched, job)[own].max(initial=0))
         tolerance = largest or request.point_spacing * 1e-9

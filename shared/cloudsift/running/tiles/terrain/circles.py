@@ -41,7 +41,7 @@ class Discs(NamedTuple):
 def circles_over(run: Run, extent: Array, vertices: Array, job: Job) -> Discs:
     """Those through the corners of the triangles that lie over a box."""
     constraints = all_required(run, vertices, job)
-    a, b, c = (constraints.tree.points @ [1, 1j, 0])[started(constraints, None).triangles.T]
+    a, b, c = (constraints.points @ [1, 1j, 0])[started(constraints, None).triangles.T]
     over = np.ones(len(a), np.bool_)
     for part, (low, high) in zip((np.real, np.imag), extent.T, strict=False):
         over &= np.minimum(np.minimum(part(a), part(b)), part(c)) <= high

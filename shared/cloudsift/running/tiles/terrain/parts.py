@@ -51,7 +51,7 @@ def constraints_for(request: Request, weights: Array | None) -> Constraints:
     if weights is None:
         return plain
     weights = np.pad(weights, (0, len(request.xyz) - len(weights)), constant_values=1)
-    return replace(plain, weights=weights[plain.tree.order])
+    return replace(plain, weights=weights[plain.order])
 
 
 def all_required(run: Run, xyz: Array, job: Job) -> Constraints:
@@ -78,7 +78,7 @@ def among_others(
 
 def barred_in(constraints: Constraints, run: Run, tile: int, turn: int) -> Array:
     box = run.store.layout.boxes[tile]
-    return beside_cuts(constraints.tree.points, box, turn, constraints.min_spacing)
+    return beside_cuts(constraints.points, box, turn, constraints.min_spacing)
 
 
 def rows_at(records: Array, corners: Array) -> Array:
@@ -111,5 +111,5 @@ def started(
     fixed = constraints.protected | tin.kept
     if barred is not None:
         tin.bar(barred)
-    tin.start(constraints.required(constraints.tree.points * PLAN, fixed) if spaced else fixed)
+    tin.start(constraints.required(constraints.points * PLAN, fixed) if spaced else fixed)
     return tin

@@ -56,7 +56,7 @@ def carry_out(engine: Engine) -> Report:
 
 def _hull(run: Run, xyz: Array, job: Job) -> Array:
     constraints = parts.all_required(run, xyz, job)
-    points = constraints.tree.points
+    points = constraints.points
     return (
         points[hull_of(to_lattice(points[:, :2])[0], constraints.protected, job)]
         if len(points) > 2
@@ -99,7 +99,7 @@ def _thin_alone(hull: Array, run: Run, tile: int, job: Job) -> tuple[Report, Acc
     kept = tin.kept & ~(tin.movable & parts.barred_in(constraints, run, tile, 0))
     KeptByTile(run).publish(tile, records[own], constraints.in_input_order(kept)[own])
     account = Account()
-    account.add_kept(constraints, kept & constraints.own, constraints.tree.points * PLAN)
+    account.add_kept(constraints, kept & constraints.own, constraints.points * PLAN)
     return Report.of(request), account
 
 
@@ -115,7 +115,7 @@ def _insertion_keys(run: Run, hull: Array, given: Request) -> Array:
     tin.aim_at(by_squares=True, noise=constraints.deviation)
     tin.see(1)
     tin.grow(0.0, most_ranked(given) + len(hull))
-    merits = put_back(tin.heights.merits * tin.kept, constraints.tree.order, given.job)
+    merits = put_back(tin.heights.merits * tin.kept, constraints.order, given.job)
     return keys_by_merit(merits[: len(records)], given.hashes)
 
 
@@ -129,11 +129,11 @@ def _move(
     pinned[parts.rows_at(records, run.scratch.load("outline"))] = True
     chosen, passes = constraints.protected & constraints.own, constraints.request["passes"]
     if (tin := Tin.over_hull(constraints, parts.lines_of(run))) is not None:
-        tin.start(constraints.protected | tin.kept, pinned[constraints.tree.order])
+        tin.start(constraints.protected | tin.kept, pinned[constraints.order])
         meet_budget(tin, constraints.deviation, tin.count, 2 * passes)  # the start is rougher
         if (moved := tin.kept & constraints.own).sum() == kept.sum():  # a budget stays exact
             chosen = moved
     kept_by_tile.publish(tile, records, constraints.in_input_order(chosen)[: len(records)])
     account = Account()
-    account.add_kept(constraints, chosen, constraints.tree.points * PLAN)
+    account.add_kept(constraints, chosen, constraints.points * PLAN)
     return Report.of(constraints.request), account
