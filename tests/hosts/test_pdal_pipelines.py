@@ -122,6 +122,7 @@ def agree(pdal, cli, tmp_path):
     return check
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".laz", ".ply", ".pcd", ".csv"])
 @pytest.mark.parametrize("source", MAKERS)
 def test_a_pipeline_keeps_what_the_command_keeps(source, suffix, agree, pdal_program, tmp_path):

@@ -48,6 +48,7 @@ def check_chains(xyz, wire, vertices, faces, edges):
     return np.count_nonzero(on != GROUND)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stacked", [False, True])
 @pytest.mark.parametrize("even", [False, True])
 @pytest.mark.parametrize(("spacing", "gap"), [(0.05, 0.5), (0.2, 1.2), (0.4, 0.5), (0.5, 3)])
