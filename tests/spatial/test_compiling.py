@@ -119,7 +119,7 @@ def test_children_help_unless_there_is_no_python_to_start(host, tmp_path):
     total, children, missing, seen = outcome(start(tmp_path, *host))
     stages, shares = zip(*seen, strict=True)
     assert total > 3 and not missing and children == (not host and available_cores() > 1)
-    assert set(stages) == {COMPILING_STAGE} and list(shares) == sorted(shares) and shares[-1] > 0.5
+    assert set(stages) == {COMPILING_STAGE} and list(shares) == sorted(shares) and shares[-1] == 1
 
 
 def test_the_command_leaves_nothing_to_compile(cli):

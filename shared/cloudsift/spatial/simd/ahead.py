@@ -84,6 +84,8 @@ class Compilation:
             while self._waiting or any(each.is_alive() for each in self._feeders):
                 with job.stage(COMPILING_STAGE, len(self._done) / self.total):
                     job.call(COMPILING_STAGE, self._step)
+            if self.total:
+                job.report(COMPILING_STAGE, len(self._done) / self.total)
         finally:
             self.stop()
 
@@ -108,11 +110,13 @@ class Compilation:
         assert child.stdin and child.stdout
         with suppress(OSError, IndexError), child:
             try:
-                while child.stdout.readline():  # it says when it is ready for one
+                is_ready = child.stdout.readline()
+                while is_ready:
                     kernel = self._waiting.pop()
                     child.stdin.write(json.dumps(kernel).encode() + b"\n")
                     child.stdin.flush()
-                    self._done.append(kernel)
+                    if is_ready := child.stdout.readline():
+                        self._done.append(kernel)
             finally:
                 child.kill()  # a Python takes a second to clear away what it compiled
 
