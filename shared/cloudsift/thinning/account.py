@@ -77,25 +77,27 @@ class Account:
                 beyond = beyond | (errors > (each.bound or 0)).any(axis=1)
         self.counts["hold"] += int(np.count_nonzero(beyond))
 
-    def add_kept(self, constraints: Constraints, kept: Array, xyz: Array) -> None:
-        """`kept` marks none of a tile's halo. Spacings are measured on `xyz`."""
+    def add_kept(self, constraints: Constraints, kept: Array, in_plan: bool = False) -> None:
+        """`kept` marks none of a tile's halo. `in_plan` measures spacings as seen from above."""
         request, job, counts = constraints.request, constraints.request.job, self.counts
         own, count = int(np.count_nonzero(constraints.own)), int(np.count_nonzero(kept))
-        counts.update(input=own, kept=count, duplicates=constraints.distinct.has_duplicates)
+        distinct, places = constraints.distinct, constraints.distinct.tree
+        counts.update(input=own, kept=count, duplicates=distinct.has_duplicates)
+        rows = distinct.places_of(np.flatnonzero(kept))
         widest = request["max_spacing"] if request.budget is not None else None
         if widest or (constraints.min_spacing and count > 1):
-            tree = Tree.build(xyz[kept], job)
+            xyz = places.points * [1, 1, 0] if in_plan else places.points
+            tree = Tree.build(xyz[rows], job)
             if widest:
-                gaps = neighbour_distances(tree, xyz, 1, job)
+                gaps = distinct.for_all(neighbour_distances(tree, xyz, 1, job))
                 counts["max_spacing"] += int(np.count_nonzero(gaps > widest * (1 + 1e-6)))
             gaps = neighbour_distances(tree, tree.points, 2, job)
             is_crowded = gaps < constraints.min_spacing * (1 - 1e-6)
             counts["min_spacing"] += int(np.count_nonzero(is_crowded)) * (count > 1)
         self.noise.append(constraints.noise.probes)
-        places = constraints.distinct.tree
         for name, points, whole in (
             ("input", places.points, own),
-            ("kept", constraints.points[kept], count),
+            ("kept", places.points[rows], count),
         ):
             probes = np.ascontiguousarray(points[:: max(1, len(points) // SHARE_PROBES)])
             shapes = Shapes.around(places, probes, job)

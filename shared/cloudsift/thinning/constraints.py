@@ -81,7 +81,7 @@ class Constraints:
 
     @cached_property
     def points(self) -> Array:
-        """With duplicates this is a copy, which `surface` cannot afford until it has finished."""
+        """With duplicates this is a copy, which `surface` cannot afford to hold."""
         return self.distinct.for_all(self.distinct.tree.points)
 
     @cached_property

@@ -76,7 +76,7 @@ def thin_surface(
     account.add_errors(errors, weights, request["tolerance"])
     values = [each.values for each in held]
     account.add_held(matched, at_vertices, distinct.for_all, values, bool(tolerance), request.job)
-    account.add_kept(constraints, kept, constraints.points)
+    account.add_kept(constraints, kept)
     account.report_to(request)
     outcome = Outcome(constraints.in_input_order(kept))
     names = constraints.order[distinct.first[surface.anchors]]

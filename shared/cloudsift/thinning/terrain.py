@@ -58,7 +58,7 @@ def thin(request: Request) -> Outcome:
     account = Account(is_whole=True)
     outcome = Outcome(constraints.in_input_order(kept), lines=lines)
     account.add_errors(tin.errors, tin.heights.weights, request["tolerance"])
-    account.add_kept(constraints, kept, plan)
+    account.add_kept(constraints, kept, in_plan=True)
     account.report_to(request, obstacle(request))
     if needs_faces(request):
         rows = np.flatnonzero(kept)

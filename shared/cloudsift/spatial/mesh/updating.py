@@ -57,18 +57,17 @@ class UpdatingMesh:
         self._draft = self._matches = None
         if len(changed) > MOST_CHANGED * len(anchors):
             before = matches = None
-        tree = self._tree.subset(anchors, job)
-        vertices = Vertices.of(self.support.scan, tree.points, anchors, job)
         if before is None:
+            tree, vertices = self._vertices(anchors)
             self._draft = Draft.of(self.support, tree, vertices, Stars.of(vertices, tree, job), job)
             return
-        former = before.vertices.anchors
+        former, stars, elements = before.vertices.anchors, before.stars, before.elements
+        del before  # the rest of it is freed before anything new is built
+        tree, vertices = self._vertices(anchors)
         numbers = np.where(kept[former], np.searchsorted(anchors, former), NONE).astype(np.int32)
-        stars = before.stars.updated(
+        stars = stars.updated(
             vertices, tree, numbers, Tree.build(self._tree.points[changed], job), job
         )
-        elements = before.elements
-        before = None  # frees the old draft before the new one is built
         self._draft = Draft.of(self.support, tree, vertices, stars, job)
         if matches is not None:
             self._matches = self._rematch(
@@ -94,6 +93,10 @@ class UpdatingMesh:
         del draft
         ElementTree.of(tree, elements, self._job).match(self._tree.points, self._job, matches)
         return Surface(tree, anchors, elements, components, matches)
+
+    def _vertices(self, anchors: Array) -> tuple[Tree, Vertices]:
+        tree = self._tree.subset(anchors, self._job)
+        return tree, Vertices.of(self.support.scan, tree.points, anchors, self._job)
 
     def _rematch(self, matches: Array, rows: Array) -> Array:
         """A point keeps its element if that is still there, is near, and no new one is as near."""

@@ -119,7 +119,8 @@ class ErrorMeasure:
         return not self.held and self.weights.min() == self.weights.max() == 1
 
     def errors(self, matched: Matched, job: Job) -> Array:
-        errors = distances_of(matched.matches, job) * self.weights[matched.rows]
+        errors = distances_of(matched.matches, job)
+        errors *= self.weights[matched.rows]
         for held, scale in self.held:
             for column in matched.departures(held, job).T * np.float32(scale):
                 errors = np.hypot(errors, column) if self.sums else np.maximum(errors, column)

@@ -49,7 +49,7 @@ def thin_alone(
     whole = Strip(points, names, refiner.traits, weights, insets / widths, at_vertices, kept)
     checked, in_strip = _save_core(run, tile, whole, own, matched)
     account = whole.account(matched, own & ~checked, distinct.copies(), held, tolerance, job)
-    account.add_kept(constraints, copies, constraints.points)
+    account.add_kept(constraints, copies)
     if spare is not None:
         largest = float(ErrorMeasure(weights).errors(matched, job)[own].max(initial=0))
         tolerance = largest or request.point_spacing * 1e-9

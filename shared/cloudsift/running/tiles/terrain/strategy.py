@@ -10,7 +10,7 @@ from cloudsift.operations.request import Report, Request
 from cloudsift.running.tiles.budgets import keep_lowest, keys_by_merit, most_ranked
 from cloudsift.running.tiles.engine import Engine
 from cloudsift.running.tiles.kept import KeptByTile, publish_chosen
-from cloudsift.running.tiles.layout import PLAN, within
+from cloudsift.running.tiles.layout import within
 from cloudsift.running.tiles.rounds import in_rounds
 from cloudsift.running.tiles.terrain import parts
 from cloudsift.running.tiles.terrain.faces import find_voids, save_links
@@ -99,7 +99,7 @@ def _thin_alone(hull: Array, run: Run, tile: int, job: Job) -> tuple[Report, Acc
     kept = tin.kept & ~(tin.movable & parts.barred_in(constraints, run, tile, 0))
     KeptByTile(run).publish(tile, records[own], constraints.in_input_order(kept)[own])
     account = Account()
-    account.add_kept(constraints, kept & constraints.own, constraints.points * PLAN)
+    account.add_kept(constraints, kept & constraints.own, in_plan=True)
     return Report.of(request), account
 
 
@@ -135,5 +135,5 @@ def _move(
             chosen = moved
     kept_by_tile.publish(tile, records, constraints.in_input_order(chosen)[: len(records)])
     account = Account()
-    account.add_kept(constraints, chosen, constraints.points * PLAN)
+    account.add_kept(constraints, chosen, in_plan=True)
     return Report.of(constraints.request), account
