@@ -78,11 +78,11 @@ def default_job(named: list[Path], folder: Path) -> None:
         printed = ours().value
         summary = json.loads(printed[printed.index("{") :])
         runs = [ours, partial(process, [sys.executable, "-c", COPY, source, folder / "copy.laz"])]
-        runs += [pdal_sampling(program, source, summary) for program in peers.PDALS.values()]
+        runs += [pdal_sampling(program, source, summary) for program in peers.pdals().values()]
         times = [each.seconds for each in in_turn(runs, 3)]
         within(f"`thin`, {name}", times[0], "reading and writing", times[1], 3)
         limit = 2 if summary["statistics"]["shares"]["scattered_input"] > SCATTERED else 1
-        for peer, seconds in zip(peers.PDALS, times[2:], strict=True):
+        for peer, seconds in zip(peers.pdals(), times[2:], strict=True):
             within(f"`thin`, {name}", times[0], f"`filters.sample` of {peer}", seconds, limit)
 
 

@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -13,16 +14,14 @@ from timing import Timed, process
 CLOUDCOMPARE = shutil.which("CloudCompare")
 
 
-def _pdals() -> dict[str, str]:
+@cache
+def pdals() -> dict[str, str]:
     """The one on the path and that of the tests, by version: their speeds differ severalfold."""
     programs = map(shutil.which, ["pdal", Path(__file__).parent.parent / ".hosts/pdal/bin/pdal"])
     return {
         "PDAL " + re.findall(r"pdal ([\d.]+)", process([program, "--version"]).value)[0]: program
         for program in filter(None, programs)
     }
-
-
-PDALS = _pdals()
 
 
 def write_ply(path: Path, xyz: Array) -> Path:

@@ -101,7 +101,7 @@ def relief(bench: Bench) -> None:
 
 def relief_in_pdal(bench: Bench) -> None:
     ours = bench.warm(partial(cloudsift.score, field="relief", radius=bench.radius), 5)
-    for name, program in peers.PDALS.items():
+    for name, program in peers.pdals().items():
         stage = {"type": "filters.covariancefeatures", "radius": bench.radius}
         whole = peers.pdal(program, bench.las, stage | {"threads": available_cores()}).seconds
         faster("`relief`", ours.seconds, name, whole - peers.pdal(program, bench.las).seconds)
@@ -122,7 +122,7 @@ def sampling(bench: Bench) -> None:
         # It samples in file order, and scan lines pack more tightly than random order does.
         agree("points sampled", 0.7 < ours.value.kept_points / theirs.value < 1.03)
         times["CloudCompare"] = theirs.seconds - peers.cloudcompare(bench.ply).seconds
-    for name, program in peers.PDALS.items():
+    for name, program in peers.pdals().items():
         whole = peers.pdal(program, bench.las, {"type": "filters.sample", "radius": bench.spacing})
         times[name] = whole.seconds - peers.pdal(program, bench.las).seconds
     for peer, seconds in times.items():
@@ -234,7 +234,7 @@ def main() -> None:
     parser.add_argument("scans", nargs="*", type=Path, help="real scans to measure on as well")
     parser.add_argument("--only", nargs="+", choices=[each.__name__ for each in SECTIONS])
     arguments = parser.parse_args()
-    for program, name in ((peers.CLOUDCOMPARE, "CloudCompare"), (peers.PDALS, "PDAL")):
+    for program, name in ((peers.CLOUDCOMPARE, "CloudCompare"), (peers.pdals(), "PDAL")):
         if not program:
             print(f"{name} is not installed, so its rows are left out.")
     for path in (None, *arguments.scans):
