@@ -59,6 +59,7 @@ def test_a_point_number_needs_the_columns_named(separator, tmp_path, job):
         read(tmp_path, job, text)
     cloud = read(tmp_path, job, text, "PNEZD")
     assert cloud.xyz.tolist() == XYZ and cloud.get("Code")[2] == "Böschung 103"
+    assert read(tmp_path, job, text, " PNEZD ").xyz.tolist() == XYZ
 
 
 @pytest.mark.parametrize(
