@@ -1,6 +1,10 @@
+import os
 from collections import Counter
 
 import pytest
+
+# Beside a second worker, BLAS's spinning threads make scipy's judges several times slower.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture

@@ -99,8 +99,15 @@ def check_twins(corners: Array, twins: Array) -> None:
 
 def check_point_lists(first_point: Array, next_point: Array) -> None:
     """Each of the scan's points is in the list of exactly one element."""
-    listed = _walk_lists(first_point, next_point)[1]
-    _require(np.bincount(listed, minlength=len(next_point)) == 1, "a point is not listed once")
+    links = np.append(first_point, next_point)
+    links = links[links != NONE]
+    _require((links >= 0) & (links < len(next_point)), "a list leads out of its table")
+    # One list can have nearly all points, so it is crossed in jumps that double.
+    jumps = np.append(next_point, NONE)
+    for _ in range(len(next_point).bit_length()):
+        jumps = jumps[jumps]
+    _require(jumps == NONE, "a list loops")
+    _require(np.bincount(links, minlength=len(next_point)) == 1, "a point is not listed once")
 
 
 def check_vertices(corners: Array, scan_points: Array, outgoing: Array, degrees: Array) -> None:
