@@ -113,7 +113,9 @@ $(VENV)/.base: pyproject.toml
 	$(INSTALL) -e .
 	touch $@
 
+# Little of the extras is ever imported, so Python makes their bytecode as it goes.
+unexport PYTHONDONTWRITEBYTECODE
 $(VENV)/.%: $(VENV)/.base
-	$(if $(filter test,$*),$(INSTALL) torch==2.13.0)
-	$(INSTALL) -e '.[$*]'
+	$(if $(filter test,$*),$(INSTALL) --no-compile torch==2.13.0)
+	$(INSTALL) --no-compile -e '.[$*]'
 	touch $@

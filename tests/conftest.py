@@ -3,8 +3,9 @@ from collections import Counter
 
 import pytest
 
-# Beside a second worker, BLAS's spinning threads make scipy's judges several times slower.
+# Idle threads of BLAS and torch spin, which beside a second worker slows some tests severalfold.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 
 
 @pytest.fixture

@@ -78,7 +78,9 @@ def inner_open_sides(mesh):
 
 
 @pytest.mark.every_system
-@pytest.mark.parametrize(("tolerance", "size"), [(0.03, 17), (0.1, 31), (3, 25)])
+@pytest.mark.parametrize(
+    ("tolerance", "size"), [pytest.param(0.03, 17, marks=pytest.mark.slow), (0.1, 31), (3, 25)]
+)
 def test_the_mesh_has_no_cracks_and_holds_the_tolerance(tolerance, size, ground, thin):
     result, mesh, _ = thin(ground, tolerance=tolerance, tile_size=size)
     errors = errors_of(mesh, xyz := laspy.read(ground).xyz)
@@ -188,6 +190,7 @@ def test_colours_and_classes_are_held(thin, tmp_path):
     assert bounds[0].parameters["hold"] == bounds[1].parameters["hold"]
 
 
+@pytest.mark.slow
 def test_min_spacing_holds_across_borders(ground, thin):
     whole, tiled = (
         thin(ground, tolerance=0.02, min_spacing=0.5, **more) for more in ({}, {"tile_size": 21})

@@ -156,7 +156,6 @@ def test_duplicates_and_rows_at_the_origin_sway_no_default(method, pits):
         assert other.kept_points == pytest.approx(clean.kept_points, rel=0.06)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("depth", [1, 257])
 def test_held_colour_is_within_its_bound_and_keeps_the_dashes(depth):
     xyz, grey = street()
