@@ -5,6 +5,8 @@ import pytest
 
 import cloudsift
 from clouds import noisy_plane
+from cloudsift.scenes import houses_and_trees
+from cloudsift.thinning.meshing import blunders
 from meshes import distances_to, ground_with_bush, heights_on
 
 HEIGHTS = {
@@ -107,3 +109,23 @@ def test_a_budget_leaves_no_blunder_that_uniform_sampling_avoids(keep):
     even = xyz[cloudsift.thin(xyz, "spacing", keep=keep).indices]
     theirs = cloudsift.compare(xyz, even).statistics["error"]
     assert ours["max"] <= theirs["max"] and ours["rms"] <= theirs["rms"]
+
+
+def test_points_spent_early_are_taken_back_for_blunders(monkeypatch):
+    xyz, filled = houses_and_trees()[0], []
+    fill = blunders._fill_sheets
+
+    def record(refiner, *given):
+        filled.append((refiner, added := fill(refiner, *given)))
+        return added
+
+    monkeypatch.setattr(blunders, "_fill_sheets", record)
+    monkeypatch.setattr(blunders, "LITTLE", 0)
+    late = cloudsift.thin(xyz, keep=3000)
+    filled.clear()
+    monkeypatch.setattr(blunders, "LITTLE", 1)
+    early = cloudsift.thin(xyz, keep=3000)
+    refiner, spare = filled[0]
+    assert early.kept_points == late.kept_points == 3000
+    assert not refiner.kept[spare].all()
+    assert early.statistics["error"]["rms"] <= 1.1 * late.statistics["error"]["rms"]

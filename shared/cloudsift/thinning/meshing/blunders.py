@@ -20,6 +20,7 @@ SCATTER = 0.4  # roundness
 BLUNDER = 5.0  # times the 90th percentile of the errors
 ROUND_SHARE = 0.75  # of what is left
 LAST_ROUND = 8  # points
+LITTLE = 0.005  # of a budget
 OUTLIER = 1.6
 EVEN_IN_RADII = 0.35  # the spacing of a whole scan, in wire radii
 STRAY = 2.5  # the wire radius of one, in the spacing of an even sample of the budget
@@ -41,21 +42,35 @@ def mend_blunders(refiner: MeshRefiner, count: int) -> None:
 
     A new point changes faces, and in scatter can leave another far off. So the rounds shrink until
     the largest error is no longer an outlier, and what is left goes to sheets, where it is safe.
+    Once that is little it goes there early, to be taken back as needed. Then the mesh that shows
+    no blunder is the final one too.
     """
     _cover_strays(refiner, count)
     level = 0.0  # the least error that the rounds have mended
-    while (left := count - refiner.count) > 0:
-        with refiner.job.stage("closing in", refiner.count / count):
+    spare = np.empty(0, np.int64)  # the most needed first
+    while (left := count - refiner.count + len(spare)) > 0:
+        with refiner.job.stage("closing in", 1 - left / count):
             matched = refiner.drafted()
             errors = refiner.measure.errors(matched, refiner.job)
             if errors.max() < OUTLIER * level or not _blunders(errors).any():
-                refiner.add_most_needed(matched, left, refiner.roundness > SCATTER)
+                _fill_sheets(refiner, matched, count)
                 return
             most = left if left <= LAST_ROUND else math.ceil(ROUND_SHARE * left)
             if not len(added := refiner.add_beyond(matched, 0.0, np.inf, most)):
                 return
             level = level or float(errors[added].min())
-            del matched, errors  # before the next mesh is built
+            del errors
+            spare, needed = np.split(spare, [len(spare) - max(refiner.count - count, 0)])
+            refiner.kept[needed] = False
+            if left - len(added) < LITTLE * count:
+                spare = np.append(spare, _fill_sheets(refiner, matched, count))
+            del matched  # before the next mesh is built
+
+
+def _fill_sheets(refiner: MeshRefiner, matched: Matched, count: int) -> Array:
+    if refiner.count == count:
+        return np.empty(0, np.int64)
+    return refiner.add_most_needed(matched, count - refiner.count, refiner.roundness > SCATTER)
 
 
 def _blunders(errors: Array) -> Array:
