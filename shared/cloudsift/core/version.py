@@ -1,3 +1,3 @@
 """The release, kept below every layer that writes it into a file."""
 
-VERSION = "0.3.0"
+VERSION = "0.4.0"
