@@ -3,11 +3,12 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install -q --disable-pip-version-check
+export PROJ_NETWORK := OFF
 from_debian = dpkg -s $(1) >/dev/null 2>&1 || { apt-get update -qq; \
 	DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $(1); }
 
 .PHONY: kernels model demo test lint bench check-wheel pdal system test-cloudcompare test-windows \
-	test-windows-part test-arm test-bounds test-qgis test-slow compiled
+	test-windows-part test-arm test-bounds test-conda test-qgis test-slow compiled
 
 demo: $(VENV)/.base
 	$(BIN)/cloudsift demo
@@ -33,6 +34,10 @@ lint: $(VENV)/.test
 test-cloudcompare: $(VENV)/.test
 	@test -n "$(CLOUDCOMPARE)" || { echo "set CLOUDCOMPARE to a CloudCompare that has Python"; exit 2; }
 	CLOUDCOMPARE="$(CLOUDCOMPARE)" $(BIN)/pytest -q tests/hosts/test_cloudcompare.py
+
+# The installed wheel in conda-forge's PDAL and Python. It needs micromamba, mamba or conda.
+test-conda:
+	tests/check-conda.sh .hosts/conda
 
 # In Debian's QGIS, or in the one whose prefix QGIS names.
 test-qgis: $(VENV)/.test

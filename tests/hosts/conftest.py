@@ -7,11 +7,14 @@ import pytest
 
 from clouds import ROOT
 
+CONDA = os.environ.get("CONDA_PDAL")  # the prefix of `make test-conda`: no other PDAL will do
+
 
 @pytest.fixture(scope="session")
 def pdal_program():
     """A real `pdal` that has filters.python."""
-    for program in filter(None, map(shutil.which, ["pdal", ROOT / ".hosts/pdal/bin/pdal"])):
+    places = [f"{CONDA}/bin/pdal"] if CONDA else ["pdal", ROOT / ".hosts/pdal/bin/pdal"]
+    for program in filter(None, map(shutil.which, places)):
         if b"filters.python" in subprocess.run([program, "--drivers"], capture_output=True).stdout:
             return str(program)
     (pytest.fail if os.environ.get("CI") else pytest.skip)("no PDAL with filters.python")
