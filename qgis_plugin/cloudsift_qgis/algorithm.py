@@ -12,6 +12,7 @@ from typing import Any
 
 from qgis import core
 
+from cloudsift_qgis import systems
 from cloudsift_qgis.arguments import Arguments, bypasses_qgis
 from cloudsift_qgis.command import check_command, run_command
 from cloudsift_qgis.definitions import definition
@@ -73,7 +74,7 @@ class Algorithm(core.QgsProcessingAlgorithm):
             feedback.pushWarning(f"{self._form.name} has no parameter {name}, so it is ignored")
         self._program = self._command()
         self._arguments = Arguments(self, self._form, parameters, context)
-        if self._arguments.shown_crs != self._arguments.stated_crs:
+        if self._arguments.overrides_crs:
             feedback.pushWarning(
                 "the layer's coordinate system is set in QGIS and is not its file's: the result "
                 "gets it on the map only, and units come from the file unless UNITS is given"
@@ -85,7 +86,11 @@ class Algorithm(core.QgsProcessingAlgorithm):
     ) -> dict[str, Any]:
         check_command(self._program, self._version)
         with TemporaryDirectory(prefix="cloudsift-") as folder:
-            words = [self._program, *self._arguments.words(Path(folder), context)]
+            if self._arguments.lacks_crs:
+                question = [self._program, "crs", self._arguments.texts["INPUT"]]
+                stated = run_command(question, Path(folder), feedback)["crs"]
+                self._arguments.crs = systems.parsed(stated)
+            words = [self._program, *self._arguments.words(Path(folder), context, feedback)]
             feedback.pushCommandInfo(shlex.join(words))
             summary = run_command(words, Path(folder), feedback)
         self._results: dict[str, Any] = dict(self._arguments.outputs)

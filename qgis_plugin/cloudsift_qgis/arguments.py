@@ -9,7 +9,8 @@ from typing import Any
 from qgis import core
 from qgis.core import QgsProcessingException
 
-from cloudsift_qgis import layers
+from cloudsift_qgis import layers, systems
+from cloudsift_qgis.lines import write_lines
 from cloudsift_qgis.manifest import Entry, Form
 
 COPC = ".copc.laz"
@@ -41,12 +42,19 @@ class Arguments:
         for path in self.outputs.values():
             self._check_output(path)
         layer = self._layers.get("INPUT")
-        self.stated_crs = (
-            layer.dataProvider().crs() if layer else layers.crs_in_file(self.texts["INPUT"])
-        )
-        self.shown_crs = layer.crs() if layer and layer.crs().isValid() else self.stated_crs
+        stated = layer.dataProvider().crs() if layer else systems.crs_in_file(self.texts["INPUT"])
+        self.crs = layer.crs() if layer and layer.crs().isValid() else stated
+        """The cloud's system on the map. Invalid if QGIS knows none."""
+        self.overrides_crs = not systems.are_alike(self.crs, stated)
+        project = context.project()
+        self._map_crs = project.crs() if project else core.QgsCoordinateReferenceSystem()
 
-    def words(self, folder: Path, context: Any) -> list[str]:
+    @property
+    def lacks_crs(self) -> bool:
+        """Whether lines or a mesh need the cloud's system, and QGIS does not know it."""
+        return not self.crs.isValid() and bool(self._sources or "MESH" in self.outputs)
+
+    def words(self, folder: Path, context: Any, feedback: Any) -> list[str]:
         """Writes the vector layers into `folder`."""
         words = [*self._form.words, "--json"] + ["--overwrite"] * bool(self.outputs)
         for entry in self._form.entries:
@@ -54,7 +62,8 @@ class Arguments:
             if entry.name in self._sources:
                 text = str(path := folder / f"{entry.kind}.gpkg")
                 source = self._sources[entry.name]
-                layers.write_lines(source, path, self.shown_crs, self.stated_crs, context)
+                if warning := write_lines(source, path, self.crs, self._map_crs, context):
+                    feedback.pushWarning(f"{source.sourceName()}: {warning}")
             if text and entry.flag:
                 words.append(entry.flag if entry.kind == "flag" else f"{entry.flag}={text}")
             elif text:

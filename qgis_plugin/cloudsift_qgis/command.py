@@ -42,7 +42,7 @@ def check_command(command: str, version: str) -> None:
 
 
 def run_command(words: list[str], folder: Path, feedback: Any) -> dict[str, Any]:
-    """The summary of a run. `folder` is an empty one of this run's own."""
+    """The summary of a run. `folder` is this run's own."""
     stop, summary = folder / "stop", folder / "summary.json"
     with summary.open("w") as output, _start(words, output, CLOUDSIFT_STOP_FILE=str(stop)) as child:
         fault = _relay(_lines(child, stop, feedback), feedback)

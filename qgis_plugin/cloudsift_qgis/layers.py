@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-from pathlib import Path
 from typing import Any
 
 from qgis import core
@@ -44,41 +43,3 @@ def file_of(layer: Any) -> str:
             "clear the filter, or export the filtered points first"
         )
     return path
-
-
-def crs_in_file(path: str) -> Any:
-    """Invalid if there is none, or if this QGIS cannot read the file."""
-    options = core.QgsPointCloudLayer.LayerOptions()
-    options.loadDefaultStyle = False
-    options.skipCrsValidation = True
-    options.skipIndexGeneration = options.skipStatisticsCalculation = True  # both write files
-    provider = "copc" if path.lower().endswith(".copc.laz") else "pdal"
-    return core.QgsPointCloudLayer(path, "", provider, options).crs()
-
-
-def write_lines(source: Any, path: Path, shown: Any, stated: Any, context: Any) -> None:
-    """The features as they are now, with their edits, filter and selection, as a GeoPackage.
-
-    The command converts them to the system `stated` in the cloud's file. If the user has `shown`
-    the cloud in another, only QGIS knows that, and so converts them itself.
-    """
-    request, crs = core.QgsFeatureRequest().setNoAttributes(), source.sourceCrs()
-    if shown != stated:
-        request.setDestinationCrs(shown, context.transformContext())
-        crs = stated
-    options = core.QgsVectorFileWriter.SaveVectorOptions()
-    options.driverName = "GPKG"
-    writer = core.QgsVectorFileWriter.create(
-        str(path), core.QgsFields(), source.wkbType(), crs, context.transformContext(), options
-    )
-    is_empty = True
-    for feature in source.getFeatures(request):
-        bare, is_empty = core.QgsFeature(), False
-        bare.setGeometry(feature.geometry())
-        if not writer.addFeature(bare):
-            raise QgsProcessingException(f"Cannot write {path}: {writer.errorMessage()}")
-    del writer  # which closes the file
-    if is_empty:
-        raise QgsProcessingException(
-            f"The layer '{source.sourceName()}' has no features, or none is selected"
-        )

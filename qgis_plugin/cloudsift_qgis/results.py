@@ -14,7 +14,7 @@ from cloudsift_qgis.manifest import Form
 
 def add_to_map(form: Form, arguments: Arguments, context: Any, feedback: Any) -> None:
     """QGIS has no tick to open a mesh, so it goes on the map if its cloud does, or never can."""
-    asked, crs = arguments.for_the_map, arguments.shown_crs
+    asked, crs = arguments.for_the_map, arguments.crs
     shows_mesh = "OUTPUT" in asked if CLOUD_DESTINATION else context.project() is not None
     for entry in (each for each in form.entries if each.name in arguments.outputs):
         path, details = arguments.outputs[entry.name], asked.get(entry.name)
@@ -36,7 +36,7 @@ def add_to_map(form: Form, arguments: Arguments, context: Any, feedback: Any) ->
         if layer is None:
             feedback.pushWarning(f"{path} is written, but QGIS cannot open it as a layer")
             continue
-        if crs != arguments.stated_crs or not layer.crs().isValid():  # PLY holds none
+        if arguments.overrides_crs or not layer.crs().isValid():  # PLY holds none
             layer.setCrs(crs)
         context.addLayerToLoadOnCompletion(path, details)
 

@@ -94,6 +94,33 @@ def add_vector(uri, provider, unsaved=(), selected=()):
     return layer.id()
 
 
+def set_map(crs="", operations=()):
+    """An empty project. `operations` are its datum transformations: two systems and a pipeline."""
+    project, chosen = core.QgsProject.instance(), core.QgsCoordinateTransformContext()
+    project.clear()
+    project.setCrs(core.QgsCoordinateReferenceSystem(crs))
+    for *pair, pipeline in operations:
+        chosen.addCoordinateOperation(*map(core.QgsCoordinateReferenceSystem, pair), pipeline)
+    project.setTransformContext(chosen)
+
+
+def on_the_map(crs, points):
+    """Where the map's own renderer puts the points of a layer in that system."""
+    project, settings = core.QgsProject.instance(), core.QgsMapSettings()
+    settings.setDestinationCrs(project.crs())
+    settings.setTransformContext(project.transformContext())
+    layer = core.QgsVectorLayer(f"Point?crs={crs}", "points", "memory")
+    return [[*settings.layerToMapCoordinates(layer, core.QgsPointXY(*each))] for each in points]
+
+
+def save_project(path):
+    assert core.QgsProject.instance().write(path)
+
+
+def open_project(path):
+    assert core.QgsProject.instance().read(path)
+
+
 def add_cloud(path, crs=None, subset=""):
     layer = core.QgsProject.instance().addMapLayer(core.QgsPointCloudLayer(path, "scan", "copc"))
     if crs:
@@ -117,7 +144,7 @@ def forms():
         found[algorithm.name()] = {
             each.name(): {
                 "help": each.help(),
-                "advanced": bool(each.flags() & each.FlagAdvanced),
+                "advanced": bool(each.flags() & each.Flag.FlagAdvanced),
                 "outputs": each.isDestination() and each.toOutputDefinition().type(),
             }
             for each in algorithm.parameterDefinitions()

@@ -10,8 +10,11 @@ from pathlib import Path
 import ezdxf
 import laspy
 import numpy as np
+import plyfile
+import pyogrio.raw
 import pyproj
 import pytest
+import shapely
 
 import cloudsift
 from clouds import sorted_rows, write_las
@@ -23,6 +26,16 @@ from cloudsift_qgis.installing.profiles import plugins_folder
 PREFIX = os.environ.get("QGIS")
 pytestmark = pytest.mark.skipif(not PREFIX, reason="QGIS is not set")
 CORNER = np.array([5e5, 5e6, 100])
+LONDON = np.array([530_000, 180_000, 10])
+KERB = LONDON[:2] + [(5.0, 6.0), (11.0, 12.0)]
+FROM_GRID = (  # EPSG's "OSGB36 to WGS 84 (1)", which PROJ would not choose
+    "+proj=pipeline +step +inv +proj=tmerc +lat_0=49 +lon_0=-2 +k=0.9996012717 +x_0=400000 "
+    "+y_0=-100000 +ellps=airy +step +proj=push +v_3 +step +proj=cart +ellps=airy "
+    "+step +proj=helmert +x=375 +y=-111 +z=431 +step +inv +proj=cart +ellps=WGS84 "
+    "+step +proj=pop +v_3 +step "
+)
+TO_DEGREES = FROM_GRID + "+proj=unitconvert +xy_in=rad +xy_out=deg"
+TO_MERCATOR = FROM_GRID + "+proj=webmerc +ellps=WGS84"
 OPTIONS = {
     "thin_surface": {"tolerance": "5cm", "hold": "Intensity=500"},
     "thin_terrain": {"keep": "10%", "classes": "2", "others": "drop"},
@@ -44,6 +57,22 @@ def square(low, high):
 
 def polygon(ring):
     return f"Polygon(({','.join(f'{x} {y}' for x, y in ring)}))"
+
+
+def line_at(height, points):
+    return f"LineStringZ({','.join(f'{x} {y} {height}' for x, y in points)})"
+
+
+def converted(points, source, target):
+    transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
+    return np.column_stack(transformer.transform(*points.T))
+
+
+def held_at(height, mesh):
+    """The ends of the one line at that height, from west to east."""
+    vertex = plyfile.PlyData.read(mesh)["vertex"]
+    found = np.column_stack([vertex["x"], vertex["y"]])[abs(vertex["z"] - height) < 1e-6]
+    return found[np.argsort(found[:, 0])][[0, -1]]
 
 
 def write_geojson(path, *rings):
@@ -68,7 +97,10 @@ def environment(home):
     install(plugins_folder(home / "profiles" / "default"))
     own = {"QT_QPA_PLATFORM": "offscreen", "QGIS_CUSTOM_CONFIG_PATH": str(home)}
     path = f"{PREFIX}/bin:{os.environ['PATH']}"  # QGIS takes the first Python there for its own
-    return os.environ | own | {"QGIS_PREFIX_PATH": PREFIX, "PATH": path}
+    if Path(PREFIX, "conda-meta").is_dir():  # what activating it would set
+        own |= {"PYTHONPATH": f"{PREFIX}/share/qgis/python", "QT_PLUGIN_PATH": f"{PREFIX}/plugins"}
+        own |= {"PROJ_DATA": f"{PREFIX}/share/proj", "GDAL_DATA": f"{PREFIX}/share/gdal"}
+    return os.environ | own | {"QGIS_PREFIX_PATH": PREFIX, "PATH": path, "PROJ_NETWORK": "OFF"}
 
 
 @pytest.fixture(scope="module")
@@ -98,17 +130,28 @@ def qgis(environment, home):
 
 
 @pytest.fixture(scope="module")
-def qgis_process(environment):
+def qgis_process(environment, home):
     """Debian's wrapper of that name adds an option that the program refuses."""
     program = shutil.which(f"{PREFIX}/bin/qgis_process.bin") or f"{PREFIX}/bin/qgis_process"
 
-    def run(*words, **settings):
-        return subprocess.run(
-            [program, *words], env=environment, capture_output=True, text=True, **settings
-        )
+    def run(*words, home=home, cwd=None):
+        own = environment | {"QGIS_CUSTOM_CONFIG_PATH": str(home)}
+        return subprocess.run([program, *words], env=own, capture_output=True, text=True, cwd=cwd)
 
     assert run("plugins", "enable", "cloudsift_qgis").returncode == 0
     return run
+
+
+@pytest.fixture
+def set_map(qgis):
+    yield lambda *settings: qgis("set_map", *settings)
+    qgis("set_map")
+
+
+@pytest.fixture(scope="module")
+def london(environment, home):
+    """On OSGB36, which has several transformations to WGS 84 that lie metres apart."""
+    return write_las(home / "london.laz", plain_with_pits(5000).xyz + LONDON, crs=27700)
 
 
 @pytest.fixture
@@ -318,8 +361,7 @@ def test_qgiss_settings_do_not_reach_the_command(qgis, scan, out, tmp_path):
 
 
 def test_a_copc_layer_with_a_system_set_in_qgis(qgis, cli, copc, out, tmp_path):
-    to_degrees = pyproj.Transformer.from_crs(32632, 4326, always_xy=True).transform
-    ring = np.column_stack(to_degrees(*square(2.0005, 12.0005).T))
+    ring = converted(square(2.0005, 12.0005), 32632, 4326)
     values = {"INPUT": qgis("add_cloud", copc, "EPSG:32632"), "MESH": out.with_suffix(".ply")}
     values["BOUNDARY"] = qgis("add_vector", "Polygon?crs=EPSG:4326", "memory", [polygon(ring)])
     done = qgis("run", "thin_surface", values | {"OUTPUT": "TEMPORARY_OUTPUT"}, load=True)
@@ -329,6 +371,99 @@ def test_a_copc_layer_with_a_system_set_in_qgis(qgis, cli, copc, out, tmp_path):
     assert np.array_equal(sorted_rows(laspy.read(cloud["source"]).xyz), sorted_rows(theirs.xyz))
     assert cloud["points"] == len(theirs)
     assert cloud["crs"] == done["added"]["QgsMeshLayer"]["crs"] == "EPSG:32632"
+    assert any("is not its file's" in each for each in done["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("drawn", "operations"),
+    [
+        ("EPSG:27700", []),
+        ("EPSG:27700", [("EPSG:27700", "EPSG:4326", TO_DEGREES)]),
+        ("EPSG:4326", [("EPSG:27700", "EPSG:4326", TO_DEGREES)]),
+        ("EPSG:3857", [("EPSG:27700", "EPSG:3857", TO_MERCATOR)]),
+    ],
+    ids=["no choice", "the cloud's system", "the lines' system", "a third system"],
+)
+def test_lines_land_where_the_map_draws_them(drawn, operations, qgis, set_map, london, out):
+    set_map(drawn, operations)
+    degrees, mesh = converted(KERB, 27700, 4326), out.with_suffix(".ply")
+    layer = qgis("add_vector", "LineStringZ?crs=EPSG:4326", "memory", [line_at(12.5, degrees)])
+    values = {"INPUT": london, "OUTPUT": out, "BREAKLINES": layer, "MESH": mesh}
+    done = qgis("run", "thin_terrain", values, load=True)
+    held = held_at(12.5, mesh)
+    ours = qgis("on_the_map", "EPSG:27700", held.tolist())
+    theirs = qgis("on_the_map", "EPSG:4326", degrees.tolist())
+    assert np.allclose(ours, theirs, rtol=0, atol=5e-8 if drawn == "EPSG:4326" else 0.005)
+    assert (np.hypot(*(held - KERB).T) > 1).all() == bool(operations)
+    assert sum("transformed from EPSG:4326" in each for each in done["warnings"]) == 1
+    assert done["added"]["QgsMeshLayer"]["crs"] == "EPSG:27700"
+
+
+def test_qgis_process_takes_the_transformation_of_its_project(
+    qgis, qgis_process, set_map, london, out
+):
+    set_map("EPSG:27700", [("EPSG:27700", "EPSG:4326", TO_DEGREES)])
+    qgis("save_project", project := out.with_name("site.qgz"))
+    degrees = np.column_stack(pyproj.Transformer.from_pipeline(TO_DEGREES).transform(*KERB.T))
+    line, kerb = shapely.to_wkb([shapely.from_wkt(line_at(12.5, degrees))]), out.with_name("k.gpkg")
+    pyogrio.raw.write(kerb, line, [], [], geometry_type="LineString Z", crs="EPSG:4326")
+    values = [f"--INPUT={london}", f"--OUTPUT={out}", f"--BREAKLINES={kerb}", "--MESH=tin.ply"]
+    values.append(f"--PROJECT_PATH={project}")
+    done = qgis_process("run", "cloudsift:thin_terrain", *values, cwd=out.parent)
+    assert done.returncode == 0, done.stderr
+    assert np.allclose(held_at(12.5, out.with_name("tin.ply")), KERB, rtol=0, atol=0.005)
+
+
+@pytest.mark.parametrize(
+    ("crs", "metres", "warning"),
+    [
+        ("EPSG:2263", 1200 / 3937, "converted from usft to m"),
+        ("EPSG:8767", 1200 / 3937, "NOT shifted"),  # the same plan, with NAVD88
+        ("EPSG:4979", 1, "NOT shifted"),
+    ],
+)
+def test_heights_keep_the_unit_and_datum_of_their_layer(crs, metres, warning, qgis, out, tmp_path):
+    corner = np.array([585_000, 4_510_000, 10])
+    xyz, kerb = plain_with_pits(5000).xyz + corner, KERB - LONDON[:2] + corner[:2]
+    scan = write_las(tmp_path / "in.laz", xyz, "1.4", 6, crs="EPSG:26918+3855")
+    line = line_at(12.5 / metres, converted(kerb, 26918, pyproj.CRS(crs).to_2d()))
+    layer = qgis("add_vector", f"LineStringZ?crs={crs}", "memory", [line])
+    values = {"INPUT": scan, "OUTPUT": out, "BREAKLINES": layer, "MESH": out.with_suffix(".ply")}
+    assert any(warning in each for each in qgis("run", "thin_terrain", values)["warnings"])
+    assert np.allclose(held_at(12.5, values["MESH"]), kerb, rtol=0, atol=0.005)
+
+
+def test_an_arc_is_transformed_along_its_length(qgis, london, out):
+    """A circle in degrees is an ellipse on the ground."""
+    ((x, y),) = converted(LONDON[None, :2] + 9, 27700, 4326)
+    circle = f"CurvePolygon(CircularString({x - 5e-5} {y},{x + 5e-5} {y},{x - 5e-5} {y}))"
+    layer = qgis("add_vector", "CurvePolygon?crs=EPSG:4326", "memory", [circle])
+    values = {"INPUT": london, "OUTPUT": out, "BOUNDARY": layer, "KEEP": "100%"}
+    qgis("run", "thin_random", values)
+    assert np.allclose(np.ptp(laspy.read(out).xyz[:, :2], axis=0), [6.9, 11.1], atol=0.6)
+
+
+def test_lines_that_only_seem_to_be_in_degrees_are_left_to_the_command(qgis, scan, out, by_command):
+    site = out.with_name("site.geojson")
+    site.write_text(json.dumps({"type": "Polygon", "coordinates": [square(2, 12).tolist()]}))
+    done = qgis("run", "thin_spacing", {"INPUT": scan, "OUTPUT": out, "BOUNDARY": site})
+    assert any("taken as the cloud's" in each for each in done["warnings"])
+    assert records(out) == by_command("thin", "--method=spacing", "--boundary", site)
+
+
+def test_a_reopened_project_does_not_override_a_custom_system(qgis, set_map, cli, copc, out):
+    custom = "+proj=tmerc +lon_0=9.5 +x_0=500000 +ellps=bessel +towgs84={},73,418,0.2,0,-2.4,6.7"
+    las = laspy.read(write_las(out.with_name("site.las"), laspy.read(copc).xyz, "1.4", 6, 32632))
+    las.vlrs[0].string = pyproj.CRS(custom.format(598)).to_wkt("WKT1_GDAL")
+    las.write(out.with_name("site.las"))
+    cloud = out.with_name("custom.copc.laz")
+    assert cli("thin", out.with_name("site.las"), cloud, "--method=random", "--keep=100%")[0] == 0
+    set_map()
+    layers = qgis("add_cloud", cloud), qgis("add_cloud", cloud, f"PROJ:{custom.format(590)}")
+    for step in ("save_project", "open_project"):
+        qgis(step, out.with_name("site.qgz"))
+    runs = [qgis("run", "thin_random", {"INPUT": each, "OUTPUT": out}) for each in layers]
+    assert ["is not its file's" in str(each["warnings"]) for each in runs] == [False, True]
 
 
 def test_a_failed_run_does_not_show_an_older_file(qgis, scan, copc):
@@ -365,3 +500,23 @@ def test_doctor_sees_that_qgis_enabled_it(qgis_process, environment):
     words = [sys.executable, "-m", "cloudsift", "doctor", "--json"]
     findings = json.loads(subprocess.check_output(words, env=environment))["findings"]
     assert [each["fix"] for each in findings if each["name"] == "QGIS"] == [""]
+
+
+def test_qgis_process_gets_the_plugin_although_the_window_has_another_profile(
+    qgis_process, cli, scan, tmp_path, monkeypatch
+):
+    (tmp_path / "profiles" / "site").mkdir(parents=True)
+    (tmp_path / "profiles" / "profiles.ini").write_text("[core]\ndefaultProfile=site\n")
+    monkeypatch.setenv("QGIS_CUSTOM_CONFIG_PATH", str(tmp_path))
+    monkeypatch.setenv("PATH", "")
+
+    def fixes():
+        findings = json.loads(cli("doctor", "--json")[1])["findings"]
+        return {each["name"]: each["fix"] for each in findings}
+
+    advice = cli("install-plugin", "--qgis")[1]
+    assert (enable := fixes()["qgis_process"]) in advice
+    assert qgis_process(*enable.split()[1:], home=tmp_path).returncode == 0
+    done = qgis_process("run", "cloudsift:info", f"--INPUT={scan}", home=tmp_path)
+    assert "5000" in done.stdout, done.stderr
+    assert fixes()["qgis_process"] == "" and "tick cloudsift" in fixes()["QGIS"]

@@ -2,19 +2,20 @@
 
 import json
 import os
-from pathlib import Path
 
 import cloudsift
-from cloudsift_qgis.installing.profiles import plugins_folder, setting
+from cloudsift_qgis.installing.profiles import Profile, plugins_folder, setting
 from cloudsift_qgis.manifest import MANIFEST, SETTING
 
 NAME = "cloudsift_qgis"
 INSTALL = "cloudsift install-plugin --qgis"
+TICK = "tick cloudsift under Plugins > Manage and Install Plugins > Installed"
+ENABLE = f"qgis_process plugins enable {NAME}"
 
 
-def state_of(profile: Path) -> tuple[str, str]:
+def state_of(profile: Profile) -> tuple[str, str]:
     """What is found, and what would fix it."""
-    folder = plugins_folder(profile) / NAME
+    folder = plugins_folder(profile.folder) / NAME
     try:  # not as a `Manifest`, whose forms may be those of another version
         recorded = json.loads((folder / MANIFEST).read_text("utf-8"))
         version, command = recorded["version"], recorded["command"]
@@ -22,11 +23,10 @@ def state_of(profile: Path) -> tuple[str, str]:
         return f"no plugin in {folder.parent}", INSTALL
     if version != cloudsift.__version__:
         return f"the plugin in {folder} is for cloudsift {version}", INSTALL
-    if chosen := setting(profile, "Processing", f"Configuration\\{SETTING}"):
+    if chosen := setting(profile.folder, "Processing", f"Configuration\\{SETTING}"):
         command = f"{chosen}, as set in QGIS's options"
     elif not os.path.isfile(command):
         return f"the plugin in {folder} runs {command}, which is gone", INSTALL
-    if setting(profile, "PythonPlugins", NAME) != "true":
-        fix = "tick cloudsift under Plugins > Manage and Install Plugins > Installed"
-        return f"the plugin in {folder} is not enabled", fix
+    if setting(profile.folder, "PythonPlugins", NAME) != "true":
+        return f"the plugin in {folder} is not enabled", TICK if profile.has_window else ENABLE
     return f"the plugin in {folder} runs {command}", ""

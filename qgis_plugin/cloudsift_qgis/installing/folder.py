@@ -21,6 +21,7 @@ about=Adds cloudsift's operations to the Processing toolbox. They run in the clo
 author=The cloudsift contributors
 qgisMinimumVersion=3.22
 qgisMaximumVersion=4.99
+supportsQt6=yes
 hasProcessingProvider=yes
 category=Analysis
 tags=point cloud,lidar,thinning,tin

@@ -5,18 +5,33 @@ import os
 import sys
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 DEFAULT_PROFILE_POLICY = "1"  # the others open the profile last used, or ask
+PROFILE_OF_QGIS_PROCESS = "default"  # whatever `profiles.ini` says
 
 
-def user_profiles() -> list[Path]:
-    """The profile that opens at start, for each major version of QGIS that has been run."""
+class Profile(NamedTuple):
+    folder: Path
+    has_window: bool
+    """Whether QGIS's window opens it. If not, only `qgis_process` does."""
+
+
+def user_profiles() -> list[Profile]:
+    """Those that the window and `qgis_process` open, for each major version that has been run."""
     if custom := os.environ.get("QGIS_CUSTOM_CONFIG_PATH"):
         roots = [Path(custom)]
     else:
         roots = [_application_data() / "QGIS" / major for major in ("QGIS3", "QGIS4")]
         roots = [each for each in roots if each.is_dir()] or roots[:1]
-    return [_opened_at_start(root / "profiles") for root in roots]
+    profiles = []
+    for root in roots:
+        default = root / "profiles" / PROFILE_OF_QGIS_PROCESS
+        at_start = _opened_at_start(default.parent)
+        profiles.append(Profile(at_start, has_window=True))
+        if at_start != default:
+            profiles.append(Profile(default, has_window=False))
+    return profiles
 
 
 def plugins_folder(profile: Path) -> Path:

@@ -67,7 +67,8 @@ def _qgis() -> Iterator[Finding]:
     from cloudsift_qgis.installing.checking import state_of
     from cloudsift_qgis.installing.profiles import user_profiles
 
-    return (Finding("QGIS", *state_of(profile)) for profile in user_profiles())
+    for profile in user_profiles():
+        yield Finding("QGIS" if profile.has_window else "qgis_process", *state_of(profile))
 
 
 def _pdal() -> Finding:

@@ -22,15 +22,16 @@ def install_plugin(folder: Path | None, qgis: bool) -> None:
 
 
 def _for_qgis(folder: Path | None) -> None:
+    from cloudsift_qgis.installing.checking import ENABLE, TICK
     from cloudsift_qgis.installing.folder import install
     from cloudsift_qgis.installing.profiles import plugins_folder, user_profiles
 
-    for plugins in [folder] if folder else map(plugins_folder, user_profiles()):
+    profiles = [] if folder else user_profiles()
+    for plugins in [folder] if folder else (plugins_folder(each.folder) for each in profiles):
         click.echo(f"Installed into {install(plugins).resolve()}.")
-    click.echo(
-        "Restart QGIS, and tick cloudsift under Plugins > Manage and Install Plugins > Installed.\n"
-        "Its algorithms are then in the Processing Toolbox."
-    )
+    click.echo(f"Restart QGIS, and {TICK}.\nIts algorithms are then in the Processing Toolbox.")
+    if not all(each.has_window for each in profiles):
+        click.echo(f"qgis_process opens the profile default instead. For it, run: {ENABLE}")
 
 
 def _for_cloudcompare(folder: Path) -> None:

@@ -14,6 +14,7 @@ import cloudsift
 from cloudsift.cli import terminal
 from cloudsift.cli.compare import compare
 from cloudsift.cli.compile import compile_kernels
+from cloudsift.cli.crs import crs
 from cloudsift.cli.demo import demo
 from cloudsift.cli.doctor import doctor
 from cloudsift.cli.info import info
@@ -39,6 +40,7 @@ for _command in (
     train,
     compare,
     info,
+    crs,
     pipeline,
     doctor,
     compile_kernels,

@@ -67,6 +67,8 @@ class Layer:
     """Where the file states them apart from its system."""
     is_implied: bool = False
     """Whether the format implies the system, and the file itself names none."""
+    is_placed: bool = False
+    """Whether a host has put x and y on the cloud, so that only the heights are in `crs`."""
 
 
 @dataclass

@@ -113,7 +113,9 @@ def doubt_about_unit(layer: Layer, cloud: System) -> str:
 def in_system_of_cloud(layer: Layer, cloud: System, notes: list[str]) -> Array:
     """The layer's vertices."""
     xyz, file = layer.lines.xyz, _system_of_file(layer, cloud, notes)
-    if file.crs is None or cloud.crs is None:
+    if layer.is_placed:
+        placed, xyz = xyz[:, :2], _back_in_file(xyz, file, cloud)
+    elif file.crs is None or cloud.crs is None:
         placed = _in_plan_as_it_is(xyz, file, cloud, notes)
     elif file.crs.is_geocentric or cloud.crs.is_geocentric:
         raise FileError("lines need a plan, which a geocentric system does not have")
@@ -139,7 +141,8 @@ def _system_of_file(layer: Layer, cloud: System, notes: list[str]) -> System:
     except require("pyproj").exceptions.CRSError:
         notes.append("its coordinate system cannot be understood, and is taken as the cloud's")
         return System.of("", layer.units)
-    if file.in_degrees and not could_be_degrees and file.units and file.units.across == 1:
+    in_whole_degrees = file.in_degrees and file.units and file.units.across == 1
+    if in_whole_degrees and not (could_be_degrees or layer.is_placed):
         notes.append("it says that it is in degrees but is not, so it is taken as the cloud's")
         return System.of("", None)
     return file
@@ -189,6 +192,14 @@ def _transformed(xyz: Array, file: System, cloud: System, notes: list[str]) -> A
         both += f", which is accurate to about {transformer.accuracy:g} m"
     notes.append(f"it was transformed {both}")
     return placed / cloud.to_own_units[:2]
+
+
+def _back_in_file(xyz: Array, file: System, cloud: System) -> Array:
+    """Roughly where placed vertices came from, which a shift between vertical datums needs."""
+    if file.vertical_datum and cloud.vertical_datum and not _have_one_plan(file, cloud):
+        with suppress(FileError):  # the shift then fails too, and says so
+            return np.column_stack([_transformed(xyz, cloud, file, []), xyz[:, 2]])
+    return xyz
 
 
 def _heights(xyz: Array, file: System, cloud: System, notes: list[str]) -> Array:

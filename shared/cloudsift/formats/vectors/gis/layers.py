@@ -23,6 +23,7 @@ SETTINGS = {
 }
 FIRST_BATCH, LARGEST_BATCH = 1 << 10, 1 << 16
 SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
+PLACED = "cloudsift: placed on the cloud from "  # by the QGIS plugin; the layer's system follows
 
 
 def read_gis(path: Path, query: Query) -> list[Layer]:
@@ -65,7 +66,10 @@ def _read_layers(name: str, path: Path, query: Query) -> list[Layer]:
         batch = FIRST_BATCH if path.suffix.lower() in DATABASES else info["features"]
         lines = Lines.joined(_batches(name, layer, info["features"], batch, query))
         if len(lines.sizes):
-            found[layer] = Layer(lines, info["crs"] or "")
+            about = (info["layer_metadata"] or {}).get("DESCRIPTION", "")
+            is_placed = about.startswith(PLACED)
+            crs = about.removeprefix(PLACED) if is_placed else info["crs"] or ""
+            found[layer] = Layer(lines, crs, is_placed=is_placed)
     query.notes += several_layers_note(found)
     return list(found.values())
 
