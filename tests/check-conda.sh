@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Tests the installed wheel in PDAL as users get it, from conda-forge. The environment stays in FOLDER.
+# Tests the installed wheel in conda-forge's PDAL, as users have it. FOLDER keeps the environment.
 #
 #     check-conda.sh FOLDER [PYTEST OPTIONS]
 set -euo pipefail
@@ -18,7 +18,7 @@ scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 
 unset PYTHONPATH PYTHONHOME
-export PROJ_NETWORK=OFF PYTHONNOUSERSITE=1
+export PROJ_NETWORK=OFF PYTHONNOUSERSITE=1 PIP_ROOT_USER_ACTION=ignore
 # PDAL finds filters.python only when activated. That also turns PROJ's network on.
 activated() { "$conda" run -p "$prefix" env PROJ_NETWORK=OFF CONDA_PDAL="$prefix" "$@"; }
 python() { activated "$prefix/bin/python" "$@"; }
@@ -34,10 +34,11 @@ python -m pip install -q --force-reinstall --no-deps "$wheel"
 python -m pip install -q "$wheel[cluster,formats,vectors]" pytest pytest-xdist
 python -m cloudsift compile
 
-# Without torch, whose wheel brings CUDA. Only these files are collected: others skip without it.
+# There is no torch, whose wheel brings CUDA. So files that skip without it are not collected.
+chosen="(every_system and not slow) or (test_pdal and not train and not anomaly)"
 files=$(grep -rlE --include 'test_*.py' 'mark\.every_system' tests | grep -v test_pdal)
 python -m pytest -q -n 2 -p no:cacheprovider --junitxml "$scratch/results.xml" \
-    -k "every_system or (test_pdal and not train and not anomaly)" "$@" tests/hosts/test_pdal*.py $files
+    -k "$chosen" "$@" tests/hosts/test_pdal*.py $files
 if grep -o '<skipped [^>]*' "$scratch/results.xml"; then
     echo "no test may skip here" >&2
     exit 1

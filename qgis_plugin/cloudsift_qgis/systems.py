@@ -67,8 +67,8 @@ def describe(steps: list[Any]) -> str:
     text = f"from {' to '.join(names)}, as QGIS does for the map"
     if any(map(_is_ballpark, steps)):
         return f"{text}, with no shift between datums where none is known; it may be metres off"
-    accuracy = sum(max(step.instantiatedCoordinateOperationDetails().accuracy, 0) for step in steps)
-    return f"{text}, which is accurate to about {accuracy:g} m" if accuracy else text
+    accuracy = max(step.instantiatedCoordinateOperationDetails().accuracy for step in steps)
+    return f"{text}, which is accurate to about {accuracy:g} m" if accuracy > 0 else text
 
 
 def _is_ballpark(step: Any) -> bool:

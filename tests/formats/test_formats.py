@@ -52,7 +52,7 @@ def test_thinning_and_scoring_within_a_format_change_nothing_else(suffix, tmp_pa
     assert cli("thin", source, thinned, "--method", "random", "--keep", 70)[0] == 0
     kept = files.read(thinned, job).cloud
     assert len(kept) == 70
-    assert_same(original, kept, np.isin(original.xyz @ [1, 77, 999], kept.xyz @ [1, 77, 999]))
+    assert_same(original, kept, (original.xyz[:, None] == kept.xyz).all(axis=2).any(axis=1))
     for _ in range(2):
         warnings = cli("score", source, scored, "--field", "information", "--overwrite")[2]
         source.write_bytes(scored.read_bytes())
