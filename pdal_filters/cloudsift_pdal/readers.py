@@ -16,7 +16,7 @@ from cloudsift.formats.las.crs import system_of
 from cloudsift.formats.las.dimensions import places
 from cloudsift.formats.las.extra_bytes import HAS_NO_DATA, extras_of
 from cloudsift.formats.las.header import LasHeader
-from cloudsift.formats.meaning import FLAGS, meanings
+from cloudsift.formats.meaning import FLAGS, meanings, respelled, respelled_notes
 from cloudsift.formats.source import PlainTable, Source, is_portable, portably_named
 from cloudsift_pdal.dimensions import AXES, typed
 from cloudsift_pdal.python_stages import Stage, python_stage
@@ -44,7 +44,7 @@ def input_of(path: Path, columns: str | None, to_las: bool, notes: list[str]) ->
         cloud = outline(header, path.name)
         return Input(path, [_las_reader(path, cloud)], cloud, header, forwarded=True)
     source = files.read(path, Job(), columns)
-    notes += source.notes
+    notes += source.notes + respelled_notes(respelled(source.cloud))
     if source.only_here:
         notes.append(f"PDAL cannot carry {'; '.join(source.only_here)}")
     if header is not None and _pdal_reads(header):

@@ -1,22 +1,21 @@
 """Coordinates and attributes, as every host hands them over."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.colours import on_scale_of_255
+from cloudsift.core.columns import Loader as Loader
+from cloudsift.core.columns import Spelled, as_text, loader_of, picked, unmasked
 from cloudsift.core.crs import as_wkt, units_of
 from cloudsift.core.naming import offer, own_spelling, plain
 from cloudsift.core.units import Units
 from cloudsift.errors import CloudError
-
-Loader: TypeAlias = Callable[[], Array]
 
 COLOUR = ("Red", "Green", "Blue")
 NORMAL = ("NormalX", "NormalY", "NormalZ")
@@ -63,6 +62,8 @@ class Cloud:
     """The three records of GeoTIFF keys, where they state a system that cannot become a `crs`."""
     provenance: Provenance | None = None
     """Set by `cloudsift.read`, so that `write` can keep the file's records."""
+    guesses: tuple[str, ...] = ()
+    """Warnings about how a caller's table was taken."""
 
     @classmethod
     def from_arrays(
@@ -87,13 +88,13 @@ class Cloud:
             _check_shape(name, values, len(points))
         return cls(points, crs=str(crs or "")).with_attributes(named)
 
-    def with_attributes(self, values: Mapping[str, ArrayLike]) -> "Cloud":
-        """They replace any of the same name."""
+    def with_attributes(self, values: Mapping[str, ArrayLike | Spelled]) -> "Cloud":
+        """They replace any of the same name. Masked values become NaN, or empty text."""
         replaced = set(map(self.spelling, values))
         staying = {name: load for name, load in self.loaders.items() if name not in replaced}
         return replace(
             self,
-            loaders=staying | {name: partial(np.asarray, each) for name, each in values.items()},
+            loaders=staying | {name: loader_of(each) for name, each in values.items()},
         )
 
     @property
@@ -101,10 +102,16 @@ class Cloud:
         """Read-only arrays, found whatever the case and spacing of the name."""
         return _Attributes(self)
 
+    def as_typed(self, name: str) -> Array:
+        """An attribute as text, spelled as in the text file that it came from: 0001, and not 1."""
+        if (own := self.spelling(name)) is None:
+            raise CloudError(f"the cloud has no attribute '{name}': {offer(name, self.loaders)}")
+        return as_text(self.loaders[own])
+
     @property
     def notes(self) -> list[str]:
-        """Warnings from reading its file."""
-        return [] if self.provenance is None else list(self.provenance.notes)
+        """Warnings from reading its file or table."""
+        return [*self.guesses, *(self.provenance.notes if self.provenance else ())]
 
     def changed(self) -> list[str]:
         """The attributes that are not as in its file: all, if it has none."""
@@ -180,7 +187,7 @@ class Cloud:
             xyz = self.xyz.take(rows, axis=0)
         except IndexError:
             raise CloudError(f"a row lies beyond the cloud's {len(self):,} points") from None
-        loaders = {name: partial(_picked, load, rows) for name, load in self.loaders.items()}
+        loaders = {name: picked(load, rows) for name, load in self.loaders.items()}
         if (provenance := self.provenance) is not None:
             changed = self.changed()
             in_file = np.arange(len(self)) if provenance.rows is None else provenance.rows
@@ -210,12 +217,12 @@ class _Attributes(Mapping[str, Array]):
         return f"<attributes: {', '.join(self) or 'none'}>"
 
 
-def _picked(load: Loader, rows: Array) -> Array:
-    return load()[rows]
-
-
-def _as_rows(indices: ArrayLike, points: int) -> Array:
+def _as_rows(indices: Any, points: int) -> Array:
     rows = np.asarray(indices)
+    if np.ma.isMaskedArray(indices):  # what is not known is not chosen
+        rows = indices.filled(False) if rows.dtype.kind == "b" else indices.compressed()
+    elif str(getattr(indices, "dtype", "")) == "boolean":  # pandas' type with NA
+        rows = unmasked(indices) == 1
     if rows.dtype.kind == "b" and rows.shape == (points,):
         return np.flatnonzero(rows)
     if rows.ndim != 1 or (rows.size and rows.dtype.kind not in "iu"):
@@ -234,9 +241,12 @@ def _check_shape(name: str, values: ArrayLike, points: int) -> None:
 
 
 def as_points(values: ArrayLike, label: str) -> Array:
-    """An (n, 3) float64 array that kernels accept. It may be the caller's: never write to it."""
+    """An (n, 3) float64 array that kernels accept. It may be the caller's: never write to it.
+
+    Masked values become NaN.
+    """
     try:
-        points = np.asarray(values, np.float64)
+        points = np.asarray(unmasked(values), np.float64)
     except (TypeError, ValueError) as error:
         raise CloudError(f"{label} must be an array of numbers with shape (n, 3)") from error
     if points.shape == (0,):

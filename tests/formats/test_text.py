@@ -104,7 +104,7 @@ def test_each_scan_of_a_pts_file_keeps_a_true_count(tmp_path, cli):
 
 
 @pytest.mark.parametrize(
-    "row", ["1;500.001,25;5.000.002,5;3,5", "1;500 001,25;5 000 002,5;3,5", "#N/A;1,5;2,5;3,5"]
+    "row", ["1;500.01,25;5.000.02,5;3,5", "1;500 01,25;5 000 02,5;3,5", "#N/A;1,5;2,5;3,5"]
 )
 def test_unreadable_rows_are_never_taken_for_titles_or_comments(row, tmp_path, job):
     with pytest.raises(FileError, match="line 2 "):

@@ -105,7 +105,7 @@ def _run(operation: Operation, xyz: Points, options: dict[str, Any]) -> Result:
         given["thinned"] = same_way_up(cloud, replace(clouds[1], provenance=None))
     untraced = replace(cloud, provenance=None)  # or each subset would carry its rows along
     result = run_with_files(operation, untraced, given, progress, cancel, paths_of(clouds))
-    result.notes[:0] = cloud.notes
+    result.notes[:0] = [*cloud.notes, *(note for each in clouds[1:] for note in each.guesses)]
     if operation.verb not in ("score", "train"):
         result.hold_cloud(output_cloud(cloud, result, given))
     return result

@@ -6,9 +6,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from cloudsift.cloud import Cloud, as_points
+from cloudsift.core.columns import held
 from cloudsift.core.job import Job
 from cloudsift.errors import CloudError
 from cloudsift.formats import tables, tracing
@@ -23,7 +22,7 @@ def as_cloud(points: Any, label: str, job: Job, about: Mapping[str, Any]) -> Clo
     stated = Cloud.from_arrays(cloud.xyz, **about)
     if stated.crs:
         cloud = replace(cloud, crs=stated.crs, units=None, geo_keys=())
-    return cloud.with_attributes({name: load() for name, load in stated.loaders.items()})
+    return cloud.with_attributes({name: held(load) for name, load in stated.loaders.items()})
 
 
 def _converted(points: Any, label: str, job: Job) -> Cloud:
@@ -54,4 +53,4 @@ def output_cloud(cloud: Cloud, result: Result, given: Mapping[str, Any]) -> Clou
         return cloud.with_attributes(result.fields)  # a copy of the whole would only cost memory
     made = Edit.of(result, cloud.xyz).applied_to(cloud)
     # Taken now, so that the caller may reuse or free the input's arrays.
-    return made.with_attributes({name: np.asarray(made.loaders[name]()) for name in made.changed()})
+    return made.with_attributes({name: held(made.loaders[name]) for name in made.changed()})

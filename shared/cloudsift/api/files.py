@@ -35,7 +35,7 @@ def read(
     from cloudsift.core.job import Job
     from cloudsift.formats import tracing
 
-    cloud = tracing.read(Path(path), Job(None, progress, cancel), columns)
+    cloud = tracing.noting_spellings(tracing.read(Path(path), Job(None, progress, cancel), columns))
     return replace(cloud, xyz=cloud.xyz.copy())  # `write` must see it if the caller moves points
 
 
@@ -82,8 +82,8 @@ def write(
         check_output(target, paths_of([points]), overwrite)
         if bare_text:
             bare_text.check_attributes(points, ())
-            return bare_text.write([points], target, job)
-        return tracing.write(points, target, job)
+            return [*points.guesses, *bare_text.write([points], target, job)]
+        return [*points.guesses, *tracing.write(points, target, job)]
 
 
 def _write_mesh(mesh: Mesh, path: Path, job: Job) -> list[str]:

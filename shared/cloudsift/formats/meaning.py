@@ -8,6 +8,7 @@ import numpy as np
 from cloudsift.cloud import COLOUR, Cloud
 from cloudsift.core.arrays import Array
 from cloudsift.core.colours import white_of
+from cloudsift.core.columns import example_of, exceeds_float
 from cloudsift.core.naming import CLOUDCOMPARE_NAMES, plain
 
 _SPELLINGS = {
@@ -74,16 +75,42 @@ def cloud_of(columns: Mapping[str, Array], name: str) -> Cloud:
 
 
 def numeric_attributes(cloud: Cloud, notes: list[str]) -> dict[str, Array]:
+    """For a format that holds only numbers."""
     values = {name: load() for name, load in cloud.loaders.items()}
     if text := [name for name, each in values.items() if each.dtype.kind not in "biuf"]:
         notes.append(f"this format cannot hold text: {', '.join(text)} not written")
-    return {
-        name: each.astype(
-            "u1" if each.dtype.kind == "b" else each.dtype.newbyteorder("="), copy=False
-        )
+    notes += respelled_notes(respelled(cloud))
+    notes += [
+        f"{name} was rounded to 53 bits"
         for name, each in values.items()
-        if name not in text
-    }
+        if each.dtype.char == "g" and not np.array_equal(each, storable(each), equal_nan=True)
+    ]
+    return {name: storable(each) for name, each in values.items() if name not in text}
+
+
+def storable(values: Array) -> Array:
+    """In one of the types that files have: no booleans, no half or extended precision."""
+    usual = {"?": "u1", "e": "f4", "g": "f8"}.get(values.dtype.char)
+    return values.astype(usual or values.dtype.newbyteorder("="), copy=False)
+
+
+def as_doubles(name: str, values: Array, notes: list[str]) -> Array:
+    """For whole numbers that a format has no type for."""
+    if exceeds_float(values):
+        notes.append(f"{name} was rounded to 53 bits")
+    return values.astype(np.float64)
+
+
+def respelled(cloud: Cloud) -> dict[str, str]:
+    """The attributes whose numbers say less than their text, each with such a cell."""
+    return {name: cell for name, load in cloud.loaders.items() if (cell := example_of(load))}
+
+
+def respelled_notes(examples: Mapping[str, str]) -> list[str]:
+    return [
+        f"{name} is written as numbers, which do not keep values such as {cell} as they were typed"
+        for name, cell in examples.items()
+    ]
 
 
 def overlap_flag(values: Mapping[str, Array]) -> dict[str, Array]:
@@ -100,9 +127,10 @@ def colours_at(
     """Colour with `top` (255 or 65535) as white. Its depth is read from the values."""
     if not set(COLOUR) <= values.keys():
         return {}
-    colours = np.nan_to_num(
-        np.stack([values[name] for name in COLOUR], dtype=np.float64), posinf=0
-    ).clip(0, 65535)
+    colours = np.stack([values[name] for name in COLOUR], dtype=np.float64)
+    if notes is not None and np.isnan(colours).any():
+        notes.append("this format has no mark for a missing colour, so such values are 0")
+    colours = np.nan_to_num(colours, posinf=0).clip(0, 65535)
     white = white_of(colours)
     if white > top:
         if notes is not None and (colours % 256).any() and (colours % 257).any():

@@ -10,6 +10,7 @@ import numpy as np
 from cloudsift.cloud import COLOUR, Cloud
 from cloudsift.core.arrays import Array
 from cloudsift.core.colours import white_of
+from cloudsift.core.columns import Loader, Spelled, joined, loader_of
 from cloudsift.core.job import Job
 from cloudsift.formats import files
 from cloudsift.formats.las.source import LasSource
@@ -49,12 +50,12 @@ class MergedSource(Source):
             having = [table[name] for table in tables if name in table]
             if len(having) < len(tables):
                 self.notes.append(f"only some of the files have {name}")
-            blank = np.nan if any(each.dtype.kind == "f" for each in having) else 0
-            blank = "" if any(each.dtype.kind == "O" for each in having) else blank  # type: ignore[assignment]
-            dtype = np.result_type(*having)
-            columns[name] = np.concatenate(
+            blank: Any = np.nan if any(each.dtype.kind == "f" for each in having) else 0
+            blank = "" if any(each.dtype.kind == "O" for each in having) else blank
+            dtype = object if blank == "" else np.result_type(*having)
+            columns[name] = joined(
                 [
-                    table.get(name, np.full(len(cloud), blank, dtype))
+                    _part(cloud, name, table.get(name, np.full(len(cloud), blank, dtype)))
                     for table, cloud in zip(tables, clouds, strict=True)
                 ]
             )
@@ -68,6 +69,11 @@ class MergedSource(Source):
 
     def save(self, path: Path, suffix: str, edit: Edit, job: Job) -> None:
         raise AssertionError("it has no format of its own")
+
+
+def _part(cloud: Cloud, name: str, values: Array) -> Loader:
+    load = cloud.loaders.get(name)
+    return load if isinstance(load, Spelled) else loader_of(values)
 
 
 def _mixed_times_note(clouds: Sequence[Cloud], tables: Sequence[dict[str, Array]]) -> list[str]:

@@ -22,7 +22,7 @@ from cloudsift.formats.source import (
     as_records,
     portably_named,
 )
-from cloudsift.formats.text.decoding import Text
+from cloudsift.formats.text.decoding import Text, readable
 from cloudsift.formats.text.dialect import LINE_END
 from cloudsift.formats.text.digits import type_that_holds, widened_note
 from cloudsift.formats.text.writing import write_rows
@@ -32,6 +32,7 @@ OWN_NAMES = dict(
 )
 PACKED = ("rgb", "rgba")
 NO_VIEWPOINT = "0 0 0 1 0 0 0"
+BYTES_KEPT = ("ascii", "surrogateescape")  # a header in any encoding goes back as it came
 MOST_EXPANSION = 100  # LZF cannot do better
 
 Types: TypeAlias = dict[str, np.dtype[Any]]
@@ -61,7 +62,8 @@ class PcdSource(Source):
                 columns |= {f"{name}_{at}": each for at, each in enumerate(values.T)}
         if not set(AXES) <= set(meanings(columns)):
             raise FileError("it has no fields x, y and z")
-        self.cloud = cloud_of(columns, path.name)
+        titled = {readable(name.encode(*BYTES_KEPT)): each for name, each in columns.items()}
+        self.cloud = cloud_of(titled, path.name)
         as_stored = list(columns) == self._header["FIELDS"].split()
         if as_stored and not self.notes and self._header["DATA"] != "binary_compressed":
             sizes = frozenset(each.itemsize for each in columns.values())
@@ -125,7 +127,7 @@ def _read_header(data: bytes) -> tuple[dict[str, str], int]:
         found = LINE_END.search(data, at, MOST_HEADER_BYTES)
         if found is None:
             raise FileError(f"it has no PCD header within its first {MOST_HEADER_BYTES:,} bytes")
-        key, *values = [each.decode("latin-1") for each in data[at : found.start()].split()] or [
+        key, *values = [each.decode(*BYTES_KEPT) for each in data[at : found.start()].split()] or [
             "#"
         ]
         header[key.upper()], at = " ".join(values), found.end()
@@ -229,7 +231,8 @@ def _write(
     }
     with path.open("wb") as stream:
         stream.write(b"# .PCD v0.7 - Point Cloud Data file format\n")
-        stream.write("".join(f"{key} {value}\n" for key, value in lines.items()).encode("latin-1"))
+        header = "".join(f"{key} {value}\n" for key, value in lines.items())
+        stream.write(header.encode(*BYTES_KEPT))
         if kind == "ascii":
             write_rows(
                 stream,

@@ -125,9 +125,23 @@ def portably_named(
     values: Mapping[str, Array], notes: list[str], longest: int = 255, spaces: bool = False
 ) -> dict[str, Array]:
     names = portable_names(values, longest, spaces)
-    if changed := [f"{old} as {new}" for old, new in zip(values, names, strict=True) if old != new]:
-        notes.append(f"so that other programs accept the names, it has {', '.join(changed)}")
+    notes += renamed_note(values, names)
     return dict(zip(names, values.values(), strict=True))
+
+
+def renamed_note(names: Iterable[str], written: Iterable[str]) -> list[str]:
+    changed = [f"{old} as {new}" for old, new in zip(names, written, strict=True) if old != new]
+    note = f"so that other programs accept the names, it has {', '.join(changed)}"
+    return [note] if changed else []
+
+
+def distinct(names: Iterable[str]) -> list[str]:
+    """Names that have become alike get a number."""
+    found: list[str] = []
+    for name in names:
+        candidates = (name + f"_{number}" * (number > 1) for number in count(1))
+        found.append(next(each for each in candidates if each not in found))
+    return found
 
 
 def word(name: str) -> str:

@@ -46,6 +46,8 @@ class Stream(ABC):
         self.notes: list[str] = []
         self.only_here: list[str] = []
         """What the file holds that no other format can take."""
+        self.respelled: dict[str, str] = {}
+        """As `meaning.respelled` gives for a whole cloud."""
 
     @abstractmethod
     def sections(self) -> list[Any]:
@@ -77,7 +79,7 @@ class Stream(ABC):
 def loaded(cloud: Cloud) -> Cloud:
     """With its numbers at hand. Text, which no run in tiles reads, is left blank."""
     values = {name: load() for name, load in cloud.loaders.items()}
-    blank = np.full(len(cloud), None, object)
+    blank = np.full(len(cloud), "", object)
     return replace(cloud, loaders={}).with_attributes(
         {name: each if each.dtype.kind in "biuf" else blank for name, each in values.items()}
     )

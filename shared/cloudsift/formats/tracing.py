@@ -16,7 +16,7 @@ from cloudsift.formats.las.dimensions import places
 from cloudsift.formats.las.extra_bytes import TYPES
 from cloudsift.formats.las.source import LasSource
 from cloudsift.formats.las.times import ADJUSTED, offset_of
-from cloudsift.formats.meaning import is_known, meaning
+from cloudsift.formats.meaning import is_known, meaning, respelled, respelled_notes, storable
 from cloudsift.formats.output import type_of
 from cloudsift.formats.source import Edit, Source, is_portable
 from cloudsift.operations.catalog import OPERATIONS
@@ -27,6 +27,16 @@ OWN_FIELDS = {(each.name, each.dtype) for operation in OPERATIONS for each in op
 
 def read(path: Path, job: Job, columns: str | None = None) -> Cloud:
     return traced(files.read(path.absolute(), job, columns), path.absolute())
+
+
+def noting_spellings(cloud: Cloud) -> Cloud:
+    """For a caller who may look at the attributes, and would not see what their numbers hide."""
+    assert cloud.provenance is not None
+    notes = [
+        f"attributes has {name} as numbers; as_typed('{name}') keeps values such as {cell}"
+        for name, cell in respelled(cloud).items()
+    ]
+    return replace(cloud, provenance=replace(cloud.provenance, notes=(*cloud.notes, *notes)))
 
 
 def traced(source: Source, path: Path | None = None) -> Cloud:
@@ -51,7 +61,9 @@ def write(cloud: Cloud, path: Path, job: Job) -> list[str]:
     if not (obstacle := _obstacle(cloud, provenance, edit)):
         source.cloud = replace(source.cloud, units=cloud.units)
         files.write(source, path, edit, job)
-        return source.notes + _rounding_note(source, edit)
+        added = replace(cloud, loaders={name: cloud.loaders[name] for name in edit.fields})
+        lost = respelled_notes(respelled(added)) if isinstance(source, LasSource) else []
+        return source.notes + lost + _rounding_note(source, edit)
     notes = [f"{path.name} has a new header and new records, since {obstacle}"]
     if isinstance(source, LasSource):
         return notes + files.create(cloud, path, job, source.header)
@@ -78,9 +90,7 @@ def _edit(cloud: Cloud, provenance: Provenance) -> Edit:
     xyz = provenance.source.cloud.xyz
     rows = np.arange(len(xyz)) if provenance.rows is None else provenance.rows
     fields = {name: cloud.loaders[name]() for name in cloud.changed()}
-    fields = {
-        name: each.astype("u1") if each.dtype == bool else each for name, each in fields.items()
-    }
+    fields = {name: storable(each) if each.itemsize <= 8 else each for name, each in fields.items()}
     has_moved = not np.array_equal(cloud.xyz, xyz[rows], equal_nan=True)
     return Edit(rows, fields, cloud.xyz if has_moved else None)
 

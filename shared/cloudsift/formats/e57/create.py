@@ -15,8 +15,8 @@ from cloudsift.core.units import Units
 from cloudsift.formats.e57 import nodes
 from cloudsift.formats.e57.nodes import libe57
 from cloudsift.formats.e57.scan import CARTESIAN, NORMALS
-from cloudsift.formats.meaning import colours_at, numeric_attributes
-from cloudsift.formats.source import word
+from cloudsift.formats.meaning import as_doubles, colours_at, numeric_attributes
+from cloudsift.formats.source import distinct, renamed_note, word
 
 OWN_NAMES = {name: f"color{name}" for name in COLOUR} | dict(zip(NORMAL, NORMALS, strict=True))
 OWN_NAMES |= {
@@ -34,13 +34,18 @@ def create(cloud: Cloud, path: Path, suffix: str, job: Job, notes: list[str]) ->
         if any(values[name].max(initial=0) > 255 for name in COLOUR if name in values)
         else 255
     )
-    values |= (colours := colours_at(values, white))
+    values |= (colours := colours_at(values, white, notes))
     finite = np.isfinite(cloud.xyz).all(axis=1, keepdims=True)
     columns = dict(zip(CARTESIAN, np.where(finite, cloud.xyz, 0).T, strict=True))
     if not finite.all():
         columns["cartesianInvalidState"] = np.where(finite, 0, 2).ravel().astype(np.uint8)
-    for name, each in values.items():  # an XML name cannot start with a digit
-        columns[OWN_NAMES.get(name) or "cloudsift:" + re.sub(r"^(?=\d)", "_", word(name))] = each
+    others = [name for name in values if name not in OWN_NAMES]
+    words = distinct(re.sub(r"^(?=\d|$)", "_", word(name)) for name in others)  # as XML needs
+    notes += renamed_note(others, words)
+    fields = OWN_NAMES | {name: f"cloudsift:{own}" for name, own in zip(others, words, strict=True)}
+    for name, each in values.items():
+        is_too_large = each.dtype == np.uint64 and int(each.max(initial=0)) >= 2**63
+        columns[fields[name]] = as_doubles(name, each, notes) if is_too_large else each
     if "intensity" in columns and (missing := np.isnan(columns["intensity"])).any():
         columns["intensity"] = np.nan_to_num(columns["intensity"])
         columns["isIntensityInvalid"] = missing.astype(np.uint8)

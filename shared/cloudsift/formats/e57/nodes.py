@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from cloudsift.core.arrays import Array
+from cloudsift.core.columns import exceeds_float
 from cloudsift.core.extras import require
 from cloudsift.core.job import Job
 from cloudsift.errors import FileError
@@ -52,8 +53,13 @@ def prototype(points: Any) -> dict[str, Any]:
     return children(libe57.StructureNode(points.prototype()))
 
 
-def _buffers(image: Any, names: list[str]) -> tuple[Array, Any]:
-    block, buffers = np.empty((len(names), BATCH)), libe57.VectorSourceDestBuffer()
+def _buffers(image: Any, points: Any, names: list[str]) -> tuple[list[Array], Any]:
+    # By its letter, since pye57 takes C's long for 32 bits on every system.
+    fields, buffers = prototype(points), libe57.VectorSourceDestBuffer()
+    block = [
+        np.empty(BATCH, "q" if isinstance(fields[name], libe57.IntegerNode) else "d")
+        for name in names
+    ]
     for name, row in zip(names, block, strict=True):
         buffers.append(libe57.SourceDestBuffer(image, name, row, BATCH, True, True))
     return block, buffers
@@ -70,7 +76,8 @@ def no_columns(points: Any) -> dict[str, Array]:
     types: dict[str, Any] = {}
     for name, node in prototype(points).items():
         if isinstance(node, libe57.IntegerNode):
-            types[name] = np.result_type(*map(np.min_scalar_type, (node.minimum(), node.maximum())))
+            least = np.result_type(*map(np.min_scalar_type, (node.minimum(), node.maximum())))
+            types[name] = np.int64 if least.kind == "f" else least
         elif isinstance(node, libe57.FloatNode | libe57.ScaledIntegerNode):
             single = isinstance(node, libe57.FloatNode) and node.precision() == libe57.E57_SINGLE
             types[name] = np.float32 if single else np.float64
@@ -83,7 +90,7 @@ def read_batches(image: Any, points: Any, job: Job) -> Iterator[dict[str, Array]
     if not total:
         yield empty
         return
-    block, buffers = _buffers(image, list(empty))
+    block, buffers = _buffers(image, points, list(empty))
     reader, at = points.reader(buffers), 0
     try:
         while at < total and (count := reader.read()):
@@ -119,6 +126,8 @@ def field_for(image: Any, values: Array) -> Any:
     if values.dtype.kind in "iu" and values.itemsize < 8:
         limits = np.iinfo(values.dtype)
         return libe57.IntegerNode(image, 0, limits.min, limits.max)
+    if exceeds_float(values):
+        return libe57.IntegerNode(image, 0, -(2**63), 2**63 - 1)
     if values.dtype == np.float32:
         top = float(np.finfo(np.float32).max)
         return libe57.FloatNode(image, 0.0, libe57.E57_SINGLE, -top, top)
@@ -133,7 +142,7 @@ def write_batches(
     image: Any, points: Any, names: list[str], batches: Iterable[Mapping[str, Array]], job: Job
 ) -> None:
     """Each batch has its columns in the order of `names`."""
-    block, buffers = _buffers(image, names)
+    block, buffers = _buffers(image, points, names)
     writer, written = points.writer(buffers), 0
     try:
         for columns in batches:

@@ -31,7 +31,7 @@ def loaders(records: Array, header: LasHeader) -> dict[str, Loader]:
             name = f"{extra.name or 'Extra'}{f'_{element}' if extra.length > 1 else ''}"
             while name in found:
                 name += "_extra"
-            found[name] = partial(extra.values, records, element)
+            found[name] = extra.loader(records, element)
     return found
 
 

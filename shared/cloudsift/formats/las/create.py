@@ -10,6 +10,7 @@ import numpy as np
 
 from cloudsift.cloud import COLOUR, Cloud
 from cloudsift.core.arrays import Array
+from cloudsift.core.columns import exceeds_float
 from cloudsift.core.job import Job
 from cloudsift.formats.las.crs import set_system
 from cloudsift.formats.las.dimensions import places, read_dimension, write_dimension
@@ -82,7 +83,7 @@ class NewLas:
 
 def rescaled(values: Mapping[str, Array], notes: list[str]) -> dict[str, Array]:
     """Colour and intensity in LAS's 16 bits."""
-    return colours_at(values, 65535) | intensity_within(values, 0, 65535, notes)
+    return colours_at(values, 65535, notes) | intensity_within(values, 0, 65535, notes)
 
 
 def unplaced_note(points: int) -> list[str]:
@@ -109,6 +110,8 @@ def create(
 
 def fits(values: Array, name: str, header: LasHeader) -> bool:
     place = places(header.point_format)[name]
+    if exceeds_float(values) and place[1] != "<u8":  # the comparison below would round them too
+        return False
     records = np.zeros((len(values), header["record_size"]), np.uint8)
     with np.errstate(invalid="ignore"):
         write_dimension(records, place, values)

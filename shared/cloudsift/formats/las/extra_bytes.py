@@ -3,11 +3,13 @@
 import struct
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from cloudsift.core.arrays import Array
+from cloudsift.core.columns import Loader, with_gaps
 from cloudsift.errors import FileError
 from cloudsift.formats.las.dimensions import places, write_dimension
 from cloudsift.formats.las.header import EXTRA_BYTES, RECORD_SIZES, LasHeader, Vlr
@@ -77,6 +79,15 @@ class Extra:
 
     def values(self, records: Array, element: int) -> Array:
         """Scaled, and with NaN for the value that means no data."""
+        values = self._masked(records, element)
+        return np.where(values.mask, np.nan, values.data) if self.options & HAS_NO_DATA else values
+
+    def loader(self, records: Array, element: int) -> Loader:
+        if self.options & HAS_NO_DATA and self.dtype in ("<u8", "<i8"):
+            return with_gaps(partial(self._masked, records, element))
+        return partial(self.values, records, element)
+
+    def _masked(self, records: Array, element: int) -> Any:
         values = stored = column(records, self.at + element * self.dtype.itemsize, self.dtype)
         options = self.options
         if options & HAS_SCALE:
@@ -93,7 +104,7 @@ class Extra:
                 missing = stored == (
                     marker.astype(stored.dtype) if stored.dtype.kind == "f" else marker
                 )
-            values = np.where(missing, np.nan, values)
+            values = np.ma.array(values, mask=missing)
         return values
 
 

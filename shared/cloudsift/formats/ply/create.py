@@ -2,14 +2,12 @@
 
 from pathlib import Path
 
-import numpy as np
-
 from cloudsift.cloud import COLOUR, NORMAL, Cloud
 from cloudsift.core.arrays import Array
 from cloudsift.core.extras import require
 from cloudsift.core.job import Job
-from cloudsift.formats.meaning import colours_at, numeric_attributes
-from cloudsift.formats.source import as_records, portable_names
+from cloudsift.formats.meaning import as_doubles, colours_at, numeric_attributes
+from cloudsift.formats.source import as_records, portable_names, renamed_note
 
 plyfile = require("plyfile")
 
@@ -21,11 +19,16 @@ def create(cloud: Cloud, path: Path, suffix: str, job: Job, notes: list[str]) ->
     values |= colours_at(values, 255, notes)
     columns: dict[str, Array] = dict(zip("xyz", cloud.xyz.T, strict=True))
     names = portable_names(OWN_NAMES.get(name, f"scalar_{name}") for name in values)
+    notes += renamed_note(
+        values,
+        (
+            name if name in OWN_NAMES else own.removeprefix("scalar_")
+            for name, own in zip(values, names, strict=True)
+        ),
+    )
     for own, (name, each) in zip(names, values.items(), strict=True):
         if each.dtype.kind in "iu" and each.dtype.itemsize == 8:  # PLY has no 64-bit integers
-            if (np.abs(each) > 2**53).any():
-                notes.append(f"{name} was rounded to 53 bits")
-            each = each.astype(np.float64)
+            each = as_doubles(name, each, notes)
         columns[own] = each
     ply = plyfile.PlyData([plyfile.PlyElement.describe(as_records(columns), "vertex")], False, "<")
     with path.open("wb") as stream:

@@ -74,7 +74,7 @@ class BareText:
                 placed = np.flatnonzero(np.isfinite(cloud.xyz).all(axis=1))
                 unplaced, cloud = unplaced + len(cloud) - len(placed), cloud.subset(placed)
                 columns = [_column(name, cloud, rows, notes) for name in self.names]
-                write_rows(stream, columns, separator, job)
+                notes += write_rows(stream, columns, separator, job)
                 rows += len(cloud)
         notes += [f"{unplaced:,} points without coordinates are not written"] * bool(unplaced)
         return list(dict.fromkeys(notes))
@@ -87,6 +87,8 @@ def _attribute(name: str, attributes: Sequence[str]) -> str | None:
 
 
 def _column(name: str, cloud: Cloud, rows_before: int, notes: list[str]) -> Array:
+    from cloudsift.formats.text.writing import attribute_column
+
     if name == "Z" and cloud.depth:  # with no title to say otherwise, CAD takes it as a height
         notes += heights_note(cloud.depth, "the output")
         return 0.0 - cloud.xyz[:, 2]
@@ -97,4 +99,4 @@ def _column(name: str, cloud: Cloud, rows_before: int, notes: list[str]) -> Arra
         return np.arange(len(cloud)) + rows_before + 1
     if name == CODE and own == "Classification":
         notes.append("the points have no descriptions, so their classes are written as such")
-    return cloud.loaders[own]()
+    return attribute_column(cloud.loaders[own])

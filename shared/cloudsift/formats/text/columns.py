@@ -16,7 +16,7 @@ from cloudsift.formats.text.guessing import (
     guessed_names,
 )
 from cloudsift.formats.text.rows import ANYTHING, NUMBER, REST_OF_LINE
-from cloudsift.formats.text.titles import NUMBER_WORDS, POINT, UNSURE, Titles, spelled_out
+from cloudsift.formats.text.titles import NUMBER_WORDS, POINT, UNSURE, Titles, is_label, spelled_out
 
 MUST_BE_NUMBERS = {*AXES, *COLOUR, *NORMAL, "Intensity"}
 NO_COORDINATES = {*NUMBER_WORDS.split(), *POINT, "pointid", "fid", "time", "t", "code"}
@@ -108,6 +108,9 @@ def _completed(header: Titles, columns: list[Column]) -> dict[str, int]:
     missing = [axis for axis in AXES if axis not in places]
     if missing == ["Z"] and (after := max(places.values()) + 1) in free:
         return places | {"Z": after}
+    if missing == ["Z"] and len(own) == len(columns) == 3:  # nothing else can be meant
+        (at,) = {0, 1, 2} - {*places.values()}
+        free = [at] * (columns[at].is_numeric and not is_label(own[at]))
     if len(missing) == len(free) == 1:
         return places | {missing[0]: free[0]}
     if all(AXES[at : at + 1] == (axis,) for axis, at in places.items()) and len(free) >= len(

@@ -1,5 +1,6 @@
 """A new text or PTS file from a cloud of any format."""
 
+import re
 from pathlib import Path
 from typing import BinaryIO
 
@@ -8,9 +9,9 @@ import numpy as np
 from cloudsift.cloud import COLOUR, Cloud
 from cloudsift.core.job import Job
 from cloudsift.formats.meaning import AXES, colours_at, intensity_within
-from cloudsift.formats.source import word
+from cloudsift.formats.source import distinct, renamed_note
 from cloudsift.formats.text.titles import Titles
-from cloudsift.formats.text.writing import safe_text, write_rows
+from cloudsift.formats.text.writing import attribute_column, safe_text, write_rows
 
 
 def create(cloud: Cloud, path: Path, suffix: str, job: Job, notes: list[str]) -> None:
@@ -19,18 +20,23 @@ def create(cloud: Cloud, path: Path, suffix: str, job: Job, notes: list[str]) ->
             stream.write(b"%d\n" % len(cloud))
             write_scanner_rows(stream, cloud, (-2048, 2047), job, notes)
             return
-        write_table(stream, cloud, suffix, True, job)
+        notes += write_table(stream, cloud, suffix, True, job)
 
 
-def write_table(stream: BinaryIO, cloud: Cloud, suffix: str, titled: bool, job: Job) -> None:
-    separator = "," if suffix == ".csv" else " "
+def write_table(stream: BinaryIO, cloud: Cloud, suffix: str, titled: bool, job: Job) -> list[str]:
+    """Returns warnings."""
+    separator, notes = "," if suffix == ".csv" else " ", list[str]()
     if titled:
         names = [*AXES[:2], cloud.depth or AXES[2], *cloud.loaders]
-        names = [name if separator == "," else word(name) for name in names]
+        if separator == " ":
+            names = distinct(re.sub(r"\W", "_", name) for name in names)
+            notes += renamed_note(cloud.loaders, names[3:])
         if cloud.depth and not Titles.of(names[:3]).z_is_depth:  # as one word, it lost its meaning
             names[2] = "Depth"
-        stream.write(f"{separator.join(safe_text(name, separator) for name in names)}\n".encode())
-    write_rows(stream, [*cloud.xyz.T, *(load() for load in cloud.loaders.values())], separator, job)
+        titles = separator.join(safe_text(name, separator, notes) for name in names)
+        stream.write(f"{titles}\n".encode())
+    columns = [*cloud.xyz.T, *map(attribute_column, cloud.loaders.values())]
+    return list(dict.fromkeys(notes + write_rows(stream, columns, separator, job)))
 
 
 def write_scanner_rows(

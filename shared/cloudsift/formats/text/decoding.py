@@ -1,6 +1,7 @@
 """From the bytes of a text file to bytes in which digits and line ends are ASCII, and back."""
 
 import codecs
+import re
 from dataclasses import dataclass
 
 from cloudsift.errors import FileError
@@ -13,6 +14,7 @@ MARKS = (
     (codecs.BOM_UTF8, ""),
 )
 LOOKALIKES = {"\u2212": b"-", "\u00a0": b" ", "\u202f": b" "}  # a true minus; no-break spaces
+SWISS_THOUSANDS = re.compile("\u2019(?<=[0-9]\u2019)(?=[0-9]{3})".encode())
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class Text:
     wide_encoding: str = ""
     is_translated: bool = False
     """Whether `data` differs from the bytes of the file."""
+    with_breaks: bytes = b""
+    """The data as it was, if line breaks within quotes have been hidden."""
 
     @classmethod
     def decode(cls, raw: bytes) -> "Text":
@@ -39,6 +43,7 @@ class Text:
         if not data.isascii():
             for sign, plain in LOOKALIKES.items():
                 data = data.replace(sign.encode(), plain)
+            data = SWISS_THOUSANDS.sub(b"'", data)
         if b"\0" in data[:2000]:
             raise FileError("it is not text")
         data = data.rstrip(b"\x1a") if data.endswith(b"\x1a") else data
@@ -48,7 +53,7 @@ class Text:
         return lines.decode().encode(self.wide_encoding) if self.wide_encoding else lines
 
     def line_number(self, at: int) -> int:
-        before = self.data[:at]
+        before = (self.with_breaks or self.data)[:at]
         return 1 + before.count(b"\n") + before.count(b"\r") - before.count(b"\r\n")
 
 

@@ -21,6 +21,7 @@ from cloudsift.formats.text.columns import stated
 from cloudsift.formats.text.create import write_table
 from cloudsift.formats.text.decoding import Text, readable
 from cloudsift.formats.text.grid import HEAD_BYTES, Grid, values_of, words_of
+from cloudsift.formats.text.no_data import USUAL, NoData, without_heights
 from cloudsift.formats.text.sections import Excerpt, check_narrow, cut_lines, read_range
 from cloudsift.formats.text.titles import Titles
 
@@ -48,7 +49,9 @@ class GridSource(Source):
             cells += len(values)
         grid.check_count(cells)
         self.cloud = replace(_outline(path, columns, self.notes), xyz=np.concatenate(parts))
-        self.notes.append(_cells_note(cells, len(self.cloud)))
+        no_data = NoData.among(self.cloud.xyz[:, 2])  # other than what the header names
+        self.cloud = without_heights(self.cloud, no_data.left_out)
+        self.notes += [_cells_note(cells, len(self.cloud)), *no_data.notes()]
 
     def describe(self) -> dict[str, Any]:
         grid = self._grid
@@ -70,6 +73,7 @@ class GridStream(Stream):
         self._grid = Grid.read(head)
         self._outline = _outline(path, columns, self.notes)
         self.estimated_points = self._grid.columns * self._grid.rows
+        self._left_out: Sequence[float] = USUAL  # until the whole file has been seen
 
     def sections(self) -> list[tuple[int, int, int]]:
         """A range of bytes, and the number of its first cell."""
@@ -91,10 +95,15 @@ class GridStream(Stream):
         start, stop, first = section
         text = Excerpt.read(self.path, start, stop)
         values = values_of(text, self._skipped(start), len(text.data))
-        yield Decoded(replace(self._outline, xyz=self._grid.points(values, first)))
+        xyz = self._grid.points(values, first)
+        yield Decoded(replace(self._outline, xyz=xyz), NoData.among(xyz[:, 2]))
 
-    def settle(self, counts: Sequence[int], facts: Sequence[Any]) -> None:
-        self.notes.append(_cells_note(self.estimated_points, sum(counts)))
+    def cloud(self, content: Cloud, job: Job, placed: bool) -> Cloud:
+        return without_heights(content, self._left_out)
+
+    def settle(self, counts: Sequence[int], facts: Sequence[NoData]) -> None:
+        self._left_out = (no_data := sum(facts, NoData())).left_out
+        self.notes += [_cells_note(self.estimated_points, sum(counts)), *no_data.notes()]
 
     def refusal(self, suffix: str, adds_fields: bool, moves_points: bool) -> str:
         return "a grid is not written as PTS" if suffix == ".pts" else ""
@@ -104,7 +113,8 @@ class GridStream(Stream):
             for number, (section, edit) in enumerate(zip(self.sections(), edits, strict=True)):
                 with job.stage("writing", number / len(edits.counts)):
                     (piece,) = self.read(section, job)
-                    write_table(stream, edit.applied_to(piece.content), suffix, not number, job)
+                    cloud = without_heights(piece.content, self._left_out)
+                    write_table(stream, edit.applied_to(cloud), suffix, not number, job)
         self.notes += [NO_CRS] * bool(self._outline.crs)
 
     def _skipped(self, start: int) -> int:

@@ -8,7 +8,7 @@ from itertools import pairwise
 from cloudsift.cloud import COLOUR, NORMAL
 from cloudsift.errors import FileError
 from cloudsift.formats.meaning import AXES
-from cloudsift.formats.text.dialect import Dialect
+from cloudsift.formats.text.dialect import GROUPED, Dialect
 from cloudsift.spatial.geometry.working_frame import EARTH_RADII
 
 HIGHEST_GROUND, LEAST_MAP_COORDINATE = 30_000, 100_000  # in metres or in feet
@@ -25,6 +25,7 @@ class Column:
 
     @classmethod
     def of(cls, cells: list[str], dialect: Dialect) -> "Column":
+        cells = [*map(dialect.ungrouped, cells)]
         return cls(cells, [each for each in map(dialect.number, cells) if each is not None])
 
     @property
@@ -73,6 +74,24 @@ def check_could_be_coordinates(three: list[Column]) -> None:
     geocentric = EARTH_RADII[0] < math.hypot(x, y, z) < EARTH_RADII[1]
     if z > LEAST_MAP_COORDINATE and min(x, y) < HIGHEST_GROUND / 3 and not geocentric:
         raise FileError(f"its third column looks like a map coordinate, and not a height: {ASK}")
+
+
+def marks_note(axes: list[Column], dialect: Dialect) -> list[str]:
+    """Says how a number such as 1,234 was read, where the coordinates allow both ways."""
+    if dialect.is_doubtful:
+        mark = "a space" if dialect.thousands == " " else f"'{dialect.thousands}'"
+        return [f"{mark} within a number was taken to mark thousands; if not, mend the file"]
+    cells = [cell for column in axes for cell in column.cells]
+    marked = [cell for cell in cells if not re.fullmatch(r"[+-]?\d{1,3}", cell)]
+    if dialect.thousands or not marked or not all(map(GROUPED.fullmatch, marked)):
+        return []
+    # Three decimals throughout are usual, but not beside whole numbers or between commas.
+    if len(marked) == len(cells) and dialect.decimal != dialect.separator:
+        return []
+    return [
+        f"the mark in numbers such as {marked[0]} was taken for a decimal mark; "
+        "if it parts thousands, save the file without it"
+    ]
 
 
 def guessed_names(columns: list[Column]) -> list[str]:

@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 from cloudsift.errors import FileError
+from cloudsift.formats.meaning import AXES
 from cloudsift.formats.source import MOST_COLUMNS, MOST_HEADER_BYTES
 from cloudsift.formats.text.columns import Naming, guessed, kinds_of, stated, titled
 from cloudsift.formats.text.decoding import Text
 from cloudsift.formats.text.dialect import COMMENT, Dialect, lines_of, sniff
-from cloudsift.formats.text.guessing import ASK, Column
+from cloudsift.formats.text.guessing import ASK, Column, marks_note
 from cloudsift.formats.text.header import Header, find_header
 from cloudsift.formats.text.marked import NONE_MARKED, Marked, unmarked, with_rows_to_see
+from cloudsift.formats.text.quotes import with_whole_rows
 from cloudsift.formats.text.titles import Titles
 
 SAMPLE_LINES, SAMPLE_BYTES = 300, 1 << 18
@@ -33,19 +35,20 @@ class Layout:
     count_line: tuple[int, int] | None
     naming: Naming
     parsed: Text
-    """The text to take cells from. It has the same length as that of the file."""
+    """The text to parse. It has the same length as that of the file."""
     has_remarks: bool
     marked: Marked = NONE_MARKED
 
     @classmethod
     def find(cls, text: Text, columns: str | None, expects_count: bool) -> "Layout":
+        text, open_quotes = with_whole_rows(text)
         _check_for_errors(text)
         seen = with_rows_to_see(text, MOST_HEADER_BYTES + SAMPLE_BYTES)
         layout = cls._of(seen, columns, expects_count)
         plain, marked = unmarked(text, layout.below_header, layout.dialect, layout.kinds)
         if plain is not seen:
             layout = cls._of(plain, columns, expects_count)
-        return replace(layout, marked=marked)
+        return replace(layout, marked=marked._replace(open_quotes=open_quotes))
 
     @property
     def below_header(self) -> int:
@@ -79,6 +82,8 @@ class Layout:
             raise FileError("it has no rows of three or more numbers")
         naming = _naming(columns, header, table, expects_count)
         names = naming.names
+        axes = [column for name, column in zip(names, table, strict=False) if name in AXES]
+        naming.notes += marks_note(axes, dialect)
 
         def has_text(at: int) -> bool:
             return any(dialect.number(cell) is None for row in rows for cell in row[at : at + 1])
@@ -93,11 +98,12 @@ class Layout:
 
     def of_part(self, text: Text, is_first: bool) -> "Layout":
         """For some whole lines of a file, of which only the start was read to find it."""
+        text, open_quotes = with_whole_rows(text)
         _check_for_errors(text)
         part = self if is_first else replace(self, start=0, count_line=None)
         text, marked = unmarked(text, self.below_header * is_first, self.dialect, self.kinds)
         parsed = _with_remarks_apart(text, part.start) if self.has_remarks else text
-        return replace(part, parsed=parsed, marked=marked)
+        return replace(part, parsed=parsed, marked=marked._replace(open_quotes=open_quotes))
 
 
 def _check_for_errors(text: Text) -> None:

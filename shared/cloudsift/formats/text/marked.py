@@ -20,11 +20,17 @@ class Marked(NamedTuple):
     named: int
     """Rows that are read as points."""
     struck_out: int
+    open_quotes: int = 0
+    """Quotes that seem to run over several lines, which are read as points all the same."""
 
     def notes(self) -> list[str]:
         read = f"{self.named:,} rows start with #, and were read as points with such names"
         left = f"{self.struck_out:,} rows look like points but start with # or //, so are left out"
-        return [note for note, count in zip((read, left), self, strict=True) if count]
+        quotes = (
+            f"{self.open_quotes:,} quotes close only in a later line; "
+            "since such lines look like points, they were read as points"
+        )
+        return [note for note, count in zip((read, left, quotes), self, strict=True) if count]
 
 
 NONE_MARKED = Marked(0, 0)

@@ -3,10 +3,12 @@
 import numpy as np
 
 from cloudsift.core.arrays import Array
-from cloudsift.spatial.simd.compiled import as_unsigned, inline
+from cloudsift.spatial.simd.compiled import as_int, as_unsigned, inline
 
 LARGEST_EXPONENT = 280
 ZERO, NINE, MINUS, PLUS, LOWER_CASE = 48, 57, 45, 43, 32
+COMMA, DOT = b",."
+PLAIN_GROUP_MARKS = tuple(b" '\x92\xa0")  # no decimal marks; the last two are of Windows-1252
 NAN, INFINITY = (int.from_bytes(word, "big") for word in (b"nan", b"inf"))
 
 
@@ -43,8 +45,41 @@ def _scaled(digits: int, exponent: int) -> float:
 
 
 @inline
-def parse_number(data: Array, at: int, decimal: int) -> tuple[float, int]:
-    """The number and the position after it, or `at` if there is none. A line end must follow."""
+def _digits_at(data: Array, at: int) -> int:
+    end = at
+    while ZERO <= data[end] <= NINE:
+        end += 1
+    return end - at
+
+
+@inline
+def group_mark(data: Array, at: int, decimal: int, separator: int) -> tuple[int, bool]:
+    """What parts a number's thousands, or 0; and whether it cannot be a decimal mark."""
+    at += data[at] == MINUS or data[at] == PLUS
+    size = _digits_at(data, at)
+    mark, groups = as_int(data[at + size]), 0
+    is_plain = mark in PLAIN_GROUP_MARKS
+    if not (1 <= size <= 3 and data[at] != ZERO and (is_plain or mark in (COMMA, DOT))):
+        return as_int(0), False
+    at += size
+    while mark != decimal and mark != separator and data[at] == mark:
+        following = _digits_at(data, at + 1)
+        if not following:
+            break
+        if following != 3 and not (following == 2 and mark == COMMA):  # India writes 5,00,000
+            return as_int(0), False
+        at, size, groups = at + 1 + following, following, groups + 1
+    if not groups or size != 3:
+        return as_int(0), False
+    return mark, is_plain or groups > 1 or data[at] == decimal
+
+
+@inline
+def parse_number(data: Array, at: int, decimal: int, group: int) -> tuple[float, int]:
+    """The number and the position after it, or `at` if there is none. A line end must follow.
+
+    `group` is what `group_mark` found, or 0.
+    """
     start, sign = at, -1.0 if data[at] == MINUS else 1.0
     at += data[at] == MINUS or data[at] == PLUS
     digits, exponent, count, fraction = as_unsigned(0), 0, 0, 0
@@ -59,7 +94,7 @@ def parse_number(data: Array, at: int, decimal: int) -> tuple[float, int]:
             count += 1
         elif byte == decimal and not fraction:
             fraction = 1
-        else:
+        elif not (group and byte == group and not fraction and ZERO <= data[at + 1] <= NINE):
             break
         at += 1
     if not count:

@@ -11,11 +11,12 @@ from cloudsift.core.job import Job
 from cloudsift.errors import FileError
 from cloudsift.formats.text.decoding import Text, readable
 from cloudsift.formats.text.dialect import LINE_END, MOST_LINE_BYTES, Dialect
-from cloudsift.formats.text.numbers import parse_number
+from cloudsift.formats.text.numbers import group_mark, parse_number
 from cloudsift.spatial.simd.compiled import as_int, as_unsigned, inline, kernel
 
 NUMBER, ANYTHING, REST_OF_LINE = range(3)  # what a column may hold
-FINE, TOO_FEW, TOO_MANY, NOT_A_NUMBER, TOO_LONG = range(5)
+FINE, TOO_FEW, TOO_MANY, NOT_A_NUMBER, AMBIGUOUS, TOO_LONG = range(6)
+Marks = tuple[int, int, int]  # between cells, before decimals, and between thousands if known
 CHUNK = 1 << 21
 SPACE, TAB, FEED, RETURN, QUOTE, HASH, SLASH = b' \t\n\r"#/'
 
@@ -26,6 +27,8 @@ class Rows:
     """A row for each column of the file."""
     spans: Array
     """Where each line starts and ends."""
+    cells: Array
+    """For each column that need not hold numbers: its cells' places in their lines, and lengths."""
     is_text: Array
     counts: list[tuple[int, int, int]]
     """For each line that is a lone number: the rows before it, its position, and the number."""
@@ -38,21 +41,24 @@ def parse_rows(
     while cuts[-1] < stop:
         found = LINE_END.search(text.data, min(cuts[-1] + CHUNK, stop), stop)
         cuts.append(found.end() if found else stop)
-    marks, allowed = (ord(dialect.separator), ord(dialect.decimal)), np.array(kinds, np.uint8)
+    thousands = ord(dialect.thousands.encode("cp1252") or b"\0")
+    marks = (ord(dialect.separator), ord(dialect.decimal), thousands)
+    allowed, loose = np.array(kinds, np.uint8), len(kinds) - kinds.count(NUMBER)
 
-    def work(bounds: tuple[int, int]) -> tuple[Array, Array, Array]:
+    def work(bounds: tuple[int, int]) -> tuple[Array, Array, Array, Array]:
         data = np.frombuffer(text.data[slice(*bounds)] + b"\n", np.uint8)
         most = min(int(np.count_nonzero(data <= RETURN)), len(data) // 2)
         values = np.empty((len(kinds), min(most, len(data) // (2 * kinds.count(NUMBER)) + 2)))
         spans, is_text = np.empty((most + 1, 2), np.int64), np.zeros(len(kinds), np.bool_)
-        rows, lines, fault = _parse(data, marks, allowed, values, spans, is_text)
+        cells = np.empty((loose, values.shape[1], 2), np.uint16)
+        rows, lines, fault = _parse(data, marks, allowed, values, cells, spans, is_text)
         if fault:
             raise bad_row(
                 text, bounds[0] + spans[lines, 0], fault, int(spans[lines, 1]), len(kinds)
             )
         spans = spans[:lines].copy()
         spans[:, 0] += bounds[0]
-        return values[:, :rows], spans, is_text
+        return values[:, :rows], spans, is_text, cells[:, :rows]
 
     parts = job.each("reading", pairwise(cuts), work)
     spans = np.concatenate([np.empty((0, 2), np.int64), *(part[1] for part in parts)])
@@ -67,6 +73,7 @@ def parse_rows(
     return Rows(
         values,
         spans,
+        np.concatenate([np.empty((loose, 0, 2), np.uint16), *(part[3] for part in parts)], axis=1),
         np.any([np.zeros(len(kinds), bool), *(part[2] for part in parts)], axis=0),
         counts,
     )
@@ -78,6 +85,8 @@ def bad_row(text: Text, at: int, fault: int, column: int, columns: int) -> FileE
         TOO_FEW: f"has {column} of the {columns} columns",
         TOO_MANY: f"has more than the {columns} columns of the others",
         NOT_A_NUMBER: f"has no plain number in column {column + 1}",
+        AMBIGUOUS: f"has a number in column {column + 1} whose mark may be for thousands or for "
+        "decimals, unlike the first rows",
         TOO_LONG: f"is longer than {MOST_LINE_BYTES:,} bytes",
     }[fault]
     return FileError(f"line {text.line_number(at):,} {reason}: {readable(line)!r}")
@@ -101,12 +110,13 @@ def _ends_cell(byte: int, separator: int) -> bool:
 
 
 @inline
-def _cell(data: Array, at: int, marks: tuple[int, int]) -> tuple[float, int, bool]:
+def _cell(data: Array, at: int, marks: Marks, group: int) -> tuple[float, int, bool]:
     """The value, where the cell ends, and whether it holds text. An empty cell is NaN."""
-    separator, decimal = marks
+    separator, decimal, _ = marks
     quoted = data[at] == QUOTE
     first = _skip_blanks(data, at + 1, separator) if quoted else at
-    value, end = parse_number(data, first, decimal if quoted or decimal != separator else as_int(0))
+    decimal = decimal if quoted or decimal != separator else as_int(0)
+    value, end = parse_number(data, first, decimal, group)
     value = value if end > first else np.nan
     if quoted or separator != SPACE:
         end = _skip_blanks(data, end, separator)
@@ -123,6 +133,13 @@ def _cell(data: Array, at: int, marks: tuple[int, int]) -> tuple[float, int, boo
 
 
 @inline
+def _group_mark(data: Array, at: int, marks: Marks) -> tuple[int, bool]:
+    if data[at] == QUOTE:
+        return group_mark(data, _skip_blanks(data, at + 1, marks[0]), marks[1], as_int(0))
+    return group_mark(data, at, marks[1], marks[0])
+
+
+@inline
 def _is_over(data: Array, at: int, separator: int) -> bool:
     """Whether nothing is left of the line but empty cells and a comment."""
     while data[at] in (SPACE, TAB, QUOTE) or data[at] == separator:
@@ -134,18 +151,28 @@ def _is_over(data: Array, at: int, separator: int) -> bool:
 def _parse_line(
     data: Array,
     at: int,
-    marks: tuple[int, int],
+    marks: Marks,
     kinds: Array,
     values: Array,
+    cells: Array,
     row: int,
     is_text: Array,
 ) -> tuple[int, int, int]:
     """The position reached, the fault if any, and the column of the fault."""
-    separator = marks[0]
+    separator, start, loose = marks[0], at, 0
     for column in range(len(kinds)):
         at = first = _skip_blanks(data, at, separator)
-        value, at, holds_text = _cell(data, at, marks)
+        value, at, holds_text = _cell(data, at, marks, as_int(0))
+        if holds_text and kinds[column] != REST_OF_LINE:
+            group, is_sure = _group_mark(data, first, marks)
+            if group and (group == marks[2] or (is_sure and kinds[column] == NUMBER)):
+                value, at, holds_text = _cell(data, first, marks, group)
+            elif group and kinds[column] == NUMBER:
+                return at, AMBIGUOUS, column
         values[column, row] = value
+        if kinds[column] != NUMBER:
+            cells[loose, row, 0], cells[loose, row, 1] = first - start, at - first
+            loose += 1
         if kinds[column] == NUMBER:
             if (
                 holds_text
@@ -172,7 +199,13 @@ def _parse_line(
 
 @kernel
 def _parse(
-    data: Array, marks: tuple[int, int], kinds: Array, values: Array, spans: Array, is_text: Array
+    data: Array,
+    marks: Marks,
+    kinds: Array,
+    values: Array,
+    cells: Array,
+    spans: Array,
+    is_text: Array,
 ) -> tuple[int, int, int]:
     """`spans` gets each line's start and length; a lone number n has the length -1 - n."""
     at = rows = lines = as_int(0)
@@ -180,7 +213,7 @@ def _parse(
         start, fault, column = at, FINE, 0
         skipped = _is_over(data, at, marks[0])
         if not skipped:
-            at, fault, column = _parse_line(data, at, marks, kinds, values, rows, is_text)
+            at, fault, column = _parse_line(data, at, marks, kinds, values, cells, rows, is_text)
         while not _ends_line(data[at]):
             at += 1
         if not skipped:

@@ -7,7 +7,9 @@ from pathlib import Path
 from cloudsift.errors import FileError
 from cloudsift.formats.text.decoding import Text
 from cloudsift.formats.text.dialect import MOST_LINE_BYTES
+from cloudsift.formats.text.quotes import with_whole_rows
 
+ROW_END = re.compile(rb"[^\r\n][\r\n]")
 SECTION_BYTES = 12 << 20
 HEAD_BYTES = 2 << 20  # more than a header and the lines that show the layout
 
@@ -29,11 +31,11 @@ def cut_lines(path: Path, start: int, stop: int, first_cut: int = 0) -> list[tup
     cuts = [start]
     with path.open("rb") as stream:
         while (near := max(cuts[-1] + SECTION_BYTES, first_cut)) < stop:
-            stream.seek(near)
-            if found := re.search(
-                rb"[^\r\n][\r\n]", stream.read(min(2 * MOST_LINE_BYTES, stop - near))
-            ):
-                cuts.append(near + found.start() + 1)
+            stream.seek(first := max(near - MOST_LINE_BYTES, cuts[-1]))  # a quote may be open
+            around, _ = with_whole_rows(Text(stream.read(near - first + 3 * MOST_LINE_BYTES)))
+            end = min(near + 2 * MOST_LINE_BYTES, stop)
+            if found := ROW_END.search(around.data, near - first, end - first):
+                cuts.append(first + found.start() + 1)
             else:
                 first_cut = near + 2 * MOST_LINE_BYTES
     return list(zip(cuts, [*cuts[1:], stop], strict=True))
@@ -55,7 +57,7 @@ class Excerpt(Text):
     @classmethod
     def read(cls, path: Path, start: int, stop: int) -> "Excerpt":
         text = Text.decode(read_range(path, start, stop))
-        return cls(text.data, text.mark, "", text.is_translated, path, start)
+        return cls(text.data, text.mark, "", text.is_translated, path=path, start=start)
 
     def line_number(self, at: int) -> int:
         above = (Text(read_range(self.path, *each)) for each in cut_lines(self.path, 0, self.start))

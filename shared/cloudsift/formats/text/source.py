@@ -11,14 +11,17 @@ import numpy as np
 
 from cloudsift.cloud import Cloud
 from cloudsift.core.arrays import Array
+from cloudsift.core.columns import EVERY_ROW, Loader, Spelled
 from cloudsift.core.job import Job
 from cloudsift.errors import FileError
 from cloudsift.formats.meaning import AXES
 from cloudsift.formats.source import Edit, PlainTable, Source
-from cloudsift.formats.text.decoding import Text, is_utf_8, readable
+from cloudsift.formats.text.cells import Cells, narrowed
+from cloudsift.formats.text.decoding import Text, is_utf_8
 from cloudsift.formats.text.dialect import LINE_END
 from cloudsift.formats.text.layout import Layout
-from cloudsift.formats.text.rows import REST_OF_LINE, TOO_FEW, bad_row, parse_rows
+from cloudsift.formats.text.no_data import NoData, without_heights
+from cloudsift.formats.text.rows import NUMBER, REST_OF_LINE, TOO_FEW, bad_row, parse_rows
 from cloudsift.formats.text.writing import BATCH, number_format
 
 OTHER_CODE_PAGE = "its text is not UTF-8, so it was read as Windows-1252"
@@ -35,14 +38,21 @@ class TextSource(Source):
         self._hold(path, text, layout, job)
         self.notes += layout.naming.notes + layout.marked.notes()
         self.notes += check_counts(self.counts, len(self.cloud), layout, lambda _: text)
+        self.cloud = without_heights(self.cloud, self.no_data.left_out)
+        self.notes += self.no_data.notes()
 
     @classmethod
-    def of_part(cls, path: Path, text: Text, layout: Layout, job: Job) -> "TextSource":
+    def of_part(
+        cls, path: Path, text: Text, layout: Layout, job: Job, is_text: Array | bool
+    ) -> "TextSource":
+        """`is_text` marks the columns that hold text in other parts."""
         Source.__init__(part := cls.__new__(cls))
-        part._hold(path, text, layout, job)
+        part._hold(path, text, layout, job, is_text)
         return part
 
-    def _hold(self, path: Path, text: Text, layout: Layout, job: Job) -> None:
+    def _hold(
+        self, path: Path, text: Text, layout: Layout, job: Job, is_text: Array | bool = False
+    ) -> None:
         self._suffix, self._text, self._layout = path.suffix.lower(), text, layout
         self._rows = rows = parse_rows(
             layout.parsed, layout.start, len(text.data), layout.dialect, layout.kinds, job
@@ -55,34 +65,32 @@ class TextSource(Source):
         """Whether the last cell of some row is empty."""
         self.marked = layout.marked
         xyz = np.stack([rows.values[layout.names.index(axis)] for axis in AXES], axis=1)
-        loaders = {
-            name: partial(self._column, at)
-            for at, name in enumerate(layout.names)
-            if name not in AXES
-        }
+        self.is_text = rows.is_text | is_text
+        self.no_data = NoData.among(rows.values[layout.names.index("Z")])
         self.cloud = Cloud(
-            xyz, loaders, path.name, units=layout.naming.units, depth=layout.naming.depth
+            xyz, self._loaders(), path.name, units=layout.naming.units, depth=layout.naming.depth
         )
 
-    def _column(self, at: int) -> Array:
-        if self._rows.is_text[at]:
-            end = None if self._layout.kinds[at] == REST_OF_LINE else at + 1
-            # A name in the first column may have had its # hidden from the parser.
-            data, dialect = (self._layout.parsed if at else self._text).data, self._layout.dialect
-            if not is_utf_8(data) and OTHER_CODE_PAGE not in self.notes:
-                self.notes.append(OTHER_CODE_PAGE)
-            lines = (readable(data[slice(*span)]) for span in self._rows.spans.tolist())
-            return np.array(
-                [dialect.separator.join(dialect.cells(line)[at:end]) for line in lines], object
+    def _loaders(self) -> dict[str, Loader]:
+        rows, layout, places = self._rows, self._layout, iter(self._rows.cells)
+        loaders: dict[str, Loader] = {}
+        for at, (name, kind) in enumerate(zip(layout.names, layout.kinds, strict=True)):
+            if kind == NUMBER:
+                loaders[name] = partial(narrowed, rows.values[at])
+                continue
+            cells = Cells(
+                name, self._text.data, layout.dialect, rows.spans, next(places), rows.values[at]
             )
-        values = self._rows.values[at]
-        if len(values) and np.abs(values).max() < 2**31 and (values == np.rint(values)).all():
-            return values.astype(
-                np.result_type(
-                    *(np.min_scalar_type(int(end)) for end in (values.min(), values.max()))
-                )
-            )
-        return values
+            if self.is_text[at]:
+                loaders[name] = partial(self._texts, cells, kind == REST_OF_LINE)
+            else:
+                loaders[name] = Spelled(cells.numbers, cells.figures, cells.example)
+        return {name: load for name, load in loaders.items() if name not in AXES}
+
+    def _texts(self, cells: Cells, to_line_end: bool) -> Array:
+        if OTHER_CODE_PAGE not in self.notes and not is_utf_8(self._text.data):
+            self.notes.append(OTHER_CODE_PAGE)
+        return cells.descriptions() if to_line_end else cells.texts(EVERY_ROW)
 
     @cached_property
     def plain_table(self) -> PlainTable | None:  # type: ignore[override]
@@ -96,6 +104,8 @@ class TextSource(Source):
             not regular
             or text.is_translated
             or self._rows.counts
+            or self.no_data.left_out
+            or layout.dialect.thousands
             or np.isnan(self._rows.values).any()
             or body.translate(None, b"0123456789.+-eE\n" + separator.encode())
             or text.line_number(layout.start) != 1 + text.data.count(b"\n", 0, layout.start)
@@ -136,7 +146,7 @@ class TextSource(Source):
 
     def write_lines(self, stream: BinaryIO, edit: Edit, scans: Iterator[int], job: Job) -> None:
         """`scans` gives the new number for each count line among them."""
-        text, found = self._text, LINE_END.search(self._text.data)
+        text, found = self._text, LINE_END.search(self._layout.parsed.data)
         line_end = found[0] if found else b"\n"
         firsts = [0, *(first for first, _, _ in self._rows.counts), len(self.cloud)]
         for scan, (first, last) in enumerate(pairwise(np.searchsorted(edit.indices, firsts))):
@@ -158,7 +168,9 @@ class TextSource(Source):
             titles = b"".join(separator + name.encode() for name in [*untitled, *added])
             changes.append((layout.header.at, rb"[\t ,;|]*(?=[\r\n]|\Z)", titles))
         for at, pattern, new in sorted(changes, reverse=True):
-            above = above[:at] + re.sub(pattern, new, above[at:], count=1)
+            found = re.compile(pattern).search(layout.parsed.data, at, layout.start)
+            assert found is not None
+            above = above[: found.start()] + new + above[found.end() :]
         return above
 
     def _lines(self, edit: Edit, part: slice) -> list[bytes]:
@@ -169,7 +181,7 @@ class TextSource(Source):
         separator, width = dialect.separator.encode(), len(self._layout.names)
         for at, line in enumerate(lines):  # exactly one cell for each column, and no comment
             if dialect.separator == " ":
-                lines[at] = re.sub(rb"\s+((#|//).*)?$", b"", line)
+                lines[at] = re.sub(rb'((?<!\S)"[^"]*")|\s+(?:(?:#|//).*)?$', rb"\1", line)
             else:
                 lines[at] = _of_width(
                     line, separator, width, self._layout.kinds[-1] == REST_OF_LINE

@@ -32,6 +32,9 @@ QUALIFIERS = (
 )
 POINT = {"point", "pt", "pnt"}
 NUMBER_WORDS = "id no nr num number name"
+# With one of these, a column holds names or codes, however much they look like numbers.
+LABEL_WORDS = "point pt pnt p d fid code desc description label station pointid punkt pkt nummer"
+LABEL_WORDS += f" punto codigo {NUMBER_WORDS}"
 # With one of these, a title is about a coordinate, and is not one.
 VETOES = (
     "sd std stdev stddev dev sigma error err accuracy acc rms rmse precision uncertainty quality "
@@ -64,6 +67,11 @@ def spelled_out(columns: str) -> list[str]:
     if len(titles) == 1 and set(titles[0].upper()) <= SHORTHAND.keys():
         return [SHORTHAND[letter] for letter in titles[0].upper()]
     return titles
+
+
+def is_label(title: str) -> bool:
+    """Whether it is the title of names or codes, as `Point No` and `feature_code` are."""
+    return any(word in LABEL_WORDS.split() for word in _words(title)[-1:])
 
 
 @dataclass(frozen=True)

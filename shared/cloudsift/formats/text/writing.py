@@ -4,24 +4,39 @@ import re
 from collections.abc import Sequence
 from typing import BinaryIO
 
+import numpy as np
+
 from cloudsift.core.arrays import Array
+from cloudsift.core.columns import Loader, as_typed
 from cloudsift.core.job import Job
-from cloudsift.formats.meaning import decimals
+from cloudsift.formats.meaning import decimals, storable
+from cloudsift.formats.text.quotes import has_three_figures
 
 BATCH = 50_000
+FORMULA = re.compile(r"\s*(?![+-](?:[\d.]+(?:e[+-]?\d+)?|inf|nan)$)[=+\-@]", re.I)
+NEEDS_QUOTES = {
+    ",": re.compile(r'[,"\r\n]|^(?:#|//)'),
+    " ": re.compile(r'[\s"]|^(?:#|//|$)'),
+}
+FORMULA_NOTE = "text that a spreadsheet would run as a formula was given a leading apostrophe"
+BREAKS_NOTE = "text whose lines would pass for points was written in one line"
 
 
-def safe_text(text: str, separator: str) -> str:
-    if re.match(r"\s*[=+\-@]", text):
+def safe_text(text: str, separator: str, notes: list[str]) -> str:
+    if separator == "," and FORMULA.match(text):
         text = "'" + text
-    if (
-        separator in text
-        or '"' in text
-        or text.startswith(("#", "//"))
-        or (not text and separator == " ")
-    ):
-        return '"' + text.replace('"', '""') + '"'
-    return text
+        notes += [FORMULA_NOTE] * (FORMULA_NOTE not in notes)
+    if re.search(r"[\r\n]", text) and has_three_figures(text.encode(), separator):
+        text = re.sub(r"[\r\n]+", " ", text)
+        notes += [BREAKS_NOTE] * (BREAKS_NOTE not in notes)
+    return '"' + text.replace('"', '""') + '"' if NEEDS_QUOTES[separator].search(text) else text
+
+
+def _safe_cells(values: Array, separator: str, notes: list[str]) -> list[str]:
+    cells = [*map(str, values.tolist())]
+    if all(cells) and re.fullmatch(r"[\w.]*", "".join(cells)):  # as most are
+        return cells
+    return [safe_text(cell, separator, notes) for cell in cells]
 
 
 def number_format(values: Array) -> str:
@@ -33,16 +48,30 @@ def number_format(values: Array) -> str:
     return "%r" if places is None else f"%.{places}f"
 
 
-def write_rows(stream: BinaryIO, columns: Sequence[Array], separator: str, job: Job) -> None:
-    numeric = [each.dtype.kind in "biuf" for each in columns]
+def attribute_column(load: Loader) -> Array:
+    """For `write_rows`, whose decimals suit a column's greatest value and may lose its least."""
+    values = as_typed(load)
+    if values.dtype.char == "d" and (places := decimals(values)) is not None:
+        is_exact = np.allclose(np.round(values, places), values, 1e-14, 0, equal_nan=True)
+        return values if is_exact else values.astype(object)
+    return values
+
+
+def write_rows(stream: BinaryIO, columns: Sequence[Array], separator: str, job: Job) -> list[str]:
+    """Returns warnings."""
+    # Extended precision has no format but its own text.
+    numeric = [each.dtype.kind in "biuf" and each.itemsize <= 8 for each in columns]
+    notes: list[str] = []
+    columns = [storable(each) if each.dtype.char == "e" else each for each in columns]
     pattern = separator.join(
         number_format(each) if plain else "%s" for each, plain in zip(columns, numeric, strict=True)
     )
     for start in range(0, len(columns[0]), BATCH):
         job.report("writing", start / len(columns[0]))
-        cells = [each[start : start + BATCH].tolist() for each in columns]
+        parts = (each[start : start + BATCH] for each in columns)
         cells = [
-            each if plain else [safe_text(str(cell), separator) for cell in each]
-            for each, plain in zip(cells, numeric, strict=True)
+            each.tolist() if plain else _safe_cells(each, separator, notes)
+            for each, plain in zip(parts, numeric, strict=True)
         ]
         stream.write("".join(map((pattern + "\n").__mod__, zip(*cells, strict=True))).encode())
+    return notes

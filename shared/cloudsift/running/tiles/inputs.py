@@ -10,6 +10,7 @@ import numpy as np
 
 from cloudsift.cloud import Cloud, Loader
 from cloudsift.core.arrays import Array
+from cloudsift.core.columns import Spelled
 from cloudsift.core.job import Job
 from cloudsift.errors import FileError
 from cloudsift.formats import files
@@ -45,9 +46,7 @@ class Piece:
     def load(self, job: Job, placed: bool = True) -> Cloud:
         """Unless `placed`, its coordinates may be left unread."""
         cloud = self.stream.cloud(self.fetch(job), job, placed)
-        loaders = {
-            name: partial(_cast, cloud.loaders[name], self.types[name]) for name in self.types
-        }
+        loaders = {name: _in_type(cloud.loaders[name], self.types[name]) for name in self.types}
         cloud = replace(cloud, loaders=loaders)
         cloud = mirrored(cloud) if self.is_mirrored else cloud
         return cloud if self.edit is None else self.edit().applied_to(cloud)
@@ -171,6 +170,10 @@ def _read_again(stream: Stream, section: Any, job: Job) -> Any:
     with reading(stream.path):
         (decoded,) = stream.read(section, job)
     return decoded.content
+
+
+def _in_type(load: Loader, dtype: np.dtype[Any]) -> Loader:
+    return load if isinstance(load, Spelled) else partial(_cast, load, dtype)
 
 
 def _cast(load: Loader, dtype: np.dtype[Any]) -> Array:

@@ -21,6 +21,7 @@ from cloudsift.formats.las.parts import CHUNK, Part, PartWriter
 from cloudsift.formats.las.records import set_coordinates
 from cloudsift.formats.las.stream import LasStream
 from cloudsift.formats.las.writers import writing
+from cloudsift.formats.meaning import respelled_notes
 from cloudsift.formats.output import COPC, type_of, whole_file
 from cloudsift.formats.source import Edit
 from cloudsift.formats.stream import Edits, Stream
@@ -133,6 +134,7 @@ class _Output:
         telling = in_stated_units(conversion.telling_points(telling), given)
         self.notes.extend(unplaced_note(sum(each.counts["unplaced"] for each in self.done)))
         header = conversion.header_for(telling, self.notes)
+        self.notes.extend(respelled_notes(stream.respelled))
         self.notes.extend(files.not_carried_note(stream.only_here, target))
         return header, partial(_converted_records, telling)
 
