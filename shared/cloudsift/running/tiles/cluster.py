@@ -4,6 +4,7 @@ Dask leaves a task waiting for good if its worker is gone or paused. So each tas
 worker here, and is handed out anew if that worker cannot do it.
 """
 
+import asyncio
 import importlib
 import logging
 import pickle
@@ -218,7 +219,7 @@ def remote_client(scheduler: str) -> Iterator[Any]:
     try:
         yield client
     finally:
-        with suppress(OSError, TimeoutError):
+        with suppress(OSError, asyncio.TimeoutError):  # an OSError only from Python 3.11
             client.close(timeout=CLOSE_SECONDS)
 
 
