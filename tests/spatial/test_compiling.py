@@ -8,14 +8,15 @@ import sys
 import time
 from typing import NamedTuple
 
+import numba
 import numpy as np
 import pytest
 
 import rehearsal
 from clouds import ROOT
 from cloudsift.core.job import COMPILING_STAGE, available_cores
-from cloudsift.operations.catalog import find
-from cloudsift.spatial.simd import ahead
+from cloudsift.operations.catalog import OPERATIONS, find
+from cloudsift.spatial.simd import ahead, quick
 from cloudsift.spatial.simd.compiled import inline, kernel, routine
 from cloudsift.spatial.simd.signatures import described, types_of
 
@@ -31,6 +32,16 @@ compilation = ahead.Compilation(kernels, 2)
 children = len(compilation._children)
 compilation.finish(Job(2, lambda *step: seen.append(step)))
 print(json.dumps([compilation.total, children, sum(each.is_missing for each in kernels), seen]))
+"""
+# Runs commands, and prints a digest of each cloud and mesh that they write, and their figures.
+DIGESTS = """
+import hashlib, pathlib, sys
+from cloudsift.cli.main import main
+for line in sys.argv[1:]:
+    words = line.split()
+    assert not main(words + ["--json"] + ["--overwrite"] * (words[0] not in ("compare", "info")))
+    for name in (word for word in words if word.startswith("out.") and word != "out.html"):
+        print(line, name, hashlib.sha256(pathlib.Path(name).read_bytes()).hexdigest())
 """
 
 
@@ -125,3 +136,21 @@ def test_children_help_unless_there_is_no_python_to_start(host, tmp_path):
 def test_the_command_leaves_nothing_to_compile(cli):
     assert cli("compile")[0] == 0
     assert cli("compile")[1].endswith("; 0 were compiled\n")
+
+
+def test_the_quick_compiler_is_used_with_a_numba_that_it_knows():
+    assert quick.passes_trial() or numba.version_info.short > quick.NEWEST_TESTED
+
+
+@pytest.mark.slow
+def test_numbas_own_compiler_gives_the_same_bytes(tmp_path, monkeypatch):
+    """The rehearsal reaches every kernel."""
+    commands = [rehearsal.default_command(each) for each in OPERATIONS if each.verb != "train"]
+    rehearsal.write_inputs(tmp_path)
+    digests = []
+    for is_plain in ("", "1"):
+        monkeypatch.setenv(quick.PLAIN_NUMBA, is_plain)
+        subprocess.run([sys.executable, "-m", "cloudsift", "compile"], check=True)
+        run = [sys.executable, "-c", DIGESTS, *commands, *rehearsal.FURTHER]
+        digests.append(subprocess.check_output(run, cwd=tmp_path, text=True).splitlines())
+    assert len(digests[0]) > len(commands) and digests[0] == digests[1]

@@ -10,7 +10,7 @@ from cloudsift.cloud import Cloud, as_points
 from cloudsift.core.columns import held
 from cloudsift.core.job import Job
 from cloudsift.errors import CloudError
-from cloudsift.formats import tables, tracing
+from cloudsift.formats import tables
 from cloudsift.formats.source import Edit
 from cloudsift.result import Result
 from cloudsift.running.preparing.stated_units import in_stated_units
@@ -31,8 +31,11 @@ def _converted(points: Any, label: str, job: Job) -> Cloud:
     if isinstance(points, Result):
         raise CloudError(f"{label} is a Result: pass its .cloud")
     if isinstance(points, str | PathLike):
+        from cloudsift.formats import tracing  # which loads lazrs, and an array needs none
+
         return tracing.read(Path(points), job)
     if hasattr(points, "point_format"):
+        from cloudsift.formats import tracing
         from cloudsift.formats.las.from_laspy import source_of
 
         return tracing.traced(source_of(points, label, job))

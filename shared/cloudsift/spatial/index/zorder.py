@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import types
+from numba import types
 
 from cloudsift.spatial.simd.compiled import as_int, inline, primitive
 from cloudsift.spatial.simd.lanes import bits_of

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 from cloudsift.core.cache_folder import cache_folders, is_writable
 from cloudsift.core.children import start_python
 from cloudsift.core.job import COMPILING_STAGE, WITHOUT_BLAS, Job, available_cores
-from cloudsift.spatial.simd.caching import environment
+from cloudsift.spatial.simd.caching import CACHES, environment
 from cloudsift.spatial.simd.signatures import types_of
 
 LISTING = Path(__file__).with_name("kernels.json")  # `make kernels` writes it
@@ -40,9 +40,12 @@ class Kernel(NamedTuple):
         return pkgutil.resolve_name(self.name)
 
     @property
+    def can_be_cached(self) -> bool:
+        return (cache := CACHES.get(self.dispatcher)) is not None and cache.is_enabled
+
+    @property
     def is_missing(self) -> bool:
-        cache = self.dispatcher._cache
-        return cache.is_enabled and not cache.holds(self.arguments)
+        return self.can_be_cached and not CACHES[self.dispatcher].holds(self.arguments)
 
     def compile(self) -> None:
         self.dispatcher.compile(types_of(self.arguments))
@@ -76,7 +79,7 @@ class Compilation:
     def load_cached(self) -> None:
         """Or else each is loaded when it is first called."""
         for kernel in () if self.total else self._kernels:
-            if kernel.dispatcher._cache.is_enabled:
+            if kernel.can_be_cached:
                 kernel.compile()
 
     def finish(self, job: Job) -> None:

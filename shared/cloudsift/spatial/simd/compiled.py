@@ -9,16 +9,19 @@ import os
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import cgutils, event, types
+from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
-from numba.np.arrayobj import populate_array
 
 from cloudsift.core.job import COMPILING, WITHOUT_BLAS
-from cloudsift.spatial.simd.caching import KernelCache
+from cloudsift.spatial.simd.caching import KernelCache, add_cache
+from cloudsift.spatial.simd.quick import if_offered, jit_options
+from cloudsift.spatial.simd.signatures import described
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,20 +31,7 @@ as_bool = cast(Callable[[Any], bool], np.bool_)
 
 as_unsigned = cast(Callable[[Any], int], np.uint64)  # as an index, it skips the test for < 0
 
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-# The quick compiler reaches into numba. With a later one, kernels compile in numba's own way.
-IS_KNOWN_NUMBA = numba.version_info.short <= (0, 68)
 KERNELS: dict[str, Any] = {}
-
-
-class _Announcer(event.Listener):
-    def on_start(self, started: Any) -> None:
-        if started.data["dispatcher"].py_func.__module__.startswith("cloudsift"):
-            COMPILING.append(started)
-
-    def on_end(self, ended: Any) -> None:
-        if ended.data["dispatcher"].py_func.__module__.startswith("cloudsift"):
-            COMPILING.pop()
 
 
 def _start_without_blas() -> None:
@@ -58,35 +48,38 @@ def _start_without_blas() -> None:
             del sys.modules[name]
 
 
-event.register("numba:compile", _Announcer())
 if os.environ.get(WITHOUT_BLAS):
     _start_without_blas()
 
 
-def _jit(function: Function, is_piece: bool, **options: Any) -> Any:
-    if IS_KNOWN_NUMBA:
-        from cloudsift.spatial.simd.pipelines import KernelCompiler, PieceCompiler
-
-        options["pipeline_class"] = PieceCompiler if is_piece else KernelCompiler
-    return numba.njit(no_cpython_wrapper=is_piece, **_OPTIONS, **options)(function)
-
-
 def kernel(function: Function) -> Function:
     """An entry point from Python: releases the GIL and is cached on disk."""
-    compiled = _jit(function, is_piece=False, nogil=True)
-    compiled._cache = KernelCache(function)
+    compiled = numba.njit(nogil=True, **jit_options(is_piece=False))(function)
+    compiled.compile = partial(_announced, compiled.compile, add_cache(compiled))
     KERNELS[f"{function.__module__}:{function.__name__}"] = compiled
     return cast(Function, compiled)
 
 
+def _announced(compile_for: Callable[[Any], Any], cache: KernelCache | None, kinds: Any) -> Any:
+    """Compiles a kernel for these types, and meanwhile has the progress say so."""
+    if cache and cache.holds(described(kinds)):
+        return compile_for(kinds)
+    COMPILING.append(kinds)
+    try:
+        return compile_for(kinds)
+    finally:
+        COMPILING.pop()
+
+
 def inline(function: Function) -> Function:
     """A piece of a kernel."""
-    return cast(Function, _jit(function, is_piece=True, forceinline=True))
+    options = jit_options(is_piece=True) | if_offered(forceinline=True)
+    return cast(Function, numba.njit(**options)(function))
 
 
 def routine(function: Function) -> Function:
     """A large piece that a kernel calls from several places, and holds only once."""
-    return cast(Function, _jit(function, is_piece=True))
+    return cast(Function, numba.njit(**jit_options(is_piece=True))(function))
 
 
 def primitive(definition: Callable[..., Any]) -> Callable[..., Any]:
@@ -104,10 +97,11 @@ def scratch(_: Any, length: Any, dtype: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, _args: Any) -> Any:
         item = context.get_data_type(array_type.dtype)
         size = context.get_constant(types.intp, context.get_abi_sizeof(item))
-        array = context.make_array(array_type)(context, builder)
-        data = cgutils.alloca_once(builder, item, size=length.literal_value)
-        shape = [context.get_constant(types.intp, length.literal_value)]
-        populate_array(array, data=data, shape=shape, strides=[size], itemsize=size, meminfo=None)
+        array = cgutils.create_struct_proxy(array_type)(context, builder)
+        array.data = cgutils.alloca_once(builder, item, size=length.literal_value)
+        array.nitems, array.itemsize = context.get_constant(types.intp, length.literal_value), size
+        array.shape = cgutils.pack_array(builder, [array.nitems])
+        array.strides = cgutils.pack_array(builder, [size])
         return array._getvalue()
 
     return array_type(length, dtype), generate

@@ -1,7 +1,8 @@
 """Vectors of eight numbers for kernels: one lane for each of eight points worked on together.
 
 Operators act lane by lane, and a plain number stands for itself in every lane. The code is vector
-code by construction, on any processor, and each lane sums in the order of the source.
+code by construction, on any processor, and each lane sums in the order of the source. A multiply
+and an add are never fused: where LLVM may choose that, results change with the compiler.
 """
 
 import functools
@@ -10,16 +11,17 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from llvmlite import ir
-from numba.core import cgutils, codegen, config, types
+from numba import types
+from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from cloudsift.spatial.simd.compiled import inline, primitive
+from cloudsift.spatial.simd.processor import HAS_AVX512
 
 Lanes: TypeAlias = Any
 
 WIDTH = 8
-_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-WIDE = 16 if "+avx512f" in _FEATURES else WIDTH  # float32 lanes that fill a register
+WIDE = 16 if HAS_AVX512 else WIDTH  # float32 lanes that fill a register
 TAG_MASK = (1 << 31) - 1
 
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
@@ -102,10 +104,9 @@ def maximum(left: Lanes, right: Lanes) -> Lanes:
     raise TypeError("for kernels only")
 
 
-_FUSE = ("contract",)
-_binary([operator.add, operator.iadd], lambda builder, a, b: builder.fadd(a, b, flags=_FUSE))
-_binary([operator.sub, operator.isub], lambda builder, a, b: builder.fsub(a, b, flags=_FUSE))
-_binary([operator.mul, operator.imul], lambda builder, a, b: builder.fmul(a, b, flags=_FUSE))
+_binary([operator.add, operator.iadd], lambda builder, a, b: builder.fadd(a, b))
+_binary([operator.sub, operator.isub], lambda builder, a, b: builder.fsub(a, b))
+_binary([operator.mul, operator.imul], lambda builder, a, b: builder.fmul(a, b))
 _binary([operator.truediv], lambda builder, a, b: builder.fdiv(a, b))
 _binary([operator.and_], lambda builder, a, b: builder.and_(a, b))
 _binary([operator.or_], lambda builder, a, b: builder.or_(a, b))
@@ -243,7 +244,7 @@ double = _converter(types.float64)
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, at: Any, lanes: Any) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
+    data = cgutils.create_struct_proxy(kind)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [at]), lanes.llvm.as_pointer())
 
 

@@ -4,14 +4,15 @@ numba's general translation is built around reference counts, which kernels do n
 every array and tuple through the stack at each use, and takes them apart for each call.
 """
 
+import copy
 import operator
 from collections import defaultdict
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 from numba.core import cgutils, config, ir, types
 from numba.core.analysis import compute_cfg_from_blocks, compute_use_defs
-from numba.core.datamodel import default_manager, models
+from numba.core.datamodel import DataModelManager, default_manager, models
 from numba.core.lowering import Lower
 
 
@@ -125,9 +126,20 @@ class _WholeTuple(models.TupleModel):
 
 
 def _model_of(manager: Any, kind: Any) -> Any:
-    """The tuples of other programs in this process stay as they were."""
     is_ours = kind.instance_class.__module__.startswith("cloudsift.")
     return (_WholeTuple if is_ours else models.TupleModel)(manager, kind)
 
 
-default_manager.register(types.NamedTuple, _model_of)
+@cache
+def _own_models() -> Any:
+    own = DataModelManager()
+    own.register(types.NamedTuple, _model_of)
+    return own.chain(default_manager)
+
+
+def with_whole_tuples(context: Any) -> Any:
+    """A copy of numba's target context. The original serves other code, and stays as it is."""
+    own = copy.copy(context)
+    own.data_model_manager = _own_models()
+    vars(own).pop("call_conv", None)  # where numba keeps one, it belongs to the original
+    return own

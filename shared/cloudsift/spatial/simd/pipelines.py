@@ -14,7 +14,7 @@ from numba.core.compiler import Compiler
 from numba.core.compiler_machinery import register_pass
 
 from cloudsift.spatial.simd.extremes import PlainExtremes
-from cloudsift.spatial.simd.lowering import LeanLower
+from cloudsift.spatial.simd.lowering import LeanLower, with_whole_tuples
 
 WRAPPER = "_ZN7cpython"  # how the function starts that unpacks a kernel's arguments from Python
 
@@ -120,6 +120,7 @@ class KernelCompiler(Compiler):
         library = self.library_class(self.state.targetctx.codegen(), function.__qualname__)
         library.enable_object_caching()
         self.state.library = library
+        self.state.targetctx = with_whole_tuples(self.state.targetctx)
         return super().compile_extra(function)
 
 

@@ -5,8 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from numba.core import types
-from numba.np.numpy_support import as_dtype, from_dtype
+from numba import from_dtype, types
 
 READ_ONLY, UNALIGNED, PADDED = "read-only", "unaligned", "padded"
 
@@ -18,7 +17,8 @@ def described(kinds: Iterable[Any]) -> list[Any]:
 
 def _described(kind: Any) -> Any:
     if isinstance(kind, types.Array):
-        dtype = as_dtype(kind.dtype)
+        is_record = isinstance(kind.dtype, types.Record)
+        dtype = kind.dtype.dtype if is_record else np.dtype(kind.dtype.name)
         marks = [READ_ONLY] * (not kind.mutable) + [UNALIGNED] * (not kind.aligned)
         marks += [PADDED] * dtype.isalignedstruct
         fields = [[name, dtype[name].base.name, [*dtype[name].shape]] for name in dtype.names or ()]

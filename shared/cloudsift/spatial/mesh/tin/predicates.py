@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numba.core import types
+from numba import types
 
 from cloudsift.core.arrays import Array
 from cloudsift.spatial.simd.compiled import as_int, inline, kernel, primitive
