@@ -51,17 +51,19 @@ def random_site(seed):
     return outer.difference(shapely.box(12, 12, 18, 17)).union(shapely.box(14, 14, 16, 15))
 
 
-def area_of(mesh):
+def plan_areas(mesh):
     a, b, c = (mesh.vertices[:, :2] @ [1, 1j])[mesh.faces.T]
-    areas = ((b - a).conj() * (c - a)).imag / 2
-    assert areas.min() > -NEAR
+    return ((b - a).conj() * (c - a)).imag / 2
+
+
+def area_of(mesh):
+    areas = plan_areas(mesh)
+    assert areas.min() > 0
     return areas.sum()
 
 
 def height_errors(mesh, xyz):
-    a, b, c = (mesh.vertices[:, :2] @ [1, 1j])[mesh.faces.T]
-    faces = mesh.faces[((b - a).conj() * (c - a)).imag > 1e-12]
-    return np.abs(heights_on(mesh.vertices[faces], xyz[:, :2]) - xyz[:, 2])
+    return np.abs(heights_on(mesh.vertices[mesh.faces], xyz[:, :2]) - xyz[:, 2])
 
 
 def assert_constrained_delaunay(mesh, lines):

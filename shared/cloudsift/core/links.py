@@ -1,6 +1,7 @@
 """What a method's mesh has besides the kept points."""
 
 from collections.abc import Callable, Sequence
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -38,8 +39,10 @@ class Links(NamedTuple):
         """With that change to every corner."""
 
         def of_chains(chains: Sequence[Array]) -> Sequence[Array]:
-            ends = np.cumsum([len(each) for each in chains[:-1]], dtype=np.intp)
-            return np.split(change(np.concatenate(chains)), ends) if len(chains) else ()
+            if not len(chains):
+                return ()
+            changed, ends = change(np.concatenate(chains)), accumulate(map(len, chains), initial=0)
+            return [changed[start:stop] for start, stop in pairwise(ends)]
 
         chains = map(of_chains, (self.breaklines, self.boundary))
         return Links(change(self.faces), change(self.edges), self.line_vertices, *chains)

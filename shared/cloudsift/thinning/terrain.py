@@ -13,7 +13,8 @@ from cloudsift.operations.request import Outcome, Request
 from cloudsift.operations.thinners import LEAST_GAP_SPACINGS
 from cloudsift.spatial.mesh.tin.land import Land
 from cloudsift.spatial.mesh.tin.lines import LineGraph
-from cloudsift.spatial.mesh.tin.plan import PlanTin
+from cloudsift.spatial.mesh.tin.plan import STAGE, PlanTin
+from cloudsift.spatial.mesh.tin.slivers import mend_slivers
 from cloudsift.spatial.mesh.tin.voids import Cover, Voids
 from cloudsift.thinning.account import Account
 from cloudsift.thinning.constraints import Constraints
@@ -122,18 +123,27 @@ def tin_links(
             found[tin.locate(points, request.job)[1]] = True
         return np.flatnonzero(found[:-1])
 
-    boundary = lines.boundary if lines else None
-    is_inside = faces_within(tin, boundary) if boundary else np.ones(len(tin.corners), np.bool_)
-    cover = voids.cover(tin, is_inside, occupied, request.job)
+    job, is_inside = request.job, np.ones(len(tin.corners), np.bool_)
+    if boundary := lines.boundary if lines else None:
+        is_inside = job.call(STAGE, partial(faces_within, tin, boundary))
+    is_inside &= ~mend_slivers(tin, _as_written(tin.points, request), job)
+    cover = voids.cover(tin, is_inside, occupied, job)
     _report(cover, request)
     if not lines or not request["mesh"]:
         return Links(cover.faces)
-    return Links(
+    links = Links(
         cover.faces,
         line_vertices=request.frame.backward(lines.points),
-        breaklines=breaklines_of(tin, is_inside),
-        boundary=rings_of(tin, is_inside) if boundary else (),
-    ).without_unused()
+        breaklines=job.call(STAGE, partial(breaklines_of, tin, is_inside)),
+        boundary=job.call(STAGE, partial(rings_of, tin, is_inside)) if boundary else (),
+    )
+    return job.call(STAGE, links.without_unused)
+
+
+def _as_written(points: Array, request: Request) -> Array:
+    """The rows of a raster in degrees are straight only there."""
+    units = request.frame.units
+    return request.frame.backward(points) if units and units.geographic else points
 
 
 def _report(cover: Cover, request: Request) -> None:

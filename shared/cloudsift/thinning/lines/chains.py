@@ -7,7 +7,7 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.spatial.geometry.region import Region
 from cloudsift.spatial.mesh.tin.land import as_places
-from cloudsift.spatial.mesh.tin.mesh import BOUNDARY, BREAKLINE
+from cloudsift.spatial.mesh.tin.mesh import BOUNDARY, BREAKLINE, HELD
 from cloudsift.spatial.mesh.tin.plan import PlanTin
 
 
@@ -28,20 +28,25 @@ def faces_within(tin: PlanTin, boundary: Region) -> Array:
 
 
 def breaklines_of(tin: PlanTin, is_inside: Array) -> list[Array]:
-    """A chain ends where lines meet."""
-    edges = _sides(tin, (tin.kinds & BREAKLINE > 0) & is_inside[:, None])
-    onward = defaultdict[int, list[int]](list)
-    for a, b in np.unique(np.sort(edges, axis=1), axis=0).tolist():
-        onward[a].append(b)
-        onward[b].append(a)
-    ends, chains = {vertex for vertex, others in onward.items() if len(others) != 2}, []
-    for start in [*sorted(ends), *onward]:  # what is left after the ends is closed
-        while onward[start]:
-            chain = [start]
-            while len(chain) == 1 or (chain[-1] not in ends and chain[-1] != start):
-                chain.append(onward[chain[-1]].pop())
-                onward[chain[-1]].remove(chain[-2])
-            chains.append(np.array(chain))
+    """A chain ends where lines meet, but a held one runs on past those that are draped."""
+    is_breakline = (tin.kinds & BREAKLINE > 0) & is_inside[:, None]
+    edges, rows = np.unique(np.sort(_sides(tin, is_breakline), axis=1), axis=0, return_index=True)
+    ends, is_held = edges.ravel(), np.repeat(tin.kinds[is_breakline][rows] & HELD > 0, 2)
+    _, vertex, degrees = np.unique(ends, return_inverse=True, return_counts=True)
+    runs_on = (degrees == 2)[vertex] | (is_held & (np.bincount(vertex, is_held) == 2)[vertex])
+    # End k is of edge k // 2, whose other end is k ^ 1. Its mate is the next edge's at its vertex.
+    mated, mates = np.flatnonzero(runs_on), np.full(len(ends), -1)
+    pairs = mated[np.argsort(vertex[mated], kind="stable")].reshape(-1, 2)
+    mates[pairs] = pairs[:, ::-1]
+    onward, is_done, chains = mates.tolist(), [False] * len(edges), []
+    for end in np.lexsort((ends, runs_on)).tolist():  # what is left after the loose ends is closed
+        chain = [end]
+        while end >= 0 and not is_done[end // 2]:
+            is_done[end // 2] = True
+            chain.append(end ^ 1)
+            end = onward[end ^ 1]
+        if len(chain) > 1:
+            chains.append(ends[chain])
     return chains
 
 

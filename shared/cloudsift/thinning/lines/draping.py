@@ -15,6 +15,7 @@ from cloudsift.thinning.lines.segments import Segments
 STAGE = "draping lines"
 NEIGHBOURS = 12
 MOST_SAMPLES = 3_000_000
+SPARSER = 1 / 32  # the step between samples beyond the cloud, as a share of their distance from it
 SAME_PLACE = 1e-4  # of the distance to the farthest neighbour
 RIDGE = 1e-3  # holds the plane level across neighbours that lie in one line
 SHARE_OF_TOLERANCE = 0.5  # the rest is left to the faces beside a line
@@ -35,8 +36,12 @@ class Ground(NamedTuple):
     def unknown(cls, places: int) -> "Ground":
         return cls(*np.full((4, places), np.inf))
 
+    def misses(self, z: Array) -> Array:
+        """How far these heights lie above or below all of the nearest points."""
+        return np.maximum(self.lowest - z, z - self.highest)
+
     @classmethod
-    def at(cls, places: Array, xyz: Array, job: Job) -> "Ground":
+    def at(cls, places: Array, xyz: Array, stage: str, job: Job) -> "Ground":
         """Heights are those of a plane through the nearest points, which evens out the noise."""
         tree, ground = Tree.build(xyz * PLAN, job), cls.unknown(len(places))
         z, places = xyz[tree.order, 2], places * PLAN
@@ -53,7 +58,7 @@ class Ground(NamedTuple):
             ground.heights[part] = np.where(is_on, heights[:, 0], fitted.clip(low, high))
             ground.lowest[part], ground.highest[part] = low, high
 
-        over_neighbours(tree, places, NEIGHBOURS, STAGE, work, job)
+        over_neighbours(tree, places, NEIGHBOURS, stage, work, job)
         return ground
 
 
@@ -86,10 +91,10 @@ def across_gaps(places: Array, shore: PlanTin, job: Job) -> tuple[Array, Array]:
     return heights, beyond
 
 
-def survey(constraints: Constraints, places: Array) -> tuple[Ground, float]:
+def survey(constraints: Constraints, places: Array, stage: str) -> tuple[Ground, float]:
     """The ground at these places, and how far from it a draped line may lie."""
-    tolerance = _drape_tolerance(constraints)
-    return Ground.at(places, constraints.distinct.tree.points, constraints.request.job), tolerance
+    tolerance, job = _drape_tolerance(constraints), constraints.request.job
+    return Ground.at(places, constraints.distinct.tree.points, stage, job), tolerance
 
 
 def _drape_tolerance(constraints: Constraints) -> float:
@@ -99,14 +104,44 @@ def _drape_tolerance(constraints: Constraints) -> float:
     return SHARE_OF_TOLERANCE * tolerance
 
 
-def samples_along(segments: Segments, spacing: float) -> tuple[Array, Array]:
-    """Even places from end to end of each, and their segments. A held one gets only its middle."""
-    lengths = segments.lengths * ~segments.is_held
-    step = max(spacing, lengths.sum() / MOST_SAMPLES)
-    steps = np.where(segments.is_held, 2, np.maximum(np.ceil(lengths / step), 1)).astype(np.intp)
-    rows = np.repeat(np.arange(len(steps)), steps + 1)
-    numbers = np.arange(len(rows)) - np.repeat(np.cumsum(steps + 1) - steps - 1, steps + 1)
-    return segments.places(rows, numbers / steps[rows]), rows
+def samples_along(segments: Segments, spacing: float, box: Array) -> tuple[Array, Array]:
+    """Places from end to end of each, and their segments. A held one gets only its middle.
+
+    They lie `spacing` apart over the cloud, which is in `box`, and ever farther apart beyond it.
+    """
+    rows, starts, widths, distances = _stretches(segments, spacing, box)
+    wanted = segments.lengths[rows] * widths / np.maximum(spacing, SPARSER * distances)
+    is_held = segments.is_held[rows]
+    wanted /= max(wanted[~is_held].sum() / MOST_SAMPLES, 1)
+    steps = np.where(is_held, 2, np.maximum(np.ceil(wanted), 1)).astype(np.intp)
+    counts = steps + (starts + widths == 1)  # the last stretch of a segment has its end too
+    of = np.repeat(np.arange(len(steps)), counts)
+    numbers = np.arange(len(of)) - (np.cumsum(counts) - counts)[of]
+    return segments.places(rows[of], starts[of] + widths[of] * (numbers / steps[of])), rows[of]
+
+
+def _stretches(segments: Segments, spacing: float, box: Array) -> list[Array]:
+    """Halves draped segments until each part lies near the box, or is short for its distance.
+
+    Gives each part's segment, its start and width as shares of that, and its distance.
+    """
+
+    def beyond(rows: Array, shares: Array) -> Array:
+        xy = segments.places(rows, shares)[:, :2]
+        return np.hypot(*(xy - xy.clip(*box[:, :2])).T)
+
+    lengths, found = segments.lengths * ~segments.is_held, list[list[Array]]()
+    rows, starts, width = np.arange(len(lengths)), np.zeros(len(lengths)), 1.0
+    while len(rows):
+        farthest = np.maximum(beyond(rows, starts), beyond(rows, starts + width))
+        least = farthest - width * lengths[rows]
+        is_done = (SPARSER * farthest <= spacing) | (2 * least >= farthest)
+        found.append([each[is_done] for each in (rows, starts, np.full(len(rows), width), least)])
+        rows, starts, width = rows[~is_done], starts[~is_done], width / 2
+        rows, starts = np.tile(rows, 2), np.append(starts, starts + width)
+    columns = [np.concatenate(each) for each in zip(*found, strict=True)]
+    order = np.lexsort((columns[1], columns[0]))
+    return [each[order] for each in columns]
 
 
 def simplified(samples: Array, rows: Array, kinds: Array, tolerance: float) -> Segments:

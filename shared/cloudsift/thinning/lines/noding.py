@@ -1,5 +1,12 @@
-"""Splitting segments where they cross or touch, by snap rounding on the TIN's lattice."""
+"""Splitting segments where they cross or touch, until every vertex is clear of all the others.
 
+Two vertices end up at least twice the `clearance` apart. So a segment that is led through a vertex
+beside it gets an obtuse corner there, and falls into two shorter ones.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -8,14 +15,18 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.extras import require
 from cloudsift.core.job import Job
 from cloudsift.errors import CloudError
-from cloudsift.spatial.mesh.tin.predicates import Lattice, place_keys
+from cloudsift.spatial.geometry.crossings import (
+    MOST_CROSSINGS,
+    STAGE,
+    crossing_places,
+    do_cross,
+    pairs_among,
+    seen_from,
+)
 from cloudsift.thinning.lines.segments import Segments
 
-STAGE = "joining lines"
-MOST_CROSSINGS = 250_000
 MOST_PAIRS = 50_000_000  # of segments whose boxes overlap, each of which must be tested
-PAIRS_PER_STEP = 4_000_000
-SNAP = 0.75  # in steps of the lattice: a segment is led through every vertex's pixel that it meets
+PATIENCE = 8  # rounds; a knot that outlasts them is drawn together with a wider clearance
 
 
 class Noded(NamedTuple):
@@ -27,23 +38,12 @@ class Noded(NamedTuple):
     highest: Array
 
 
-def check_crossings(segments: Segments, job: Job) -> None:
-    """Before they are split, which takes memory for each crossing."""
-    shapely, ends = require("shapely"), segments.ends[:, :, :2] @ [1, 1j]
-    lines = shapely.linestrings(segments.ends[:, :, :2])
-    tree, step = shapely.STRtree(lines), max(PAIRS_PER_STEP // len(lines), 1)
-    pairs = crossings = 0
-
-    def straddle(first: Array, second: Array) -> Array:
-        sides = (ends[first, 1:] - ends[first, :1]).conj() * (ends[second] - ends[first, :1])
-        return sides.imag.prod(axis=1) < 0
-
-    for start in range(0, len(lines), step):
-        with job.stage(STAGE, start / len(lines)):
-            first, second = tree.query(lines[start : start + step]) + np.array([[start], [0]])
-            first, second = first[first < second], second[first < second]
-            crossings += int(np.count_nonzero(straddle(first, second) & straddle(second, first)))
-            pairs += len(first)
+def checked_pairs(segments: Segments, reach: float, job: Job) -> Iterator[tuple[Array, Array]]:
+    """As `pairs_among`, but too many are refused. That comes before any is split."""
+    plan, pairs, crossings = segments.plan, 0, 0
+    for first, second in pairs_among(plan, reach, job):
+        pairs += len(first)
+        crossings += int(do_cross(plan[first], plan[second]).sum())
         if crossings > MOST_CROSSINGS:
             raise CloudError(
                 f"the lines cross more than {MOST_CROSSINGS:,} times, which is the limit: "
@@ -54,52 +54,78 @@ def check_crossings(segments: Segments, job: Job) -> None:
                 f"more than {MOST_PAIRS:,} pairs of segments lie side by side, which is the limit: "
                 "leave out hatching, as by naming a layer"
             )
+        yield first, second
 
 
-def node(segments: Segments, lattice: Lattice, job: Job) -> Noded:
-    """A point's height is the mean of the held segments through it, or else of the draped ones."""
-    shapely = require("shapely")
-    ends = lattice.rounded(segments.ends[:, :, :2])
-    lines = shapely.linestrings(ends.astype(float))
-    has_length = (ends[:, 0] != ends[:, 1]).any(axis=1)
-    union = job.call(STAGE, lambda: shapely.union_all(lines[has_length], grid_size=1))
-    xy, part = shapely.get_coordinates(shapely.get_parts(union), return_index=True)
-    keys, first, numbers = np.unique(
-        place_keys(xy.astype(np.int32)), return_index=True, return_inverse=True
-    )
-    xy, rows = xy[first], np.flatnonzero(part[1:] == part[:-1])
-    edges = np.column_stack([numbers[rows], numbers[rows + 1]])
-    # Each vertex, with every segment that passes through it. An upright one has two heights there.
-    lines[~has_length] = shapely.points(ends[~has_length, 0].astype(float))
-    vertex, source = job.call(
-        STAGE, lambda: shapely.STRtree(lines).query(shapely.points(xy), "dwithin", SNAP)
-    )
-    kinds = _kinds_of(edges, vertex, source, segments.kinds)
-    plan = lattice.low + xy * lattice.unit
-    drawn = np.searchsorted(keys, place_keys(ends)).clip(0, len(keys) - 1)
-    is_drawn = keys[drawn] == place_keys(ends)
-    plan[drawn[is_drawn]] = segments.ends[is_drawn][:, :2]
-    shares = segments.shares(source, plan[vertex])
-    upright = np.flatnonzero(~has_length[source])
-    shares[upright] = 0
-    vertex, source = np.append(vertex, vertex[upright]), np.append(source, source[upright])
-    z = segments.places(source, np.append(shares, np.ones(len(upright))))[:, 2]
-    held = segments.is_held[source]
-    lowest, highest = np.full(len(xy), np.inf), np.full(len(xy), -np.inf)
-    np.minimum.at(lowest, vertex[held], z[held])
-    np.maximum.at(highest, vertex[held], z[held])
-    heights = np.bincount(vertex, z) / np.bincount(vertex)
-    is_held = np.isfinite(lowest)
-    heights[is_held] = (lowest[is_held] + highest[is_held]) / 2
-    return Noded(np.column_stack([plan, heights]), edges, kinds, lowest, highest)
+def node(segments: Segments, clearance: float, job: Job) -> Noded:
+    """A point's height is midway between the held segments through it, or else the draped ones."""
+    drawn = segments
+    for number in count():
+        reach = clearance * 2 ** max(number - PATIENCE, 0)
+        segments = job.call(STAGE, partial(_welded, segments, drawn, 2 * reach))
+        rows, places = _meetings(segments.plan, reach, job)
+        if not len(rows):
+            break
+        segments = job.call(STAGE, partial(segments.split, rows, places))
+    return job.call(STAGE, partial(_as_graph, segments))
 
 
-def _kinds_of(edges: Array, vertex: Array, source: Array, kinds: Array) -> Array:
-    """Of the sources that pass through both ends. `vertex` ascends, beside its `source`."""
-    starts, stops = np.searchsorted(vertex, [edges[:, 0], edges[:, 0] + 1])
-    edge = np.repeat(np.arange(len(edges)), stops - starts)
-    tried = source[np.arange(len(edge)) + (stops - np.cumsum(stops - starts))[edge]]
-    is_shared = np.isin(edges[edge, 1] * len(kinds) + tried, vertex * len(kinds) + source)
-    found = np.zeros(len(edges), np.uint8)
-    np.bitwise_or.at(found, edge[is_shared], kinds[tried[is_shared]])
-    return found
+def _welded(segments: Segments, drawn: Segments, reach: float) -> Segments:
+    """With ends that lie within `reach` made one. A drawn vertex stays, and a held one first."""
+    places, numbers = np.unique(segments.plan.ravel(), return_inverse=True)
+    tree = require("scipy.spatial").KDTree(np.column_stack([places.real, places.imag]))
+    if len(pairs := tree.query_pairs(reach, output_type="ndarray")):
+        near = np.unique(pairs)
+        ranks = np.zeros(len(places), np.intp)
+        for firm in (drawn, drawn.at(drawn.is_held)):
+            ranks[near] += np.isin(places[near], firm.plan)
+        pairs = np.where(np.diff(ranks[pairs]) > 0, pairs[:, ::-1], pairs)
+        leaders = np.arange(len(places))
+        # No vertex follows one that has moved, or a dense line would shrink to a point.
+        for leader, other in pairs[np.lexsort((pairs[:, 0], -ranks[pairs[:, 0]]))].tolist():
+            if leaders[leader] == leader and leaders[other] == other:
+                leaders[other] = leader
+        segments = segments.moved_to(places[leaders[numbers]].reshape(-1, 2))
+    return segments.distinct()
+
+
+def _meetings(plan: Array, reach: float, job: Job) -> tuple[Array, Array]:
+    """Segments, and the places that they must pass through: ends beside them, and crossings."""
+    rows, places = [np.empty(0, np.intp)], [np.empty(0, complex)]
+    for first, second in pairs_among(plan, reach, job):
+        is_apart = np.ones(len(first), np.bool_)
+        for one, other in ((first, second), (second, first)):
+            pair, end = np.nonzero(are_beside(plan[one], plan[other], reach))
+            rows.append(one[pair])
+            places.append(plan[other[pair], end])
+            is_apart[pair] = False
+        crosses = is_apart & do_cross(plan[first], plan[second])
+        rows += [first[crosses], second[crosses]]
+        places += [crossing_places(plan[first[crosses]], plan[second[crosses]])] * 2
+    return np.concatenate(rows), np.concatenate(places)
+
+
+def are_beside(ends: Array, places: Array, reach: Array | float) -> Array:
+    """For a row of places to each segment: which lie within `reach` of it, between its ends."""
+    local, lengths = seen_from(ends, places), abs(ends[:, 1:] - ends[:, :1])
+    is_between = (local.real > 0) & (local.real < lengths) & (places != ends[:, 1:])
+    return is_between & (abs(local.imag) <= reach)
+
+
+def _as_graph(segments: Segments) -> Noded:
+    places, vertex = np.unique(segments.plan.ravel(), return_inverse=True)
+    z, held = segments.ends[:, :, 2].ravel(), np.repeat(segments.is_held, 2)
+
+    def extremes(rows: Array) -> tuple[Array, Array]:
+        low, high = np.full(len(places), np.inf), np.full(len(places), -np.inf)
+        np.minimum.at(low, vertex[rows], z[rows])
+        np.maximum.at(high, vertex[rows], z[rows])
+        return low, high
+
+    lowest, highest = extremes(held)
+    heights = np.mean(extremes(held | np.isinf(lowest[vertex])), axis=0)
+    edges = vertex.reshape(-1, 2)
+    rows = np.unique(edges[:, 0] * len(places) + edges[:, 1], return_index=True)[1]
+    rows = rows[edges[rows, 0] != edges[rows, 1]]  # an upright segment only gave its heights
+    points = np.column_stack([places.real, places.imag, heights])
+    return Noded(points, edges[rows], segments.kinds[rows], lowest, highest)

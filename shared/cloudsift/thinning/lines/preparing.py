@@ -1,6 +1,8 @@
 """The steps from the options `breaklines` and `boundary` to a `LineGraph`, and their warnings."""
 
 from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,20 +15,33 @@ from cloudsift.spatial.mesh.tin.land import CELLS_IN_GAP, Land
 from cloudsift.spatial.mesh.tin.lines import LineGraph
 from cloudsift.spatial.mesh.tin.mesh import BOUNDARY, BREAKLINE
 from cloudsift.spatial.mesh.tin.plan import PlanTin
-from cloudsift.spatial.mesh.tin.predicates import SPAN, Lattice
+from cloudsift.spatial.mesh.tin.predicates import Lattice, least_width
 from cloudsift.spatial.mesh.tin.voids import Voids
-from cloudsift.thinning.lines.draping import Ground, across_gaps, samples_along, simplified
-from cloudsift.thinning.lines.noding import Noded, check_crossings, node
-from cloudsift.thinning.lines.segments import Segments
+from cloudsift.thinning.lines.aligning import aligned
+from cloudsift.thinning.lines.draping import STAGE, Ground, across_gaps, samples_along, simplified
+from cloudsift.thinning.lines.noding import Noded, node
+from cloudsift.thinning.lines.segments import Segments, outlines_of
 
 FRAME = 0.05  # of a boundary's width: how far around it the triangulation reaches
-OVERLAP = 8 / SPAN  # of that width: how far breaklines run past it, so that they surely cross
+ALONG = 0.002  # in metres: what is left between two lines after each is rounded to millimetres
+ALONG_IN_SPACINGS = 0.1  # at most, for a small object
+CLEARANCE = 0.005  # of that distance: lines that come this near touch
 NEAR = 1.5 / CELLS_IN_GAP  # in gaps; a place with no point this near is in an empty cell
 FAR = 4.0  # in drape tolerances, above or below all of the nearest points
+ON_THE_GROUND = 0.9  # the share of a line at height 0 that must be, for that to be a height
 PLACES_NAMED = 3
 
-# As `draping.survey`, for the whole cloud.
-Survey = Callable[[Array], tuple[Ground, float]]
+# As `draping.survey`, for the whole cloud. Each call needs a stage of its own.
+Survey = Callable[[Array, str], tuple[Ground, float]]
+
+
+class Site(NamedTuple):
+    """What lines need to know of the cloud."""
+
+    box: Array
+    shore: PlanTin
+    gap: float
+    survey: Survey
 
 
 def has_lines(request: Request) -> bool:
@@ -37,75 +52,111 @@ def prepare_lines(
     request: Request, hull: Array, land: Land, voids: Voids, survey: Survey
 ) -> LineGraph | None:
     """`hull` has the corners of the cloud's. None if no line is left on the cloud."""
+    assert voids.shore is not None  # the hull is shore, and has an area
+    site = Site(np.array([hull.min(axis=0), hull.max(axis=0)]), voids.shore, land.gap, survey)
     boundary = Region(request["boundary"].geometries[0]) if request["boundary"] else None
-    segments = _on_the_site(request, hull, boundary, land.gap)
+    job, metres = request.job, request.frame.units.working if request.frame.units else 1
+    along = min(ALONG / metres, ALONG_IN_SPACINGS * request.point_spacing)
+    segments = _on_the_site(request, hull, boundary, site, along)
     if not segments.lengths.any():
         return None
-    check_crossings(segments, request.job)
-    assert voids.shore is not None  # the hull is shore, and has an area
-    segments = _draped(request, segments, voids.shore, land.gap, survey)
-    places = np.concatenate([hull, segments.ends.reshape(-1, 3)])
-    low, high = places.min(axis=0), places.max(axis=0)
-    frame = np.empty((0, 3))
-    if boundary:
-        low, high = np.array([low, high]) + FRAME * (high - low)[:2].max() * np.array([[-1], [1]])
-        middle = np.median(places[:, 2])
-        frame = np.array([(x, y, middle) for x in (low[0], high[0]) for y in (low[1], high[1])])
-    lattice = Lattice.around(np.array([low, high])[:, :2])
-    noded = node(segments, lattice, request.job)
+    frame = _frame_around(np.concatenate([hull, segments.ends.reshape(-1, 3)]))
+    clearance = max(CLEARANCE * along, least_width(frame))
+    segments = _draped(request, aligned(segments, along, clearance, job), site)
+    noded = node(segments, clearance, job)
     if not len(noded.edges):
         return None
     _note_conflicts(request, noded)
-    tree = Tree.build(np.concatenate([noded.points, frame]), request.job)
+    points = noded.points
+    if boundary:
+        middle = np.median(np.append(hull[:, 2], points[:, 2]))
+        points = np.concatenate([points, np.column_stack([frame, np.full(4, middle)])])
+    lattice, tree = Lattice.around(np.concatenate([hull, points])[:, :2]), Tree.build(points, job)
     edges = np.argsort(tree.order)[noded.edges]
     rows = np.argsort(edges[:, 0], kind="stable")
     return LineGraph(tree.points, edges[rows], noded.kinds[rows], lattice, boundary)
 
 
-def _on_the_site(request: Request, hull: Array, boundary: Region | None, gap: float) -> Segments:
-    shapely, parts = require("shapely"), list[Segments]()
+def _frame_around(xyz: Array) -> Array:
+    """Its four corners, in plan."""
+    box = np.array([xyz[:, :2].min(axis=0), xyz[:, :2].max(axis=0)])
+    box += FRAME * np.ptp(box, axis=0).max() * np.array([[-1], [1]])
+    return np.array([(x, y) for x in box[:, 0] for y in box[:, 1]])
+
+
+def _on_the_site(
+    request: Request, hull: Array, boundary: Region | None, site: Site, along: float
+) -> Segments:
+    """Breaklines run a little past a boundary, so that those `along` it stay whole."""
+    shapely, job, parts = require("shapely"), request.job, list[Segments]()
     if boundary:
-        rings = shapely.get_rings(shapely.get_parts(boundary.polygon))
-        parts.append(Segments.of(rings, BOUNDARY))
-        site, margin = boundary.polygon, OVERLAP * np.ptp(parts[0].ends[:, 0, :2], axis=0).max()
+        parts.append(_with_heights(request, "boundary", outlines_of(boundary.polygon), site))
+        area, margin = boundary.polygon, 1.1 * along
     else:
-        site, margin = shapely.multipoints(hull[:, :2]).convex_hull, gap
+        area, margin = shapely.multipoints(hull[:, :2]).convex_hull, site.gap
     if request["breaklines"]:
-        drawn = Segments.of(request["breaklines"].geometries, BREAKLINE).distinct()
-        parts.append(drawn.within(site.buffer(margin, join_style="mitre")))
+        drawn = _with_heights(request, "breaklines", request["breaklines"].geometries, site)
+        drawn = job.call(STAGE, drawn.distinct)
+        area = job.call(STAGE, partial(area.buffer, margin, join_style="mitre"))
+        parts.append(drawn.within(area, job))
         if (lost := 1 - parts[-1].lengths.sum() / (drawn.lengths.sum() or 1)) > 1e-6:
             where = "outside the boundary" if boundary else "beyond the cloud"
             request.note(f"{lost:.1%} of the breaklines' length lies {where}, and was left out")
-    return Segments.joined(parts).distinct()
+    return job.call(STAGE, Segments.joined(parts).distinct)
 
 
-def _draped(
-    request: Request, segments: Segments, shore: PlanTin, gap: float, survey: Survey
-) -> Segments:
-    samples, rows = samples_along(segments, request.point_spacing)
-    (ground, tolerance), is_held = survey(samples), segments.is_held[rows]
-    is_near = ground.distances <= NEAR * gap
-    checked = np.flatnonzero(is_near & is_held)
-    z = samples[checked, 2]
-    misses = np.maximum(ground.lowest[checked] - z, z - ground.highest[checked])
-    if (is_far := misses > FAR * tolerance).any():
+def _with_heights(request: Request, option: str, lines: Array, site: Site) -> Segments:
+    """Programs write 0 where they know no height, so a line at 0 is held only if the ground is."""
+    shapely, kind = require("shapely"), BOUNDARY if option == "boundary" else BREAKLINE
+    xyz, owners = shapely.get_coordinates(lines, include_z=True, return_index=True)
+    has_zero, has_other = (
+        np.bincount(owners[each], minlength=len(lines)) > 0
+        for each in (xyz[:, 2] == 0, abs(xyz[:, 2]) > 0)
+    )
+    if not len(level := np.flatnonzero(has_zero & ~has_other)):
+        return Segments.of(lines, kind)
+    flat = shapely.force_2d(lines[level])
+    samples, rows = samples_along(Segments.of(flat, kind), request.point_spacing, site.box)
+    owners = np.repeat(np.arange(len(flat)), shapely.get_num_coordinates(flat) - 1)[rows]
+    ground, tolerance = site.survey(samples, f"checking the heights of the {option}")
+    is_near = ground.distances <= NEAR * site.gap
+    is_on = is_near & (ground.misses(samples[:, 2]) <= FAR * tolerance)
+    is_draped = np.bincount(owners, is_on) <= ON_THE_GROUND * np.bincount(owners, is_near)
+    if is_draped.any():
         request.note(
-            f"{len(np.unique(rows[checked[is_far]])):,} segments lie above or below the scanned "
-            f"ground, by up to {_length(request, misses.max())}, "
-            f"at {_places(request, samples[checked[is_far]], misses[is_far])}: "
+            f"{request[option].name}: {is_draped.sum():,} lines are at the height 0 where the "
+            "ground is not, and are taken to have no heights"
+        )
+    lines = lines.copy()
+    lines[level[is_draped]] = flat[is_draped]
+    return Segments.of(lines, kind)
+
+
+def _draped(request: Request, segments: Segments, site: Site) -> Segments:
+    job = request.job
+    samples, rows = job.call(
+        STAGE, partial(samples_along, segments, request.point_spacing, site.box)
+    )
+    (ground, tolerance), is_held = site.survey(samples, STAGE), segments.is_held[rows]
+    is_near, misses = ground.distances <= NEAR * site.gap, ground.misses(samples[:, 2])
+    if (is_far := is_near & is_held & (misses > FAR * tolerance)).any():
+        request.note(
+            f"{len(np.unique(rows[is_far])):,} segments lie above or below the scanned "
+            f"ground, by up to {_length(request, misses[is_far].max())}, "
+            f"at {_places(request, samples[is_far], misses[is_far])}: "
             "check their heights and their datum"
         )
     samples[is_near & ~is_held, 2] = ground.heights[is_near & ~is_held]
     if len(far := np.flatnonzero(~is_near & ~is_held)):
-        samples[far, 2], beyond = across_gaps(samples[far], shore, request.job)
-        if beyond.max() > 2 * gap:
+        samples[far, 2], beyond = across_gaps(samples[far], site.shore, job)
+        if beyond.max() > 2 * site.gap:
             request.note(
                 f"the lines run up to {_length(request, beyond.max())} beyond the cloud, at "
                 f"{_places(request, samples[far[[beyond.argmax()]]], np.ones(1))}; "
                 "there they take the height of the nearest point"
             )
-    draped = simplified(samples[~is_held], rows[~is_held], segments.kinds, tolerance)
-    return Segments.joined([segments.at(segments.is_held), draped])
+    simplify = partial(simplified, samples[~is_held], rows[~is_held], segments.kinds, tolerance)
+    return Segments.joined([segments.at(segments.is_held), job.call(STAGE, simplify)])
 
 
 def _note_conflicts(request: Request, noded: Noded) -> None:

@@ -18,7 +18,7 @@ from cloudsift.spatial.mesh.tin.lines import LineGraph
 from cloudsift.spatial.mesh.tin.plan import PlanTin
 from cloudsift.spatial.mesh.tin.voids import Voids
 from cloudsift.thinning.constraints import Constraints
-from cloudsift.thinning.lines.draping import STAGE, Ground, survey
+from cloudsift.thinning.lines.draping import Ground, survey
 from cloudsift.thinning.lines.preparing import has_lines, prepare_lines
 
 
@@ -34,21 +34,21 @@ def save_lines(
     return lines
 
 
-def _survey(engine: Engine, places: Array) -> tuple[Ground, float]:
+def _survey(engine: Engine, places: Array, stage: str) -> tuple[Ground, float]:
     run, ground = engine.run, Ground.unknown(len(places))
     rows = [np.flatnonzero(within(places, run.store.layout.boxes[at], 0)) for at in run.tiles]
     for tile, own in zip(run.tiles, rows, strict=True):
         run.scratch.save(f"line-places-{tile}", places[own])
-    parts, tolerances = zip(*engine.each(STAGE, _survey_tile), strict=True)
+    parts, tolerances = zip(*engine.each(stage, partial(_survey_tile, stage)), strict=True)
     for own, part in zip(rows, parts, strict=True):
         for column, values in zip(ground, part, strict=True):
             column[own] = values
     return ground, float(np.median(tolerances))
 
 
-def _survey_tile(run: Run, tile: int, job: Job) -> tuple[Ground, float]:
+def _survey_tile(stage: str, run: Run, tile: int, job: Job) -> tuple[Ground, float]:
     request = request_for(run, run.store.load(tile), np.empty((0, 3)), job, tile)
-    return survey(Constraints.of(request), run.scratch.load(f"line-places-{tile}"))
+    return survey(Constraints.of(request), run.scratch.load(f"line-places-{tile}"), stage)
 
 
 def save_corners(lines: LineGraph, job: Job, now: Round) -> None:

@@ -225,7 +225,8 @@ def find_cavity(mesh: Mesh, point: int) -> bool:
         kind, area = mesh.kinds[half_edge], orient2d(mesh.xy, a, b, point)
         if kind:
             is_on = _lies_on(mesh.xy, a, b, point)
-            if is_on and kind & HELD:
+            nearest = min(squared_length(mesh.xy, a, point), squared_length(mesh.xy, b, point))
+            if (is_on and kind & HELD) or nearest <= ON_SEGMENT**2:
                 return False
             splits = is_on and not mesh.counts[SPLIT_KIND] and (twin >= 0 or area == 0)
             if splits:

@@ -36,6 +36,13 @@ def to_lattice(xy: Array) -> tuple[Array, float]:
     return lattice.rounded(xy), lattice.unit
 
 
+def least_width(xy: Array) -> float:
+    """Among these places, how far one must lie beside a line for no rounding to take it across."""
+    lattice = Lattice.around(xy)
+    largest = np.abs(lattice.low).max() + SPAN * lattice.unit
+    return max(2 * lattice.unit, 32 * float(np.spacing(largest)))
+
+
 def place_keys(xy: Array) -> Array:
     """One number for each place on the lattice. They ascend by x, then y."""
     return xy[..., 0].astype(np.int64) << 30 | xy[..., 1]

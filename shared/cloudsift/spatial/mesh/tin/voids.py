@@ -6,6 +6,7 @@ corners. Keeping those corners therefore lets the faces be left out, with no poi
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.spatial.mesh.tin.gaps import gaps_among, voids_among
-from cloudsift.spatial.mesh.tin.land import Land, as_places
+from cloudsift.spatial.mesh.tin.land import STAGE, Land, as_places
 from cloudsift.spatial.mesh.tin.lines import LineGraph
 from cloudsift.spatial.mesh.tin.mesh import BREAKLINE
 from cloudsift.spatial.mesh.tin.plan import PlanTin
@@ -103,7 +104,7 @@ class Voids:
                 longest = np.abs(places - np.roll(places, 1, axis=1)).max(axis=1)
                 is_open |= is_beyond & (longest > self.gap)
             is_open[occupied()] = False
-        return self._cover(tin, is_open & is_inside, is_inside)
+        return job.call(STAGE, partial(self._cover, tin, is_open & is_inside, is_inside))
 
     def _cover(self, tin: PlanTin, is_open: Array, is_inside: Array) -> Cover:
         corners = as_places(tin.points)[tin.corners]
