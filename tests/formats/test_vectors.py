@@ -1,8 +1,10 @@
 """Reading breaklines and boundaries."""
 
 import json
+import re
 import sqlite3
 import sys
+import threading
 from contextlib import closing
 from pathlib import Path
 
@@ -10,13 +12,16 @@ import numpy as np
 import pytest
 
 from cloudsift.cloud import Cloud
+from cloudsift.core.job import Job
 from cloudsift.core.units import Units
-from cloudsift.errors import CloudsiftError, MissingDependencyError
+from cloudsift.errors import CancelledError, CloudsiftError, MissingDependencyError
 from cloudsift.formats.meshes.files import write_mesh
 from cloudsift.formats.vectors import limits
+from cloudsift.formats.vectors.dxf import drawing as dxf_drawing
 from cloudsift.formats.vectors.loading import load_linework
 from cloudsift.formats.vectors.sources import split_source
 from cloudsift.result import Mesh
+from cloudsift.spatial.geometry import crossings
 
 shapely, ezdxf = pytest.importorskip("shapely"), pytest.importorskip("ezdxf")
 raw, pyproj = pytest.importorskip("pyogrio.raw"), pytest.importorskip("pyproj")
@@ -26,12 +31,13 @@ KERB = PLACE + [[0, 0, 0], [10, 0, 1], [10, 5, 2]]
 SQUARE = np.array([[-1.0, -1], [1, -1], [1, 1], [-1, 1]])
 
 
-def load(*sources, option="breaklines", crs="", units=None):
+def load(*sources, option="breaklines", crs="", units=None, box=None, job=None):
     """The geometries, and all notes as one text."""
     outline, notes = Cloud(np.empty((0, 3)), crs=crs), []
     units = Units.named(units) if units else outline.declared_units()
     sources = [str(each) if isinstance(each, Path) else each for each in sources]
-    return load_linework(sources, option, outline, units, notes).geometries, "\n".join(notes)
+    lines = load_linework(sources, option, outline, units, notes, box, job)
+    return lines.geometries, "\n".join(notes)
 
 
 def area(*sources, **options):
@@ -252,6 +258,135 @@ def test_the_source_data_of_a_mesh_is_read_back(tmp_path, job):
     assert np.array_equal(xyz_of(load(tmp_path / "a.xml")[0]), xyz[3:5])
     polygon = area(tmp_path / "a.xml")[0]
     assert polygon.area == 32 and {*map(tuple, xyz_of(polygon))} == {*map(tuple, xyz)}
+
+
+def write_landxml(path, xyz, unit="foot", code=""):
+    points = " ".join(map(repr, np.asarray(xyz)[:, [1, 0, 2]].ravel().tolist()))
+    path.write_text(
+        f'<LandXML><Units><Imperial linearUnit="{unit}"/></Units>'
+        f'<CoordinateSystem epsgCode="{code}"/>'
+        f"<Breakline><PntList3D>{points}</PntList3D></Breakline></LandXML>"
+    )
+    return path
+
+
+STATE_PLANE = np.array([[6_000_010.0, 2_100_010, 11], [6_000_030, 2_100_040, 12]])
+NEAR_ZERO = np.array([[10.0, 10, 11], [30, 40, 12]])
+
+
+@pytest.mark.parametrize("form", ["dxf", "xml"])
+@pytest.mark.parametrize(
+    ("said", "xyz", "ours", "factor", "note"),
+    [
+        ("ft", STATE_PLANE, "usft", 1, "US survey feet, and not scaled"),
+        ("usft", STATE_PLANE, "ft", 1, "international feet, and not scaled"),
+        ("m", STATE_PLANE, "usft", 1, "lies on the cloud as it is"),
+        ("m", NEAR_ZERO, "ft", 1, "lies on the cloud as it is"),
+        ("in", NEAR_ZERO, "m", 1, "lies on the cloud as it is"),
+        ("mm", NEAR_ZERO, "m", 0.001, "converted from mm to m"),
+        ("m", NEAR_ZERO, "ft", 1 / 0.3048, "converted from m to ft"),
+        ("ft", STATE_PLANE, "m", 0.3048, "if they are US survey feet, it is 12.00 m off"),
+    ],
+)
+def test_a_stated_unit_gives_way_to_numbers_that_lie_on_the_cloud(
+    form, said, xyz, ours, factor, note, tmp_path
+):
+    code, name = {
+        "in": (1, "inch"),
+        "ft": (2, "foot"),
+        "mm": (4, "millimeter"),
+        "m": (6, "meter"),
+        "usft": (21, "USSurveyFoot"),
+    }[said]
+    (drawing := ezdxf.new()).modelspace().add_polyline3d(xyz / factor)
+    drawing.header["$INSUNITS"] = code
+    path = saved(drawing, tmp_path)
+    path = path if form == "dxf" else write_landxml(tmp_path / "a.xml", xyz / factor, name)
+    lines, notes = load(path, units=ours, box=xyz + [[-10, -10, -1], [20, 10, 1]])
+    assert np.allclose(xyz_of(lines), xyz, 0, 1e-6) and note in notes
+
+
+def test_the_feet_of_landxml_are_those_of_its_own_system(tmp_path):
+    path = write_landxml(tmp_path / "a.xml", STATE_PLANE, code="2227")
+    lines, notes = load(path, crs="EPSG:26910")
+    plan = pyproj.Transformer.from_crs(2227, 26910, always_xy=True).transform(*STATE_PLANE.T[:2])
+    assert np.allclose(xyz_of(lines), np.c_[(*plan, STATE_PLANE[:, 2] * 1200 / 3937)], 0, 1e-4)
+    assert "US survey feet" in notes
+    lines, _ = load(path, crs="EPSG:2227+5703")  # whose heights are in metres
+    assert np.allclose(xyz_of(lines), STATE_PLANE * [1, 1, 1200 / 3937], 0, 1e-6)
+
+
+def test_a_line_at_zero_has_no_heights_where_the_ground_cannot_show_it():
+    level, raised = (shapely.force_3d(shapely.box(*SQUARE[0] + z, 2 + z, 2 + z), z) for z in (0, 1))
+    polygon, notes = area(level, raised)
+    assert set(np.nan_to_num(xyz_of(polygon)[:, 2], nan=-1)) == {-1, 1} and "at 0" in notes
+    assert not xyz_of(area(level)[0])[:, 2].any()
+
+
+def test_texture_polygons_are_no_boundary(tmp_path):
+    def ring(kind, size):
+        points = " ".join(map(str, (SQUARE * size).ravel()))
+        return f'<Boundary bndType="{kind}"><PntList2D>{points}</PntList2D></Boundary>'
+
+    (path := tmp_path / "a.xml").write_text(
+        f"<LandXML>{ring('outer', 1)}{ring('texture', 5)}</LandXML>"
+    )
+    polygon, notes = area(path)
+    assert polygon.area == 4 and "skipped 1 texture" in notes
+    path.write_text(f"<LandXML>{ring('texture', 5)}</LandXML>")
+    with pytest.raises(CloudsiftError, match="only 1 texture polygons"):
+        area(path)
+
+
+def test_landxml_has_one_outer_boundary_and_then_ever_smaller_rings(tmp_path, job):
+    rings = [SQUARE, SQUARE * 2 + 20, SQUARE[::-1] * 3, SQUARE * 5, SQUARE[::-1] + 20]
+    xyz = np.column_stack([np.vstack(rings), np.ones(20)]) + PLACE
+    boundary, faces = tuple(np.arange(0, 20, 4)[:, None] + [0, 1, 2, 3, 0]), np.array([[0, 1, 2]])
+    write_mesh(Mesh(xyz, faces, faces[:0, :2], boundary=boundary), path := tmp_path / "a.xml", job)
+    kinds = re.findall(r'bndType="(\w+)"', path.read_text())
+    assert kinds == ["outer", "void", "island", "island", "void"]
+    assert area(path)[0].area == 100 - 36 + 4 + 16 - 4
+
+
+def test_a_tangled_ring_is_refused_before_it_is_repaired(monkeypatch):
+    ring = np.random.default_rng(0).uniform(0, 50, (40, 2))
+    assert "made valid" in area(ring)[1]
+    monkeypatch.setattr(crossings, "MOST_CROSSINGS", 99)
+    monkeypatch.delattr(shapely, "make_valid")
+    with pytest.raises(CloudsiftError, match="cross themselves more than 99 times"):
+        area(ring)
+    assert area(*(shapely.Point(each).buffer(20) for each in ring))[0].area > 2500
+
+
+@pytest.mark.parametrize("version", ["R12", "R2018"])
+@pytest.mark.parametrize("form", ["asc", "bin"])
+def test_a_drawing_is_counted_before_it_is_read(version, form, tmp_path, monkeypatch):
+    space, kerb = (drawing := ezdxf.new(version, units=0)).modelspace(), {"layer": "Kerb"}
+    drawing.blocks.new("gully").add_polyline2d(SQUARE)
+    for layer in ("Kerb", "Wall"):
+        space.add_line((0, 0), (1, 1), {"layer": layer})
+        space.add_blockref("gully", (0, 0), {"layer": layer})
+    space.add_polyline3d(KERB, dxfattribs=kerb)
+    space.add_circle((0, 0), 3, kerb)
+    space.add_polyface(kerb).append_face(KERB)
+    drawing.paperspace().add_polyline2d(SQUARE, dxfattribs=kerb)
+    source = f"{saved(drawing, tmp_path, fmt=form)}:kerb"
+    segments = len(xyz_of(lines := load(source)[0])) - len(lines)
+    monkeypatch.setattr(limits, "MOST_SEGMENTS", segments)
+    assert len(load(source)[0]) == 4
+    monkeypatch.setattr(limits, "MOST_SEGMENTS", segments - 2)
+    monkeypatch.delattr(dxf_drawing, "shape_of")
+    with pytest.raises(CloudsiftError, match="limit of"):
+        load(source)
+
+
+def test_reading_can_be_cancelled(tmp_path):
+    (drawing := ezdxf.new()).modelspace().add_circle((0, 0), 1)
+    (cancel := threading.Event()).set()
+    files = write_landxml(tmp_path / "a.xml", KERB), write_geojson(tmp_path / "a.json", KERB)
+    for source in (saved(drawing, tmp_path), *files, SQUARE):
+        with pytest.raises(CancelledError):
+            area(source, job=Job(cancel=cancel))
 
 
 def test_bad_input_gets_one_clear_line(tmp_path):

@@ -10,6 +10,8 @@ import pytest
 
 import cloudsift
 from clouds import awkward, cube, noisy_plane, write_las
+from cloudsift.core.units import Units
+from cloudsift.formats.meshes.files import write_mesh
 from cloudsift.result import Mesh
 from cloudsift.scenes import plain_with_pits
 
@@ -87,6 +89,26 @@ def test_a_tin_has_the_errors_that_thin_reported(suffix, title, units, said, tmp
     found = said("compare", source, kept, "--mesh", mesh, *units)["statistics"]
     assert found["mesh"]["is_tin"] and found["vertical_error"].pop("points_outside") == 0
     assert found["vertical_error"] == pytest.approx(made, rel=1e-3)
+
+
+@pytest.mark.parametrize("tiles", [(), ("--tile-size", 20)])
+@pytest.mark.parametrize(("suffix", "stated"), [("xml", "ft"), ("dxf", "m")])
+def test_a_mesh_that_lies_on_the_cloud_is_not_scaled(suffix, stated, tiles, said, tmp_path, job):
+    xyz, path = plain_with_pits(3000).xyz.round(3) + [6e6, 2.1e6, 12], tmp_path / f"m.{suffix}"
+    result = cloudsift.thin(xyz, "terrain", tolerance=0.05, mesh=True)
+    write_mesh(replace(result.mesh, units=Units.named(stated)), path, job)
+    clouds = write_las(tmp_path / "a.las", xyz), write_las(tmp_path / "b.las", xyz[result.indices])
+    found = said("compare", *clouds, "--mesh", path, "--units", "usft", *tiles)
+    assert found["statistics"]["vertical_error"]["max"] < 0.051 and "not scaled" in str(found)
+
+
+def test_a_mesh_near_zero_that_reaches_beyond_the_cloud_is_converted():
+    corners = np.array([[-10, -10, 0], [60, -10, 0], [60, 60, 0], [-10, 60, 0.0]])
+    xyz = np.random.default_rng(0).uniform(0, 50, (500, 3)) * [1, 1, 0]
+    mesh = Mesh(
+        corners * 0.3048, np.array([[0, 1, 2], [0, 2, 3]]), NO_EDGES, units=Units.named("m")
+    )
+    assert cloudsift.compare(xyz, xyz, mesh=mesh, units="ft").statistics["error"]["max"] < 1e-4
 
 
 def test_heights_are_to_the_given_faces_and_not_to_delaunay():

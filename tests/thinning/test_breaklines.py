@@ -9,8 +9,12 @@ import pytest
 import cloudsift
 from clouds import sorted_rows, write_las
 from cloudsift.errors import CloudError, ParameterError
+from cloudsift.formats.meshes.files import write_mesh
 from cloudsift.formats.meshes.reading.files import load_mesh
-from cloudsift.thinning.lines import noding
+from cloudsift.result import Mesh
+from cloudsift.spatial.geometry.crossings import do_cross
+from cloudsift.thinning.lines import draping, noding
+from cloudsift.thinning.lines.segments import Segments
 from meshes import heights_on, sides_of
 
 shapely = pytest.importorskip("shapely")
@@ -21,6 +25,7 @@ from tins import (  # noqa: E402
     has_vertices,
     height_errors,
     on_the_ground,
+    plan_areas,
     random_lines,
     random_site,
     rolling,
@@ -124,6 +129,91 @@ def test_a_draped_line_has_the_vertices_that_the_tolerance_needs(tolerance, most
     x, y = np.linspace(*line, 300).T
     heights = np.interp(x, *sorted_rows(mesh.vertices[chain][:, ::-1]).T[[2, 0]])
     assert np.abs(heights - true_height(x, y)).max() < tolerance and len(chain) <= most
+
+
+def test_a_line_at_zero_is_held_only_where_the_ground_is_there_too(thin):
+    xyz = rolling(0) * [1, 1, 0]
+    xyz[:, 2] = np.maximum(xyz[:, 0] - 15, 0) / 2
+    shore, plan = [[5, 5, 0], [5, 25, 0]], [[25, 5, 0], [25, 25, 0]]
+    site = shapely.force_3d(shapely.box(1, 1, 29, 29))
+    result, mesh, _ = thin(
+        xyz + [0, 0, 0.02], tolerance=0.05, breaklines=[shore, plan], boundary=site
+    )
+    assert (
+        has_vertices(mesh, shore)
+        and height_errors(mesh, np.array([[25, 15, 5], [28.9, 9, 7]])).max() < 0.1
+    )
+    assert sum("1 lines are at the height 0" in note for note in result.notes) == 2
+
+
+def test_the_foot_of_a_drawing_is_the_clouds(thin, tmp_path):
+    ezdxf, place = pytest.importorskip("ezdxf"), np.array([6e6, 2.1e6, 0])
+    line = on_the_ground([[5, 5], [20, 9]]) + place
+    (drawing := ezdxf.new()).modelspace().add_polyline3d(line)  # in metres, by default
+    drawing.saveas(tmp_path / "a.dxf")
+    result, mesh, _ = thin(rolling(0) + place, units="usft", breaklines=tmp_path / "a.dxf")
+    assert has_vertices(mesh, line) and "lies on the cloud as it is" in str(result.notes)
+
+
+def test_a_wide_boundary_takes_few_samples_and_leaves_no_sliver(thin):
+    side, box = (
+        Segments.of([shapely.LineString([(-1e6, 9), (1e6, 9)])], 0),
+        np.outer([0, 30], [1] * 3),
+    )
+    x = draping.samples_along(side, 0.5, box)[0][:, 0]
+    assert len(x) < 2000 and (x[0], x[-1]) == (-1e6, 1e6) and np.diff(x).min() > 0
+    assert np.diff(x[(x > 0) & (x < 30)]).max() <= 0.5
+    site, line = shapely.box(-15e4, -15e4, 15e4, 15e4), np.linspace([-9, -20], [40, 9], 99)
+    _, mesh, _ = thin(rolling(0), tolerance=0.05, boundary=site, breaklines=line)
+    assert area_of(mesh) == pytest.approx(site.area) and plan_areas(mesh).min() > 1e-6
+
+
+def test_pieces_of_one_straight_line_do_not_cross():
+    places = np.linspace(5 + 20j, 95 + 70j, 5000)
+    ends = np.column_stack([places[:-1], places[1:]])
+    assert not any(do_cross(ends[:-apart], ends[apart:]).any() for apart in range(1, 9))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_knot_of_lines_is_noded_clear(seed, job):
+    """All cross within a few clearances, so that each vertex made is beside other segments."""
+    random = np.random.default_rng(seed)
+    ways = random.normal(size=(30, 1, 2)) * [[-5], [4]]
+    lines = shapely.linestrings(ways + random.normal(0, 3e-3, (30, 1, 2)))
+    noded = noding.node(Segments.of(lines, 1), 1e-3, job)
+    edges, points = shapely.linestrings(noded.points[noded.edges]), shapely.points(noded.points)
+    assert not shapely.crosses(edges[:, None], edges).any()
+    assert np.array_equal(
+        shapely.dwithin(edges[:, None], points, 1e-3).sum(axis=1), [2] * len(edges)
+    )
+    assert (
+        shapely.multilinestrings(lines).hausdorff_distance(shapely.multilinestrings(edges)) < 0.01
+    )
+
+
+@pytest.mark.parametrize("in_degrees", [False, True])
+def test_the_straight_edge_of_a_raster_has_no_upright_face(in_degrees):
+    row, column = np.mgrid[0:40, 0:37].reshape(2, -1)
+    z = true_height(row, column) + np.random.default_rng(0).normal(0, 0.05, len(row))
+    xyz = np.column_stack([5e5 + 0.8 * row - 0.1 * column, 5.4e6 + 0.1 * row + 0.8 * column, z])
+    if in_degrees:
+        xyz[:, :2] = np.column_stack([row, column]) * 1e-5 + [9, 48]
+    units = "degrees" if in_degrees else "m"
+    mesh = cloudsift.thin(xyz, "terrain", tolerance=0.05, mesh=True, units=units).mesh
+    cell = 1e-10 if in_degrees else 0.65
+    assert plan_areas(mesh).min() > 0.49 * cell and mesh.counts()["lone_vertices"] == 0
+    assert plan_areas(mesh).sum() == pytest.approx(39 * 36 * cell, abs=0.01 * cell)
+
+
+@pytest.mark.parametrize("name", ["m.glb", "m.stl"])
+def test_single_precision_turns_no_face_over(name, tmp_path, job):
+    rail = np.linspace([0, 0, 0], [900, 700, 0], 300)
+    xyz, steps = np.vstack([rail, rail + [0, 1e-5, 1]]) + [5e5, 5.4e6, 0], np.arange(299)[:, None]
+    faces = np.vstack([steps + [0, 1, 301], steps + [0, 301, 300]])
+    notes = write_mesh(Mesh(xyz, faces, faces[:0, :2]), tmp_path / name, job)
+    mesh = load_mesh(str(tmp_path / name), job, [])
+    assert plan_areas(mesh).min() > 0 and "flipped" not in str(notes)
+    assert np.abs(mesh.vertices[mesh.faces] - xyz[faces]).max() < 1e-3
 
 
 def test_chains_and_rings_are_sides():

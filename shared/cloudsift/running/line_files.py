@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from cloudsift.cloud import Cloud
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
 from cloudsift.core.units import METRES, Units
 from cloudsift.errors import FileError
 from cloudsift.formats.vectors.sources import split_source
@@ -30,19 +32,22 @@ def fingerprints(given: Mapping[str, Any]) -> list[Any]:
     return [*files, zlib.crc32(pickle.dumps(_sources(given)))]
 
 
-def with_lines(given: dict[str, Any], outline: Cloud, notes: list[str]) -> dict[str, Any]:
-    """With a `Linework` in place of each list of sources."""
+def with_lines(
+    given: dict[str, Any], outline: Cloud, notes: list[str], job: Job, box: Array | None = None
+) -> dict[str, Any]:
+    """With a `Linework` in place of each list of sources. Without a `box`, `outline` is whole."""
     if not _sources(given):
         return given
     from cloudsift.formats.vectors.loading import load_linework
+    from cloudsift.running.preparing.screening import finite_bounds
 
     units = Units.named(given["units"]) if "units" in given else outline.declared_units()
     if "z_units" in given:
         units = replace(units or Units.named("m"), up=METRES[given["z_units"]])
-    loaded = dict(given)
+    loaded, box = dict(given), finite_bounds(outline.xyz, job) if box is None else box
     for name in lines_among(given):
         own: list[str] = []
-        lines = load_linework(given[name], name, outline, units, own)
+        lines = load_linework(given[name], name, outline, units, own, box, job)
         notes += own
         are_files = all(isinstance(each, str) for each in given[name])
         loaded[name] = replace(

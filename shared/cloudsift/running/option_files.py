@@ -46,7 +46,7 @@ def run_and_write_outputs(
     from cloudsift.running.runner import run  # loads numba, so that faults are found before
 
     models, notes = ModelFiles(), list[str]()
-    loaded = with_lines(_with_clouds(operation, cloud, given, job, columns), cloud, notes)
+    loaded = with_lines(_with_clouds(operation, cloud, given, job, columns), cloud, notes, job)
     if mesh := mesh_to_measure(operation, given, job, notes):
         loaded["mesh"] = mesh
     if "thinned" in loaded:

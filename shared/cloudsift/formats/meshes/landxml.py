@@ -55,7 +55,7 @@ def write_landxml(mesh: Mesh, origin: Origin | None, stream: BinaryIO, job: Job)
     ]
     stream.write("\n".join(lines).encode())
     east, north, up = (number_format(each) for each in xyz.T)
-    stream.writelines(map(str.encode, source_data(mesh, f"{north} {east} {up}")))
+    stream.writelines(map(str.encode, source_data(mesh, f"{north} {east} {up}", job)))
     stream.write(b'<Definition surfType="TIN" elevMin="%.12g" elevMax="%.12g">\n<Pnts>\n' % ends)
     table = np.column_stack([numbers[rows], xyz[:, 1], xyz[:, 0], xyz[:, 2]])
     write_lines(stream, f'<P id="%d">{north} {east} {up}</P>\n', table, job)

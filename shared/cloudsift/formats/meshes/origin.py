@@ -17,6 +17,7 @@ Origin = list[float]
 LABEL = "mesh_origin"
 RECORD = re.compile(rf"\b{LABEL}" + r" ([-+.\de]+)" * 3)
 HEAD_BYTES = 1024
+MOST_NUDGES = 16
 
 
 def middle_of(mesh: Mesh) -> Origin:
@@ -66,6 +67,11 @@ def single_precision(mesh: Mesh, notes: list[str]) -> Array:
         narrow = mesh.vertices.astype("<f4")
     if not np.isfinite(narrow).all():
         raise FileError(f"the mesh is too far from {LABEL} for single precision")
+    if upright := _keep_facing_up(mesh, narrow):
+        notes.append(
+            f"single precision leaves {upright:,} faces of the TIN upright or flipped; "
+            "PLY holds them exactly"
+        )
     metres = [mesh.units.across, mesh.units.across, mesh.units.up] if mesh.units else 1
     moved = np.linalg.norm((narrow - mesh.vertices) * metres, axis=1).max(initial=0)
     if moved > 0.001:
@@ -74,3 +80,30 @@ def single_precision(mesh: Mesh, notes: list[str]) -> Array:
             "as they are far from its origin; PLY holds them exactly"
         )
     return narrow
+
+
+def _keep_facing_up(mesh: Mesh, narrow: Array) -> int:
+    """Nudges the corners of a TIN's thin faces apart, where rounding has turned them over.
+
+    Gives how many are left so. A mesh with any face that does not look up is no TIN.
+    """
+    if not (_plan_areas(mesh.vertices, faces := mesh.faces) > 0).all():
+        return 0
+    for _ in range(MOST_NUDGES):
+        if not len(turned := faces[_plan_areas(narrow, faces) <= 0]):
+            return 0
+        corners, outwards = mesh.vertices[turned, :2], np.zeros((len(narrow), 2))
+        opposite = np.roll(corners, 1, axis=1) - np.roll(corners, -1, axis=1)
+        opposite /= np.linalg.norm(opposite, axis=2, keepdims=True)
+        np.add.at(outwards, turned, opposite[:, :, ::-1] * [-1, 1])
+        rows = np.unique(turned)
+        narrow[rows, :2] += outwards[rows].clip(-1, 1) * np.spacing(
+            abs(narrow[rows, :2]).max(axis=1, keepdims=True)
+        )
+        faces = mesh.faces[np.isin(mesh.faces, rows).any(axis=1)]
+    return int((_plan_areas(narrow, faces) <= 0).sum())
+
+
+def _plan_areas(xyz: Array, faces: Array) -> Array:
+    a, b, c = (xyz[:, 0] + 1j * xyz[:, 1].astype(np.float64))[faces.T]
+    return ((b - a).conj() * (c - a)).imag

@@ -5,13 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
 from cloudsift.result import Mesh
 
 
-def source_data(mesh: Mesh, point: str) -> Iterator[str]:
+def source_data(mesh: Mesh, point: str, job: Job) -> Iterator[str]:
     """`point` is the format of a northing, an easting and a height."""
 
     def listed(chain: Array) -> str:
+        job.stop_if_cancelled()
         values = mesh.vertices[chain][:, [1, 0, 2]].reshape(-1).tolist()
         return f"<PntList3D>{' '.join([point] * len(chain)) % tuple(values)}</PntList3D>"
 
@@ -34,26 +36,15 @@ def source_data(mesh: Mesh, point: str) -> Iterator[str]:
 
 
 def _with_kinds(mesh: Mesh) -> Iterator[tuple[Array, str]]:
-    """The largest first, as CAD applies them in order."""
-    plans = [mesh.vertices[ring, :2] for ring in mesh.boundary]
-    areas = np.array([_signed_area(each) for each in plans])
-    boxes = np.array([(each.min(axis=0), each.max(axis=0)) for each in plans])
-    for at in np.argsort(-np.abs(areas), kind="stable"):
-        kind = "void"
-        if areas[at] >= 0:
-            place = plans[at][:2].mean(axis=0)  # rings may touch at corners, but not along sides
-            near = (areas < 0) & ((boxes[:, 0] <= place) & (place <= boxes[:, 1])).all(axis=1)
-            in_void = any(_encloses(plans[each], place) for each in np.flatnonzero(near))
-            kind = "island" if in_void else "outer"
-        yield mesh.boundary[at], kind
+    """The largest first, as a later boundary overrides an earlier one.
+
+    Civil 3D shows only the last outer boundary, so all other pieces are islands.
+    """
+    areas = np.array([_signed_area(mesh.vertices[ring, :2]) for ring in mesh.boundary])
+    for rank, at in enumerate(np.argsort(-np.abs(areas), kind="stable")):
+        yield mesh.boundary[at], "outer" if not rank else "void" if areas[at] < 0 else "island"
 
 
 def _signed_area(ring: Array) -> float:
     x, y = (ring - ring[0]).T
     return float(x[:-1] @ y[1:] - x[1:] @ y[:-1]) / 2
-
-
-def _encloses(ring: Array, place: Array) -> bool:
-    """By the winding number."""
-    spokes = (ring - place) @ [1, 1j]
-    return bool(abs(np.angle(spokes[1:] * spokes[:-1].conj()).sum()) > np.pi)

@@ -1,28 +1,32 @@
 """The area that polygons and closed lines enclose."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.extras import require
+from cloudsift.core.job import Job
 from cloudsift.errors import FileError
 from cloudsift.formats.vectors.geometries import line_strings
-from cloudsift.formats.vectors.lines import Lines, Role
+from cloudsift.formats.vectors.lines import STAGE, Lines, Role
+from cloudsift.spatial.geometry import crossings
 
 
-def enclosed_area(lines: Lines, gap: float, notes: list[str]) -> Any:
+def enclosed_area(lines: Lines, gap: float, notes: list[str], job: Job) -> Any:
     """One valid polygon or multipolygon. Ends of lines that are within `gap` meet.
 
     It is built in plan, as GEOS would make up the heights that are missing.
     """
-    lines = _with_ends_joined(lines, gap)
+    lines = job.call(STAGE, partial(_with_ends_joined, lines, gap))
     ends = lines.xyz[lines.starts, :2], lines.xyz[lines.starts + lines.sizes - 1, :2]
-    is_closed, strings = (ends[0] == ends[1]).all(axis=1), line_strings(lines, axes=2)
-    joined, loose = _rings_among(strings[~is_closed])
+    is_closed, strings = (ends[0] == ends[1]).all(axis=1), line_strings(lines, 2, job)
+    joined, loose = job.call(STAGE, partial(_rings_among, strings[~is_closed]))
     rings = np.concatenate([strings[is_closed], joined])
     roles = np.concatenate([lines.roles[is_closed], np.full(len(joined), Role.LINE)])
-    area = _nested(*_polygons(rings, roles, notes), notes)
+    polygons, roles = job.call(STAGE, partial(_with_holes, _filled(rings, notes, job), roles))
+    area = job.call(STAGE, partial(_nested, polygons, roles, notes, job))
     where = "{:.10g}, {:.10g}".format(*_loose_end(loose)) if len(loose) else ""
     if area.is_empty and where:
         raise FileError(f"a boundary needs polygons or closed lines, but a line ends at {where}")
@@ -30,7 +34,9 @@ def enclosed_area(lines: Lines, gap: float, notes: list[str]) -> Any:
         raise FileError("it encloses no area")
     if where:
         notes.append(f"{len(loose):,} lines close no ring and were left out; one ends at {where}")
-    return _with_heights(area, lines, gap) if np.isfinite(lines.xyz[:, 2]).any() else area
+    if not np.isfinite(lines.xyz[:, 2]).any():
+        return area
+    return job.call(STAGE, partial(_with_heights, area, lines, gap, notes))
 
 
 def _with_ends_joined(lines: Lines, gap: float) -> Lines:
@@ -66,18 +72,39 @@ def _loose_end(strings: Array) -> Array:
     return places[counts.argmin()]
 
 
-def _polygons(rings: Array, roles: Array, notes: list[str]) -> tuple[Array, Array]:
-    """Valid, with the holes cut out of their shells."""
+def _filled(rings: Array, notes: list[str], job: Job) -> Array:
+    """A valid polygon for each."""
     shapely = require("shapely")
     filled = np.full(len(rings), shapely.Polygon(), object)
     if (has_area := shapely.get_num_coordinates(rings) > 3).any():
         xy, owners = shapely.get_coordinates(rings[has_area], return_index=True)
         filled[has_area] = shapely.polygons(shapely.linearrings(xy, indices=owners))
-    if (crossed := ~shapely.is_valid(filled)).any():
+    if (crossed := ~job.call(STAGE, partial(shapely.is_valid, filled))).any():
+        _check_tangles(rings[crossed], job)
         notes.append(f"{crossed.sum():,} rings cross or touch themselves, and were made valid")
-        filled[crossed] = shapely.make_valid(
-            filled[crossed], method="structure", keep_collapsed=False
-        )
+        repair = partial(shapely.make_valid, method="structure", keep_collapsed=False)
+        filled[crossed] = job.call(STAGE, partial(repair, filled[crossed]))
+    return filled
+
+
+def _check_tangles(rings: Array, job: Job) -> None:
+    """Repairing a ring takes time and memory for each place where it crosses itself."""
+    xy, owners = require("shapely").get_coordinates(rings, return_index=True)
+    rows, found = np.flatnonzero(owners[1:] == owners[:-1]), 0
+    ends, owners = np.stack([xy[rows], xy[rows + 1]], axis=1) @ [1, 1j], owners[rows]
+    for first, second in crossings.pairs_among(ends, 0, job):
+        is_own = owners[first] == owners[second]
+        found += int(crossings.do_cross(ends[first[is_own]], ends[second[is_own]]).sum())
+        if found > crossings.MOST_CROSSINGS:
+            raise FileError(
+                f"its rings cross themselves more than {crossings.MOST_CROSSINGS:,} times, "
+                "which is the limit: check that their vertices are in order"
+            )
+
+
+def _with_holes(filled: Array, roles: Array) -> tuple[Array, Array]:
+    """The shells, with their holes cut out."""
+    shapely = require("shapely")
     shells = np.flatnonzero(roles != Role.HOLE)
     for shell, end in zip(shells, [*shells[1:], len(roles)], strict=False):
         if end > shell + 1:
@@ -86,14 +113,18 @@ def _polygons(rings: Array, roles: Array, notes: list[str]) -> tuple[Array, Arra
     return filled[shells], roles[shells]
 
 
-def _nested(polygons: Array, roles: Array, notes: list[str]) -> Any:
+def _nested(polygons: Array, roles: Array, notes: list[str], job: Job) -> Any:
     """Those at an even depth are added, and those at an odd depth cut out."""
     shapely = require("shapely")
     depths = (roles == Role.VOID).astype(np.int64)
     if (roles != Role.SHELL).any():
-        tree, areas = shapely.STRtree(polygons), shapely.area(polygons)
+        # Asked this way round, a large ring is indexed once for all that it holds.
+        outer, inner = shapely.STRtree(polygons).query(polygons, predicate="contains")
+        outer, areas = outer[np.argsort(inner)], shapely.area(polygons)
+        starts = np.append(0, np.cumsum(np.bincount(inner, minlength=len(polygons))))
         for at in np.lexsort((roles == Role.LINE, -areas)):
-            around = tree.query(polygons[at], predicate="within")
+            job.stop_if_cancelled()
+            around = outer[starts[at] : starts[at + 1]]
             is_same = areas[around] <= areas[at] * (1 + 1e-9)  # drawn twice, and so no hole
             depth = depths[around[~is_same]].max(initial=-1) + 1
             if roles[at] == Role.LINE:
@@ -109,22 +140,35 @@ def _nested(polygons: Array, roles: Array, notes: list[str]) -> Any:
     return area
 
 
-def _with_heights(area: Any, lines: Lines, gap: float) -> Any:
+def _with_heights(area: Any, lines: Lines, gap: float, notes: list[str]) -> Any:
+    """A line at 0 may have no heights. The ground can show that only for a whole ring."""
+    shapely = require("shapely")
+    rings = shapely.get_rings(shapely.get_parts(area))
+    xy, ring = shapely.get_coordinates(rings, return_index=True)
+    heights = _heights_at(xy, lines, gap)
+    if lines.at_zero.any():
+        is_mixed = (np.bincount(ring, np.abs(heights) > 0) > 0)[ring]
+        others = _heights_at(xy[is_mixed], lines.without_heights(lines.at_zero), gap)
+        if np.isnan(others[heights[is_mixed] == 0]).any():
+            notes.append("lines at 0 share a ring with others, and are taken to have no heights")
+        heights[is_mixed] = others
+    return shapely.set_coordinates(shapely.force_3d(area), np.column_stack([xy, heights]))
+
+
+def _heights_at(xy: Array, lines: Lines, gap: float) -> Array:
     """Each corner gets the height of the vertex or segment that it came from, if that has one."""
-    shapely, xy = require("shapely"), require("shapely").get_coordinates(area)
+    shapely = require("shapely")
     order = np.argsort(np.isnan(lines.xyz[:, 2]), kind="stable")  # a height wins over none
     places, first = np.unique(lines.xyz[order, :2] @ [1, 1j], return_index=True)
     at = np.searchsorted(places, xy @ [1, 1j]).clip(max=len(places) - 1)
     is_vertex = places[at] == xy @ [1, 1j]
     heights = np.where(is_vertex, lines.xyz[order[first[at]], 2], np.nan)
-    if len(crossings := np.flatnonzero(~is_vertex)):
+    if len(rows := np.flatnonzero(~is_vertex)):
         starts = np.flatnonzero(np.diff(lines.line_of_vertex) == 0)
         ends = np.stack([lines.xyz[starts], lines.xyz[starts + 1]], axis=1)
         segments = shapely.linestrings(ends[np.isfinite(ends).all(axis=(1, 2))])
-        points = shapely.points(xy[crossings])
+        points = shapely.points(xy[rows])
         near, on = shapely.STRtree(segments).query_nearest(points, gap / 100, all_matches=False)
         along = shapely.line_locate_point(segments[on], points[near])
-        heights[crossings[near]] = shapely.get_z(
-            shapely.line_interpolate_point(segments[on], along)
-        )
-    return shapely.set_coordinates(shapely.force_3d(area), np.column_stack([xy, heights]))
+        heights[rows[near]] = shapely.get_z(shapely.line_interpolate_point(segments[on], along))
+    return heights

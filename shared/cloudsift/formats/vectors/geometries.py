@@ -7,11 +7,13 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.extras import require
+from cloudsift.core.job import Job
 from cloudsift.errors import FileError
 from cloudsift.formats.vectors.limits import Allowance
-from cloudsift.formats.vectors.lines import Lines, Query, Role
+from cloudsift.formats.vectors.lines import STAGE, Lines, Query, Role
 
 POINT, POLYGON, FIRST_COLLECTION = 0, 3, 4  # shapely's type ids; lines and rings are 1 and 2
+LINES_PER_STEP = 1 << 16
 EXPECTED = "it must be a file's name, a shapely geometry, or an array of shape (n, 2) or (n, 3)"
 
 
@@ -52,7 +54,12 @@ def from_geometries(geometries: Array, allowance: Allowance, skipped: Counter[st
     return Lines.joined(found)
 
 
-def line_strings(lines: Lines, axes: int = 3) -> Array:
-    if not len(lines.sizes):
-        return np.empty(0, object)
-    return require("shapely").linestrings(lines.xyz[:, :axes], indices=lines.line_of_vertex)
+def line_strings(lines: Lines, axes: int, job: Job) -> Array:
+    found, starts = np.empty(len(lines.sizes), object), np.append(lines.starts, len(lines.xyz))
+    for first in range(0, len(found), LINES_PER_STEP):
+        job.report(STAGE, first / len(found))
+        sizes = lines.sizes[first : first + LINES_PER_STEP]
+        xyz = lines.xyz[starts[first] : starts[first + len(sizes)], :axes]
+        owners = np.repeat(np.arange(len(sizes)), sizes)
+        found[first : first + len(sizes)] = require("shapely").linestrings(xyz, indices=owners)
+    return found

@@ -8,10 +8,12 @@ from enum import IntEnum
 import numpy as np
 
 from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
 from cloudsift.core.units import Units
 from cloudsift.errors import FileError
 from cloudsift.formats.vectors.limits import Allowance
 
+STAGE = "reading lines"
 MOST_LISTED = 20
 
 
@@ -53,6 +55,16 @@ class Lines:
     def line_of_vertex(self) -> Array:
         return np.repeat(np.arange(len(self.sizes)), self.sizes)
 
+    @property
+    def at_zero(self) -> Array:
+        """Which lines have heights, and all of them 0. None of the lines may be empty."""
+        return np.fmax.reduceat(np.abs(self.xyz[:, 2]), self.starts) == 0
+
+    def without_heights(self, mask: Array) -> "Lines":
+        xyz = self.xyz.copy()
+        xyz[np.repeat(mask, self.sizes), 2] = np.nan
+        return Lines(xyz, self.sizes, self.roles)
+
     def subset(self, mask: Array) -> "Lines":
         return Lines(self.xyz[np.repeat(mask, self.sizes)], self.sizes[mask], self.roles[mask])
 
@@ -78,9 +90,15 @@ class Query:
     allowance: Allowance
     millimetre: float
     """In the cloud's unit: how closely to follow the curves of a file that states none."""
+    job: Job
+    trusts_unit: bool = True
     notes: list[str] = field(default_factory=list)
     skipped: Counter[str] = field(default_factory=Counter)
     """What is there but is no line, by kind."""
+
+    def sagitta(self, stated: Units | None) -> float:
+        """How far a chord may lie from its curve, in a file that states this unit."""
+        return 0.001 / stated.across if stated and self.trusts_unit else self.millimetre
 
 
 def listed(names: Iterable[str]) -> str:

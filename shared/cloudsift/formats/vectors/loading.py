@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from cloudsift.cloud import Cloud
+from cloudsift.core.arrays import Array
 from cloudsift.core.extras import require
+from cloudsift.core.job import Job
 from cloudsift.core.linework import Linework
 from cloudsift.core.units import Units
 from cloudsift.errors import FileError, ParameterError
@@ -27,9 +29,9 @@ from cloudsift.formats.vectors.limits import Allowance
 from cloudsift.formats.vectors.lines import Layer, Lines, Query, Role
 from cloudsift.formats.vectors.placing import (
     System,
-    doubt_about_unit,
     in_system_of_cloud,
     system_of_cloud,
+    unit_of,
 )
 from cloudsift.formats.vectors.sources import DXF, LANDXML, SUFFIXES, split_source
 
@@ -39,14 +41,20 @@ NOT_LOCAL = re.compile(r"[/\\]+vsi|.*\w\w://|[A-Za-z]\w+:|\s*[<{]")
 
 
 def load_linework(
-    sources: Sequence[Any], option: str, outline: Cloud, units: Units | None, notes: list[str]
+    sources: Sequence[Any],
+    option: str,
+    outline: Cloud,
+    units: Units | None,
+    notes: list[str],
+    box: Array | None = None,
+    job: Job | None = None,
 ) -> Linework:
-    """`option` is "breaklines" or "boundary". `outline` and `units` are the cloud's.
+    """`option` is "breaklines" or "boundary". `outline`, `units` and `box` are the cloud's.
 
     A source is "FILE" or "FILE:LAYER", an array that is one line, or a shapely geometry.
     """
     require("shapely")
-    cloud = system_of_cloud(outline.crs, units or outline.units)
+    cloud, job = system_of_cloud(outline.crs, units or outline.units), job or Job()
     across = cloud.units.across if cloud.units else 1.0
     millimetre = 0.001 / (across * METRES_PER_DEGREE if cloud.in_degrees else across)
     allowance, parts, names = Allowance(limits.MOST_SEGMENTS), list[Lines](), list[str]()
@@ -55,12 +63,12 @@ def load_linework(
     with np.errstate(all="ignore"):  # what is not finite is refused afterwards
         for text in files:
             path, layer = split_source(text)
-            query = Query(option, layer, allowance, millimetre)
+            query = Query(option, layer, allowance, millimetre, job)
             names.append(path.name + (f":{layer}" if layer else ""))
-            parts.append(_from_file(path, text, query, cloud))
+            parts.append(_from_file(path, text, query, cloud, box))
             notes += [f"{names[-1]}: {note}" for note in dict.fromkeys(query.notes)]
         if objects:
-            query = Query(option, None, allowance, millimetre)
+            query = Query(option, None, allowance, millimetre, job)
             names.append(option)
             with _as_option(option):
                 layers = _usable([Layer(from_object(each, query)) for each in objects], query)
@@ -70,10 +78,11 @@ def load_linework(
         raise ParameterError(f"{option} has no lines")
     lines, name = Lines.joined(parts), ", ".join(dict.fromkeys(names))
     if option != "boundary":
-        return Linework(line_strings(lines, 3 if np.isfinite(lines.xyz[:, 2]).any() else 2), name)
+        axes = 3 if np.isfinite(lines.xyz[:, 2]).any() else 2
+        return Linework(line_strings(lines, axes, job), name)
     own: list[str] = []
     try:
-        area = enclosed_area(lines, millimetre, own)
+        area = enclosed_area(lines, millimetre, own, job)
     except (FileError, require("shapely").errors.ShapelyError) as error:
         raise (ParameterError if name == option else FileError)(f"{name}: {error}") from None
     notes += [f"{name}: {note}" for note in own]
@@ -88,7 +97,7 @@ def _as_option(option: str) -> Iterator[None]:
         raise ParameterError(f"{option}: {error}") from None
 
 
-def _from_file(path: Path, text: str, query: Query, cloud: System) -> Lines:
+def _from_file(path: Path, text: str, query: Query, cloud: System, box: Array | None) -> Lines:
     if (not os.path.isfile(path) and NOT_LOCAL.match(text)) or str(path).startswith("/vsi"):
         raise FileError(f"{query.option} must be a local file, and no address or connection")
     with reading(path):
@@ -99,29 +108,24 @@ def _from_file(path: Path, text: str, query: Query, cloud: System) -> Lines:
             raise FileError(f"lines are read from {', '.join(SUFFIXES)}")
         if not size:
             raise FileError("it is empty")
-        layers = [
-            _without_zero_heights(each, query.notes)
-            for each in _usable(_layers(path, query, cloud), query)
-        ]
-        return Lines.joined(
-            replace(each.lines, xyz=in_system_of_cloud(each, cloud, query.notes)) for each in layers
-        )
+        layers = _usable(_layers(path, query, cloud, box), query)
+        return Lines.joined(_placed(each, cloud, query.notes) for each in layers)
 
 
-def _layers(path: Path, query: Query, cloud: System) -> list[Layer]:
-    if path.suffix.lower() in LANDXML:
-        return read_landxml(path, query)
-    if path.suffix.lower() not in DXF:
+def _layers(path: Path, query: Query, cloud: System, box: Array | None) -> list[Layer]:
+    if path.suffix.lower() not in DXF + LANDXML:
         return read_gis(path, query)
-    left, layers = query.allowance.left, read_dxf(path, query)
-    if not (doubt := doubt_about_unit(layers[0], cloud)):
-        return layers
-    query.notes.append(doubt)
-    if layers[0].units and 0.001 / layers[0].units.across < 2 * query.millimetre:
-        return [replace(layers[0], units=None)]
-    query.allowance.left = left  # its arcs were flattened too coarsely for the true unit
-    query.skipped.clear()
-    return read_dxf(path, query, trusts_unit=False)
+    read = read_dxf if path.suffix.lower() in DXF else read_landxml
+    left, (layer,) = query.allowance.left, read(path, query)
+    units = unit_of(layer, cloud, box, query.notes)
+    if units != layer.units and query.sagitta(layer.units) > 2 * query.millimetre:
+        query.allowance.left, query.trusts_unit = (
+            left,
+            False,
+        )  # its arcs were flattened too coarsely
+        query.skipped.clear()
+        (layer,) = read(path, query)
+    return [replace(layer, units=units)]
 
 
 def _usable(layers: list[Layer], query: Query) -> list[Layer]:
@@ -147,14 +151,17 @@ def _usable(layers: list[Layer], query: Query) -> list[Layer]:
     return usable
 
 
-def _without_zero_heights(layer: Layer, notes: list[str]) -> Layer:
-    """A layer whose type has a z gets zeros from a program that knows no heights."""
-    heights = layer.lines.xyz[:, 2]
-    at_zero = np.logical_and.reduceat(heights == 0, layer.lines.starts)
-    if not at_zero.any():
-        return layer
-    if np.nan_to_num(heights).any():  # then 0 may be a shoreline's
-        notes.append(f"{at_zero.sum():,} of its lines have the height 0, and are held there")
-        return layer
-    notes.append("all its heights are 0, so it is taken to have none")
-    return replace(layer, lines=replace(layer.lines, xyz=layer.lines.xyz * [1, 1, np.nan]))
+def _placed(layer: Layer, cloud: System, notes: list[str]) -> Lines:
+    """In the cloud's system. Whether a line at 0 has heights is mostly left for the ground to show.
+
+    It cannot where the whole layer is at 0, as one of a type with z is from a program that knows no
+    heights, or where a change of datum moves the 0.
+    """
+    lines = layer.lines
+    if lines.at_zero.any() and not np.nan_to_num(lines.xyz[:, 2]).any():
+        notes.append("all its heights are 0, so it is taken to have none")
+        lines = lines.without_heights(lines.at_zero)
+    placed = replace(lines, xyz=in_system_of_cloud(replace(layer, lines=lines), cloud, notes))
+    if (moved := lines.at_zero & ~placed.at_zero).any():
+        notes.append(f"{moved.sum():,} of its lines are at 0, and are taken to have no heights")
+    return placed.without_heights(moved)

@@ -12,10 +12,11 @@ from cloudsift.core.crs import are_alike, flat_part, units_of
 from cloudsift.core.extras import require
 from cloudsift.core.units import Units, unit_name
 from cloudsift.errors import FileError
-from cloudsift.formats.meshes.units import factors_between
+from cloudsift.formats.meshes.units import believed_units, factors_between, survey_feet_note
 from cloudsift.formats.vectors.lines import Layer
 
 AREA_MARGIN = 0.5  # degrees
+ANY_DEGREES = np.array([[-180, -90, 0], [360, 90, 0]])  # a box
 
 
 @dataclass(frozen=True)
@@ -94,20 +95,30 @@ def system_of_cloud(crs: str, units: Units | None) -> System:
         return System.of("", units)
 
 
-def doubt_about_unit(layer: Layer, cloud: System) -> str:
-    """Why the unit that a drawing states is not believed, if it is not."""
-    if not (layer.units and cloud.units and len(layer.lines.xyz)):
-        return ""
-    said = f"it says that it is in {layer.units.name}"
-    if cloud.in_degrees:
-        return f"{said}, but is taken to be in degrees, as the cloud is"
-    # Most programs call both feet so, and they differ by metres at state plane coordinates.
-    if (layer.units.name, cloud.units.name) == ("ft", "usft"):
-        return f"{said}, which are taken as the cloud's US survey feet"
-    middle, factors = np.median(layer.lines.xyz, axis=0), factors_between(layer.units, cloud.units)
-    if factors[0] != 1 and cloud.covers(middle) and not cloud.covers(middle * factors):
-        return f"{said}, but fits the cloud's system only in {cloud.units.name}, so that is taken"
-    return ""
+def unit_of(layer: Layer, cloud: System, box: Array | None, notes: list[str]) -> Units | None:
+    """The one that a file states, unless its numbers speak against that. `box` is the cloud's."""
+    if not ((stated := layer.units) and len(xyz := layer.lines.xyz)):
+        return stated
+    system, whose = system_of_cloud(layer.crs, None), "its own"
+    if system.crs is None or cloud.crs is None or _have_one_plan(system, cloud):
+        system, whose = cloud if cloud.units else system, "the cloud's"
+    else:  # it is still to be transformed, so the cloud's box says nothing
+        box = None
+    if not (own := system.units):
+        return stated
+    if system.in_degrees and not layer.crs:
+        box = ANY_DEGREES
+    doubts: list[str] = []
+    units = believed_units(stated, own, xyz, box, doubts)
+    middle, factors = np.median(xyz, axis=0), factors_between(stated, own)
+    if units == stated and system.covers(middle) and not system.covers(middle * factors):
+        said = f"it says that it is in {stated.name}"
+        units, doubts = (
+            own,
+            [f"{said}, but fits {whose} system only in {own.name}, so that is taken"],
+        )
+    notes += doubts + survey_feet_note(units, own, xyz)
+    return units
 
 
 def in_system_of_cloud(layer: Layer, cloud: System, notes: list[str]) -> Array:

@@ -172,3 +172,11 @@ def has_coordinates(xyz: Array) -> Array:
     if len(xyz) and not max(xyz.max(), -xyz.min()) < LARGEST_COORDINATE:
         return np.asarray((np.abs(xyz) < LARGEST_COORDINATE).all(axis=1))
     return np.ones(len(xyz), np.bool_)
+
+
+def finite_bounds(xyz: Array, job: Job) -> Array:
+    """The box around the points that have coordinates."""
+    box = np.array(bounds(xyz, job)) if len(xyz) else NOWHERE
+    if len(xyz) and not np.abs(box).max() < LARGEST_COORDINATE:
+        return finite_bounds(xyz[has_coordinates(xyz)], job)
+    return box

@@ -89,7 +89,7 @@ def run_tiled(
         notes += inputs.decode(scratch.within("input"), workers)
         if bare_text:
             bare_text.check_attributes(inputs.outline(), operation.fields(given))
-        given = with_lines(given, inputs.outline(), notes)
+        given = with_lines(given, inputs.outline(), notes, job, inputs.bounds)
         if second is not None:
             second.decode(scratch.within("second"), workers)
             second.turn_like(inputs)

@@ -22,10 +22,10 @@ from cloudsift.formats.source import Edit
 from cloudsift.formats.stream import Stream, loaded
 from cloudsift.formats.systems import shared_system
 from cloudsift.running.preparing.classes import classes_of
-from cloudsift.running.preparing.screening import LARGEST_COORDINATE, has_coordinates
+from cloudsift.running.preparing.screening import finite_bounds
 from cloudsift.running.tiles.scratch import Scratch
 from cloudsift.running.tiles.workers import Workers
-from cloudsift.spatial.index.bounds import NOWHERE, bounds, union
+from cloudsift.spatial.index.bounds import NOWHERE, union
 
 
 @dataclass(frozen=True)
@@ -150,16 +150,9 @@ def _decode(scratch: Scratch, item: tuple[int, tuple[Stream, Any]], job: Job) ->
             if stream.decoded_bytes:
                 scratch.save(f"piece.{number}.{len(summaries)}", decoded.content)
             outline = stream.outline(cloud)
-            found = len(cloud), loaded(outline), classes_of(cloud), _bounds(cloud.xyz, job)
+            found = len(cloud), loaded(outline), classes_of(cloud), finite_bounds(cloud.xyz, job)
             summaries.append(_Summary(*found, decoded.facts))
     return summaries
-
-
-def _bounds(xyz: Array, job: Job) -> Array:
-    box = np.array(bounds(xyz, job)) if len(xyz) else NOWHERE
-    if len(xyz) and not np.abs(box).max() < LARGEST_COORDINATE:
-        return _bounds(xyz[has_coordinates(xyz)], job)
-    return box
 
 
 def _spooled(scratch: Scratch, name: str, _: Job) -> Any:

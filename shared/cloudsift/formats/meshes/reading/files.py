@@ -16,7 +16,7 @@ from cloudsift.formats.meshes.reading.landxml import read_landxml
 from cloudsift.formats.meshes.reading.parts import checked
 from cloudsift.formats.meshes.reading.plain import read_obj, read_ply
 from cloudsift.formats.meshes.reading.stl import read_stl
-from cloudsift.formats.meshes.units import factors_between
+from cloudsift.formats.meshes.units import believed_units, factors_between, survey_feet_note
 from cloudsift.formats.output import reading
 from cloudsift.result import Mesh
 from cloudsift.spatial.geometry.working_frame import Frame
@@ -54,6 +54,10 @@ def load_mesh(value: object, job: Job, notes: list[str]) -> Mesh:
 def in_frame(mesh: Mesh, frame: Frame, depth: str, box: Array, notes: list[str]) -> Mesh:
     """In the working frame of a cloud, which has this `depth` and lies in `box`."""
     xyz, ours, theirs = mesh.vertices, frame.units, mesh.units
+    if ours and theirs:
+        doubts: list[str] = []
+        theirs = believed_units(theirs, ours, xyz, box, doubts)
+        notes += [f"the mesh: {each}" for each in doubts + survey_feet_note(theirs, ours, xyz)]
     if ours and theirs and ours.geographic != theirs.geographic:
         raise CloudError("of the mesh and the cloud, only one is in degrees")
     if ours and theirs:

@@ -9,7 +9,7 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.errors import FileError
-from cloudsift.formats.vectors.dxf.shapes import Shape
+from cloudsift.formats.vectors.dxf.shapes import Shape, axes_of
 from cloudsift.formats.vectors.limits import Allowance
 
 DEEPEST = 64
@@ -30,11 +30,11 @@ class Reference(NamedTuple):
     @classmethod
     def of(cls, entity: Any) -> "Reference":
         dxf, turn = entity.dxf, math.radians(entity.dxf.rotation)
-        along = entity.ocs().to_wcs((math.cos(turn), math.sin(turn), 0))
-        across = entity.ocs().to_wcs((-math.sin(turn), math.cos(turn), 0))
+        cos, sin = math.cos(turn), math.sin(turn)
+        directions = np.array([(cos, sin, 0), (-sin, cos, 0)]) @ axes_of(entity)
         return cls(
             np.array(list(entity.matrix44().rows())),
-            np.array([(along * dxf.column_spacing).xyz, (across * dxf.row_spacing).xyz]),
+            directions * [[dxf.column_spacing], [dxf.row_spacing]],
             max(dxf.column_count, 1) if dxf.column_spacing else 1,
             max(dxf.row_count, 1) if dxf.row_spacing else 1,
         )

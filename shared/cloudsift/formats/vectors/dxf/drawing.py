@@ -2,7 +2,7 @@
 
 import struct
 from collections.abc import Iterable
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,7 @@ from cloudsift.errors import FileError
 from cloudsift.formats.meshes.dxf import UNIT_CODES
 from cloudsift.formats.meshes.origin import recorded_at_start
 from cloudsift.formats.vectors.dxf.blocks import INHERITING, Block, Blocks, Copies, Reference
+from cloudsift.formats.vectors.dxf.census import check_count
 from cloudsift.formats.vectors.dxf.records import (
     BULGE,
     DRAWN,
@@ -22,35 +23,37 @@ from cloudsift.formats.vectors.dxf.records import (
     Record,
     records,
 )
-from cloudsift.formats.vectors.dxf.shapes import shape_of
+from cloudsift.formats.vectors.dxf.shapes import CONTROL_POINT, shape_of
 from cloudsift.formats.vectors.limits import Allowance
 from cloudsift.formats.vectors.lines import Layer, Lines, Query, no_such_layer, several_layers_note
 
 METRES_OF_CODE = {code: METRES[name] for name, code in UNIT_CODES.items()}
 METRES_OF_CODE |= {3: 1609.344, 10: 0.9144, 14: 0.1, 15: 10.0, 16: 100.0, 22: 100 / 3937}
-EXTERNAL, CONTROL_POINT = 4, 16  # flags of a block, and of a vertex
+EXTERNAL = 4  # a flag of a block
 PARTS = ("SECTION", "ENDSEC", "ENDBLK", "SEQEND", "ATTRIB", "VERTEX", "EOF")  # no entities
 DAMAGE = ValueError, LookupError, ArithmeticError, TypeError, RuntimeError, struct.error
 LEVEL = 1e-9  # an elevation of 0, after the rounding of a block's matrix
 
 
-def read_dxf(path: Path, query: Query, trusts_unit: bool = True) -> list[Layer]:
+def read_dxf(path: Path, query: Query) -> list[Layer]:
     ezdxf, drawing = require("ezdxf"), _Drawing(query)
     try:
-        drawing.read(records(path))
+        drawing.read(islice(stream := records(path, query.job), 1))  # the header
+        metres = METRES_OF_CODE.get(drawing.unit_code)
+        sagitta = query.sagitta(units := Units(metres, metres) if metres else None)
+        check_count(path, drawing.blocks.is_wanted, sagitta, query.allowance, query.job)
+        drawing.read(stream)
         if query.layer and not any(map(drawing.blocks.is_wanted, drawing.layers)):
             raise no_such_layer(query.layer, drawing.layers)
-        metres = METRES_OF_CODE.get(drawing.unit_code) if trusts_unit else None
-        sagitta = 0.001 / metres if metres else query.millimetre
         copies = drawing.blocks.copies(
             drawing.model, INHERITING, np.eye(4)[None], sagitta, query.allowance
         )
-        lines = _as_lines(copies, recorded_at_start(path), query.notes)
+        lines = _as_lines(copies, recorded_at_start(path), query)
     except (ezdxf.DXFError, *DAMAGE) as error:
         raise FileError(f"it is damaged ({' '.join(str(error).split())[:200]})") from None
     if drawing.unit_code and drawing.unit_code not in METRES_OF_CODE:
         query.notes.append(f"its unit, number {drawing.unit_code}, is taken as the cloud's")
-    return [Layer(lines, units=Units(metres, metres) if metres else None)]
+    return [Layer(lines, units=units)]
 
 
 class _Drawing:
@@ -125,14 +128,15 @@ class _Drawing:
         self._block.references.setdefault((name, layer), []).append(reference)
 
 
-def _as_lines(found: Iterable[Copies], origin: list[float] | None, notes: list[str]) -> Lines:
+def _as_lines(found: Iterable[Copies], origin: list[float] | None, query: Query) -> Lines:
     parts, sizes, is_3d, layers = [np.empty((0, 3))], list[int](), list[bool](), set[str]()
     for copies in found:
+        query.job.stop_if_cancelled()
         parts.append(copies.xyz.reshape(-1, 3))
         sizes += [copies.xyz.shape[1]] * len(copies.xyz)
         is_3d += [copies.is_3d] * len(copies.xyz)
         layers.add(copies.layer)
-    notes += several_layers_note(layers)
+    query.notes += several_layers_note(layers)
     xyz = np.concatenate(parts) + (origin or 0)
     lines = Lines(xyz, np.array(sizes, np.int64), np.zeros(len(sizes), np.int8))
     if sizes:
@@ -140,5 +144,5 @@ def _as_lines(found: Iterable[Copies], origin: list[float] | None, notes: list[s
         xyz[np.repeat(is_plan, sizes), 2] = np.nan
         if is_plan.any() and not is_plan.all():
             count = f"{is_plan.sum():,} of its {len(sizes):,} lines"
-            notes.append(f"{count} are at elevation 0, and are taken to have no heights")
+            query.notes.append(f"{count} are at elevation 0, and are taken to have no heights")
     return lines

@@ -5,9 +5,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cloudsift.core.extras import require
+from cloudsift.core.job import Job
 from cloudsift.errors import FileError
 from cloudsift.formats.vectors import limits
+from cloudsift.formats.vectors.lines import STAGE
 
+TAGS_PER_STEP = 1 << 14
 BINARY = b"AutoCAD Binary DXF"
 DRAWN = {"LINE", "LWPOLYLINE", "POLYLINE", "VERTEX", "ARC", "CIRCLE", "ELLIPSE", "SPLINE"}
 READ_WHOLE = {*DRAWN, "SECTION", "BLOCK", "INSERT"}
@@ -36,24 +39,26 @@ class Record(NamedTuple):
         return require("ezdxf.entities.factory").load(tags)
 
 
-def records(path: Path) -> Iterator[Record]:
+def records(path: Path, job: Job) -> Iterator[Record]:
     """To the end of the entities. The header is the record of its section."""
     tagger = require("ezdxf.lldxf.tagger")
     with path.open("rb") as stream:
         is_binary = stream.read(len(BINARY)) == BINARY
     if is_binary:
-        yield from _grouped(tagger.tag_compiler(tagger.binary_tags_loader(path.read_bytes())))
+        yield from _grouped(tagger.tag_compiler(tagger.binary_tags_loader(path.read_bytes())), job)
         return
     if not require("ezdxf").is_dxf_file(str(path)):
         raise FileError("it is not a DXF drawing")
     encoding = require("ezdxf.filemanagement").dxf_file_info(path).encoding
     with path.open(encoding=encoding, errors="replace") as text:
-        yield from _grouped(tagger.tag_compiler(tagger.ascii_tags_loader(text)))
+        yield from _grouped(tagger.tag_compiler(tagger.ascii_tags_loader(text)), job)
 
 
-def _grouped(stream: Iterable[Any]) -> Iterator[Record]:
+def _grouped(stream: Iterable[Any], job: Job) -> Iterator[Record]:
     section, kind, tags, points = "", "", list[Any](), 0
-    for tag in stream:
+    for number, tag in enumerate(stream):
+        if not number % TAGS_PER_STEP:
+            job.report(STAGE, 0)
         if tag.code != KIND:
             if kind in READ_WHOLE or tag.code in (LAYER, INVISIBLE, PAPER_SPACE):
                 tags.append(tag)

@@ -16,6 +16,7 @@ from cloudsift.formats.vectors.limits import Allowance
 Flattening = Callable[[float, Allowance], Array]
 """Gives the vertices for a sagitta, which is known only once a block's scale is."""
 CLOSED, IS_3D, MESHES = 1, 8, 16 | 64  # flags of a polyline
+CONTROL_POINT = 16  # a flag of a vertex
 SPLINE_SPANS = 8  # between two knots, before any is halved
 
 
@@ -52,11 +53,11 @@ def shape_of(record: Record, corners: list[tuple[float, ...]]) -> Shape | None:
         return Shape(table[:, :3], len(table) - 1, is_3d=True)
     table[:, 2] = elevation or table[0, 2]  # some programs give it only with the vertices
     if table[:-1, 3].any():
-        return Shape(partial(_bulged, table, _axes(entity)), len(table) - 1)
-    return Shape(table[:, :3] @ _axes(entity), len(table) - 1)
+        return Shape(partial(_bulged, table, axes_of(entity)), len(table) - 1)
+    return Shape(table[:, :3] @ axes_of(entity), len(table) - 1)
 
 
-def _axes(entity: Any) -> Array:
+def axes_of(entity: Any) -> Array:
     """Of the entity's own coordinate system (OCS), as rows."""
     ocs = entity.ocs()
     return np.array([ocs.ux.xyz, ocs.uy.xyz, ocs.uz.xyz])
@@ -81,7 +82,7 @@ def _conic(entity: Any) -> Shape:
         start, end = dxf.start_param, dxf.end_param
     else:
         radius = abs(dxf.radius)
-        axes = np.array([dxf.center.xyz, (radius, 0, 0), (0, radius, 0)]) @ _axes(entity)
+        axes = np.array([dxf.center.xyz, (radius, 0, 0), (0, radius, 0)]) @ axes_of(entity)
         start, end = np.radians((dxf.start_angle, dxf.end_angle) if kind == "ARC" else (0, 360))
     sweep = (end - start) % math.tau
     if abs(end - start) > 1 and min(sweep, math.tau - sweep) < 1e-6:  # 2π, to the file's digits

@@ -13,7 +13,14 @@ from cloudsift.core.extras import require
 from cloudsift.errors import FileError
 from cloudsift.formats.vectors.geometries import from_geometries
 from cloudsift.formats.vectors.gis import databases, screening
-from cloudsift.formats.vectors.lines import Layer, Lines, Query, no_such_layer, several_layers_note
+from cloudsift.formats.vectors.lines import (
+    STAGE,
+    Layer,
+    Lines,
+    Query,
+    no_such_layer,
+    several_layers_note,
+)
 from cloudsift.formats.vectors.sources import DATABASES, GEOJSON, SHAPEFILE
 
 SETTINGS = {
@@ -77,6 +84,7 @@ def _read_layers(name: str, path: Path, query: Query) -> list[Layer]:
 def _batches(name: str, layer: str, features: int, batch: int, query: Query) -> Iterator[Lines]:
     read, shapely, done = require("pyogrio.raw").read, require("shapely"), 0
     while done < features:
+        query.job.report(STAGE, done / features)
         wkb = read(name, layer=layer, columns=[], skip_features=done, max_features=batch)[2]
         geometries = shapely.from_wkb(wkb, on_invalid="fix")  # which closes rings
         query.skipped["features without a usable geometry"] += shapely.is_missing(geometries).sum()

@@ -6,9 +6,11 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
+from cloudsift.core.job import Job
 from cloudsift.errors import FileError
 from cloudsift.formats.entities import BYTES_PER_STEP, refuse_entity
 from cloudsift.formats.vectors import limits
+from cloudsift.formats.vectors.lines import STAGE
 
 
 class Found(NamedTuple):
@@ -17,15 +19,16 @@ class Found(NamedTuple):
     """From the root on, with their attributes but without children."""
 
 
-def elements(path: Path, tags: Collection[str]) -> Iterator[Found]:
+def elements(path: Path, tags: Collection[str], job: Job) -> Iterator[Found]:
     """Tags have no namespace."""
     parser, handler = expat.ParserCreate(), _Handler(tags)
-    parser.buffer_text = True
+    size, parser.buffer_text = path.stat().st_size, True
     parser.StartElementHandler, parser.EndElementHandler = handler.start, handler.end
     parser.CharacterDataHandler = handler.text
     parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse_entity
     with path.open("rb") as stream:
         while True:
+            job.report(STAGE, stream.tell() / size)
             data = stream.read(BYTES_PER_STEP)
             try:
                 parser.Parse(data, not data)

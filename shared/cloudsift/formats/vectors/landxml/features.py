@@ -48,14 +48,16 @@ def read_landxml(path: Path, query: Query) -> list[Layer]:
         query.notes.append(f"its {listed(others)} were not read; FILE:{min(others)} picks those")
     points = {
         name: each.element
-        for each in (elements(path, ["CgPoint"]) if contents.point_names else ())
+        for each in (elements(path, ["CgPoint"], query.job) if contents.point_names else ())
         if (name := each.element.get("name", "")) in contents.point_names
     }
-    sagitta = 0.001 / contents.units.across if contents.units else query.millimetre
+    sagitta = query.sagitta(contents.units)
     lines, roles = list[Array](), list[Role]()
     try:
-        for feature, pieces in groupby(elements(path, PIECES) if kinds else (), _feature):
-            if feature is not None and feature.tag in kinds:
+        for feature, pieces in groupby(
+            elements(path, PIECES, query.job) if kinds else (), _feature
+        ):
+            if feature is not None and feature.tag in kinds and not _is_texture(feature):
                 chains = _chains(_vertices(pieces, points, sagitta, query), sagitta)
                 for number, xyz in enumerate(chains):
                     if feature.tag == "Boundary" and (xyz[0, :2] != xyz[-1, :2]).any():
@@ -71,7 +73,7 @@ def read_landxml(path: Path, query: Query) -> list[Layer]:
 
 def _contents(path: Path, query: Query) -> _Contents:
     contents, names = _Contents(), set[str]()
-    for found in elements(path, PIECES | NOT_READ | SETTINGS):
+    for found in elements(path, PIECES | NOT_READ | SETTINGS, query.job):
         element, feature = found.element, _feature(found)
         if element.tag == "CoordinateSystem":
             code = element.get("epsgCode", "").strip().upper().removeprefix("EPSG:")
@@ -80,18 +82,25 @@ def _contents(path: Path, query: Query) -> _Contents:
             contents.units = stated_units(element.attrib)
         elif element.tag in NOT_READ:
             query.skipped[element.tag] += _is_in_layer(found, query.layer)
+        elif feature is not None and _is_texture(feature):
+            query.skipped["texture polygons"] += _is_in_layer(found, query.layer)
         elif feature is not None:
             names |= _layers(found)
             if _is_in_layer(found, query.layer):
                 contents.kinds.add(feature.tag)
                 contents.point_names.update(points_named(element))
-    if query.layer and not contents.kinds:
+    if query.layer and not contents.kinds and not query.skipped["texture polygons"]:
         raise no_such_layer(query.layer, names)
     return contents
 
 
 def _feature(found: Found) -> Element | None:
     return next((each for each in reversed(found.ancestors) if each.tag in KINDS), None)
+
+
+def _is_texture(feature: Element) -> bool:
+    """LandXML 2.0 lists among a surface's boundaries the areas that a viewer is to paint."""
+    return feature.get("bndType") == "texture"
 
 
 def _layers(found: Found) -> set[str]:
@@ -108,6 +117,7 @@ def _vertices(
     pieces: Iterable[Found], points: dict[str, Element], sagitta: float, query: Query
 ) -> Iterator[Array]:
     for found in (each for each in pieces if _is_in_layer(each, query.layer)):
+        query.job.stop_if_cancelled()
         if len(xyz := vertices_of(found.element, points, sagitta, query.allowance)):
             query.allowance.take(len(xyz) - 1)
             surfaces = (each.get("desc", "") for each in found.ancestors if each.tag == "Surface")
