@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from cloudsift.cloud import COLOUR, Cloud
+from cloudsift.core.columns import exceeds_float
 from cloudsift.core.crs import has_heights
 from cloudsift.core.job import Job
 from cloudsift.core.naming import plain
@@ -16,7 +17,7 @@ from cloudsift.formats.las.crs import system_of
 from cloudsift.formats.las.dimensions import places
 from cloudsift.formats.las.extra_bytes import HAS_NO_DATA, extras_of
 from cloudsift.formats.las.header import LasHeader
-from cloudsift.formats.meaning import FLAGS, meanings, respelled, respelled_notes
+from cloudsift.formats.meaning import FLAGS, is_known, meanings, respelled, respelled_notes
 from cloudsift.formats.source import PlainTable, Source, is_portable, portably_named
 from cloudsift_pdal.dimensions import AXES, typed
 from cloudsift_pdal.python_stages import Stage, python_stage
@@ -44,7 +45,7 @@ def input_of(path: Path, columns: str | None, to_las: bool, notes: list[str]) ->
         cloud = outline(header, path.name)
         return Input(path, [_las_reader(path, cloud)], cloud, header, forwarded=True)
     source = files.read(path, Job(), columns)
-    notes += source.notes + respelled_notes(respelled(source.cloud))
+    notes += source.notes
     if source.only_here:
         notes.append(f"PDAL cannot carry {'; '.join(source.only_here)}")
     if header is not None and _pdal_reads(header):
@@ -130,6 +131,12 @@ def _loaded(path: Path, source: Source, columns: str | None, notes: list[str]) -
     if text := [name for name, each in loaded.items() if each.dtype.kind not in "biuf"]:
         notes.append(f"PDAL cannot carry text: {', '.join(text)} not written")
     loaded = {name: each for name, each in loaded.items() if name not in text}
+    notes += respelled_notes(respelled(cloud))
+    notes += [
+        f"PDAL's own type for {name} rounds it to 53 bits"
+        for name, each in loaded.items()
+        if is_known(name) and exceeds_float(each)
+    ]
     values = portably_named(loaded, notes, longest=32)
     dimensions = dict(zip(values, loaded, strict=True))
     blank: Stage = {"type": "readers.faux", "mode": "constant", "count": len(cloud)}

@@ -8,6 +8,7 @@ import numpy as np
 
 from cloudsift.cloud import COLOUR, NORMAL, Cloud
 from cloudsift.core.arrays import Array
+from cloudsift.core.columns import exceeds_float
 from cloudsift.formats import files
 from cloudsift.formats.las.create import NewLas, with_coordinates
 from cloudsift.formats.las.dimensions import places
@@ -43,6 +44,8 @@ class Output:
         beyond_pdal |= type_of(self.path) == COPC  # writers.copc takes no version or format
         beyond_pdal |= suffix in files.LAS_SUFFIXES and bool(self.source.cloud.geo_keys)
         beyond_pdal |= suffix in (".e57", ".pts", ".ptx") or bool(self.source.cloud.depth)
+        if suffix in (".ply", *files.TABLE_SUFFIXES):  # their writers take all for doubles
+            beyond_pdal |= any(map(exceeds_float, self.source.cloud.attributes.values()))
         if beyond_pdal:
             self.notes.append(
                 f"not every PDAL can write {self.path.name} whole, so a cloudsift stage does"

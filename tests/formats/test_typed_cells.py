@@ -112,6 +112,15 @@ def test_x_and_y_go_by_name_whatever_the_third_is_called(header, separator):
     assert np.array_equal(cloud.xyz, XYZ) and "z from" in cloud.notes[0]
 
 
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [("y x band 1", "{1} {0} {2}"), ("y,x,band,spatial_ref,dem", "{1},{0},1,0,{2}")],
+)
+def test_the_heights_of_a_raster_are_found(header, row, tmp_path):
+    (tmp_path / "a.txt").write_text("\n".join([header, *(row.format(*each) for each in XYZ)]))
+    assert np.array_equal(cloudsift.read("a.txt").xyz, XYZ)
+
+
 @BOTH_WAYS
 @pytest.mark.parametrize("mark", ["-9999", "-99999.000", "-32768", "-32767", "-3.4028235e+38"])
 def test_heights_that_mark_no_data_are_left_out(mark, tiles):
@@ -202,6 +211,11 @@ def test_marked_thousands_are_read(marks):
         ('"1,234","2,345","3,456"', [1.234, 2.345, 3.456], "taken for a decimal mark"),
         ("538.542;1.455.644;681", [538542, 1455644, 681], ""),
         ('"5,38,542.5","14,55,644.5",6', [538542.5, 1455644.5, 6], ""),
+        ("772.414, 587.869, 255.509", [772.414, 587.869, 255.509], ""),
+        ("105,636 100,233 106,839", [105.636, 100.233, 106.839], ""),
+        ("105,88 105,54 107,26 2020-01-01", [105.88, 105.54, 107.26], ""),
+        ("5,400,002.5;5,500,001.5;1,003.5", [5400002.5, 5500001.5, 1003.5], ""),
+        ("500 001,5\t5 400 002,5\t3,5", [500001.5, 5400002.5, 3.5], "a space within"),
         ("1.234;2.345;3.456;10.100.200", [1.234, 2.345, 3.456], ""),
     ],
 )
@@ -210,6 +224,25 @@ def test_a_mark_that_may_mean_either_is_not_guessed_silently(rows, first, warnin
     cloud = cloudsift.read("a.csv", columns="x,y,z")
     assert cloud.xyz[0].tolist() == first
     assert warning in cloud.notes[0] if warning else not cloud.notes
+
+
+@pytest.mark.parametrize("header", ["E,N,Z\n", ""])
+def test_thousands_without_quotes_are_named(header, tmp_path):
+    rows = "".join(f"{x:,.3f},{y:,.3f},{z:.3f}\n" for x, y, z in XYZ)
+    (tmp_path / "a.csv").write_text(header + rows)
+    assert "cut at marks for thousands" in str(cloudsift.read("a.csv").notes)
+
+
+@pytest.mark.parametrize("code", ["10.100.200", "100 200"])
+def test_a_code_is_not_taken_for_thousands(code, tmp_path):
+    (tmp_path / "a.csv").write_text("x;y;z;Code\n" + f"580;373;637;{code}\n" * 3)
+    assert cloudsift.read("a.csv").attributes["Code"][0] == code
+
+
+def test_thousands_may_begin_far_down():
+    heights = ["999.5"] * (2 * COUNT - 1) + ["1,000.5"]
+    source = save("a.csv", "x,y,z", *np.r_[XYZ, XYZ].T[:2], heights)
+    assert cloudsift.read(source).xyz[-1, 2] == 1000.5
 
 
 def test_a_lone_decimal_comma_is_not_taken_for_thousands(tmp_path):

@@ -140,3 +140,13 @@ def test_text_that_pdal_would_misread(text, piped, tmp_path):
     (tmp_path / "a.asc").write_text(text)
     las = laspy.read(piped(tmp_path / "a.asc", "b.las", *ALL))
     assert las.xyz.tolist() == [[1, 2, 5], [7, 2, 6]]
+
+
+def test_a_table_arrives_as_the_command_reads_it(piped, cli, tmp_path, job):
+    rows = [f'00{n},"{n + 1},000.5",{n * n},{n or -9999},{2**62 + n},"a\nb"' for n in range(6)]
+    (source := tmp_path / "a.csv").write_text("\n".join(["Point,x,y,z,t_ns,Code", *rows]))
+    cloud = files.read(piped(source, "b.csv", *ALL), job).cloud
+    assert cloud.xyz.tolist() == [[1000.5 + 1000 * n, n * n, n] for n in range(1, 6)]
+    assert cloud.get("t_ns").tolist() == [2**62 + n for n in range(1, 6)]
+    warnings = cli("pipeline", "thin", source, tmp_path / "c.csv", *ALL)[2]
+    assert all(each in warnings for each in ("such as 000", "z = -9999", "text: Code"))

@@ -11,9 +11,7 @@ from cloudsift.core.columns import Loader, as_text, held, loader_of
 from cloudsift.core.naming import plain
 from cloudsift.errors import CloudError
 from cloudsift.formats.meaning import AXES, FLAGS, is_known, meanings
-from cloudsift.formats.text.titles import LITERAL, UNSURE, Titles, is_label
-
-RASTER_LABELS = ("band", "spatialref")  # which rioxarray puts beside the values
+from cloudsift.formats.text.titles import LITERAL, RASTER_LABELS, UNSURE, Titles, is_label
 
 
 def columns_of(table: Any, label: str) -> dict[str, Loader] | None:

@@ -17,6 +17,7 @@ from cloudsift.formats.text.titles import is_label
 ZERO, QUOTE = b'0"'
 ONE_QUOTED = re.compile(r'"(?:[^"]|"")*"')
 BATCH = 1000
+LEAST_OF_LENGTH = np.r_[0, 0, 10.0 ** np.arange(1, 25)]  # of whole numbers, by their digits
 
 
 @dataclass(frozen=True)
@@ -75,18 +76,20 @@ class Cells:
 
     def _suspects(self, is_name: bool) -> Array:
         """Marks the few cells that `example` must read, by their first and last bytes."""
-        data, (starts, stops) = np.frombuffer(self.data, np.uint8), self._ends(EVERY_ROW)
+        data, lengths = np.frombuffer(self.data, np.uint8), self.places[:, 1]
 
         def byte(at: Array) -> Array:
             return data.take(at, mode="clip")
 
-        is_quoted = byte(starts) == QUOTE
-        starts, stops = starts + is_quoted, stops - is_quoted
-        is_padded = (byte(starts) == ZERO) & (byte(starts + 1) - np.uint8(ZERO) < 10)
+        if is_name and b'"' not in self.data:
+            return _are_no_plain_counts(self.values, lengths)
+        starts, stops = self._ends(EVERY_ROW)
+        if b'"' in self.data:
+            is_quoted = byte(starts) == QUOTE
+            starts, stops = starts + is_quoted, stops - is_quoted
         if is_name:
-            with np.errstate(all="ignore"):
-                digits = np.floor(np.log10(np.maximum(self.values, 1))) + 1
-            return is_padded | ((stops > starts) & (stops - starts != digits))
+            return _are_no_plain_counts(self.values, stops - starts)
+        is_padded = (byte(starts) == ZERO) & (byte(starts + 1) - np.uint8(ZERO) < 10)
         mark, first = self.dialect.decimal.encode(), int((stops > starts).argmax())
         places = self.data[starts[first] : stops[first]][::-1].find(mark) + 1
         if places and ((byte(stops - places) == ord(mark)) | np.isnan(self.values)).all():
@@ -94,7 +97,7 @@ class Cells:
         return is_padded | ((byte(stops - 1) == ZERO) & (self.values != np.rint(self.values)))
 
     def _is_large(self) -> Array:
-        return np.abs(self.values) >= LARGEST_EXACT
+        return (self.values >= LARGEST_EXACT) | (self.values <= -LARGEST_EXACT)
 
     def _each(self, mask: Array) -> Iterator[tuple[str, float]]:
         rows = np.flatnonzero(mask)
@@ -118,7 +121,15 @@ class Cells:
             return rest
         if ONE_QUOTED.fullmatch(rest):
             return unquoted(rest)
-        return separator.join(self.dialect.cells(re.sub(r"[\r\n]+", " ", rest))) or rest.strip('"')
+        return separator.join(self.dialect.cells(re.sub(r"[\r\n]+", " ", rest))).strip()
+
+
+def _are_no_plain_counts(values: Array, lengths: Array) -> Array:
+    """Marks the cells that have more or fewer signs than their number has digits."""
+    least, beyond = (
+        each.take(lengths, mode="clip") for each in (LEAST_OF_LENGTH, LEAST_OF_LENGTH[1:])
+    )
+    return (lengths > 0) & ~((least <= values) & (values < beyond))
 
 
 def narrowed(values: Array) -> Array:

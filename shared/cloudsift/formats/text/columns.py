@@ -16,10 +16,27 @@ from cloudsift.formats.text.guessing import (
     guessed_names,
 )
 from cloudsift.formats.text.rows import ANYTHING, NUMBER, REST_OF_LINE
-from cloudsift.formats.text.titles import NUMBER_WORDS, POINT, UNSURE, Titles, is_label, spelled_out
+from cloudsift.formats.text.titles import (
+    NUMBER_WORDS,
+    POINT,
+    RASTER_LABELS,
+    UNSURE,
+    Titles,
+    is_label,
+    spelled_out,
+)
 
 MUST_BE_NUMBERS = {*AXES, *COLOUR, *NORMAL, "Intensity"}
-NO_COORDINATES = {*NUMBER_WORDS.split(), *POINT, "pointid", "fid", "time", "t", "code"}
+NO_COORDINATES = {
+    *NUMBER_WORDS.split(),
+    *POINT,
+    *RASTER_LABELS,
+    "pointid",
+    "fid",
+    "time",
+    "t",
+    "code",
+}
 
 
 @dataclass

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 from cloudsift.errors import FileError
@@ -15,10 +15,18 @@ NOT_EMPTY = re.compile(rb"[^\r\n]+")
 COMMENT = re.compile(r'[\s"]*(#+|//)')
 WORD = re.compile(r'"(?:[^"]|"")*"|\S+')
 TRAILING_COMMENT = re.compile(r'((?<!\S)"[^"]*")|\s(?:#|//)\s.*')
+# In order of preference. Decimal commas between commas are possible only within quotes.
+SEPARATORS, DECIMALS = ";\t|, ", ".,"
+NUMBERS = {
+    mark: re.compile(rf"[+-]?((\d+([{mark}]\d*)?|[{mark}]\d+)(e[+-]?\d+)?|nan|inf)", re.I | re.A)
+    for mark in DECIMALS
+}
+# With the mark first, a search for one that is absent is quick.
+PARTS_DIGITS = {mark: re.compile(rf"\{mark}(?<=\d.)\d".encode()) for mark in DECIMALS}
 # The kernel's `group_mark` follows the same rules.
 GROUPED = re.compile(
     r"[+-]?[1-9]\d{0,2}(?P<mark>[,.' \xa0\u2019])(?P<more>(?:\d{3}(?P=mark)|(?<=,)\d\d,)*)\d{3}"
-    r"(?P<decimals>(?!(?P=mark))[.,]\d*)?",
+    r"(?P<decimals>(?!(?P=mark))[.,]\d+)?",
     re.A,
 )
 
@@ -29,7 +37,7 @@ class Dialect:
     """A space stands for any run of spaces and tabs."""
     decimal: str
     thousands: str = ""
-    """The mark that the first rows have. Only with it is a number such as 1,234 read as whole."""
+    """The mark that the first rows have. Only with it is 1,234 read as a whole number."""
     is_doubtful: bool = False
     """Whether that mark could mean something else."""
 
@@ -45,28 +53,20 @@ class Dialect:
         return cells
 
     def number(self, cell: str) -> float | None:
-        mark, cell = re.escape(self.decimal), self.ungrouped(cell)
-        if re.fullmatch(
-            rf"[+-]?((\d+({mark}\d*)?|{mark}\d+)(e[+-]?\d+)?|nan|inf)", cell, re.I | re.A
-        ):
+        if NUMBERS[self.decimal].fullmatch(cell := self.ungrouped(cell)):
             return float(cell.replace(",", "."))
         return None
 
     def ungrouped(self, cell: str) -> str:
         """Without the marks between its thousands, if it is such a number."""
-        found = self._grouped(cell)
-        if found and (_is_sure(found) or found["mark"] == self.thousands):
-            return cell.replace(found["mark"], "")
-        return cell
+        found = self._grouped(cell) if self.thousands else None
+        return (
+            cell.replace(self.thousands, "") if found and found["mark"] == self.thousands else cell
+        )
 
     def with_thousands(self, rows: list[list[str]]) -> "Dialect":
         """As these rows mark them."""
-        found = [
-            (at, each)
-            for row in rows
-            for at, cell in enumerate(row)
-            if (each := self._grouped(cell))
-        ]
+        found = [each for row in rows for each in self._marked_in(row)]
         if sure := Counter(each["mark"] for _, each in found if _is_sure(each)):
             mark = sure.most_common(1)[0][0]
             return replace(self, thousands=mark, is_doubtful=(mark, self.separator) == (" ", "\t"))
@@ -79,6 +79,14 @@ class Dialect:
         if with_decimals and with_decimals.isdisjoint(at for at, _ in found):
             return replace(self, thousands=found[0][1]["mark"], is_doubtful=True)
         return self
+
+    def _marked_in(self, row: list[str]) -> Iterator[tuple[int, re.Match[str]]]:
+        """After the first three numbers, one without decimals may be a code, as 10.100.200."""
+        numbers = 0
+        for at, cell in enumerate(row):
+            if (found := self._grouped(cell)) and (numbers < 3 or found["decimals"]):
+                yield at, found
+            numbers += bool(found or NUMBERS[self.decimal].fullmatch(cell))
 
     def _grouped(self, cell: str) -> re.Match[str] | None:
         found = GROUPED.fullmatch(cell)
@@ -98,10 +106,6 @@ def unquoted(cell: str) -> str:
     return cell
 
 
-# In order of preference. Decimal commas between commas are possible only within quotes.
-SEPARATORS, DECIMALS = ";\t|, ", ".,"
-
-
 def lines_of(text: Text, start: int = 0) -> Iterator[tuple[int, str]]:
     """The lines that are not empty, with their positions."""
     for match in NOT_EMPTY.finditer(text.data, start):
@@ -114,27 +118,42 @@ def lines_of(text: Text, start: int = 0) -> Iterator[tuple[int, str]]:
 
 
 def sniff(lines: list[str], text: Text) -> Dialect:
-    """The dialect in which most lines hold a point, and then most numbers."""
-    marked = {
-        ",": re.search(rb"\d,\d", text.data[: 1 << 24]),
-        ".": re.search(rb"\d\.\d", text.data[: 1 << 24]),
-    }
+    """The dialect in which most lines hold a point, and then most numbers.
 
-    def best_with(separator: str) -> tuple[Dialect, tuple[int, int, int, bool]]:
-        rows = [Dialect(separator, ".").cells(line) for line in lines]
-        split, found = sum(len(row) >= 3 for row in rows), []
-        for decimal in DECIMALS:
-            dialect = Dialect(separator, decimal).with_thousands(rows)
-            numbers = [[cell for cell in row if dialect.number(cell) is not None] for row in rows]
-            # Each group of digits counts, as it does where its mark is taken for the separator.
-            marks = [[len(cell) - len(dialect.ungrouped(cell)) for cell in row] for row in numbers]
-            points = sum(len(row) >= 3 for row in marks)
-            groups = sum(len(row) + sum(row) for row in marks)
-            seen = bool(marked[decimal]) and decimal != separator
-            merit = points, 0 if points else split, groups, seen
-            # Where 1.234 makes points as it stands, its mark is not for thousands.
-            found.append(((points, sum(row.count(0) >= 3 for row in marks)), merit, dialect))
-        _, merit, dialect = max(found, key=lambda each: each[:2])
-        return dialect, merit
+    Marks for thousands make numbers of much else, so they must earn their place.
+    """
+    marked = {mark: PARTS_DIGITS[mark].search(text.data, 0, 1 << 24) for mark in DECIMALS}
+    rows = {each: [Dialect(each, ".").cells(line) for line in lines] for each in SEPARATORS}
 
-    return max(map(best_with, SEPARATORS), key=lambda each: each[1])[0]
+    def merit(dialect: Dialect, number: Callable[[str], object]) -> tuple[int, int, int, bool]:
+        own = rows[dialect.separator]
+        counts = [sum(number(cell) is not None for cell in row) for row in own]
+        seen = bool(marked[dialect.decimal]) and dialect.decimal != dialect.separator
+        points = sum(count >= 3 for count in counts)
+        return points, 0 if points else sum(len(row) >= 3 for row in own), sum(counts), seen
+
+    dialects = [Dialect(separator, decimal) for separator in SEPARATORS for decimal in DECIMALS]
+    merits = {each: merit(each, NUMBERS[each.decimal].fullmatch) for each in dialects}
+    plain = max(dialects, key=merits.__getitem__)
+    grouped = (each.with_thousands(rows[each.separator]) for each in dialects)
+    rivals = {each: merit(each, each.number) for each in grouped if each.thousands}
+    for rival in sorted(rivals, key=rivals.__getitem__, reverse=True):
+        points, plain_points = rivals[rival][0], merits[plain][0]
+        if points > 2 * plain_points or (
+            points >= max(plain_points, 1) and _explains_more(rival, plain, rows[rival.separator])
+        ):
+            return rival
+    return plain
+
+
+def _explains_more(grouped: Dialect, plain: Dialect, rows: list[list[str]]) -> bool:
+    """Of two dialects that both find points: whether the plain one only cuts or misses numbers."""
+    if grouped.separator == plain.separator:
+        pairs = ((plain.number(cell), grouped.number(cell)) for row in rows for cell in row)
+        return all(old is None or old == new or old != old for old, new in pairs)
+    is_cut = grouped.thousands == plain.separator
+    return (
+        is_cut
+        and (grouped.separator == "\t" or not grouped.is_doubtful)
+        and grouped.separator != ","
+    )

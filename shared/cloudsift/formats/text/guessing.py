@@ -94,6 +94,22 @@ def marks_note(axes: list[Column], dialect: Dialect) -> list[str]:
     ]
 
 
+def cut_numbers_note(axes: list[Column], is_titled: bool, dialect: Dialect) -> list[str]:
+    """For columns that lack titles, where 500,057.3 may have become 500 and 057.3."""
+    if len(axes) < 2 or dialect.separator not in ", ":
+        return []
+    pairs = [" ".join(each) for each in zip(axes[0].cells, axes[1].cells, strict=True)]
+    if not all(re.fullmatch(r"-?[1-9]\d{0,2} \d{3}([.,]\d*)?", each) for each in pairs):
+        return []
+    if not is_titled and not any(" 0" in each for each in pairs):
+        return []
+    example = pairs[0].replace(" ", dialect.separator)
+    return [
+        f"its rows may be cut at marks for thousands, as in {example}; "
+        "if so, save the file without them, or with quotes"
+    ]
+
+
 def guessed_names(columns: list[Column]) -> list[str]:
     """x, y, z, then what the count and the values of the others suggest."""
     numeric = [each.is_numeric for each in columns] + [False]

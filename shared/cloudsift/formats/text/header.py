@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from cloudsift.formats.meaning import AXES
 from cloudsift.formats.text.dialect import COMMENT, Dialect
-from cloudsift.formats.text.titles import QUALIFIED, WHOLE, Titles, regrouped
+from cloudsift.formats.text.titles import LITERAL, QUALIFIED, WHOLE, Titles, regrouped
 
 OPTIONAL = re.compile(r"(?i)desc|code|remark|note|comment|label|name")  # rows often end before it
 
@@ -57,6 +57,10 @@ def _readings(line: str, dialect: Dialect, width: int, ends_in_text: bool) -> li
     found = [own, Titles.of(words), Titles.of(re.split(r"\s*[,;\t|]\s*|\s{2,}", joined))]
     if len(words) > width > 0 and not _rest_is_optional(words, width, ends_in_text):
         found += filter(None, [regrouped(words, width)])
+    if len(words) > width == len(AXES) and not found[1].merit:  # x, y, and a title of some words
+        last = Titles.of([*words[:2], " ".join(words[2:])])
+        if [each.merit for each in last.chosen.values() if each.at < 2] == [LITERAL] * 2:
+            found.append(last)
     return found
 
 

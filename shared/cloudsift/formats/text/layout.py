@@ -11,7 +11,7 @@ from cloudsift.formats.source import MOST_COLUMNS, MOST_HEADER_BYTES
 from cloudsift.formats.text.columns import Naming, guessed, kinds_of, stated, titled
 from cloudsift.formats.text.decoding import Text
 from cloudsift.formats.text.dialect import COMMENT, Dialect, lines_of, sniff
-from cloudsift.formats.text.guessing import ASK, Column, marks_note
+from cloudsift.formats.text.guessing import ASK, Column, cut_numbers_note, marks_note
 from cloudsift.formats.text.header import Header, find_header
 from cloudsift.formats.text.marked import NONE_MARKED, Marked, unmarked, with_rows_to_see
 from cloudsift.formats.text.quotes import with_whole_rows
@@ -84,6 +84,8 @@ class Layout:
         names = naming.names
         axes = [column for name, column in zip(names, table, strict=False) if name in AXES]
         naming.notes += marks_note(axes, dialect)
+        if not header or header.written < width:
+            naming.notes += cut_numbers_note(axes, bool(header), dialect)
 
         def has_text(at: int) -> bool:
             return any(dialect.number(cell) is None for row in rows for cell in row[at : at + 1])

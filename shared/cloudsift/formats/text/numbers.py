@@ -71,7 +71,7 @@ def group_mark(data: Array, at: int, decimal: int, separator: int) -> tuple[int,
         at, size, groups = at + 1 + following, following, groups + 1
     if not groups or size != 3:
         return as_int(0), False
-    return mark, is_plain or groups > 1 or data[at] == decimal
+    return mark, is_plain or groups > 1 or (data[at] == decimal and _digits_at(data, at + 1) > 0)
 
 
 @inline

@@ -35,6 +35,7 @@ NUMBER_WORDS = "id no nr num number name"
 # With one of these, a column holds names or codes, however much they look like numbers.
 LABEL_WORDS = "point pt pnt p d fid code desc description label station pointid punkt pkt nummer"
 LABEL_WORDS += f" punto codigo {NUMBER_WORDS}"
+RASTER_LABELS = ("band", "spatialref")  # which rioxarray puts beside the values
 # With one of these, a title is about a coordinate, and is not one.
 VETOES = (
     "sd std stdev stddev dev sigma error err accuracy acc rms rmse precision uncertainty quality "
