@@ -123,7 +123,7 @@ def _run(qt: Qt | None, operation: Operation, clouds: list[Any], options: dict[s
             host.addToDB(made)
             if operation.verb == "thin":
                 cloud.setVisible(False)
-        if result.fields and not result.drops_points and result.positions is None:
+        if result.fields and not result.makes_new_cloud:
             cloud.setVisible(True)
         entities.log(cloud, result)
         outcomes.append(applied.clouds[0] if operation.verb == "thin" and applied.clouds else cloud)

@@ -12,6 +12,7 @@ from cloudsift.cloud import COLOUR, NORMAL, Cloud, Loader
 from cloudsift.core.arrays import Array
 from cloudsift.core.tables import facts_table
 from cloudsift.errors import CloudError
+from cloudsift.formats.source import Edit
 from cloudsift.operations.common import LINE_OPTIONS
 from cloudsift.result import Mesh, Result
 from cloudsift_cc import console, polylines
@@ -49,9 +50,10 @@ def read_options(options: dict[str, Any]) -> dict[str, Any]:
 
     def converted(name: str, value: Any) -> Any:
         if name in LINE_OPTIONS and isinstance(value, list | tuple):
-            return [converted(name, each) for each in value]
+            parts = (converted(name, each) for each in value)
+            return [each for part in parts for each in (part if type(part) is list else [part])]
         if isinstance(value, pycc.ccHObject) and (lines := polylines.within(value)):
-            return polylines.as_geometry(lines, draped=name == "boundary")
+            return polylines.as_sources(lines, draped=name == "boundary")
         return read(value) if isinstance(value, pycc.ccPointCloud) else value
 
     return {name: converted(name, value) for name, value in options.items()}
@@ -62,22 +64,21 @@ def apply(cloud: Any, result: Result) -> Applied:
     if not len(result.indices):
         return Applied(result, [])
     meshes = [_mesh(cloud, result)] if _wants_mesh(result) else []
-    if not result.drops_points and result.positions is None:
+    if not result.makes_new_cloud:
         _add_fields(cloud, result.fields)
         products = {name: each for name, each in result.outputs.items() if isinstance(each, Cloud)}
         return Applied(
             result, [_new(cloud, *each) for each in products.items() if len(each[1])], meshes
         )
-    chosen = result.indices if result.drops_points else np.arange(cloud.size())
-    made = _clone(cloud, chosen)
+    edit = Edit.of(result, original := read(cloud))
+    made = _clone(cloud, edit.indices)
     made.setName(f"{cloud.getName()}.{result.operation}")
-    if result.positions is not None:
-        rows = slice(None) if result.drops_points else result.indices
-        host_memory(made.points())[rows] = (
-            result.positions + _shift(cloud)
-        ) * cloud.getGlobalScale()
+    if edit.positions is not None:
+        moved = (edit.positions != original.xyz[edit.indices]).any(axis=1)
+        local = (edit.positions[moved] + _shift(cloud)) * cloud.getGlobalScale()
+        host_memory(made.points())[moved] = local
         made.invalidateBoundingBox()
-    _add_fields(made, {name: values[chosen] for name, values in result.fields.items()})
+    _add_fields(made, edit.fields)
     return Applied(result, [made], meshes)
 
 
@@ -123,7 +124,7 @@ def _clone(cloud: Any, indices: Array) -> Any:
     reference.reserve(len(indices))
     add = reference.addPointIndex
     for run in np.split(indices, _long_run_edges(indices)):
-        if len(run) > 1 and run[-1] - run[0] == len(run) - 1:
+        if len(run) > 1 and (np.diff(run) == 1).all():
             add(int(run[0]), int(run[-1]) + 1)
         else:
             for index in run.tolist():  # the runtime takes no array

@@ -8,6 +8,7 @@ import pycc
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.extras import require
+from cloudsift.core.linework import Draped
 from cloudsift.errors import CloudError
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import Kind, Parameter
@@ -52,18 +53,16 @@ def with_polylines(options: dict[str, Any], polylines: Sequence[Any], role: str)
             raise CloudError("none of the selected polylines is closed, so none is a boundary")
         parts = {"boundary": [outer], "breaklines": [one for one in polylines if one is not outer]}
     return options | {
-        name: [*options.get(name, ()), as_geometry(lines, name == "boundary" or role == DRAPED)]
+        name: [*options.get(name, ()), *as_sources(lines, name == "boundary" or role == DRAPED)]
         for name, lines in parts.items()
         if lines
     }
 
 
-def as_geometry(polylines: Sequence[Any], draped: bool) -> Any:
-    shapely, lines = require("shapely"), [_vertices(each) for each in polylines]
-    # A line without heights is opened at z = 0.
-    return shapely.geometrycollections(
-        [shapely.linestrings(xyz[:, :2] if draped or not xyz[:, 2].any() else xyz) for xyz in lines]
-    )
+def as_sources(polylines: Sequence[Any], draped: bool) -> list[Any]:
+    """For the option `breaklines` or `boundary`. A line without heights is opened at z = 0."""
+    lines = [(xyz, require("shapely").linestrings(xyz)) for xyz in map(_vertices, polylines)]
+    return [Draped(line) if draped or not xyz[:, 2].any() else line for xyz, line in lines]
 
 
 def _vertices(polyline: Any) -> Array:
@@ -79,6 +78,7 @@ def _vertices(polyline: Any) -> Array:
 
 
 def _enclosed_area(polyline: Any) -> float:
-    xy = _vertices(polyline)[:, :2]
-    x, y = (xy - xy[0]).T
-    return 0.0 if x[-1] or y[-1] else abs(x[:-1] @ y[1:] - x[1:] @ y[:-1]) / 2
+    """In whichever plane it lies."""
+    xyz = _vertices(polyline)
+    xyz -= xyz[0]
+    return 0.0 if xyz[-1].any() else float(np.linalg.norm(np.cross(xyz[:-1], xyz[1:]).sum(0))) / 2

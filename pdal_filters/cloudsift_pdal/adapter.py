@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import sys
 from collections.abc import Callable, MutableMapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from cloudsift.errors import CloudsiftError, ParameterError
@@ -13,10 +14,11 @@ from cloudsift.operations.declaration import Operation
 from cloudsift_pdal.arguments import as_options, depth_of, select
 from cloudsift_pdal.dimensions import AXES, typed
 from cloudsift_pdal.isolation import keep_libraries_apart
-from cloudsift_pdal.python_stages import needs_marking
+from cloudsift_pdal.python_stages import NO_NEW_POINTS, needs_marking
 
 if TYPE_CHECKING:
     from cloudsift.core.arrays import Array
+    from cloudsift.formats.source import Edit
     from cloudsift_pdal.view import View
 
     Dimensions = dict[str, Array]
@@ -50,6 +52,9 @@ def stage(verb: str, scope: MutableMapping[str, Any]) -> Callable[[Dimensions, D
 
 
 def _run(verb: str, scope: MutableMapping[str, Any], view: View) -> list[str]:
+    from cloudsift.formats.labels import TITLES, titled
+    from cloudsift.formats.meaning import FLAGS
+    from cloudsift.formats.source import Edit
     from cloudsift.running.option_files import run_with_files
 
     operation, given = select(verb, scope.get("pdalargs"))
@@ -67,13 +72,30 @@ def _run(verb: str, scope: MutableMapping[str, Any], view: View) -> list[str]:
     if result.drops_points:
         view.keep(result.indices)
         return result.notes
-    view.set(result.fields)
-    if "KeyPoint" in result.fields:
-        view.set_key_points(result.fields["KeyPoint"])
-    if result.positions is not None:
-        cloud.xyz[result.indices] = result.positions
-        view.set(dict(zip(AXES, cloud.xyz.T, strict=True)))
+    edit = Edit.of(result, cloud)
+    if edit.added:
+        labelled = edit.applied_to(cloud)
+        labels = filter(None, (titled(each, cloud.loaders) for each in TITLES))
+        fields = edit.fields | {name: labelled.numbers(name) for name in labels}
+        edit = _in_rows_of_dropped(replace(edit, fields=fields))
+        view.reorder(edit.indices)
+    view.set(edit.fields)
+    for flag in edit.fields.keys() & FLAGS:
+        view.set_flag(flag, edit.fields[flag])
+    if edit.positions is not None:
+        view.set(dict(zip(AXES, edit.positions.T, strict=True)))
     return result.notes
+
+
+def _in_rows_of_dropped(edit: Edit) -> Edit:
+    """As many points as came in: the marked ones, the added ones, and then the others that fit."""
+    count = len(edit.indices) - edit.added
+    if "Keep" not in edit.fields or "KeyPoint" in edit.fields or edit.fields["Keep"].sum() > count:
+        raise ParameterError(NO_NEW_POINTS)
+    assert edit.positions is not None
+    rows = (edit.fields["Keep"] == 0).argsort(kind="stable")[:count]
+    fields = {name: values[rows] for name, values in edit.fields.items()}
+    return replace(edit, indices=edit.indices[rows], fields=fields, positions=edit.positions[rows])
 
 
 def _mixed_meanings(headers: list[dict[str, str]], ins: Dimensions) -> list[str]:

@@ -58,7 +58,7 @@ def generate(
     if start.cloud.depth:
         options = {"depth": start.cloud.depth} | options
     notes += order_note(operation.mesh_to_write(given), [Path(target)])
-    moves_points = bool(given.get(operation.moves_points))
+    moves_points = operation.makes_new_places(given)
     end = Output(Path(target), start, operation.fields(given), moves_points, notes)
     return {"pipeline": [*start.stages, *stages(verb, **options), *end.stages()]}
 

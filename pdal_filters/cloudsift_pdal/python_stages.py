@@ -3,13 +3,18 @@
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
-from cloudsift.errors import MissingDependencyError
+from cloudsift.errors import MissingDependencyError, ParameterError
 from cloudsift.operations.catalog import selection
 from cloudsift.operations.declaration import Operation
 from cloudsift_pdal.arguments import depth_of, select
 from cloudsift_pdal.dimensions import typed
 
 Stage: TypeAlias = dict[str, Any]
+
+NO_NEW_POINTS = (
+    "a PDAL stage cannot add points, so line_points take the rows of dropped ones, "
+    "and too few are dropped: use the command instead"
+)
 
 
 def python_stage(
@@ -38,6 +43,8 @@ def stages(verb: str, **options: Any) -> list[Stage]:
     """The JSON stages for an operation, its options checked now: one stage, or at most two."""
     operation, given = select(verb, options)
     following = []
+    if given.get("line_points") and not operation.drops_points(given):
+        raise ParameterError(NO_NEW_POINTS)
     if needs_marking(operation, given):
         given["mark"] = True
         following.append({"type": "filters.range", "limits": "Keep[1:1]"})

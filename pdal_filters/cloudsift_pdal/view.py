@@ -57,16 +57,22 @@ class View:
             own = spelling(name, self.ins)
             self._outs[own] = np.ascontiguousarray(each, self.ins[own].dtype)
 
+    def reorder(self, rows: Array) -> None:
+        """Gives each point all the values of one of these rows."""
+        self._outs.update({name: values[rows] for name, values in self.ins.items()})
+
     def keep(self, indices: Array) -> None:
         self._outs["Mask"] = np.zeros(len(self.ins["X"]), np.bool_)
         self._outs["Mask"][indices] = True
 
-    def set_key_points(self, flags: Array) -> None:
+    def set_flag(self, flag: str, values: Array) -> None:
         """Where the flags are packed, the writer looks for this one among them."""
         if "Withheld" not in self.ins and (packed := self._packed_flags()):
             name, first_bit = packed
-            bit = np.uint8(1 << first_bit + FLAGS.index("KeyPoint"))
-            self.set({name: self.ins[name].astype(np.uint8) & ~bit | flags * bit})
+            bit = np.uint8(1 << first_bit + FLAGS.index(flag))
+            self.set(
+                {name: self._outs.get(name, self.ins[name]).astype(np.uint8) & ~bit | values * bit}
+            )
 
     def las_headers(self) -> list[dict[str, str]]:
         """What the pipeline's LAS readers say of their files."""

@@ -11,7 +11,9 @@ import numpy as np
 from cloudsift.cloud import Cloud
 from cloudsift.core import display
 from cloudsift.core.arrays import Array
+from cloudsift.core.links import LinePoints
 from cloudsift.core.units import METRES, Units
+from cloudsift.core.upright import Upright
 from cloudsift.errors import UnavailableError
 
 MOST_NOTES_SHOWN = 5
@@ -41,6 +43,8 @@ class Mesh:
     """Each as a chain of vertices, whose links are sides of faces."""
     boundary: tuple[Array, ...] = ()
     """The same for each ring, which ends on its first vertex. Those of holes run clockwise."""
+    upright: Upright = field(default_factory=Upright)
+    """Which way is up. GLB and CAD have their own, so a file of theirs gets the mesh turned."""
 
     @classmethod
     def of(cls, vertices: Cloud, faces: Array, edges: Array, units: Units | None) -> "Mesh":
@@ -53,7 +57,7 @@ class Mesh:
         a, b, c = (self.vertices[corners] for corners in self.faces.T)
         normals = np.zeros_like(self.vertices)
         np.add.at(normals, self.faces, np.cross(b - a, c - a)[:, None])
-        normals[~normals.any(axis=1), 2] = 1
+        normals[~normals.any(axis=1)] = self.upright.axes[2]
         return normals / np.linalg.norm(normals, axis=1, keepdims=True)
 
     def counts(self) -> dict[str, int]:
@@ -118,6 +122,8 @@ class Result:
     """The parameters that are lengths, in the unit that `statistics["units"]` names if known."""
     groups = cast("list[Any]", ())
     """No field, as it is not public: a report's `GroupRecord` of each group of classes."""
+    line_points = LinePoints()
+    """No field either: what that option adds to the output, and to `cloud`."""
 
     if not TYPE_CHECKING:  # or type checkers would accept any name
 
@@ -162,6 +168,11 @@ class Result:
     def kept_points(self) -> int:
         return len(self.indices) if self.thinned_points is None else self.thinned_points
 
+    @property
+    def makes_new_cloud(self) -> bool:
+        """Whether points are dropped, moved or added. If not, the input only gains fields."""
+        return self.drops_points or self.positions is not None or len(self.line_points.xyz) > 0
+
     def summary(self) -> dict[str, Any]:
         """Everything but the arrays, ready for JSON."""
         return {
@@ -180,6 +191,8 @@ class Result:
             verb = "kept" if self.drops_points else "marked"
             share = self.kept_points / max(self.input_points, 1)
             done = f"{verb} {self.kept_points:,} of {self.input_points:,} points ({share:.1%})"
+            if added := self.statistics.get("line_points"):
+                done += f", added {added:,} of the lines"
         elif self.fields:
             done = f"wrote {', '.join(self.fields)} for {self.input_points:,} points"
         else:

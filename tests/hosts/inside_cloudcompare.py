@@ -249,6 +249,23 @@ def check_polylines():
     assert "takes no polylines" in boxes[0]
 
 
+def check_line_points_with_y_up():
+    cloud = new_cloud()
+    local = host_memory(cloud.points())
+    local[:] = local[:, [0, 2, 1]] * [1, 1, -1]
+    xyz = original(cloud)
+    ring = np.ceil(xyz.min(axis=0)) + [(2, 0, 2), (30, 0, 2), (30, 0, 20), (2, 0, 20)]
+    host.addToDB(outline := new_polyline(ring, closed=True))
+    given = {"up": "y", "line_points": True}
+    click(find("thin", "terrain"), cloud, outline, tolerance="0.1", polylines="boundary", **given)
+    assert not boxes, boxes
+    (made,) = siblings(cloud)
+    expected = cloudsift.thin(xyz, "terrain", tolerance=0.1, boundary=ring[:, ::2], **given).cloud
+    assert np.abs(original(made) - expected.xyz).max() < 1e-4
+    assert np.array_equal(field(made, "Synthetic Flag"), expected.attributes["Synthetic"])
+    assert field(made, "Synthetic Flag").sum() >= 4
+
+
 def open_survey():
     """Through the host's own LAS reader, which names the fields and rounds the times."""
     options = pycc.FileIOFilter.LoadParameters()
@@ -341,6 +358,7 @@ def cases():
     yield "mesh", check_mesh
     yield "tin", check_tin
     yield "polylines", check_polylines
+    yield "line points", check_line_points_with_y_up
     yield (
         "rules",
         lambda: check_thinning(find("thin", "cell"), pick="highest", rule="6: keep=50; 9: keep=1"),

@@ -25,7 +25,7 @@ PROGRAM = os.environ.get("CLOUDCOMPARE")
 pytestmark = pytest.mark.skipif(not PROGRAM, reason="CLOUDCOMPARE is not set")
 CASES = [f"{operation.verb} {operation.name}" for operation in OPERATIONS]
 CASES += ["typed values", "centroids", "mesh", "several clouds", "cancel", "refusals", "no binding"]
-CASES += ["las fields", "pulses", "tin", "polylines", "rules", "density"]
+CASES += ["las fields", "pulses", "tin", "polylines", "line points", "rules", "density"]
 START_SECONDS, CASE_SECONDS = 60, 300
 LOADER = """
 import json, os, traceback

@@ -8,6 +8,7 @@ import laspy
 import numpy as np
 import pytest
 
+import cloudsift
 from clouds import ROOT, write_las
 from cloudsift.formats.meshes.reading.files import load_mesh
 from cloudsift.scenes import plain_with_pits
@@ -49,3 +50,31 @@ def test_the_recipe_for_a_drone_finds_the_ground(pdal_program, tmp_path):
     assert (
         is_ground.mean() > 0.7 and not is_ground[np.hypot(*(found.xyz[:, :2] - 17).T) < 1.4].any()
     )
+
+
+@pytest.mark.parametrize(
+    ("version", "point_format", "target"), [("1.2", 3, "las"), ("1.4", 6, "laz"), ("1.2", 1, "csv")]
+)
+def test_a_pipeline_adds_line_points_and_knows_up(
+    version, point_format, target, pdal, cli, tmp_path
+):
+    xyz = plain_with_pits(10_000).xyz[:, [0, 2, 1]] * [1, 1, -1]
+    scan = write_las(tmp_path / "in.las", xyz, version, point_format)
+    (site := tmp_path / "site.json").write_text(shapely.to_geojson(shapely.box(2, 2, 20, 15)))
+    flags = [
+        "--method=terrain",
+        "--tolerance=0.05",
+        "--up=y",
+        f"--boundary={site}",
+        "--line-points",
+    ]
+    assert cli("thin", scan, tmp_path / f"a.{target}", *flags)[0] == 0
+    done = pdal(json.loads(cli("pipeline", "thin", scan, f"b.{target}", *flags)[1]))
+    assert done.returncode == 0, done.stderr
+    ours, theirs = (cloudsift.read(tmp_path / f"{name}.{target}") for name in "ab")
+    assert np.allclose(ours.xyz, theirs.xyz, rtol=0, atol=1e-6)
+    assert ours.attributes["Synthetic"].sum() >= 4
+    for name in ("Synthetic", "Classification", "Intensity", "GpsTime"):
+        assert np.array_equal(ours.attributes[name], theirs.attributes[name]), name
+    status, _, errors = cli("pipeline", "thin", scan, "c.las", *flags, "--mark")
+    assert status == 2 and "cannot add points" in errors

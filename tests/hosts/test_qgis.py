@@ -41,7 +41,7 @@ OPTIONS = {
     "thin_terrain": {"keep": "10%", "classes": "2", "others": "drop"},
     "thin_voxel": {"spacing": 0.75, "centroid": True},
     "thin_random": {"density": 2.5, "seed": 3_000_000_000},
-    "thin_cell": {"pick": "highest", "units": "ft"},
+    "thin_cell": {"pick": "highest", "units": "ft", "up": "-z"},
     "score_anomaly": {"detector": "plane"},
     "segment": {"edge_variance": 0.00025, "boundary": 1.5},
 }

@@ -204,3 +204,37 @@ def test_the_hull_and_the_heights_match_scipy(seed, job):
     heights = PlanTin.through(xyz[:300], job).locate(xyz, job)[0]
     expected = -height_errors(xyz, np.arange(300))
     assert np.allclose(heights[300:], expected[300:], atol=1e-5, equal_nan=True)
+
+
+@pytest.mark.parametrize("tiles", [{}, {"tile_size": 15}], ids=["memory", "tiles"])
+@pytest.mark.parametrize("whole_pulses", [False, True])
+def test_tiles_that_share_a_buffer_merge_as_evenly_as_the_whole(whole_pulses, tiles, tmp_path):
+    las = laspy.read(write_las(tmp_path / "all.las", noisy_plane(8000) * [8, 8, 1]))
+    las[las.x < 22].write(tmp_path / "a.las")
+    las[las.x > 12].write(tmp_path / "b.las")
+    options = {"method": "random", "density": 2, "whole_pulses": whole_pulses, "overwrite": True}
+    kept = []
+    for names in (["all.las"], ["a.las", "b.las"]):
+        sources, target = [tmp_path / name for name in names], tmp_path / "out.las"
+        result = cloudsift.process("thin", sources, target, merge=True, **options, **tiles)
+        kept.append(np.sort(laspy.read(target).gps_time))
+        assert "pulses" not in " ".join(result.notes)
+    assert np.array_equal(*kept) and 2400 < len(kept[0]) < 2800
+
+
+def test_of_twins_a_protected_one_is_kept():
+    xyz = np.tile(noisy_plane(500), (2, 1))
+    options = {"classification": np.repeat([1, 6], 500), "protect": 6}
+    assert cloudsift.thin(xyz, "random", density=1e4, **options).indices.tolist() == [
+        *range(500, 1000)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("classes", "advice"),
+    [([40, 41], "--classes 40 "), ([2, 40, 45], "--classes 2,40 "), ([9, 40], "40"), ([2, 9], "")],
+)
+def test_terrain_warns_of_water_above_its_bed(classes, advice):
+    xyz, codes = noisy_plane(600), np.resize(classes, 600)
+    said = " ".join(cloudsift.thin(xyz, "terrain", classification=codes).notes)
+    assert ("water above its bed" in said) == bool(advice) and advice in said

@@ -52,8 +52,8 @@ def paths_of(clouds: Iterable[Cloud]) -> list[Path]:
 def output_cloud(cloud: Cloud, result: Result, given: Mapping[str, Any]) -> Cloud:
     """What the command would write."""
     cloud = in_stated_units(cloud, given)
-    if cloud.provenance is None and not result.drops_points and result.positions is None:
+    if cloud.provenance is None and not result.makes_new_cloud:
         return cloud.with_attributes(result.fields)  # a copy of the whole would only cost memory
-    made = Edit.of(result, cloud.xyz).applied_to(cloud)
+    made = Edit.of(result, cloud).applied_to(cloud)
     # Taken now, so that the caller may reuse or free the input's arrays.
     return made.with_attributes({name: held(made.loaders[name]) for name in made.changed()})

@@ -66,6 +66,7 @@ def thin(
     mesh: FileName | bool | None = None,
     passes: Integer | None = None,
     breaklines: Lines | None = None,
+    line_points: bool | None = None,
     mesh_origin: Point | None = None,
     classes: Classes | None = None,
     others: Literal["keep", "drop"] | None = None,
@@ -78,6 +79,7 @@ def thin(
     mark: bool | None = None,
     units: Literal["m", "mm", "cm", "km", "ft", "usft", "in", "degrees"] | None = None,
     z_units: Literal["m", "mm", "cm", "km", "ft", "usft", "in"] | None = None,
+    up: Literal["z", "y", "x", "-z", "-y", "-x"] | None = None,
     use_noise: bool | None = None,
     threads: Integer | None = None,
     key_points: bool | None = None,
@@ -175,6 +177,8 @@ def thin(
             Lines that become sides of the TIN of the classes that a rule thins by terrain.
             [terrain] Lines that become sides of the TIN. Those without heights are draped on the
             cloud.
+        line_points: Add the vertices of terrain's breaklines and boundary to the output, as
+            synthetic points.
         mesh_origin: Write the mesh's file with this place as zero, and record it there; auto takes
             the middle. Default: auto for GLB and STL, else none.
         classes: Only these classes take part, such as 2 or 3-5. Default: all.
@@ -189,6 +193,8 @@ def thin(
         mark: Write the field Keep and drop nothing.
         units: What the coordinates are in, where the file does not say or is wrong.
         z_units: What the heights are in, where that differs from x and y.
+        up: The axis that points up, for all that works in plan, and for GLB and CAD. Default: z, or
+            the vertical of a geocentric cloud.
         use_noise: Treat withheld points and classes 7 and 18 like any others.
         threads: Threads to use. Default: all cores.
         key_points: [terrain] Set the LAS model key-point flag and drop nothing.
@@ -235,7 +241,7 @@ def thin(
         pick: [cell] lowest, highest, median, centre, shoalest, least:ATTRIBUTE or
             greatest:ATTRIBUTE. Default: lowest.
         density: [random] Points, or whole pulses, to keep in a square metre. Sparser places stay
-            whole.
+            whole, and identical points are kept once.
         seed: [random] Seed for random choices. Default: 0.
         field: [field] The attribute that sets the spacing; curvature and the scores are computed if
             absent. Default: curvature.
@@ -262,6 +268,7 @@ def score(
     plain_region: Boxes | None = None,
     units: Literal["m", "mm", "cm", "km", "ft", "usft", "in", "degrees"] | None = None,
     z_units: Literal["m", "mm", "cm", "km", "ft", "usft", "in"] | None = None,
+    up: Literal["z", "y", "x", "-z", "-y", "-x"] | None = None,
     use_noise: bool | None = None,
     threads: Integer | None = None,
     object_size: Length | None = None,
@@ -316,6 +323,8 @@ def score(
         plain_region: Boxes that should score low.
         units: What the coordinates are in, where the file does not say or is wrong.
         z_units: What the heights are in, where that differs from x and y.
+        up: The axis that points up, for all that works in plan, and for GLB and CAD. Default: z, or
+            the vertical of a geocentric cloud.
         use_noise: Treat withheld points and classes 7 and 18 like any others.
         threads: Threads to use. Default: all cores.
         object_size: [saliency] Size of the smallest feature that matters. Default: 4 × radius.
@@ -384,6 +393,7 @@ def segment(
     min_angle: Number | None = None,
     units: Literal["m", "mm", "cm", "km", "ft", "usft", "in", "degrees"] | None = None,
     z_units: Literal["m", "mm", "cm", "km", "ft", "usft", "in"] | None = None,
+    up: Literal["z", "y", "x", "-z", "-y", "-x"] | None = None,
     use_noise: bool | None = None,
     threads: Integer | None = None,
     colors: ArrayLike | None = None,
@@ -412,6 +422,8 @@ def segment(
         min_angle: Surfaces that meet at fewer degrees than this are not intersected. Default: 20.0.
         units: What the coordinates are in, where the file does not say or is wrong.
         z_units: What the heights are in, where that differs from x and y.
+        up: The axis that points up, for all that works in plan, and for GLB and CAD. Default: z, or
+            the vertical of a geocentric cloud.
         use_noise: Treat withheld points and classes 7 and 18 like any others.
         threads: Threads to use. Default: all cores.
         colors: Red, green and blue, with shape (n, 3).
@@ -442,6 +454,7 @@ def train(
     plain_region: Boxes | None = None,
     units: Literal["m", "mm", "cm", "km", "ft", "usft", "in", "degrees"] | None = None,
     z_units: Literal["m", "mm", "cm", "km", "ft", "usft", "in"] | None = None,
+    up: Literal["z", "y", "x", "-z", "-y", "-x"] | None = None,
     use_noise: bool | None = None,
     threads: Integer | None = None,
     colors: ArrayLike | None = None,
@@ -471,6 +484,8 @@ def train(
         plain_region: Boxes that should score low.
         units: What the coordinates are in, where the file does not say or is wrong.
         z_units: What the heights are in, where that differs from x and y.
+        up: The axis that points up, for all that works in plan, and for GLB and CAD. Default: z, or
+            the vertical of a geocentric cloud.
         use_noise: Treat withheld points and classes 7 and 18 like any others.
         threads: Threads to use. Default: all cores.
         colors: Red, green and blue, with shape (n, 3).
@@ -499,6 +514,7 @@ def compare(
     plain_region: Boxes | None = None,
     units: Literal["m", "mm", "cm", "km", "ft", "usft", "in", "degrees"] | None = None,
     z_units: Literal["m", "mm", "cm", "km", "ft", "usft", "in"] | None = None,
+    up: Literal["z", "y", "x", "-z", "-y", "-x"] | None = None,
     use_noise: bool | None = None,
     threads: Integer | None = None,
     colors: ArrayLike | None = None,
@@ -528,6 +544,8 @@ def compare(
         plain_region: Boxes that should score low.
         units: What the coordinates are in, where the file does not say or is wrong.
         z_units: What the heights are in, where that differs from x and y.
+        up: The axis that points up, for all that works in plan, and for GLB and CAD. Default: z, or
+            the vertical of a geocentric cloud.
         use_noise: Treat withheld points and classes 7 and 18 like any others.
         threads: Threads to use. Default: all cores.
         colors: Red, green and blue, with shape (n, 3).
@@ -575,6 +593,7 @@ def process(
     mesh: FileName | bool | Mesh | None = None,
     passes: Integer | None = None,
     breaklines: Lines | None = None,
+    line_points: bool | None = None,
     mesh_origin: Point | None = None,
     classes: Classes | None = None,
     others: Literal["keep", "drop"] | None = None,
@@ -587,6 +606,7 @@ def process(
     mark: bool | None = None,
     units: Literal["m", "mm", "cm", "km", "ft", "usft", "in", "degrees"] | None = None,
     z_units: Literal["m", "mm", "cm", "km", "ft", "usft", "in"] | None = None,
+    up: Literal["z", "y", "x", "-z", "-y", "-x"] | None = None,
     use_noise: bool | None = None,
     threads: Integer | None = None,
     key_points: bool | None = None,

@@ -1,13 +1,15 @@
 """Breaklines or a boundary, as they were read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from cloudsift.core.arrays import Array
+from cloudsift.core.upright import Upright
 
 
 @dataclass(frozen=True)
 class Linework:
-    """In the cloud's coordinates and units."""
+    """In the cloud's units, and in its coordinates once they stand `upright`."""
 
     geometries: Array
     """Of shapely. Breaklines are line strings, whose z is NaN or absent where they have no height.
@@ -18,3 +20,14 @@ class Linework:
     """As the user named them. Empty if any line came as an array or a geometry."""
     notes: tuple[str, ...] = ()
     """What was converted or guessed in reading, which may be why the lines miss the cloud."""
+    upright: Upright = field(default_factory=Upright)
+
+
+@dataclass(frozen=True)
+class Draped:
+    """Lines in the cloud's three coordinates, whose heights are not to be held.
+
+    A host cannot just leave out z, as that need not be the height.
+    """
+
+    geometry: Any

@@ -73,3 +73,16 @@ class Links(NamedTuple):
             return changed
 
         return self.mapped(change) if len(rows) else self
+
+
+class LinePoints(NamedTuple):
+    """The vertices of a TIN's lines, as new points that take after the kept point nearest each."""
+
+    xyz: Array = np.empty((0, 3))
+    """In the cloud's own coordinates, and in the order of the mesh."""
+    nearest: Array = np.empty(0, np.intp)
+    """By index in the input."""
+
+    @classmethod
+    def joined(cls, parts: Sequence["LinePoints"]) -> "LinePoints":
+        return cls(*map(np.concatenate, zip(cls(), *parts, strict=True)))

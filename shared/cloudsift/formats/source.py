@@ -13,6 +13,7 @@ import numpy as np
 from cloudsift.cloud import Cloud
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
+from cloudsift.formats.labels import first_free_name, relabelled
 from cloudsift.result import Result
 
 MOST_HEADER_BYTES = 1 << 20
@@ -27,27 +28,48 @@ class Edit:
     indices: Array
     fields: dict[str, Array] = field(default_factory=dict)
     positions: Array | None = None
+    added: int = 0
+    """How many of the last points are new. Each takes after the point that its index names."""
+    first_name: int = 1
+    """The point number of the first of those."""
 
     @classmethod
-    def of(cls, result: Result, xyz: Array) -> "Edit":
+    def of(cls, result: Result, cloud: Cloud) -> "Edit":
         if result.drops_points:
             fields = {name: values[result.indices] for name, values in result.fields.items()}
-            return cls(result.indices, fields, result.positions)
-        positions = None
-        if result.positions is not None:
-            positions = xyz.copy()
-            positions[result.indices] = result.positions
-        return cls(np.arange(len(xyz)), result.fields, positions)
+            edit = cls(result.indices, fields, result.positions)
+        else:
+            positions = None
+            if result.positions is not None:
+                positions = cloud.xyz.copy()
+                positions[result.indices] = result.positions
+            edit = cls(np.arange(len(cloud)), result.fields, positions)
+        return edit._with_line_points(result, cloud) if len(result.line_points.xyz) else edit
+
+    def _with_line_points(self, result: Result, cloud: Cloud) -> "Edit":
+        xyz, nearest = result.line_points
+        fields = {
+            name: np.concatenate([values, result.fields[name][nearest]])
+            for name, values in self.fields.items()
+        }
+        fields["Synthetic"][-len(xyz) :] = 1
+        before = cloud.xyz[self.indices] if self.positions is None else self.positions
+        indices, positions = np.concatenate([self.indices, nearest]), np.concatenate([before, xyz])
+        return Edit(indices, fields, positions, len(xyz), first_free_name(cloud))
 
     def part(self, rows: slice) -> "Edit":
         fields = {name: values[rows] for name, values in self.fields.items()}
         positions = None if self.positions is None else self.positions[rows]
-        return Edit(self.indices[rows], fields, positions)
+        first_added, ends = len(self.indices) - self.added, rows.indices(len(self.indices))[:2]
+        before, until = (max(each - first_added, 0) for each in ends)
+        return Edit(self.indices[rows], fields, positions, until - before, self.first_name + before)
 
     def applied_to(self, cloud: Cloud) -> Cloud:
         cloud = cloud.subset(self.indices)
         if self.positions is not None:
             cloud = replace(cloud, xyz=self.positions)
+        if self.added:
+            cloud = relabelled(cloud, self.added, self.first_name)
         return cloud.with_attributes(self.fields)
 
 
@@ -78,7 +100,7 @@ class Source(ABC):
 
     def can_save(self, suffix: str, edit: Edit) -> bool:
         """Whether `save` applies; if not, a new file is made from the cloud."""
-        return suffix in self.suffixes
+        return suffix in self.suffixes and not edit.added
 
     @abstractmethod
     def describe(self) -> dict[str, Any]:

@@ -30,6 +30,14 @@ Z_UNITS = Parameter(
     choices=tuple(METRES),
     advanced=True,
 )
+UP = Parameter(
+    "up",
+    Kind.CHOICE,
+    "The axis that points up, for all that works in plan, and for GLB and CAD.",
+    automatic="z, or the vertical of a geocentric cloud",
+    choices=("z", "y", "x", "-z", "-y", "-x"),
+    advanced=True,
+)
 USE_NOISE = Parameter(
     "use_noise",
     Kind.FLAG,
@@ -37,7 +45,7 @@ USE_NOISE = Parameter(
     False,
     advanced=True,
 )
-GENERAL = (UNITS, Z_UNITS, USE_NOISE, THREADS)
+GENERAL = (UNITS, Z_UNITS, UP, USE_NOISE, THREADS)
 SEED = Parameter(
     "seed", Kind.INTEGER, "Seed for random choices.", 0, minimum=0, maximum=2**32 - 1, advanced=True
 )
@@ -107,8 +115,15 @@ BREAKLINES_OF_RULES = Parameter(
 BOUNDARY = Parameter(
     "boundary", Kind.LINES, "Polygons outside which, and in whose holes, all points are dropped."
 )
+LINE_POINTS = Parameter(
+    "line_points",
+    Kind.FLAG,
+    "Add the vertices of terrain's breaklines and boundary to the output, as synthetic points.",
+    False,
+    advanced=True,
+)
 LINE_OPTIONS = ("breaklines", "boundary")
-OF_RULES = (MESH_OF_RULES, BREAKLINES_OF_RULES)
+OF_RULES = (MESH_OF_RULES, BREAKLINES_OF_RULES, LINE_POINTS)
 """Every method has these, or an option of its own by the same name."""
 THINNING = (
     CLASSES,
@@ -123,6 +138,7 @@ THINNING = (
     *GENERAL,
 )
 KEEP_FIELD = Field("Keep", "uint8", "1 for a kept point, else 0", option="mark", marks_kept=True)
+SYNTHETIC = Field("Synthetic", "uint8", "1 for a vertex of a line", "line_points", is_carried=True)
 
 REGIONS = (
     Parameter(

@@ -23,6 +23,8 @@ class Field:
     """For points that were left out; a fractional field gets NaN."""
     marks_kept: bool = False
     """Whether it flags the kept points, in place of dropping the others."""
+    is_carried: bool = False
+    """Whether it flags added points, so that those of the input keep their own value."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,8 @@ class Operation:
     moves_points: str = ""
     """The flag, if any, under which kept points get new coordinates."""
     further_check: Callable[["Operation", Mapping[str, Any]], None] | None = None
+    works_in_plan: bool = False
+    """Whether it takes the cloud for ground, with one height at each place."""
 
     def parameter(self, name: str) -> Parameter:
         for parameter in self.parameters:
@@ -107,6 +111,10 @@ class Operation:
 
     def drops_points(self, given: Mapping[str, Any]) -> bool:
         return self.verb == "thin" and not any(each.marks_kept for each in self.fields(given))
+
+    def makes_new_places(self, given: Mapping[str, Any]) -> bool:
+        """Whether the output has coordinates that the input has not."""
+        return bool(given.get(self.moves_points) or given.get("line_points"))
 
     def mesh_to_write(self, given: Mapping[str, Any]) -> str | bool | None:
         """For `compare`, the option of that name is an input."""

@@ -39,6 +39,8 @@ class Outcome:
     mesh: Links | None = None
     lines: "LineGraph | None" = None
     """The breaklines and boundary of a TIN, which a report needs even where no mesh is made."""
+    line_vertices: Array | None = None
+    """Those that the option `line_points` asks for, as `Links` has them."""
 
 
 class CloudTotals:

@@ -7,11 +7,12 @@ from typing import Any
 
 from cloudsift.core.naming import offer
 from cloudsift.errors import ParameterError
+from cloudsift.operations.common import lines_among
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import Kind, as_ranges, class_codes
 from cloudsift.operations.thinners import THINNERS
 
-INHERITED = ("protect", "drop_clumps", "boundary", "units", "z_units", "use_noise", "threads")
+INHERITED = ("protect", "drop_clumps", "boundary", "units", "z_units", "up", "use_noise", "threads")
 OF_THE_RUN = (
     "rule",
     "classes",
@@ -21,6 +22,7 @@ OF_THE_RUN = (
     "mesh_origin",
     *INHERITED[2:],
 )
+FOR_TERRAIN = ("breaklines", "line_points")
 MESHING = ("surface", "terrain")
 EXAMPLE = '"2: method=terrain tolerance=5cm"'
 
@@ -82,10 +84,10 @@ def planned_groups(operation: Operation, given: dict[str, Any]) -> list[Group]:
     planned = []
     for group in groups_of(operation, given):
         options = {
-            key: each for key, each in group.given.items() if key not in ("mesh", "breaklines")
+            key: each for key, each in group.given.items() if key not in ("mesh", *FOR_TERRAIN)
         }
-        if "breaklines" in given and group.operation.name == "terrain":
-            options["breaklines"] = given["breaklines"]
+        if group.operation.name == "terrain":
+            options |= {name: given[name] for name in FOR_TERRAIN if name in given}
         if group.classes:
             options["classes"] = group.classes
         if given.get("mesh") and group.operation.name in fit:
@@ -103,8 +105,11 @@ def check_rules(operation: Operation, given: Mapping[str, Any]) -> None:
         )
     if "mesh_origin" in given and not isinstance(given.get("mesh"), str):
         raise ParameterError("mesh_origin is for a mesh written to a file: name one as mesh")
-    if "breaklines" in given and not any(each.operation.name == "terrain" for each in groups):
-        raise ParameterError(f"breaklines need the method terrain, or a rule such as {EXAMPLE}")
+    for name in FOR_TERRAIN if all(each.operation.name != "terrain" for each in groups) else ():
+        if given.get(name, False) is not False:
+            raise ParameterError(f"{name} need the method terrain, or a rule such as {EXAMPLE}")
+    if given.get("line_points") and not lines_among(given):
+        raise ParameterError("line_points needs breaklines or a boundary as well")
     if given.get("others") == "drop" and not given.get("classes"):
         raise ParameterError("others needs classes as well: without that, all points take part")
 

@@ -41,6 +41,7 @@ def _method(
     ascending: tuple[tuple[str, str], ...] = (),
     together: tuple[tuple[str, str], ...] = (),
     moves_points: str = "",
+    works_in_plan: bool = False,
 ) -> Operation:
     names = {each.name for each in parameters}
     parameters += tuple(each for each in common.OF_RULES if each.name not in names)
@@ -52,11 +53,12 @@ def _method(
         f"cloudsift.thinning.{name}:thin",
         (*parameters, common.MESH_ORIGIN, *THINNING),
         (*reads, "Classification"),
-        (*writes, KEEP_FIELD),
+        (*writes, KEEP_FIELD, common.SYNTHETIC),
         conflicts,
         ascending,
         together,
         moves_points,
+        works_in_plan=works_in_plan,
     )
 
 
@@ -159,6 +161,7 @@ THINNERS = (
         ),
         PASSES,
         writes=(Field("KeyPoint", "uint8", "1 for a key point", "key_points", marks_kept=True),),
+        works_in_plan=True,
         ascending=SPACING_RANGE,
         together=NEEDED,
         conflicts=(("noise", "keep"),),
@@ -275,6 +278,7 @@ THINNERS = (
             "lowest, highest, median, centre, shoalest, least:ATTRIBUTE or greatest:ATTRIBUTE.",
             "lowest",
         ),
+        works_in_plan=True,
         conflicts=(("keep", "spacing"),),
     ),
     _method(
@@ -285,7 +289,8 @@ THINNERS = (
         Parameter(
             "density",
             Kind.NUMBER,
-            "Points, or whole pulses, to keep in a square metre. Sparser places stay whole.",
+            "Points, or whole pulses, to keep in a square metre. Sparser places stay whole, "
+            "and identical points are kept once.",
             minimum=1e-9,
         ),
         SEED,

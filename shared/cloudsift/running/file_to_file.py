@@ -146,6 +146,10 @@ def _process_cloud(
     outputs += named_files(operation, given, Kind.OUTPUT)
     with together(outputs, options.overwrite):
         result = _process_checked(operation, given, sources, targets, options, job)
+    if options.bare_text and given.get("mesh"):  # such text is for CAD to build its own TIN from
+        from cloudsift.running.finishing.line_points import lacking_note
+
+        result.notes += lacking_note(operation, given)
     result.notes += order_note(operation.mesh_to_write(given), targets)
     return result
 
@@ -195,7 +199,7 @@ def _process_in_memory(
     result = run_and_write_outputs(operation, opened.cloud, given, job, options.columns)
     opened.cloud = in_stated_units(opened.cloud, given)
     for target in targets:
-        edit = Edit.of(result, opened.cloud.xyz)
+        edit = Edit.of(result, opened.cloud)
         if options.bare_text:
             result.notes += options.bare_text.write([edit.applied_to(opened.cloud)], target, job)
         else:

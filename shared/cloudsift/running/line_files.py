@@ -40,14 +40,16 @@ def with_lines(
         return given
     from cloudsift.formats.vectors.loading import load_linework
     from cloudsift.running.preparing.screening import finite_bounds
+    from cloudsift.spatial.geometry.working_frame import upright_of
 
     units = Units.named(given["units"]) if "units" in given else outline.declared_units()
     if "z_units" in given:
         units = replace(units or Units.named("m"), up=METRES[given["z_units"]])
     loaded, box = dict(given), finite_bounds(outline.xyz, job) if box is None else box
+    upright = upright_of(outline, given, notes.append, box)
     for name in lines_among(given):
         own: list[str] = []
-        lines = load_linework(given[name], name, outline, units, own, box, job)
+        lines = load_linework(given[name], name, outline, units, own, box, job, upright)
         notes += own
         are_files = all(isinstance(each, str) for each in given[name])
         loaded[name] = replace(

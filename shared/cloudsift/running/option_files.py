@@ -89,7 +89,7 @@ def check_outputs(
 
 def report_options(operation: Operation, given: Mapping[str, Any], path: Path) -> dict[str, Any]:
     """For the `compare` that reports on a thinning, but for the thinned cloud."""
-    shared = ("units", "z_units", "use_noise", "boundary")
+    shared = ("units", "z_units", "up", "use_noise", "boundary")
     options = {name: given[name] for name in shared if name in given}
     if given.get("classes"):  # the points that took part
         groups = groups_of(operation, given)

@@ -7,7 +7,7 @@ import numpy as np
 
 from cloudsift.cloud import Cloud
 from cloudsift.core.job import Job
-from cloudsift.core.links import Links
+from cloudsift.core.links import LinePoints, Links
 from cloudsift.operations.catalog import INFO
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.model import ModelStore
@@ -18,11 +18,13 @@ from cloudsift.quality.gaps import gaps_to_kept
 from cloudsift.quality.regions import saliency_ratio
 from cloudsift.result import Result
 from cloudsift.running.finishing.assembly import Decision, assemble, columns_of, mesh_of
+from cloudsift.running.finishing.line_points import beside_kept
 from cloudsift.running.finishing.summary import summarise
 from cloudsift.running.kernels import compile_now
 from cloudsift.running.preparing.classes import classes_of, groups_in
 from cloudsift.running.preparing.screening import Census, Screen, Screening
 from cloudsift.running.preparing.setup import Setup
+from cloudsift.running.preparing.sideways import sideways_note
 from cloudsift.spatial.geometry.clumps import find_clumps
 from cloudsift.thinning.pulses import pulse_numbers
 
@@ -44,7 +46,7 @@ def run(
         pulses = pulse_numbers(cloud, notes.append)
     compile_now(operation, given, job)
     done, decisions, links = list[tuple[Setup, Report]](), [], dict[int, Links]()
-    surfaces = []
+    surfaces, line_points = [], []
     for number, group in enumerate(groups):
         request, setup, screening = _prepared(group, cloud, classes, job)
         request.models = models
@@ -54,13 +56,20 @@ def run(
             request.statistics["error"] = gaps_to_kept(request.xyz, columns["kept"], job)
         if outcome.mesh is not None and (group.given.get("mesh") or not given.get("rule")):
             links[number] = outcome.mesh.renumbered(screening.in_piece)
+        if outcome.line_vertices is not None:
+            kept = np.flatnonzero(columns["kept"])
+            at = request.xyz[kept], screening.in_piece(kept)
+            line_points.append(beside_kept(outcome.line_vertices, *at, request))
         rows = slice(None) if screening.usable is None else screening.usable
         decisions.append(Decision(screening, rows, columns, setup.spare_noise))
         done.append((setup, Report.of(request, outcome)))
         surfaces.append((outcome.mesh, outcome.lines))
     del request, outcome
     made = assemble(operation, given, cloud, decisions, job, pulses)
+    lines = LinePoints.joined(line_points)
+    made.counts["line points"] = len(lines.xyz)
     result = summarise(operation, given, len(cloud), done, made.counts)
+    result.line_points = lines
     result.notes[:0], result.indices, result.fields = notes, np.flatnonzero(made.kept), made.fields
     for record, decision, surface in zip(result.groups, decisions, surfaces, strict=False):
         record.rows, (record.links, record.lines) = decision.rows, surface
@@ -91,6 +100,8 @@ def _prepared(
         group = replace(group, given=group.given | {"thinned": thinned.taking_part})
     setup = Setup.of(group, census, cloud, classes)
     request = _request_on(screening, setup, job)
+    if group.operation.works_in_plan and census.points:
+        setup.notes.extend(sideways_note(setup, request.xyz, request.hashes))
     if group.given.get("drop_clumps") and census.points:
         request, setup, screening = _without_clumps(request, setup, screening)
     if group.given.get("keep_edges") and census.points:

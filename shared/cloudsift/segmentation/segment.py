@@ -34,7 +34,10 @@ def segment(request: Request) -> Outcome:
     fields = {"Segment": np.where(anchors < 0, 0, labels[anchors]), "SurfaceClass": classes}
     if request["curvatures"]:
         names = (field.name for field in CURVATURE_FIELDS)
-        fields.update(zip(names, principal_fields(patches, job).T, strict=True))
+        table = principal_fields(patches, job)
+        for directions in (table[:, 2:5], table[:, 5:]):
+            directions[:] = request.frame.upright.turned_back(directions)
+        fields.update(zip(names, table.T, strict=True))
     del patches
 
     counts = np.bincount(classes, minlength=3).tolist()

@@ -10,7 +10,7 @@ ROW = "{},{},{:.13g},{:.13g},{:.13g},{:.6f},{:.6f},{:.6f},{:.6g}\n"
 
 def segment_table(xyz: Array, labels: Array, frame: Frame) -> str:
     counts, centroids, normals, rms = group_planes(xyz, labels)
-    centroids = frame.backward(centroids)
+    centroids, normals = frame.backward(centroids), frame.upright.turned_back(normals)
     rows = (
         ROW.format(i, counts[i], *centroids[i], *normals[i], rms[i]) for i in range(1, len(rms))
     )

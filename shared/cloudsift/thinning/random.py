@@ -11,15 +11,13 @@ from cloudsift.thinning.pulses import pulse_numbers
 
 # For a density, a cell is sized for this many points, and a block of cells shares its allowance.
 CELL_POINTS, BLOCK_CELLS = 4, 3
+TELL_RETURNS_APART = ("GpsTime", "ReturnNumber")
 
 
 def thin(request: Request) -> Outcome:
-    pulses, last = _pulses(request)
-    keys = _keys(request, pulses, last)
     if request["density"] is not None:
-        kept = _evened(request.xyz[last], keys, request)
-        return Outcome(kept[pulses])
-    keys = keys[pulses]
+        return Outcome(_to_density(request))
+    keys = draws(request)
     kept = lowest(keys, request.budget or 0)
     return Outcome(keys <= keys[kept].max() if request["whole_pulses"] else kept)
 
@@ -33,6 +31,33 @@ def draws(request: Request) -> Array:
 def cell_size(request: Request) -> float:
     metres = request.frame.units.working if request.frame.units else 1.0
     return (CELL_POINTS / request["density"]) ** 0.5 / metres
+
+
+def _to_density(whole: Request) -> Array:
+    """Tiles that share a buffer have its points twice, so identical points count once."""
+    rows = _first_of_twins(whole)
+    request = Request(
+        whole.operation, whole.cloud.subset(rows), whole.given, whole.job, whole.frame
+    )
+    request.protected, request.notes = whole.protected[rows], whole.notes
+    request["seed"] = whole["seed"]  # which reports it
+    pulses, last = _pulses(request)
+    kept = np.zeros(len(whole.xyz), np.bool_)
+    kept[rows] = _evened(request.xyz[last], _keys(request, pulses, last), request)[pulses]
+    return kept
+
+
+def _first_of_twins(request: Request) -> Array:
+    """The rows of one point at each place, ascending: a protected one, or else the first.
+
+    Two returns at one place are no twins where pulses must stay whole.
+    """
+    hashes = request.hashes
+    if request["whole_pulses"]:
+        told_by = [each for each in map(request.cloud.get, TELL_RETURNS_APART) if each is not None]
+        hashes = hash_rows(np.column_stack([request.xyz, *told_by]), request.job)
+    order = request.job.call("finding twins", lambda: np.lexsort((~request.protected, hashes)))
+    return np.sort(order[np.append(True, np.diff(hashes[order]) != 0)])
 
 
 def _pulses(request: Request) -> tuple[Array | slice, Array | slice]:

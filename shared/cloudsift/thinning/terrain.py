@@ -65,6 +65,7 @@ def thin(request: Request) -> Outcome:
         rows = np.flatnonzero(kept)
         links = tin_links(points[rows], lines, voids, lambda: [points], request)
         outcome.mesh = links.renumbered(constraints.order[rows].take) if request["mesh"] else None
+        outcome.line_vertices = links.line_vertices if request["line_points"] else None
     return outcome
 
 
@@ -129,7 +130,7 @@ def tin_links(
     is_inside &= ~mend_slivers(tin, _as_written(tin.points, request), job)
     cover = voids.cover(tin, is_inside, occupied, job)
     _report(cover, request)
-    if not lines or not request["mesh"]:
+    if not lines or not (request["mesh"] or request["line_points"]):
         return Links(cover.faces)
     links = Links(
         cover.faces,

@@ -44,6 +44,8 @@ def coordinates(records: Array, header: LasHeader, job: Job) -> Array:
 def set_coordinates(records: Array, header: LasHeader, xyz: Array) -> None:
     for axis in range(3):
         steps = np.rint((xyz[:, axis] - header["offset"][axis]) / header["scale"][axis])
+        if np.abs(steps).max(initial=0) > 2**31:
+            raise FileError("a new point lies beyond what the file's scale and offset can hold")
         column(records, 4 * axis, "<i4")[:] = steps
 
 

@@ -75,6 +75,9 @@ class LasSource(Source):
             "offset": list(header["offset"]),
         }
 
+    def can_save(self, suffix: str, edit: Edit) -> bool:
+        return suffix in self.suffixes
+
     def save(self, path: Path, suffix: str, edit: Edit, job: Job) -> None:
         widening = Widening(self.header, {name: each.dtype for name, each in edit.fields.items()})
         if (

@@ -37,7 +37,7 @@ def write_dxf(mesh: Mesh, origin: Origin | None, stream: BinaryIO, job: Job) -> 
     corners = mesh.faces[:, [0, 1, 2, 2]], mesh.edges, np.flatnonzero(lone)[:, None]
     drawing = _drawing(xyz[shown], unit)
     if origin:
-        stream.write(f"999\n{record(origin)}\n".encode())
+        stream.write(f"999\n{record(origin, mesh.upright)}\n".encode())
         # Inserted into another drawing at 0,0,0, it then lies in its true place.
         drawing.header["$INSBASE"] = tuple(0.0 - each for each in origin)
     handle = int(str(drawing.entitydb.handles), 16)

@@ -5,9 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import numpy as np
+
 from cloudsift.core.extras import require
 from cloudsift.core.job import Job
 from cloudsift.core.units import Units
+from cloudsift.core.upright import Upright
 from cloudsift.errors import FileError
 from cloudsift.formats.depths import heights_note, upside_down
 from cloudsift.formats.meshes.dxf import write_dxf
@@ -29,6 +32,7 @@ WRITERS: dict[str, Callable[[Mesh, Origin | None, BinaryIO, Job], list[str]]] = 
     ".stl": write_stl,
 }
 SINGLE_PRECISION = (".glb", ".stl")
+UPRIGHT = (".xml", ".dxf", ".glb")  # these say which way is up
 
 
 def check_mesh_type(path: Path, has_terrain: bool) -> None:
@@ -64,6 +68,11 @@ def write_mesh(
     if mesh.depth:  # faces that looked up in plan still do
         notes += heights_note(mesh.depth, path.name)
         mesh = replace(mesh, vertices=upside_down(mesh.vertices), depth="")
+    if is_turned := mesh.upright.is_turned and suffix in UPRIGHT:
+        mesh = replace(mesh, vertices=mesh.upright.forward(mesh.vertices), crs="")
+        notes += _turned_note(mesh.upright, path)
+        if isinstance(mesh_origin, list):
+            mesh_origin = mesh.upright.forward(np.array([mesh_origin]))[0].tolist()
     factors = factors_between(mesh.units, unit := unit_of_file(suffix, mesh.units))
     if unit and (factors != 1).any():
         holder = "glTF" if suffix == ".glb" else "CAD"
@@ -71,7 +80,7 @@ def write_mesh(
             f"the mesh was converted to {unit.name}, a unit that {holder} has for all three axes"
         )
         mesh = replace(mesh, vertices=mesh.vertices * factors, units=unit)
-    origin = None
+    origin = [0.0, 0.0, 0.0] if is_turned else None  # the turn is recorded with it
     if mesh_origin or suffix in SINGLE_PRECISION:
         is_stated = isinstance(mesh_origin, list)
         origin = as_recorded(factors * mesh_origin if is_stated else middle_of(mesh))
@@ -83,6 +92,14 @@ def write_mesh(
             notes.append(f"{path.name} is written near zero: add {offset} for the true places")
     with whole_file(path) as partial, partial.open("wb") as stream:
         return notes + WRITERS[suffix](mesh, origin, stream, job)
+
+
+def _turned_note(upright: Upright, path: Path) -> list[str]:
+    if upright.is_geocentric:
+        place = f"east, north and up from the ellipsoid at longitude,latitude {upright.name}"
+        return [f"{path.name} is in a local frame, {place}; PLY and OBJ stay geocentric"]
+    turned = f"{path.name} is turned so that {upright.name} becomes z, which CAD has up"
+    return [] if path.suffix.lower() == ".glb" else [turned]
 
 
 def order_note(mesh: object, targets: Iterable[Path]) -> list[str]:

@@ -10,7 +10,7 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.core.version import VERSION
 from cloudsift.errors import FileError
-from cloudsift.formats.meshes.origin import LABEL, Origin, single_precision
+from cloudsift.formats.meshes.origin import LABEL, TURN_LABEL, Origin, single_precision
 from cloudsift.result import Mesh
 
 MAGIC, JSON_CHUNK, BINARY_CHUNK = b"glTF", b"JSON", b"BIN\0"
@@ -42,10 +42,13 @@ def write_glb(mesh: Mesh, origin: Origin | None, stream: BinaryIO, job: Job) -> 
                 attributes["COLOR_0"] = accessor(colours[used], "<f4")
             primitive = {"mode": mode, "attributes": attributes, "material": 0}
             primitives.append(primitive | {"indices": accessor(indices, "<u4")})
+    extras: dict[str, Any] = {LABEL: origin, "in_metres": bool(mesh.units)}
+    if mesh.upright.is_turned:
+        extras[TURN_LABEL] = mesh.upright.name
     document = {
         "asset": {"version": "2.0", "generator": f"cloudsift {VERSION}"},
         "scene": 0,
-        "scenes": [{"nodes": [0], "extras": {LABEL: origin, "in_metres": bool(mesh.units)}}],
+        "scenes": [{"nodes": [0], "extras": extras}],
         "nodes": [{"mesh": 0}],
         "meshes": [{"primitives": primitives}],
         "materials": [MATERIAL],

@@ -34,7 +34,7 @@ def write_landxml(mesh: Mesh, origin: Origin | None, stream: BinaryIO, job: Job)
     """Points are numbered from 1, and have their northing first."""
     notes = [] if mesh.units else ["the cloud does not say its units, so the LandXML says metres"]
     xyz, unit = mesh.vertices, mesh.units.name if mesh.units else "m"
-    crs, described = mesh.crs, f' desc="{record(origin)}"' if origin else ""
+    crs, described = mesh.crs, f' desc="{record(origin, mesh.upright)}"' if origin else ""
     if crs and origin and any(origin):
         crs = ""
         notes.append("the LandXML names no coordinate system, as mesh_origin moves it out of that")

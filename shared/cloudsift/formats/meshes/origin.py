@@ -1,4 +1,4 @@
-"""Writing a mesh near zero, and the record of the offset that puts it back."""
+"""Writing a mesh near zero, and the record of the offset and the turn that put it back."""
 
 import math
 import re
@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from cloudsift.core.arrays import Array
+from cloudsift.core.upright import Upright
 from cloudsift.errors import FileError
 from cloudsift.formats.meaning import decimals
 from cloudsift.result import Mesh
@@ -16,6 +17,8 @@ from cloudsift.result import Mesh
 Origin = list[float]
 LABEL = "mesh_origin"
 RECORD = re.compile(rf"\b{LABEL}" + r" ([-+.\de]+)" * 3)
+TURN_LABEL = "mesh_up"
+TURN_RECORD = re.compile(rf"\b{TURN_LABEL} ([-+.,\w]+)")
 HEAD_BYTES = 1024
 MOST_NUDGES = 16
 
@@ -43,8 +46,23 @@ def moved_to(origin: Origin, mesh: Mesh) -> Mesh:
     return replace(mesh, vertices=xyz)
 
 
-def record(origin: Origin) -> str:
-    return "{} {:.15g} {:.15g} {:.15g}".format(LABEL, *origin)
+def record(origin: Origin, upright: Upright | None = None) -> str:
+    """`upright` is how the mesh was turned, before it was moved."""
+    turn = f" {TURN_LABEL} {upright.name}" if upright and upright.is_turned else ""
+    return "{} {:.15g} {:.15g} {:.15g}".format(LABEL, *origin) + turn
+
+
+def put_back(xyz: Array, text: str) -> Array:
+    """The vertices of a file in their true places, by what `text` records of them."""
+    turn = TURN_RECORD.search(text)
+    return turn_named(turn[1] if turn else "z").backward(xyz + (recorded_in(text) or 0))
+
+
+def turn_named(name: str) -> Upright:
+    try:
+        return Upright.named(name)
+    except ValueError:
+        raise FileError(f"its {TURN_LABEL} is damaged") from None
 
 
 def recorded_in(text: str) -> Origin | None:
@@ -57,8 +75,12 @@ def recorded_in(text: str) -> Origin | None:
 
 
 def recorded_at_start(path: Path, size: int = HEAD_BYTES) -> Origin | None:
+    return recorded_in(start_of(path, size))
+
+
+def start_of(path: Path, size: int = HEAD_BYTES) -> str:
     with path.open("rb") as stream:
-        return recorded_in(stream.read(size).decode("latin-1"))
+        return stream.read(size).decode("latin-1")
 
 
 def single_precision(mesh: Mesh, notes: list[str]) -> Array:

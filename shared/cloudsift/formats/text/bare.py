@@ -13,16 +13,13 @@ from cloudsift.core.naming import offer, own_spelling, plain
 from cloudsift.errors import CloudError, ParameterError
 from cloudsift.formats.depths import heights_note
 from cloudsift.formats.files import TABLE_SUFFIXES
+from cloudsift.formats.labels import CODE, POINT, TITLES, titled
 from cloudsift.formats.meaning import AXES, meaning
 from cloudsift.formats.output import type_of, whole_file
 from cloudsift.formats.text.titles import spelled_out
 from cloudsift.operations.declaration import Field
 
-POINT, CODE, DEPTH = "Point", "Code", "Depth"
-TITLES = {  # what a text file may call them
-    POINT: "point pointid pointno pointnumber pointname pt ptid ptno pnt id no nr number name p",
-    CODE: "code description desc rawdescription featurecode pointcode d",
-}
+DEPTH = "Depth"
 
 
 @dataclass(frozen=True)
@@ -46,6 +43,7 @@ class BareText:
         """`fields` are those that the run adds."""
         if not targets or any(type_of(each) not in TABLE_SUFFIXES for each in targets):
             raise ParameterError(f"output_columns is for an output in {', '.join(TABLE_SUFFIXES)}")
+        fields = [each for each in fields if not each.is_carried]
         if fields and not any(own_spelling(each.name, self.names) for each in fields):
             raise ParameterError(
                 f"output_columns leaves out {fields[0].name}, which is this run's result: "
@@ -81,9 +79,8 @@ class BareText:
 
 
 def _attribute(name: str, attributes: Sequence[str]) -> str | None:
-    titles = TITLES.get(name, "").split() or [name]
-    titles += ["Classification"] * (name == CODE)
-    return next(filter(None, (own_spelling(title, attributes) for title in titles)), None)
+    own = titled(name, attributes) if name in TITLES else own_spelling(name, attributes)
+    return own or (own_spelling("Classification", attributes) if name == CODE else None)
 
 
 def _column(name: str, cloud: Cloud, rows_before: int, notes: list[str]) -> Array:

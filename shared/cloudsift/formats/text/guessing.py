@@ -9,9 +9,9 @@ from cloudsift.cloud import COLOUR, NORMAL
 from cloudsift.errors import FileError
 from cloudsift.formats.meaning import AXES
 from cloudsift.formats.text.dialect import GROUPED, Dialect
-from cloudsift.spatial.geometry.working_frame import EARTH_RADII
 
 HIGHEST_GROUND, LEAST_MAP_COORDINATE = 30_000, 100_000  # in metres or in feet
+EARTH_RADII = (6.3e6, 6.5e6)
 ASK = "pass --columns, as in --columns time,x,y,z (with - for a column that has no name)"
 
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from cloudsift.core.arrays import Array
-from cloudsift.core.columns import unmasked
 from cloudsift.core.extras import require
 from cloudsift.core.job import Job
 from cloudsift.errors import FileError
@@ -21,7 +20,7 @@ EXPECTED = "it must be a file's name, a shapely geometry, or an array of shape (
 def from_object(source: Any, query: Query) -> Lines:
     shapely = require("shapely")
     try:
-        values = unmasked(source)
+        values = np.asarray(source)
         if values.dtype == object and values.size and shapely.is_geometry(values).any():
             return from_geometries(values.reshape(-1), query.allowance, query.skipped)
         if values.ndim != 2 or values.shape[1] not in (2, 3):
@@ -31,7 +30,7 @@ def from_object(source: Any, query: Query) -> Lines:
         xyz[:, : values.shape[1]] = values
     except (TypeError, ValueError):
         raise FileError(EXPECTED) from None
-    if query.option == "boundary" and len(xyz) and (xyz[0, :2] != xyz[-1, :2]).any():
+    if query.option == "boundary" and len(xyz) and not np.array_equal(xyz[0], xyz[-1], True):
         xyz = np.vstack([xyz, xyz[:1]])
     return Lines.of([xyz], [Role.LINE])
 

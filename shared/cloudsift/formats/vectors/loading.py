@@ -14,8 +14,9 @@ from cloudsift.cloud import Cloud
 from cloudsift.core.arrays import Array
 from cloudsift.core.extras import require
 from cloudsift.core.job import Job
-from cloudsift.core.linework import Linework
+from cloudsift.core.linework import Draped, Linework
 from cloudsift.core.units import Units
+from cloudsift.core.upright import Upright
 from cloudsift.errors import FileError, ParameterError
 from cloudsift.formats.output import reading
 from cloudsift.formats.vectors import limits
@@ -30,10 +31,12 @@ from cloudsift.formats.vectors.lines import Layer, Lines, Query, Role
 from cloudsift.formats.vectors.placing import (
     System,
     in_system_of_cloud,
+    is_on_earth,
     system_of_cloud,
     unit_of,
 )
 from cloudsift.formats.vectors.sources import DXF, LANDXML, SUFFIXES, split_source
+from cloudsift.formats.vectors.standing import Standing
 
 LARGEST_COORDINATE = 1e30
 METRES_PER_DEGREE = 111_000
@@ -48,13 +51,19 @@ def load_linework(
     notes: list[str],
     box: Array | None = None,
     job: Job | None = None,
+    upright: Upright | None = None,
 ) -> Linework:
-    """`option` is "breaklines" or "boundary". `outline`, `units` and `box` are the cloud's.
+    """`option` is "breaklines" or "boundary". `outline` and what follows it are the cloud's.
 
     A source is "FILE" or "FILE:LAYER", an array that is one line, or a shapely geometry.
     """
     require("shapely")
-    cloud, job = system_of_cloud(outline.crs, units or outline.units), job or Job()
+    upright, job = upright or Upright(), job or Job()
+    standing = Standing(upright, outline.crs, np.zeros(3) if box is None else _middle(box))
+    cloud = system_of_cloud(outline.crs, units or outline.units)
+    if upright.is_geocentric:  # its upright frame is no coordinate system
+        cloud = System.of("", Units.named("m"))
+    box = None if box is None else upright.box_around(box)
     across = cloud.units.across if cloud.units else 1.0
     millimetre = 0.001 / (across * METRES_PER_DEGREE if cloud.in_degrees else across)
     allowance, parts, names = Allowance(limits.MOST_SEGMENTS), list[Lines](), list[str]()
@@ -65,13 +74,14 @@ def load_linework(
             path, layer = split_source(text)
             query = Query(option, layer, allowance, millimetre, job)
             names.append(path.name + (f":{layer}" if layer else ""))
-            parts.append(_from_file(path, text, query, cloud, box))
+            parts.append(_from_file(path, text, query, cloud, box, standing))
             notes += [f"{names[-1]}: {note}" for note in dict.fromkeys(query.notes)]
         if objects:
             query = Query(option, None, allowance, millimetre, job)
             names.append(option)
             with _as_option(option):
-                layers = _usable([Layer(from_object(each, query)) for each in objects], query)
+                found = (_from_object(each, query, standing) for each in objects)
+                layers = _usable([*map(Layer, found)], query)
             parts += [each.lines for each in layers]
             notes += [f"{option}: {note}" for note in dict.fromkeys(query.notes)]
     if not parts:
@@ -79,14 +89,18 @@ def load_linework(
     lines, name = Lines.joined(parts), ", ".join(dict.fromkeys(names))
     if option != "boundary":
         axes = 3 if np.isfinite(lines.xyz[:, 2]).any() else 2
-        return Linework(line_strings(lines, axes, job), name)
+        return Linework(line_strings(lines, axes, job), name, upright=upright)
     own: list[str] = []
     try:
         area = enclosed_area(lines, millimetre, own, job)
     except (FileError, require("shapely").errors.ShapelyError) as error:
         raise (ParameterError if name == option else FileError)(f"{name}: {error}") from None
     notes += [f"{name}: {note}" for note in own]
-    return Linework(np.array([area], object), name)
+    return Linework(np.array([area], object), name, upright=upright)
+
+
+def _middle(box: Array) -> Array:
+    return np.nan_to_num(box, posinf=0, neginf=0).mean(axis=0)
 
 
 @contextmanager
@@ -97,7 +111,15 @@ def _as_option(option: str) -> Iterator[None]:
         raise ParameterError(f"{option}: {error}") from None
 
 
-def _from_file(path: Path, text: str, query: Query, cloud: System, box: Array | None) -> Lines:
+def _from_object(source: Any, query: Query, standing: Standing) -> Lines:
+    is_draped = isinstance(source, Draped)
+    lines = standing.from_cloud(from_object(source.geometry if is_draped else source, query))
+    return lines.without_heights(np.full(len(lines.sizes), is_draped))
+
+
+def _from_file(
+    path: Path, text: str, query: Query, cloud: System, box: Array | None, standing: Standing
+) -> Lines:
     if (not os.path.isfile(path) and NOT_LOCAL.match(text)) or str(path).startswith("/vsi"):
         raise FileError(f"{query.option} must be a local file, and no address or connection")
     with reading(path):
@@ -109,7 +131,13 @@ def _from_file(path: Path, text: str, query: Query, cloud: System, box: Array | 
         if not size:
             raise FileError("it is empty")
         layers = _usable(_layers(path, query, cloud, box), query)
-        return Lines.joined(_placed(each, cloud, query.notes) for each in layers)
+        return Lines.joined(_stood(each, cloud, standing, query.notes) for each in layers)
+
+
+def _stood(layer: Layer, cloud: System, standing: Standing, notes: list[str]) -> Lines:
+    if standing.upright.is_geocentric and is_on_earth(layer, geodetic := standing.geodetic):
+        return standing.from_geodetic(_placed(layer, geodetic, notes))
+    return standing.from_drawing(_placed(layer, cloud, notes))
 
 
 def _layers(path: Path, query: Query, cloud: System, box: Array | None) -> list[Layer]:

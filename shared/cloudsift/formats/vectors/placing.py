@@ -139,6 +139,12 @@ def in_system_of_cloud(layer: Layer, cloud: System, notes: list[str]) -> Array:
     return np.column_stack([placed, xyz[:, 2]])
 
 
+def is_on_earth(layer: Layer, cloud: System) -> bool:
+    """Whether it has a system with a plan, from which it can be transformed to the cloud's."""
+    crs = _system_of_file(layer, cloud, []).crs
+    return crs is not None and not crs.is_geocentric
+
+
 def _system_of_file(layer: Layer, cloud: System, notes: list[str]) -> System:
     could_be_degrees = (np.abs(layer.lines.xyz[:, :2]) <= (360, 90)).all()
     if layer.is_implied and (cloud.crs is None or not could_be_degrees):

@@ -92,6 +92,8 @@ def assemble(
         values = (
             marks[field.name] if field.marks_kept else np.full(len(cloud), missing, field.dtype)
         )
+        if field.is_carried and cloud.spelling(field.name):
+            values = cloud.numbers(field.name) > 0
         fields[field.name] = _filled(values.astype(field.dtype, copy=False), field.name, decisions)
     if "GroupSize" in fields:  # a point that is kept without taking part stands for itself
         fields["GroupSize"] = np.maximum(fields["GroupSize"], kept)
@@ -144,6 +146,7 @@ def mesh_of(
     whole = Links.joined(list(links.values())).renumbered(partial(_numbered, index=index))
     units = setups[max(links)].frame.units if links else vertices.declared_units()
     mesh, apart = Mesh.of(vertices, whole.faces, whole.edges, units), ~np.isin(groups, list(links))
+    mesh = replace(mesh, upright=setups[max(links, default=0)].frame.upright)
     if added := len(whole.line_vertices):
         mesh, apart = _with_lines(mesh, whole), np.pad(apart, (0, added))
     return replace(mesh, apart=apart) if apart.any() else mesh

@@ -14,6 +14,7 @@ from cloudsift.operations.request import Report
 from cloudsift.operations.rules import has_groups
 from cloudsift.quality.report.group_record import GroupRecord
 from cloudsift.result import Result
+from cloudsift.running.finishing.line_points import lacking_note
 from cloudsift.running.preparing.setup import CLUMP_POINTS, OUTSIDE_POINTS, Setup
 
 MEASURES = {"terrain": "height above the TIN", "surface": "distance to the mesh"}
@@ -50,13 +51,15 @@ def summarise(
             statistics[CLUMP_POINTS] = sum(setup.census.clumps for setup, _ in groups)
     if "boundary" in (lines := lines_among(given)):
         statistics[OUTSIDE_POINTS] = groups[0][0].census.outside_anywhere
+    if given.get("line_points"):
+        statistics["line_points"] = counts["line points"]
     unlisted = [each.name for each in operation.parameters if each.kind is Kind.LINES]
     parameters = {name: value for name, value in parameters.items() if name not in unlisted}
     for name in lines:
         if given[name].files:
             parameters[name] = list(given[name].files)
     if has_groups(operation, given):
-        chosen = ("classes", "others", "rule", "mesh")
+        chosen = ("classes", "others", "rule", "mesh", "line_points")
         parameters |= {name: given[name] for name in chosen if name in given}
         statistics["other_points"] = points - sum(setup.census.members for setup, _ in groups)
     warnings = [
@@ -66,6 +69,8 @@ def summarise(
     ]
     if "boundary" in lines and not sum(setup.census.placed for setup, _ in groups):
         warnings.append("no point of the classes that take part lies within the boundary")
+    if not given.get("mesh"):
+        warnings += lacking_note(operation, given)
     warnings += _counted(RETURNS_ADDED, counts["returns added"])
     warnings += _counted(LOST_KEY_POINTS, counts["lost key points"])
     result = Result(

@@ -12,6 +12,8 @@ from cloudsift.operations.parameters import as_ranges
 from cloudsift.operations.rules import Group, planned_groups
 
 ABOVE_GROUND = {3: "vegetation", 4: "vegetation", 5: "vegetation", 6: "buildings"}
+GROUND, WATER, BED = 2, 9, 40
+ABOVE_BED = {41, 42, 45}  # of topo-bathymetric lidar: water surface, its derived points, the column
 
 
 def classes_of(cloud: Cloud) -> set[float]:
@@ -49,11 +51,15 @@ def groups_in(
 
 
 def above_ground_note(group: Group, classes: Collection[float]) -> list[str]:
+    """The warning that `terrain` would stitch the ground to what lies above it."""
     present = set(classes) - set(group.excluded)
-    found = dict.fromkeys(name for code, name in ABOVE_GROUND.items() if code in present)
+    found = list(dict.fromkeys(name for code, name in ABOVE_GROUND.items() if code in present))
+    if (present & ABOVE_BED and present & {GROUND, BED}) or {WATER, BED} <= present:
+        found.append("water above its bed")
     if group.operation.name != "terrain" or group.classes or not found:
         return []
+    ground = as_ranges(sorted({GROUND, BED} & {*map(int, present)}) or [GROUND])
     return [
         f"terrain is for ground, and the cloud has {' and '.join(found)}: "
-        "--classes 2 (the option classes) thins the ground alone"
+        f"--classes {ground} (the option classes) thins the ground alone"
     ]

@@ -21,7 +21,10 @@ LONGEST_IN_DEGREES = 1e-4  # a longer side would bend in the working frame
 
 
 def check_overlap(group: Group, census: Census) -> None:
-    low, high = union(census.bounds, census.outside_bounds)[:, :2]
+    if not (names := lines_among(group.given)):
+        return
+    upright = group.given[names[0]].upright
+    low, high = upright.box_around(union(census.bounds, census.outside_bounds))[:, :2]
     if census.outside_anywhere and not census.inside_anywhere:
         raise _missing(group.given["boundary"], "holds no point of the cloud", low, high)
     if "breaklines" in group.given and census.points:
@@ -45,12 +48,12 @@ def _missing(lines: Linework, fault: str, low: Array, high: Array) -> CloudError
 def lines_in_frame(given: Mapping[str, Any], frame: Frame, is_depth: bool) -> dict[str, Linework]:
     """Lines have heights, so in a cloud of depths their z changes sign."""
     found = {}
-    for name in lines_among(given) if is_depth or not frame.is_identity else ():
+    for name in lines_among(given) if is_depth or not frame.has_one_unit else ():
         shapely, geometries = require("shapely"), given[name].geometries
         if frame.projection is not None and name == "boundary":
             geometries = shapely.segmentize(geometries, LONGEST_IN_DEGREES)
         with np.errstate(invalid="ignore"):
-            xyz = frame.forward(shapely.get_coordinates(geometries, include_z=True))
+            xyz = frame.from_upright(shapely.get_coordinates(geometries, include_z=True))
         xyz[:, 2] *= -1 if is_depth else 1
         found[name] = replace(
             given[name], geometries=shapely.set_coordinates(geometries.copy(), xyz)

@@ -70,7 +70,7 @@ class Screen:
         given, thins = group.given, group.operation.verb == "thin"
         with_noise = group.operation is INFO or given.get("use_noise", False)
         is_bounded = "boundary" in lines_among(given)
-        boundary = Region(given["boundary"].geometries[0]) if is_bounded else None
+        boundary = Region.of(given["boundary"]) if is_bounded else None
         classes, protect = given.get("classes"), given.get("protect", ())
         return cls(classes, group.excluded, protect, with_noise, thins, boundary=boundary)
 

@@ -12,7 +12,7 @@ import numpy as np
 from cloudsift.cloud import COLOUR, Cloud
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
-from cloudsift.core.links import Links
+from cloudsift.core.links import LinePoints, Links
 from cloudsift.formats.las.conversion import telling_points
 from cloudsift.formats.source import Edit
 from cloudsift.operations.declaration import Operation
@@ -47,6 +47,10 @@ class Assembly:
 
     def edit(self, piece: int) -> Edit:
         return self.scratch.load(f"edit.{piece}")
+
+    def line_points(self) -> LinePoints:
+        having = [run.scratch for run in self.runs if run.scratch.has("line-points")]
+        return LinePoints.joined([each.load("line-points") for each in having])
 
     def thinned(self, inputs: Inputs, points: int) -> Inputs:
         """The kept points as an input of their own. The run must be `reported`."""

@@ -49,9 +49,7 @@ def carry_out(engine: Engine, inputs: Inputs, second: Inputs, mesh: Mesh | None)
     dealt = thinned.fill(second, Screen(run.group.classes, with_noise=True), run.frame)
     counts = [sum(count for each in dealt for _, _, count in each.owned)]
     comparison.check_count(request, counts[0])
-    box, thinned_box = (
-        np.sort(run.frame.forward(each), axis=0) for each in (run.census.bounds, second.bounds)
-    )
+    box, thinned_box = map(run.frame.box_around, (run.census.bounds, second.bounds))
     comparison.check_overlap(request, box, thinned_box)
     if mesh is not None:
         mesh = in_frame(mesh, run.frame, run.depth, run.census.bounds, request.notes)

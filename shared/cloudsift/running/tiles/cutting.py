@@ -15,6 +15,7 @@ from cloudsift.operations.parameters import KEY_POINTS, POINT_SPACING, Kind, rou
 from cloudsift.operations.request import CloudTotals
 from cloudsift.operations.rules import Group
 from cloudsift.running.preparing.conversion import in_working_unit
+from cloudsift.running.preparing.sideways import sideways_note
 from cloudsift.running.tiles.census import take_census
 from cloudsift.running.tiles.halos import halo_of
 from cloudsift.running.tiles.inputs import Inputs
@@ -47,6 +48,8 @@ def cut_up(
     if points:
         spacing = rounded(scale.point_spacing(sample, hashes, job, points), 4)
         resolution = rounded(scale.resolution(sample, hashes, job, spacing, points))
+    if group.operation.works_in_plan:
+        setup.notes.extend(sideways_note(setup, sample, hashes))
     request = setup.request_on(outline, job)
     request.totals, request.point_spacing = CloudTotals(max(points, 1)), spacing
     if second is not None:  # the halo must suit its faces

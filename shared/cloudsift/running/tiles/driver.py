@@ -154,6 +154,7 @@ class _Driver:
             else ()
         ):
             counts.update(part.counts)
+        counts["line points"] = len(assembly.line_points().xyz)
         result = summarise(operation, given, inputs.points, done, counts)
         result.notes[:0] = dict.fromkeys(notes + warnings)
         if second is None:

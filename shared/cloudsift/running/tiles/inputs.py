@@ -88,8 +88,8 @@ class Inputs:
             items, workers.each(scratch, "reading", partial(_decode, scratch), items), strict=True
         ):
             for at, summary in enumerate(summaries):
-                spooled = partial(_spooled, scratch, f"piece.{number}.{at}")
-                fetch = spooled if stream.decoded_bytes else partial(_read_again, stream, section)
+                saved = partial(spooled, scratch, f"piece.{number}.{at}")
+                fetch = saved if stream.decoded_bytes else partial(_read_again, stream, section)
                 found.setdefault(stream, []).append((fetch, summary))
         for stream, parts in found.items():
             self._add(stream, *zip(*parts, strict=True))
@@ -155,7 +155,7 @@ def _decode(scratch: Scratch, item: tuple[int, tuple[Stream, Any]], job: Job) ->
     return summaries
 
 
-def _spooled(scratch: Scratch, name: str, _: Job) -> Any:
+def spooled(scratch: Scratch, name: str, _: Job) -> Any:
     return scratch.load(name)
 
 

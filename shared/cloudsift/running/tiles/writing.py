@@ -1,8 +1,10 @@
 """The last pass: the input with its edits, to the output. Workers encode LAS and LAZ in parts."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +34,7 @@ from cloudsift.running.preparing.stated_units import in_stated_units
 from cloudsift.running.tiles.assembly import Assembly, Gathered
 from cloudsift.running.tiles.cutting import Cut
 from cloudsift.running.tiles.inputs import Inputs, Piece
+from cloudsift.running.tiles.line_points import piece_of_lines
 from cloudsift.running.tiles.workers import Workers
 
 PART_POINTS = 8 * CHUNK
@@ -49,6 +52,8 @@ def check_target(
         return
     if files.format_of(target) is not files.format_of(stream.path):
         raise FileError("a run in tiles writes only LAS, LAZ or the format of its input")
+    if given.get("line_points"):
+        raise FileError("in tiles, line_points needs LAS or LAZ, or text with output_columns")
     changes = bool(operation.fields(given)), bool(given.get(operation.moves_points))
     if cause := stream.refusal(type_of(target), *changes):
         raise FileError(f"in tiles, {cause}: write LAZ instead")
@@ -78,11 +83,20 @@ def write_outputs(
     outputs: dict[Path, list[Piece]] = {target: [] for target in targets}
     for piece in inputs.pieces:
         outputs[target_of[piece.stream]].append(piece)
-    for target, pieces in outputs.items():
+    for number, (target, pieces) in enumerate(outputs.items(), len(inputs.pieces)):
+        job, gathered, lines = workers.job, [done[piece.number] for piece in pieces], None
+        if assembly.given.get("line_points"):
+            lines = piece_of_lines(assembly, pieces, _with_text(pieces, job), number, job)
+        clouds = chain(_with_text(pieces, job), [lines.load(job)] if lines else [])
+        if lines:
+            pieces = [*pieces, lines]
+            added = assembly.edit(number).applied_to(lines.load(job))
+            telling = conversion.telling_points(added) if gathered[0].telling is not None else None
+            gathered.append(Gathered(len(added), Counter(), telling))
         if bare_text:
-            notes += bare_text.write(_edited(assembly, pieces, workers.job), target, workers.job)
+            notes += bare_text.write(_edited(assembly, pieces, clouds, job), target, job)
             continue
-        output = _Output(assembly, pieces, [done[piece.number] for piece in pieces], workers, notes)
+        output = _Output(assembly, pieces, gathered, workers, notes)
         with whole_file(target) as path:
             (output.write_las if _is_las(target) else output.write_as_read)(path, target)
     return done
@@ -139,11 +153,18 @@ class _Output:
         return header, partial(_converted_records, telling)
 
 
-def _edited(assembly: Assembly, pieces: list[Piece], job: Job) -> Iterator[Cloud]:
+def _with_text(pieces: list[Piece], job: Job) -> Iterator[Cloud]:
+    """A piece has no names or descriptions, so a text file is read again."""
     stream = pieces[0].stream
-    # A piece has no names or descriptions, so text is read again.
-    parts = stream.clouds(job) if isinstance(stream, TextStream) else (p.load(job) for p in pieces)
-    for number, (piece, cloud) in enumerate(zip(pieces, parts, strict=True)):
+    yield from (
+        stream.clouds(job) if isinstance(stream, TextStream) else (p.load(job) for p in pieces)
+    )
+
+
+def _edited(
+    assembly: Assembly, pieces: list[Piece], clouds: Iterable[Cloud], job: Job
+) -> Iterator[Cloud]:
+    for number, (piece, cloud) in enumerate(zip(pieces, clouds, strict=True)):
         job.report("writing", number / len(pieces))
         yield assembly.edit(piece.number).applied_to(cloud)
 

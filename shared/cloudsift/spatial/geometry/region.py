@@ -1,6 +1,6 @@
 """Which points lie within a boundary."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -8,6 +8,8 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.extras import require
+from cloudsift.core.linework import Linework
+from cloudsift.core.upright import Upright
 
 CELLS = 256  # along each side of a raster that answers for all but the points near an edge
 OUTSIDE, INSIDE, NEAR_EDGE = range(3)
@@ -18,12 +20,19 @@ STEP = 1 << 20
 class Region:
     polygon: Any
     """Of shapely; it may have holes and several parts."""
+    upright: Upright = field(default_factory=Upright)
+    """How points are turned for the polygon to lie in their plan."""
+
+    @classmethod
+    def of(cls, boundary: Linework) -> "Region":
+        return cls(boundary.geometries[0], boundary.upright)
 
     def holds(self, xyz: Array) -> Array:
         """Points on an edge count as within."""
         found = np.empty(len(xyz), np.bool_)
         for first in range(0, len(xyz), STEP):
-            part = xyz[first : first + STEP]
+            with np.errstate(invalid="ignore"):  # where a point has no coordinates
+                part = self.upright.forward(xyz[first : first + STEP])
             states = self._raster[self._cells(part)]
             rows = np.flatnonzero(states == NEAR_EDGE)
             states[rows] = self._test(part[rows, 0], part[rows, 1])

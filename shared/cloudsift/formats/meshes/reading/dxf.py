@@ -12,7 +12,7 @@ from cloudsift.core.job import Job
 from cloudsift.core.units import Units
 from cloudsift.errors import FileError
 from cloudsift.formats.meshes.dxf import UNIT_CODES
-from cloudsift.formats.meshes.origin import recorded_at_start
+from cloudsift.formats.meshes.origin import put_back, start_of
 from cloudsift.formats.meshes.reading.parts import ITEMS_PER_STEP, mesh_from
 from cloudsift.result import Mesh
 
@@ -56,7 +56,7 @@ def read_dxf(path: Path, job: Job, notes: list[str]) -> Mesh:
     unit = next((name for name, own in UNIT_CODES.items() if own == code), None)
     if code and not unit:
         raise FileError(f"its unit, number {code}, is not known")
-    xyz = np.array(list(rows)).reshape(-1, 3) + (recorded_at_start(path) or 0)
+    xyz = put_back(np.array(list(rows)).reshape(-1, 3), start_of(path))
     mesh = mesh_from(xyz, faces, edges)
     return replace(mesh, units=Units.named(unit) if unit else None)
 

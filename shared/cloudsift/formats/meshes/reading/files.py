@@ -8,6 +8,7 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
+from cloudsift.core.upright import Upright
 from cloudsift.errors import CloudError, FileError, ParameterError
 from cloudsift.formats.depths import upside_down
 from cloudsift.formats.meshes.reading.dxf import read_dxf
@@ -53,7 +54,8 @@ def load_mesh(value: object, job: Job, notes: list[str]) -> Mesh:
 
 def in_frame(mesh: Mesh, frame: Frame, depth: str, box: Array, notes: list[str]) -> Mesh:
     """In the working frame of a cloud, which has this `depth` and lies in `box`."""
-    xyz, ours, theirs = mesh.vertices, frame.units, mesh.units
+    box, ours, theirs = frame.upright.box_around(box), frame.units, mesh.units
+    xyz = _stood_upright(mesh.vertices, frame.upright, box, notes)
     if ours and theirs:
         doubts: list[str] = []
         theirs = believed_units(theirs, ours, xyz, box, doubts)
@@ -72,9 +74,22 @@ def in_frame(mesh: Mesh, frame: Frame, depth: str, box: Array, notes: list[str])
         else:
             xyz = upside_down(xyz)
     with np.errstate(invalid="ignore"):
-        if not np.isfinite(xyz := frame.forward(xyz)).all():
+        if not np.isfinite(xyz := frame.from_upright(xyz)).all():
             raise CloudError("the cloud is in degrees, and the mesh's coordinates cannot be")
     return replace(mesh, vertices=xyz)
+
+
+def _stood_upright(xyz: Array, upright: Upright, box: Array, notes: list[str]) -> Array:
+    """A mesh from CAD may stand upright already. `box` is the cloud's, once it does."""
+    turned = upright.forward(xyz)
+    if upright.is_turned:
+        as_it_is, as_turned = (
+            np.abs([each.min(axis=0), each.max(axis=0)] - box).sum() for each in (xyz, turned)
+        )
+        if 4 * as_it_is < as_turned:
+            notes.append("by its values, the mesh has z up already, so it is not turned")
+            return xyz
+    return turned
 
 
 def _same_way_up(ours: Array, theirs: Array) -> bool:

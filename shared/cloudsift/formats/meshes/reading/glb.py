@@ -12,7 +12,7 @@ from cloudsift.core.job import Job
 from cloudsift.core.units import Units
 from cloudsift.errors import FileError
 from cloudsift.formats.meshes import glb
-from cloudsift.formats.meshes.origin import LABEL
+from cloudsift.formats.meshes.origin import LABEL, TURN_LABEL, turn_named
 from cloudsift.formats.meshes.reading.parts import checked, welded
 from cloudsift.result import Mesh
 
@@ -62,5 +62,6 @@ def _mesh(document: dict[str, Any], data: memoryview) -> Mesh:
         colors[numbers] = np.searchsorted(levels, np.concatenate(colours))
     faces, edges = (numbers[np.concatenate(corners[mode])] for mode in (glb.TRIANGLES, glb.LINES))
     xyz = xyz @ glb.TO_Y_UP.T + np.array(extras[LABEL], np.float64).reshape(3)
+    xyz = turn_named(extras.get(TURN_LABEL, "z")).backward(xyz)
     units = Units.named("m") if extras.get("in_metres") else None
     return checked(Mesh(xyz, faces.reshape(-1, 3), edges.reshape(-1, 2), colors, units=units))

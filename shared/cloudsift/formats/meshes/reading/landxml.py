@@ -12,7 +12,7 @@ from cloudsift.core.units import Units
 from cloudsift.errors import FileError
 from cloudsift.formats.entities import check_no_entities
 from cloudsift.formats.meshes.landxml import UNITS
-from cloudsift.formats.meshes.origin import recorded_in
+from cloudsift.formats.meshes.origin import put_back
 from cloudsift.formats.meshes.reading.parts import ITEMS_PER_STEP, mesh_from
 from cloudsift.result import Mesh
 
@@ -22,7 +22,7 @@ UNIT_NAMES |= {"millimeter": "mm", "centimeter": "cm", "inch": "in"}
 
 def read_landxml(path: Path, job: Job, notes: list[str]) -> Mesh:
     vertices, polygons = list[tuple[float, float, float]](), list[list[int]]()
-    rows, units, surfaces = dict[int, int](), None, 0
+    rows, units, surfaces, placed = dict[int, int](), None, 0, 0
     try:
         check_no_entities(path)
         with path.open("rb") as stream:
@@ -37,9 +37,9 @@ def read_landxml(path: Path, job: Job, notes: list[str]) -> Mesh:
                 elif tag == "F" and element.get("i") != "1":  # an invisible face is a void
                     polygons.append([rows.get(int(word), -1) for word in words])
                 elif tag == "Surface":  # the next numbers its points anew
-                    if origin := recorded_in(element.get("desc", "")):
-                        for row in rows.values():
-                            vertices[row] = tuple(np.add(vertices[row], origin))
+                    own = np.reshape(vertices[placed:], (-1, 3))
+                    vertices[placed:] = map(tuple, put_back(own, element.get("desc", "")).tolist())
+                    placed = len(vertices)
                     rows, surfaces = {}, surfaces + bool(rows)
                 elif tag in ("Metric", "Imperial"):
                     units = stated_units(element.attrib)
