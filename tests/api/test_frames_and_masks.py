@@ -80,6 +80,13 @@ def test_masks_count_in_scores_and_on_both_sides_of_compare():
     assert errors[0] == errors[1]
 
 
+def test_a_masked_height_of_a_line_is_no_height():
+    pytest.importorskip("shapely")
+    line = np.ma.masked_equal(np.c_[XYZ[:3, :2], [-9999] * 3], -9999)
+    mesh = cloudsift.thin(XYZ, "terrain", tolerance=1, breaklines=line, mesh=True).mesh
+    assert len(mesh.breaklines) and mesh.vertices[:, 2].min() >= XYZ[:, 2].min() - 1
+
+
 def test_masked_attributes_have_no_value(tmp_path):
     values = np.ma.array(np.full(300, 6, np.uint8), mask=GAPS)
     colours = np.ma.stack([values] * 3, axis=1)

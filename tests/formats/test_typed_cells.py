@@ -60,6 +60,12 @@ def test_a_column_that_is_text_far_down_is_text_throughout(tiles):
     assert cells_of("b.txt")[3][1:] == tags
 
 
+def test_between_tabs_a_name_may_end_in_a_number():
+    names = [f"CP {at}" for at in range(COUNT)]
+    cloud = cloudsift.read(save("a.txt", "Point,x,y,z,Code", names, *XYZ.T, names, separator="\t"))
+    assert np.array_equal(cloud.xyz, XYZ) and list(cloud.attributes["Point"]) == names
+
+
 def test_they_stay_through_a_merge_and_through_the_functions():
     save("a.csv", "Point,x,y,z", NAMES, *XYZ.T)
     save("b.csv", "Point,x,y,z", ["A1"] * COUNT, *XYZ.T + 1)

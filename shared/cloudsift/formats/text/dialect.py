@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from math import isnan
 
 from cloudsift.errors import FileError
 from cloudsift.formats.text.decoding import Text, readable
@@ -59,10 +60,9 @@ class Dialect:
 
     def ungrouped(self, cell: str) -> str:
         """Without the marks between its thousands, if it is such a number."""
-        found = self._grouped(cell) if self.thousands else None
-        return (
-            cell.replace(self.thousands, "") if found and found["mark"] == self.thousands else cell
-        )
+        if self.thousands and (found := self._grouped(cell)) and found["mark"] == self.thousands:
+            return cell.replace(self.thousands, "")
+        return cell
 
     def with_thousands(self, rows: list[list[str]]) -> "Dialect":
         """As these rows mark them."""
@@ -135,6 +135,9 @@ def sniff(lines: list[str], text: Text) -> Dialect:
     dialects = [Dialect(separator, decimal) for separator in SEPARATORS for decimal in DECIMALS]
     merits = {each: merit(each, NUMBERS[each.decimal].fullmatch) for each in dialects}
     plain = max(dialects, key=merits.__getitem__)
+    tabbed = replace(plain, separator="\t")
+    if plain.separator == " " and merits[tabbed][0] >= merits[plain][0] and _is_tabbed(lines):
+        plain = tabbed
     grouped = (each.with_thousands(rows[each.separator]) for each in dialects)
     rivals = {each: merit(each, each.number) for each in grouped if each.thousands}
     for rival in sorted(rivals, key=rivals.__getitem__, reverse=True):
@@ -146,11 +149,18 @@ def sniff(lines: list[str], text: Text) -> Dialect:
     return plain
 
 
+def _is_tabbed(lines: list[str]) -> bool:
+    """Whether spaces lie only within text, where a name such as CP 1 would pass for a column."""
+    rows = [line for line in lines if "\t" in line]
+    parting = sum(bool(re.search(r"(?:^|\t) *[-+\d.,]+ +[^\t ]", line)) for line in rows)
+    return len({line.count("\t") for line in rows}) == 1 and 2 * parting < len(rows)
+
+
 def _explains_more(grouped: Dialect, plain: Dialect, rows: list[list[str]]) -> bool:
     """Of two dialects that both find points: whether the plain one only cuts or misses numbers."""
     if grouped.separator == plain.separator:
         pairs = ((plain.number(cell), grouped.number(cell)) for row in rows for cell in row)
-        return all(old is None or old == new or old != old for old, new in pairs)
+        return all(old is None or old == new or isnan(old) for old, new in pairs)
     is_cut = grouped.thousands == plain.separator
     return (
         is_cut

@@ -18,6 +18,7 @@ NEEDS_QUOTES = {
     ",": re.compile(r'[,"\r\n]|^(?:#|//)'),
     " ": re.compile(r'[\s"]|^(?:#|//|$)'),
 }
+UNUSUAL_LINE = re.compile(r"\n(?!(?:-?[\d.]+|[\w.]+)\n|\Z)")  # neither a number nor a word
 FORMULA_NOTE = "text that a spreadsheet would run as a formula was given a leading apostrophe"
 BREAKS_NOTE = "text whose lines would pass for points was written in one line"
 
@@ -34,7 +35,8 @@ def safe_text(text: str, separator: str, notes: list[str]) -> str:
 
 def _safe_cells(values: Array, separator: str, notes: list[str]) -> list[str]:
     cells = [*map(str, values.tolist())]
-    if all(cells) and re.fullmatch(r"[\w.]*", "".join(cells)):  # as most are
+    lines = "\n".join(["", *cells, ""])
+    if lines.count("\n") == len(cells) + 1 and not UNUSUAL_LINE.search(lines):
         return cells
     return [safe_text(cell, separator, notes) for cell in cells]
 
@@ -62,7 +64,9 @@ def write_rows(stream: BinaryIO, columns: Sequence[Array], separator: str, job: 
     # Extended precision has no format but its own text.
     numeric = [each.dtype.kind in "biuf" and each.itemsize <= 8 for each in columns]
     notes: list[str] = []
-    columns = [storable(each) if each.dtype.char == "e" else each for each in columns]
+    columns = [
+        storable(each) if plain else each for each, plain in zip(columns, numeric, strict=True)
+    ]
     pattern = separator.join(
         number_format(each) if plain else "%s" for each, plain in zip(columns, numeric, strict=True)
     )

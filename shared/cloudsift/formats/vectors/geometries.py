@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cloudsift.core.arrays import Array
+from cloudsift.core.columns import unmasked
 from cloudsift.core.extras import require
 from cloudsift.core.job import Job
 from cloudsift.errors import FileError
@@ -20,7 +21,7 @@ EXPECTED = "it must be a file's name, a shapely geometry, or an array of shape (
 def from_object(source: Any, query: Query) -> Lines:
     shapely = require("shapely")
     try:
-        values = np.asarray(source)
+        values = unmasked(source)
         if values.dtype == object and values.size and shapely.is_geometry(values).any():
             return from_geometries(values.reshape(-1), query.allowance, query.skipped)
         if values.ndim != 2 or values.shape[1] not in (2, 3):

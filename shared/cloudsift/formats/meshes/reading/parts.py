@@ -7,6 +7,7 @@ from itertools import chain
 import numpy as np
 
 from cloudsift.core.arrays import Array
+from cloudsift.core.columns import unmasked
 from cloudsift.errors import FileError
 from cloudsift.result import Mesh
 from cloudsift.spatial.mesh.polygons import triangulated
@@ -35,7 +36,7 @@ def welded(corners: Array) -> tuple[Array, Array]:
 def checked(mesh: Mesh) -> Mesh:
     """A caller's own mesh, whose arrays may be any sequences."""
     try:
-        vertices = np.asarray(mesh.vertices, np.float64)
+        vertices = np.asarray(unmasked(mesh.vertices), np.float64)
         faces, edges = np.asarray(mesh.faces), np.asarray(mesh.edges)
         colors = None if mesh.colors is None else np.asarray(mesh.colors, np.float64)
     except (TypeError, ValueError):
