@@ -217,6 +217,7 @@ def test_marked_thousands_are_read(marks):
         ('"1,234","2,345","3,456"', [1.234, 2.345, 3.456], "taken for a decimal mark"),
         ("538.542;1.455.644;681", [538542, 1455644, 681], ""),
         ('"5,38,542.5","14,55,644.5",6', [538542.5, 1455644.5, 6], ""),
+        ("500.003,5;5.400.012,5;9,5;1.200;7;8", [500003.5, 5400012.5, 9.5], ""),
         ("772.414, 587.869, 255.509", [772.414, 587.869, 255.509], ""),
         ("105,636 100,233 106,839", [105.636, 100.233, 106.839], ""),
         ("105,88 105,54 107,26 2020-01-01", [105.88, 105.54, 107.26], ""),
@@ -243,6 +244,12 @@ def test_thousands_without_quotes_are_named(header, tmp_path):
 def test_a_code_is_not_taken_for_thousands(code, tmp_path):
     (tmp_path / "a.csv").write_text("x;y;z;Code\n" + f"580;373;637;{code}\n" * 3)
     assert cloudsift.read("a.csv").attributes["Code"][0] == code
+
+
+def test_both_marks_in_one_number_settle_the_others(tmp_path):
+    rows = "1;500.003,5;5.400.012,5;1.101,5;1.200;10\n" * 3
+    (tmp_path / "a.csv").write_text("id;x;y;z;size;Code\n" + rows)
+    assert cloudsift.read("a.csv").attributes["size"][0] == 1200
 
 
 def test_thousands_may_begin_far_down():

@@ -159,7 +159,10 @@ def _is_tabbed(lines: list[str]) -> bool:
 def _explains_more(grouped: Dialect, plain: Dialect, rows: list[list[str]]) -> bool:
     """Of two dialects that both find points: whether the plain one only cuts or misses numbers."""
     if grouped.separator == plain.separator:
-        pairs = ((plain.number(cell), grouped.number(cell)) for row in rows for cell in row)
+        cells = [cell for row in rows for cell in row]
+        if any(grouped.decimal in each and grouped.ungrouped(each) != each for each in cells):
+            return True  # both marks in one number leave no doubt
+        pairs = ((plain.number(each), grouped.number(each)) for each in cells)
         return all(old is None or old == new or isnan(old) for old, new in pairs)
     is_cut = grouped.thousands == plain.separator
     return (
