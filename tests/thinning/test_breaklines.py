@@ -146,6 +146,23 @@ def test_a_line_at_zero_is_held_only_where_the_ground_is_there_too(thin):
     assert sum("1 lines are at the height 0" in note for note in result.notes) == 2
 
 
+@pytest.mark.parametrize("step", [0, 0.2])
+def test_a_held_line_beside_a_held_boundary_joins_it_unless_they_are_a_wall(step):
+    site = np.array([[5, 5, 5], [25, 5, 5.2], [25, 25, 5], [5, 25, 5]])
+    line = np.array(
+        [
+            [8, 5.001, 5.03 + step],
+            [15, 5.001 if step else 4.999, 5.1 + step],
+            [20, 5.001, 5.15 + step],
+        ]
+    )
+    mesh = cloudsift.thin(rolling(0), "terrain", breaklines=line, boundary=site, mesh=True).mesh
+    (chain,) = mesh.breaklines
+    line[:, 1] = line[:, 1] if step else 5
+    assert np.allclose(sorted_rows(mesh.vertices[chain]), sorted_rows(line), 0, 1e-9)
+    assert area_of(mesh) == pytest.approx(400)
+
+
 def test_the_foot_of_a_drawing_is_the_clouds(thin, tmp_path):
     ezdxf, place = pytest.importorskip("ezdxf"), np.array([6e6, 2.1e6, 0])
     line = on_the_ground([[5, 5], [20, 9]]) + place
@@ -166,6 +183,11 @@ def test_a_wide_boundary_takes_few_samples_and_leaves_no_sliver(thin):
     site, line = shapely.box(-15e4, -15e4, 15e4, 15e4), np.linspace([-9, -20], [40, 9], 99)
     _, mesh, _ = thin(rolling(0), tolerance=0.05, boundary=site, breaklines=line)
     assert area_of(mesh) == pytest.approx(site.area) and plan_areas(mesh).min() > 1e-6
+
+
+def test_a_line_is_cut_where_it_leaves_by_a_corner(job):
+    line = Segments.of([shapely.LineString([(-90, -90, 0), (6, 6, 96)])], 1)
+    assert np.allclose(line.within(shapely.box(0, 0, 4, 4), job).ends, [[[0, 0, 90], [4, 4, 94]]])
 
 
 def test_pieces_of_one_straight_line_do_not_cross():
@@ -205,6 +227,14 @@ def test_the_straight_edge_of_a_raster_has_no_upright_face(in_degrees):
     assert plan_areas(mesh).sum() == pytest.approx(39 * 36 * cell, abs=0.01 * cell)
 
 
+def test_lines_through_the_points_of_a_raster_in_degrees_turn_no_face_over():
+    row, column = np.mgrid[0:40, 0:40].reshape(2, -1)
+    xyz = np.column_stack([9 + row * 1e-5, 48 + column * 1e-5, true_height(row, column)])
+    lines = [xyz[ends] + [0, 0, 1] for ends in ([45, 1565], [10, 1170])] + [xyz[[30, 1590], :2]]
+    mesh = cloudsift.thin(xyz, "terrain", tolerance=0.05, breaklines=lines, mesh=True).mesh
+    assert plan_areas(mesh).min() > 0 and has_vertices(mesh, lines[0])
+
+
 @pytest.mark.parametrize("name", ["m.glb", "m.stl"])
 def test_single_precision_turns_no_face_over(name, tmp_path, job):
     rail = np.linspace([0, 0, 0], [900, 700, 0], 300)
@@ -214,6 +244,8 @@ def test_single_precision_turns_no_face_over(name, tmp_path, job):
     mesh = load_mesh(str(tmp_path / name), job, [])
     assert plan_areas(mesh).min() > 0 and "flipped" not in str(notes)
     assert np.abs(mesh.vertices[mesh.faces] - xyz[faces]).max() < 1e-3
+    notes = write_mesh(Mesh(xyz, faces, faces[:0, :2]), tmp_path / f"far-{name}", job, [0, 0, 0])
+    assert "upright or flipped" in str(notes)
 
 
 def test_chains_and_rings_are_sides():

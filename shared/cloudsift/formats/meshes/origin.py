@@ -21,6 +21,7 @@ TURN_LABEL = "mesh_up"
 TURN_RECORD = re.compile(rf"\b{TURN_LABEL} ([-+.,\w]+)")
 HEAD_BYTES = 1024
 MOST_NUDGES = 16
+WIDEST_NUDGE = 0.001  # in metres; far from its origin, a mesh is not made worse still
 
 
 def middle_of(mesh: Mesh) -> Origin:
@@ -119,9 +120,10 @@ def _keep_facing_up(mesh: Mesh, narrow: Array) -> int:
         opposite /= np.linalg.norm(opposite, axis=2, keepdims=True)
         np.add.at(outwards, turned, opposite[:, :, ::-1] * [-1, 1])
         rows = np.unique(turned)
-        narrow[rows, :2] += outwards[rows].clip(-1, 1) * np.spacing(
-            abs(narrow[rows, :2]).max(axis=1, keepdims=True)
-        )
+        steps = np.spacing(abs(narrow[rows, :2]).max(axis=1, keepdims=True))
+        if steps.max() > WIDEST_NUDGE / (mesh.units.across if mesh.units else 1):
+            break
+        narrow[rows, :2] += outwards[rows].clip(-1, 1) * steps
         faces = mesh.faces[np.isin(mesh.faces, rows).any(axis=1)]
     return int((_plan_areas(narrow, faces) <= 0).sum())
 

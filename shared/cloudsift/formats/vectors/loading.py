@@ -147,10 +147,8 @@ def _layers(path: Path, query: Query, cloud: System, box: Array | None) -> list[
     left, (layer,) = query.allowance.left, read(path, query)
     units = unit_of(layer, cloud, box, query.notes)
     if units != layer.units and query.sagitta(layer.units) > 2 * query.millimetre:
-        query.allowance.left, query.trusts_unit = (
-            left,
-            False,
-        )  # its arcs were flattened too coarsely
+        # Its arcs were flattened too coarsely for the true unit.
+        query.allowance.left, query.trusts_unit = left, False
         query.skipped.clear()
         (layer,) = read(path, query)
     return [replace(layer, units=units)]

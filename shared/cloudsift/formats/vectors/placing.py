@@ -112,11 +112,8 @@ def unit_of(layer: Layer, cloud: System, box: Array | None, notes: list[str]) ->
     units = believed_units(stated, own, xyz, box, doubts)
     middle, factors = np.median(xyz, axis=0), factors_between(stated, own)
     if units == stated and system.covers(middle) and not system.covers(middle * factors):
-        said = f"it says that it is in {stated.name}"
-        units, doubts = (
-            own,
-            [f"{said}, but fits {whose} system only in {own.name}, so that is taken"],
-        )
+        said, units = f"it says that it is in {stated.name}", own
+        doubts = [f"{said}, but fits {whose} system only in {own.name}, so that is taken"]
     notes += doubts + survey_feet_note(units, own, xyz)
     return units
 

@@ -18,6 +18,7 @@ from cloudsift.spatial.index.bounds import union
 
 MARGIN = 0.01  # of the cloud's width: a line this near its bounds meets it
 LONGEST_IN_DEGREES = 1e-4  # a longer side would bend in the working frame
+MOST_ACROSS = 5000  # of such sides along a boundary's width, so that its size costs nothing
 
 
 def check_overlap(group: Group, census: Census) -> None:
@@ -51,7 +52,9 @@ def lines_in_frame(given: Mapping[str, Any], frame: Frame, is_depth: bool) -> di
     for name in lines_among(given) if is_depth or not frame.has_one_unit else ():
         shapely, geometries = require("shapely"), given[name].geometries
         if frame.projection is not None and name == "boundary":
-            geometries = shapely.segmentize(geometries, LONGEST_IN_DEGREES)
+            width = np.ptp(shapely.bounds(geometries).reshape(2, 2), axis=0).max()
+            longest = max(LONGEST_IN_DEGREES, width / MOST_ACROSS)
+            geometries = shapely.segmentize(geometries, longest)
         with np.errstate(invalid="ignore"):
             xyz = frame.from_upright(shapely.get_coordinates(geometries, include_z=True))
         xyz[:, 2] *= -1 if is_depth else 1

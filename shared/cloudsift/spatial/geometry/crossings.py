@@ -59,6 +59,13 @@ def seen_from(ends: Array, places: Array) -> Array:
     return (places - ends[:, :1]) * along.conj() / np.maximum(abs(along), 1e-300)
 
 
+def are_beside(ends: Array, places: Array, reach: Array | float) -> Array:
+    """For a row of places to each segment: which lie within `reach` of it, between its ends."""
+    local, lengths = seen_from(ends, places), abs(ends[:, 1:] - ends[:, :1])
+    is_between = (local.real > 0) & (local.real < lengths) & (places != ends[:, 1:])
+    return is_between & (abs(local.imag) <= reach)
+
+
 def do_cross(first: Array, second: Array) -> Array:
     """Row by row. Segments that share an end do not."""
     found = (first[:, :, None] != second[:, None]).all(axis=(1, 2))

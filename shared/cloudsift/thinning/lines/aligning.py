@@ -1,4 +1,4 @@
-"""Making one line of two that run along each other, where at most one has heights.
+"""Making one line of two that run along each other, unless both have heights and those differ.
 
 Files round their coordinates, so such lines seldom coincide. Left apart they would cross back and
 forth, and a boundary would cut the other to pieces. In plan a boundary stays, and then a held line.
@@ -8,9 +8,10 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
-from cloudsift.spatial.geometry.crossings import STAGE, seen_from
+from cloudsift.spatial.geometry.crossings import STAGE, are_beside, seen_from
+from cloudsift.spatial.mesh.tin.land import as_places
 from cloudsift.spatial.mesh.tin.mesh import BOUNDARY
-from cloudsift.thinning.lines.noding import are_beside, checked_pairs
+from cloudsift.thinning.lines.noding import checked_pairs
 from cloudsift.thinning.lines.segments import Segments
 
 WIDEST_ANGLE = 0.1  # in radians; lines that meet more steeply cross
@@ -25,7 +26,9 @@ def aligned(segments: Segments, reach: float, clearance: float, job: Job) -> Seg
     found = [np.empty((2, 0), np.intp)]
     for first, second in checked_pairs(segments, reaches.max(), job):
         pairs = np.where(firmness[first] > firmness[second], [first, second], [second, first])
-        pairs = pairs[:, (firmness[first] != firmness[second]) & ~is_held[pairs].all(axis=0)]
+        pairs = pairs[:, firmness[first] != firmness[second]]
+        is_wall = is_held[pairs].all(axis=0) & (_step(segments, pairs[0], pairs[1]) > reach)
+        pairs = pairs[:, ~is_wall]
         found.append(pairs[:, _run_along(plan[pairs[0]], plan[pairs[1]], reaches[pairs[0]])])
     firm, loose = np.concatenate(found, axis=1)
     if not len(firm):
@@ -38,6 +41,14 @@ def aligned(segments: Segments, reach: float, clearance: float, job: Job) -> Seg
         return segments.moved_to(moved).split(rows[pair], moved[others[pair], end]).distinct()
 
     return job.call(STAGE, merged)
+
+
+def _step(segments: Segments, firm: Array, loose: Array) -> Array:
+    """How far the heights of each pair differ, at one place where they are side by side."""
+    middles = as_places(segments.ends[loose].mean(axis=1))
+    on_firm = segments.places(firm, segments.shares(firm, middles))
+    on_loose = segments.places(loose, segments.shares(loose, as_places(on_firm)))
+    return abs(on_firm - on_loose)[:, 2]
 
 
 def _run_along(firm: Array, loose: Array, reach: Array) -> Array:

@@ -18,10 +18,10 @@ from cloudsift.errors import CloudError
 from cloudsift.spatial.geometry.crossings import (
     MOST_CROSSINGS,
     STAGE,
+    are_beside,
     crossing_places,
     do_cross,
     pairs_among,
-    seen_from,
 )
 from cloudsift.thinning.lines.segments import Segments
 
@@ -103,13 +103,6 @@ def _meetings(plan: Array, reach: float, job: Job) -> tuple[Array, Array]:
         rows += [first[crosses], second[crosses]]
         places += [crossing_places(plan[first[crosses]], plan[second[crosses]])] * 2
     return np.concatenate(rows), np.concatenate(places)
-
-
-def are_beside(ends: Array, places: Array, reach: Array | float) -> Array:
-    """For a row of places to each segment: which lie within `reach` of it, between its ends."""
-    local, lengths = seen_from(ends, places), abs(ends[:, 1:] - ends[:, :1])
-    is_between = (local.real > 0) & (local.real < lengths) & (places != ends[:, 1:])
-    return is_between & (abs(local.imag) <= reach)
 
 
 def _as_graph(segments: Segments) -> Noded:

@@ -8,6 +8,7 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.extras import require
+from cloudsift.core.units import Units
 from cloudsift.operations.request import Request
 from cloudsift.spatial.geometry.region import Region
 from cloudsift.spatial.index.tree import Tree
@@ -26,6 +27,8 @@ FRAME = 0.05  # of a boundary's width: how far around it the triangulation reach
 ALONG = 0.002  # in metres: what is left between two lines after each is rounded to millimetres
 ALONG_IN_SPACINGS = 0.1  # at most, for a small object
 CLEARANCE = 0.005  # of that distance: lines that come this near touch
+# In metres. A piece of a line this long, written in degrees, strays this far up to latitude 75°.
+LONGEST_IN_DEGREES, BEND_IN_DEGREES = 10.0, 2e-5
 NEAR = 1.5 / CELLS_IN_GAP  # in gaps; a place with no point this near is in an empty cell
 FAR = 4.0  # in drape tolerances, above or below all of the nearest points
 ON_THE_GROUND = 0.9  # the share of a line at height 0 that must be, for that to be a height
@@ -55,15 +58,18 @@ def prepare_lines(
     assert voids.shore is not None  # the hull is shore, and has an area
     site = Site(np.array([hull.min(axis=0), hull.max(axis=0)]), voids.shore, land.gap, survey)
     boundary = Region(request["boundary"].geometries[0]) if request["boundary"] else None
-    job, metres = request.job, request.frame.units.working if request.frame.units else 1
-    along = min(ALONG / metres, ALONG_IN_SPACINGS * request.point_spacing)
+    job, units = request.job, request.frame.units or Units.named("m")
+    along = min(ALONG / units.working, ALONG_IN_SPACINGS * request.point_spacing)
     segments = _on_the_site(request, hull, boundary, site, along)
     if not segments.lengths.any():
         return None
     frame = _frame_around(np.concatenate([hull, segments.ends.reshape(-1, 3)]))
-    clearance = max(CLEARANCE * along, least_width(frame))
-    segments = _draped(request, aligned(segments, along, clearance, job), site)
-    noded = node(segments, clearance, job)
+    bend = BEND_IN_DEGREES if units.geographic else 0
+    clearance = max(CLEARANCE * along, least_width(frame), 2 * bend)
+    segments = aligned(segments, along, clearance, job)
+    if units.geographic:
+        segments = segments.no_longer_than(LONGEST_IN_DEGREES, segments.kinds & BOUNDARY == 0)
+    noded = node(_draped(request, segments, site), clearance, job)
     if not len(noded.edges):
         return None
     _note_conflicts(request, noded)
@@ -72,6 +78,7 @@ def prepare_lines(
         middle = np.median(np.append(hull[:, 2], points[:, 2]))
         points = np.concatenate([points, np.column_stack([frame, np.full(4, middle)])])
     lattice, tree = Lattice.around(np.concatenate([hull, points])[:, :2]), Tree.build(points, job)
+    lattice = lattice._replace(unit=max(lattice.unit, bend))
     edges = np.argsort(tree.order)[noded.edges]
     rows = np.argsort(edges[:, 0], kind="stable")
     return LineGraph(tree.points, edges[rows], noded.kinds[rows], lattice, boundary)

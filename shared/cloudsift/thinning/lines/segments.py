@@ -11,6 +11,7 @@ from cloudsift.core.extras import require
 from cloudsift.core.job import Job
 from cloudsift.spatial.geometry.crossings import (
     STAGE,
+    are_beside,
     crossing_places,
     do_cross,
     pairs_between,
@@ -86,6 +87,13 @@ class Segments(NamedTuple):
         pieces = Segments(np.stack([stops[first], stops[first + 1]], 1), self.kinds[rows[first]])
         return Segments.joined([self.at(is_whole), pieces])
 
+    def no_longer_than(self, longest: float, chosen: Array) -> "Segments":
+        """With the chosen ones split evenly."""
+        cuts = (self.lengths // longest * chosen).astype(np.intp)
+        rows = np.repeat(np.arange(len(cuts)), cuts)
+        shares = (np.cumsum(cuts)[rows] - np.arange(len(rows))) / (cuts[rows] + 1)
+        return self.split(rows, as_places(self.places(rows, shares)))
+
     def distinct(self) -> "Segments":
         """With those merged that coincide in plan, in an order that does not depend on the drawing.
 
@@ -113,8 +121,10 @@ class Segments(NamedTuple):
         rows, places = [np.empty(0, np.intp)], [np.empty(0, complex)]
         for own, side in pairs_between(plan, sides, 0, job):
             crosses = do_cross(sides[side], plan[own])
-            rows.append(own[crosses])
+            meets_corner = are_beside(plan[own], sides[side, :1], 0)[:, 0]
+            rows += [own[crosses], own[meets_corner]]
             places.append(crossing_places(sides[side[crosses]], plan[own[crosses]]))
+            places.append(sides[side[meets_corner], 0])
         pieces = self.split(np.concatenate(rows), np.concatenate(places))
         return pieces.at(job.call(STAGE, partial(Region(polygon).holds, pieces.ends.mean(axis=1))))
 

@@ -75,9 +75,8 @@ def _count(
         elif not (int(values.get(INVISIBLE, 0)) or int(values.get(PAPER_SPACE, 0))):
             is_read, inherits = layer_of(values.get(LAYER, b"0"))
             if block and (is_read or inherits):  # its scale is not known, so curves are coarse
-                (inheriting if inherits else own)[block] += _segments(
-                    kind, values, points, math.inf
-                )
+                counts = inheriting if inherits else own
+                counts[block] += _segments(kind, values, points, math.inf)
             elif section == b"ENTITIES" and kind == b"INSERT":
                 left.take(own[name := values[NAME].strip()] + inheriting[name] * is_read)
             elif section == b"ENTITIES" and is_read:
@@ -163,7 +162,6 @@ def _binary_tags(path: Path, job: Job) -> Iterator[Tags]:
             else:
                 at = data.index(0, start) + 1
             if code in CODES:
-                found.append(
-                    (code, form.unpack_from(data, start)[0] if form else data[start : at - 1])
-                )
+                value = form.unpack_from(data, start)[0] if form else data[start : at - 1]
+                found.append((code, value))
         yield iter(found)

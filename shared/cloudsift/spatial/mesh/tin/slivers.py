@@ -12,7 +12,7 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.spatial.mesh.tin.mesh import HELD, Mesh, corner, flip
 from cloudsift.spatial.mesh.tin.plan import STAGE, PlanTin
-from cloudsift.spatial.mesh.tin.predicates import least_width, orient2d
+from cloudsift.spatial.mesh.tin.predicates import SPAN, least_width, orient2d
 from cloudsift.spatial.simd.compiled import as_int, inline, kernel, routine
 
 
@@ -23,7 +23,8 @@ def mend_slivers(tin: PlanTin, xyz: Array, job: Job) -> Array:
     """
     rows = np.arange(len(tin.corners), dtype=np.int32)
     is_out, xyz = np.zeros(len(rows), np.bool_), np.ascontiguousarray(xyz)
-    mend = partial(_mend, tin.mesh, xyz, least_width(xyz[:, :2]), is_out)
+    coarseness = SPAN / tin.mesh.xy.max()  # a lattice may be wider than its points
+    mend = partial(_mend, tin.mesh, xyz, coarseness * least_width(xyz[:, :2]), is_out)
     while (left := job.call(STAGE, partial(mend, rows))) < len(rows):  # one may hide another
         rows = rows[:left]
     return is_out
