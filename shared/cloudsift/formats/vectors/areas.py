@@ -46,11 +46,12 @@ def _with_ends_joined(lines: Lines, gap: float) -> Lines:
     if not is_open.any():
         return lines
     ends, xyz = np.concatenate([first[is_open], last[is_open]]), lines.xyz.copy()
-    places, place_of_end = np.unique(xyz[ends, :2], axis=0, return_inverse=True)
+    places, place_of_end = np.unique(xyz[ends, :2] @ [1, 1j], return_inverse=True)
+    places = np.column_stack([places.real, places.imag])
     tree = require("scipy.spatial").KDTree(places)
     # To the first of its few neighbours; one that has none is numbered beyond them all.
     nearby = tree.query(places, k=4, distance_upper_bound=gap)[1].min(axis=1)
-    xyz[ends, :2] = places[nearby[nearby][place_of_end.reshape(-1)]]
+    xyz[ends, :2] = places[nearby[nearby][place_of_end]]
     return Lines(xyz, lines.sizes, lines.roles)
 
 

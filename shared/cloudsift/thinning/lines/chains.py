@@ -30,15 +30,16 @@ def faces_within(tin: PlanTin, boundary: Region) -> Array:
 def breaklines_of(tin: PlanTin, is_inside: Array) -> list[Array]:
     """A chain ends where lines meet, but a held one runs on past those that are draped."""
     is_breakline = (tin.kinds & BREAKLINE > 0) & is_inside[:, None]
-    edges, rows = np.unique(np.sort(_sides(tin, is_breakline), axis=1), axis=0, return_index=True)
-    ends, is_held = edges.ravel(), np.repeat(tin.kinds[is_breakline][rows] & HELD > 0, 2)
+    sides = np.sort(_sides(tin, is_breakline), axis=1)
+    rows = np.unique(sides @ [1, 1j], return_index=True)[1]  # sorting by rows would hold the GIL
+    ends, is_held = sides[rows].ravel(), np.repeat(tin.kinds[is_breakline][rows] & HELD > 0, 2)
     _, vertex, degrees = np.unique(ends, return_inverse=True, return_counts=True)
     runs_on = (degrees == 2)[vertex] | (is_held & (np.bincount(vertex, is_held) == 2)[vertex])
     # End k is of edge k // 2, whose other end is k ^ 1. Its mate is the next edge's at its vertex.
     mated, mates = np.flatnonzero(runs_on), np.full(len(ends), -1)
     pairs = mated[np.argsort(vertex[mated], kind="stable")].reshape(-1, 2)
     mates[pairs] = pairs[:, ::-1]
-    onward, is_done, chains = mates.tolist(), [False] * len(edges), []
+    onward, is_done, chains = mates.tolist(), [False] * len(rows), []
     for end in np.lexsort((ends, runs_on)).tolist():  # what is left after the loose ends is closed
         chain = [end]
         while end >= 0 and not is_done[end // 2]:
