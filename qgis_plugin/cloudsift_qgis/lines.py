@@ -27,7 +27,7 @@ def write_lines(source: Any, path: Path, cloud: Any, drawn: Any, context: Any) -
         raise QgsProcessingException(
             f"The layer '{source.sourceName()}' has no features, or none is selected"
         )
-    if own.isValid() and cloud.isValid() and "+proj=geocent" not in cloud.toProj():  # no map
+    if systems.has_plan(own) and systems.has_plan(cloud):
         steps = systems.route(own, drawn, cloud, context)
         if placed := _transformed(shapes, steps):
             # With no system, x and y stay as they are. The command converts the heights.

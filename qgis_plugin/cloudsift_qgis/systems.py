@@ -22,6 +22,11 @@ def parsed(text: str) -> Any:
     return core.QgsCoordinateReferenceSystem(text)
 
 
+def has_plan(crs: Any) -> bool:
+    """Whether x and y alone say where a point is, as they do not in a geocentric system."""
+    return crs.isValid() and "+proj=geocent" not in crs.toProj()
+
+
 def are_alike(one: Any, other: Any) -> bool:
     """Whether two systems place points alike.
 

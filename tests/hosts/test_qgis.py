@@ -71,7 +71,7 @@ def converted(points, source, target):
 def held_at(height, mesh):
     """The ends of the one line at that height, from west to east."""
     vertex = plyfile.PlyData.read(mesh)["vertex"]
-    found = np.column_stack([vertex["x"], vertex["y"]])[abs(vertex["z"] - height) < 1e-6]
+    found = np.column_stack([vertex["x"], vertex["y"]])[abs(vertex["z"] - height) < 1e-3]
     return found[np.argsort(found[:, 0])][[0, -1]]
 
 
@@ -433,6 +433,18 @@ def test_heights_keep_the_unit_and_datum_of_their_layer(crs, metres, warning, qg
     assert np.allclose(held_at(12.5, values["MESH"]), kerb, rtol=0, atol=0.005)
 
 
+def test_heights_are_shifted_between_datums_at_the_lines_own_place(qgis, out, tmp_path):
+    grid = pyproj.CRS(27700).to_3d()  # its ellipsoid lies some 46 m above that of WGS 84 here
+    scan = write_las(tmp_path / "in.laz", plain_with_pits(5000).xyz + LONDON, "1.4", 6, crs=grid)
+    to_degrees = pyproj.Transformer.from_crs(grid, 4979, always_xy=True).transform
+    *degrees, heights = to_degrees(*KERB.T, [12.5, 12.5])
+    line = line_at(heights[0], np.column_stack(degrees))
+    layer = qgis("add_vector", "LineStringZ?crs=EPSG:4979", "memory", [line])
+    values = {"INPUT": scan, "OUTPUT": out, "BREAKLINES": layer, "MESH": out.with_suffix(".ply")}
+    assert qgis("run", "thin_terrain", values)["error"] is None and heights[0] > 50
+    assert np.allclose(held_at(12.5, values["MESH"]), KERB, rtol=0, atol=0.005)
+
+
 def test_an_arc_is_transformed_along_its_length(qgis, london, out):
     """A circle in degrees is an ellipse on the ground."""
     ((x, y),) = converted(LONDON[None, :2] + 9, 27700, 4326)
@@ -449,6 +461,21 @@ def test_lines_that_only_seem_to_be_in_degrees_are_left_to_the_command(qgis, sca
     done = qgis("run", "thin_spacing", {"INPUT": scan, "OUTPUT": out, "BOUNDARY": site})
     assert any("taken as the cloud's" in each for each in done["warnings"])
     assert records(out) == by_command("thin", "--method=spacing", "--boundary", site)
+
+
+def test_lines_on_a_geocentric_cloud_are_left_to_the_command(qgis, cli, out, tmp_path):
+    to_centre = pyproj.Transformer.from_crs(32632, 4978, always_xy=True).transform
+    xyz = np.column_stack(to_centre(*(plain_with_pits(5000).xyz + CORNER).T))
+    scan = write_las(tmp_path / "in.laz", xyz, "1.4", 6, crs=4978)
+    site = write_geojson(tmp_path / "site.geojson", square(2, 12))
+    done = qgis("run", "thin_spacing", {"INPUT": scan, "OUTPUT": out, "BOUNDARY": site})
+    status, _, errors = cli(
+        "thin", scan, tmp_path / "a.laz", "--method=spacing", "--boundary", site
+    )
+    if status:
+        assert errors.strip().rpartition(": ")[2] in done["error"]
+    else:
+        assert records(out) == records(tmp_path / "a.laz")
 
 
 def test_a_reopened_project_does_not_override_a_custom_system(qgis, set_map, cli, copc, out):

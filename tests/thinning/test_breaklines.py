@@ -204,7 +204,7 @@ def test_a_knot_of_lines_is_noded_clear(seed, job):
     lines = shapely.linestrings(ways + random.normal(0, 3e-3, (30, 1, 2)))
     noded = noding.node(Segments.of(lines, 1), 1e-3, job)
     edges, points = shapely.linestrings(noded.points[noded.edges]), shapely.points(noded.points)
-    assert not shapely.crosses(edges[:, None], edges).any()
+    assert not shapely.crosses(edges[:, None], edges.copy()).any()  # 2.1.0 fails on its own view
     assert np.array_equal(
         shapely.dwithin(edges[:, None], points, 1e-3).sum(axis=1), [2] * len(edges)
     )
