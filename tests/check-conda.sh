@@ -4,7 +4,8 @@
 #     check-conda.sh FOLDER [PYTEST OPTIONS]
 set -euo pipefail
 cd "$(dirname "$0")/.."
-packages=(pdal=2.10 python=3.14 python-pdal pip)
+# Unbounded, the solver may take an old sqlite, which overwrites the library that GDAL needs.
+packages=(pdal=2.10 python=3.14 python-pdal pip 'sqlite>=3.40')
 
 conda=$(type -P micromamba mamba conda | head -n 1) || true
 if [ -z "$conda" ]; then

@@ -17,7 +17,7 @@ def pdal_program():
     for program in filter(None, map(shutil.which, places)):
         if b"filters.python" in subprocess.run([program, "--drivers"], capture_output=True).stdout:
             return str(program)
-    (pytest.fail if os.environ.get("CI") else pytest.skip)("no PDAL with filters.python")
+    (pytest.fail if CONDA or os.environ.get("CI") else pytest.skip)("no PDAL with filters.python")
 
 
 @pytest.fixture
