@@ -61,7 +61,7 @@ def test_with_rules_and_marks_they_take_after_the_ground(tiles, tmp_path):
 
 
 @each_way
-@pytest.mark.parametrize("prefix", ["", "TP"])
+@pytest.mark.parametrize("prefix", ["", "00", "TP"])
 def test_in_text_they_get_new_numbers_and_no_code(prefix, tiles, tmp_path):
     rows = (f"{prefix}{5000 - n},{y},{x},{z},GND\n" for n, (x, y, z) in enumerate(ground()))
     (source := tmp_path / "in.csv").write_text("Point,N,E,Z,Code\n" + "".join(rows))
@@ -69,7 +69,8 @@ def test_in_text_they_get_new_numbers_and_no_code(prefix, tiles, tmp_path):
     result = cloudsift.process("thin", source, tmp_path / "out.csv", **options)
     cells = [line.split(",") for line in (tmp_path / "out.csv").read_text().splitlines()]
     kept, added = cells[: result.kept_points], cells[result.kept_points :]
-    first = 1 if prefix else 5001
+    first = 1 if prefix == "TP" else 5001
+    assert all(each[0].startswith(prefix) for each in kept)
     assert [int(each[0]) for each in added] == [*range(first, first + len(added))]
     assert {each[4] for each in kept} == {"GND"} and {each[4].strip('"') for each in added} == {""}
     places = np.array([each[1:4] for each in added], float)[:, [1, 0, 2]]
@@ -111,11 +112,10 @@ def test_a_warning_says_where_they_are_missing(tmp_path):
     assert not warns(run("a.las", method="spacing", boundary=[RING]))
 
 
-def test_they_need_a_tin_with_lines_and_a_file_that_can_hold_them(tmp_path):
+def test_they_need_a_tin_and_a_file_that_can_hold_them(tmp_path):
     with pytest.raises(cloudsift.ParameterError, match="line_points need the method terrain"):
         cloudsift.thin(ground(), "spacing", boundary=[RING], line_points=True)
-    with pytest.raises(cloudsift.ParameterError, match="needs breaklines or a boundary"):
-        cloudsift.thin(ground(), "terrain", line_points=True)
+    assert cloudsift.thin(ground(), "terrain", line_points=True).statistics["line_points"] == 0
     source = write_las(tmp_path / "in.las", ground(), scale=1e-7)
     wide = RING[0] + 30 * (RING - RING.mean(axis=0))
     with pytest.raises(cloudsift.FileError, match="beyond what the file's scale"):

@@ -6,6 +6,7 @@ import numpy as np
 
 from cloudsift.cloud import Cloud
 from cloudsift.core.arrays import Array
+from cloudsift.core.columns import joined, picked
 from cloudsift.core.naming import own_spelling
 
 POINT, CODE = "Point", "Code"
@@ -36,13 +37,14 @@ def relabelled(cloud: Cloud, added: int, first_name: int) -> Cloud:
     """The last `added` points are numbered from `first_name`, and get no code or other text."""
     name, code, changed = titled(POINT, cloud.loaders), titled(CODE, cloud.loaders), {}
     for title, load in cloud.loaders.items():
-        is_text = (values := load()).dtype.kind not in "biuf"
+        dtype = load().dtype
         if title == name:
             new: Array = np.arange(first_name, first_name + added)
-            new = new.astype(str).astype(object) if is_text else new
-        elif is_text or title == code:
-            new = np.full(added, "", object) if is_text else np.zeros(added, values.dtype)
+        elif dtype.kind not in "biuf":
+            new = np.full(added, "", object)
+        elif title == code:
+            new = np.zeros(added, dtype)
         else:
             continue
-        changed[title] = np.concatenate([values[: len(values) - added], new])
+        changed[title] = joined([picked(load, np.arange(len(cloud) - added)), new.view])
     return cloud.with_attributes(changed)

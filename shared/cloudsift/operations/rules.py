@@ -7,7 +7,6 @@ from typing import Any
 
 from cloudsift.core.naming import offer
 from cloudsift.errors import ParameterError
-from cloudsift.operations.common import lines_among
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import Kind, as_ranges, class_codes
 from cloudsift.operations.thinners import THINNERS
@@ -108,8 +107,6 @@ def check_rules(operation: Operation, given: Mapping[str, Any]) -> None:
     for name in FOR_TERRAIN if all(each.operation.name != "terrain" for each in groups) else ():
         if given.get(name, False) is not False:
             raise ParameterError(f"{name} need the method terrain, or a rule such as {EXAMPLE}")
-    if given.get("line_points") and not lines_among(given):
-        raise ParameterError("line_points needs breaklines or a boundary as well")
     if given.get("others") == "drop" and not given.get("classes"):
         raise ParameterError("others needs classes as well: without that, all points take part")
 
