@@ -8,7 +8,7 @@ from_debian = dpkg -s $(1) >/dev/null 2>&1 || { apt-get update -qq; \
 	DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $(1); }
 
 .PHONY: kernels model demo test lint bench check-wheel pdal system test-cloudcompare test-windows \
-	test-windows-part test-arm test-bounds test-conda test-qgis test-slow compiled
+	test-windows-part test-arm test-bounds test-conda test-qgis test-quick test-slow compiled
 
 demo: $(VENV)/.base
 	$(BIN)/cloudsift demo
@@ -17,6 +17,10 @@ test:
 	$(MAKE) -j 2 $(VENV)/.test system
 	$(MAKE) -j 3 lint pdal compiled
 	$(BIN)/pytest -q -n 2 -m "not slow"
+
+# Each method's promises, the options, and a run of each kind in memory and in tiles.
+test-quick: $(VENV)/.test compiled
+	$(BIN)/pytest -q -n 2 -x -m "every_system and not slow"
 
 test-slow: pdal compiled
 	$(BIN)/pytest -q -n 2 -m slow

@@ -95,7 +95,7 @@ def _ask(qt: Qt | None, operation: Operation, cloud: Any) -> dict[str, Any] | No
 
 
 def _load_engine() -> None:
-    import cloudsift.running.runner  # noqa: F401  (a second's work, to be done off the window)
+    import cloudsift.running.memory  # noqa: F401  (a second's work, to be done off the window)
 
 
 def _run(qt: Qt | None, operation: Operation, clouds: list[Any], options: dict[str, Any]) -> None:
@@ -103,10 +103,11 @@ def _run(qt: Qt | None, operation: Operation, clouds: list[Any], options: dict[s
     from cloudsift_cc import entities
 
     def compute(cloud: Any, progress: Progress, cancel: Flag) -> Any:
-        from cloudsift.running.option_files import run_with_files
+        from cloudsift.running.runner import run
 
         given = operation.check(entities.read_options(options))
-        return run_with_files(operation, entities.read(cloud), given, progress, cancel)
+        job = Job(given.get("threads"), progress, cancel)
+        return run(operation, entities.read(cloud), given, job)
 
     results = [
         while_waiting(qt, f"{operation.title}: {cloud.getName()}", partial(compute, cloud))

@@ -12,12 +12,13 @@ if TYPE_CHECKING:
 
 def run(verb: str, cloud: Any, name: str | None = None, **options: Any) -> Applied:
     """Any operation on a `pycc.ccPointCloud`. Gives the result and the clouds and meshes made."""
-    from cloudsift.running.option_files import run_with_files
+    from cloudsift.core.job import Job
+    from cloudsift.running import runner
     from cloudsift_cc import entities
 
     operation = find(verb, name)
     given = operation.check(entities.read_options(options))
-    result = run_with_files(operation, entities.read(cloud), given)
+    result = runner.run(operation, entities.read(cloud), given, Job(given.get("threads")))
     entities.log(cloud, result)
     return entities.apply(cloud, result)
 

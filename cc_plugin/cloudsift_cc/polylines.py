@@ -12,6 +12,7 @@ from cloudsift.core.linework import Draped
 from cloudsift.errors import CloudError
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import Kind, Parameter
+from cloudsift.operations.plan import Surface
 
 ROLE = "polylines"
 HELD, DRAPED, BOUNDARY = "breaklines", "breaklines, draped on the cloud", "boundary"
@@ -38,7 +39,7 @@ def role_parameter(operation: Operation) -> Parameter:
     if "boundary" not in names:
         raise CloudError(f"{operation.title} takes no polylines: select only clouds")
     choices = (HELD, DRAPED, BOUNDARY, BOTH) if "breaklines" in names else (BOUNDARY,)
-    default = HELD if operation.name == "terrain" else BOUNDARY
+    default = HELD if operation.plan.builds is Surface.TIN else BOUNDARY
     return Parameter(
         ROLE, Kind.CHOICE, "What the selected polylines are.", default=default, choices=choices
     )

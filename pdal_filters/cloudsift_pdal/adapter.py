@@ -52,15 +52,20 @@ def stage(verb: str, scope: MutableMapping[str, Any]) -> Callable[[Dimensions, D
 
 
 def _run(verb: str, scope: MutableMapping[str, Any], view: View) -> list[str]:
+    from cloudsift.core.job import Job
     from cloudsift.formats.labels import TITLES, titled
     from cloudsift.formats.meaning import FLAGS
     from cloudsift.formats.source import Edit
-    from cloudsift.running.option_files import run_with_files
+    from cloudsift.running.runner import run
 
     operation, given = select(verb, scope.get("pdalargs"))
     _check_layout(operation, given, view.ins)
     cloud = view.cloud(depth_of(scope.get("pdalargs")))
-    result = run_with_files(operation, cloud, given)
+    # PDAL fills a dimension that it adds with zeros, which are no values to keep.
+    added = [cloud.spelling(each.name) for each in operation.fields(given) if not each.marks_kept]
+    loaders = {key: load for key, load in cloud.loaders.items() if key not in added or load().any()}
+    cloud = replace(cloud, loaders=loaders)
+    result = run(operation, cloud, given, Job(given.get("threads")))
     result.notes += _mixed_meanings(view.las_headers(), view.ins)
     if view.has_stage("writers.las"):
         result.notes += _unforwarded(view.las_headers())

@@ -1,6 +1,6 @@
 """Coordinates and attributes, as every host hands them over."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -55,7 +55,7 @@ class Cloud:
     units: Units | None = None
     """Where the file states them outright; they then override the CRS's."""
     origin: Mapping[str, Any] = field(default_factory=dict)
-    """What a report is to say of the run that made it."""
+    """A caller's own facts about it. No operation reads them."""
     depth: str = ""
     """The file's name for z, if that is a depth and so grows downwards."""
     geo_keys: tuple[bytes, ...] = ()
@@ -238,6 +238,17 @@ def _check_shape(name: str, values: ArrayLike, points: int) -> None:
         raise CloudError(
             f"attribute {name} has shape {np.shape(values)}, but there are {points} points"
         )
+
+
+def concatenated(clouds: Sequence[Cloud]) -> Cloud:
+    """One after another. They must have the same attributes."""
+    first = replace(clouds[0], xyz=np.concatenate([each.xyz for each in clouds]), loaders={})
+    return first.with_attributes(
+        {
+            name: np.concatenate([each.loaders[name]() for each in clouds])
+            for name in clouds[0].loaders
+        }
+    )
 
 
 def as_points(values: ArrayLike, label: str) -> Array:

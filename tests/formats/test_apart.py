@@ -22,8 +22,7 @@ def outcomes(monkeypatch):
 @pytest.mark.every_system
 def test_a_child_decodes_the_same_records(outcomes, tmp_path, job):
     path = write_las(tmp_path / "scan é.laz", noisy_plane(60_001))
-    with job.meanwhile("test", list):
-        records = files.read(path, job).records
+    records = files.read(path, job, frees_gil=True).records
     assert np.array_equal(records, files.read(path, job).records) and outcomes == [True]
 
 
@@ -32,6 +31,6 @@ def test_damage_gets_the_usual_error(outcomes, tmp_path, job):
     data = bytearray(path.read_bytes())
     data[5000:90_000] = b"\x55" * 85_000
     path.write_bytes(data)
-    with pytest.raises(FileError, match="damaged"), job.meanwhile("test", list):
-        files.read(path, job)
+    with pytest.raises(FileError, match="damaged"):
+        files.read(path, job, frees_gil=True)
     assert outcomes == [False]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import cloudsift_pdal
-from clouds import METHODS, RELEASES, ROOT, SCORES, write_las
+from clouds import METHODS, RELEASES, ROOT, SCORES, write_classes, write_las
 from cloudsift.formats.model import read_model
 
 
@@ -90,6 +90,15 @@ def test_a_bad_stage_fails_and_says_why(verb, pdalargs, message, pdal, scan, tmp
     stage.pop("add_dimension", None)
     done = pdal([str(scan), stage, {"type": "writers.null"}])
     assert done.returncode != 0 and message in done.stderr
+
+
+def test_a_dimension_that_pdal_adds_has_no_values_to_keep(pdal, cli, tmp_path):
+    scan = write_classes(tmp_path / "in.las", [2] * 9 + [7])
+    assert (
+        pdal(json.loads(cli("pipeline", "score", scan, "out.las", "--field=relief")[1])).returncode
+        == 0
+    )
+    assert np.isnan(laspy.read(tmp_path / "out.las").Relief[9::10]).all()
 
 
 def test_a_stage_needs_no_arguments_and_takes_an_empty_view(pdal, scan):

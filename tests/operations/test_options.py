@@ -1,13 +1,18 @@
 """Budgets, protection and marking; odd clouds and bad options."""
 
+import ast
+import pkgutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import cloudsift
 from clouds import METHODS, SCORES, awkward, mask_of
+from cloudsift.operations.catalog import OPERATIONS
+from cloudsift.operations.parameters import Kind
 
 every_method = pytest.mark.parametrize("method", METHODS)
 EXACT = {"bilateral", "random", "surface", "terrain"}
@@ -142,6 +147,25 @@ def test_importing_loads_nothing_heavy():
 
 
 def test_reading_can_begin_before_numba_starts():
-    code = "import sys, cloudsift.running.command_line, cloudsift.running.file_to_file; "
+    code = "import sys, cloudsift.running.steps.command_line, cloudsift.running.file_to_file; "
     code += "print(*sys.modules)"
     assert "numba" not in subprocess.check_output([sys.executable, "-c", code], text=True).split()
+
+
+@pytest.mark.parametrize("operation", OPERATIONS, ids=lambda each: f"{each.verb}-{each.name}")
+def test_a_plan_names_what_is_there(operation):
+    assert callable(operation.function())
+    assert hasattr(operation.module(), "halo") == operation.plan.is_tiled
+    assert not operation.plan.in_tiles or callable(pkgutil.resolve_name(operation.plan.in_tiles))
+    for each in operation.parameters:
+        assert (each.product is not None) == (each.kind is Kind.OUTPUT), each.name
+
+
+def test_the_executor_and_the_report_name_no_method():
+    """Those of `tiles/surface` and `tiles/terrain` are the methods' own."""
+    names = {each.name for each in OPERATIONS} - {"spacing", "field"}  # which are options too
+    package = Path(cloudsift.__file__).parent
+    paths = [*(package / "running").rglob("*.py"), *(package / "quality/report").glob("*.py")]
+    for path in (each for each in paths if each.parent.name not in names):
+        nodes = ast.walk(ast.parse(path.read_text("utf-8")))
+        assert not names & {each.value for each in nodes if isinstance(each, ast.Constant)}, path

@@ -10,7 +10,9 @@ import psutil
 import pytest
 
 import cloudsift
-from cloudsift.running.tiles import cluster, settings
+from cloudsift.operations.plan import Plan
+from cloudsift.running import tiling
+from cloudsift.running.tiles import cluster
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="Wine is too slow to start workers")
@@ -118,8 +120,8 @@ def test_a_worker_of_another_version_is_refused(client, thin):
 
 
 def test_tiles_fit_the_workers_limits(thin, expected, monkeypatch):
-    monkeypatch.setattr(settings, "FEWEST_POINTS", 1)
-    limit = (settings.PROCESS_BYTES + 8000 * settings.USUAL_POINT_BYTES) / cluster.USABLE_MEMORY
+    monkeypatch.setattr(tiling, "FEWEST_POINTS", 1)
+    limit = (tiling.PROCESS_BYTES + 8000 * Plan.point_bytes) / cluster.USABLE_MEMORY
     with distributed.LocalCluster(n_workers=1, memory_limit=int(limit), **LOOPBACK) as local:
         result, output = thin(local.scheduler_address, tile_size=None)
     assert result.statistics["tiles"] >= 5 and output == expected

@@ -13,7 +13,7 @@ import pytest
 import cloudsift
 from clouds import noisy_plane, write_las
 from cloudsift.formats import files
-from cloudsift.running.tiles import direct
+from cloudsift.running.steps import methods
 from cloudsift.running.tiles.layout import Layout
 
 RASTER = np.c_[np.mgrid[:100, :100].reshape(2, -1).T * 0.1, np.full(10_000, 0.05)]
@@ -149,11 +149,11 @@ def test_two_tiled_runs_do_not_share_their_scratch_folder(scan, tmp_path, cli, m
         [],
     )
 
-    def meanwhile(engine, carry_out=direct.carry_out):
+    def meanwhile(*step, carry_out=methods.carry_out):
         second.append(cli(*arguments))
-        return carry_out(engine)
+        return carry_out(*step)
 
-    monkeypatch.setattr(direct, "carry_out", meanwhile)
+    monkeypatch.setattr(methods, "carry_out", meanwhile)
     assert cli(*arguments)[0] == 0 and "another run is writing" in second[0][2]
     assert [each.name for each in tmp_path.iterdir()] == ["out.laz"]
 
@@ -161,7 +161,7 @@ def test_two_tiled_runs_do_not_share_their_scratch_folder(scan, tmp_path, cli, m
 def test_a_run_that_finished_no_tile_does_not_block_the_next(scan, tmp_path, cli, monkeypatch):
     arguments = ("thin", scan, tmp_path / "out.laz", "--method", "voxel", "--tile-size")
     with monkeypatch.context() as patched:
-        patched.setattr(direct, "carry_out", lambda _: (_ for _ in ()).throw(MemoryError))
+        patched.setattr(methods, "carry_out", lambda *_: (_ for _ in ()).throw(MemoryError))
         assert cli(*arguments, 5)[0] == 1 and list(tmp_path.iterdir())
     status, output, _ = cli(*arguments, "100ft", "--json")
     assert status == 0 and "resumed" not in str(json.loads(output)["notes"])

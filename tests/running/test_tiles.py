@@ -19,7 +19,8 @@ import cloudsift
 from clouds import write_las
 from cloudsift.errors import CloudError
 from cloudsift.formats.las import stream
-from cloudsift.running.tiles import cluster, settings, writing
+from cloudsift.running import tiling
+from cloudsift.running.tiles import cluster, writing
 from cloudsift.running.tiles.kept import KeptByTile
 from cloudsift.running.tiles.layout import Layout, within
 from cloudsift.running.tiles.terrain import joining
@@ -253,7 +254,7 @@ def test_bad_tiling_options_are_named(options, cause, strip, tmp_path):
 
 
 def test_a_cloud_that_does_not_fit_switches_over_or_is_refused(run, cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(settings, "FEWEST_POINTS", 40_000)
+    monkeypatch.setattr(tiling, "FEWEST_POINTS", 40_000)
     _, summary = run("thin --method voxel --memory 320MB")
     assert "worked on in tiles" in summary["notes"][0] and summary["statistics"]["tiles"] > 2
     with (large := tmp_path / "large.pcd").open("wb") as stream:
@@ -275,7 +276,7 @@ def test_tiles_of_a_terrestrial_scan_fit_their_capacity():
 
 
 def test_too_little_scratch_space_is_found_first(cli, strip, tmp_path, monkeypatch):
-    monkeypatch.setattr("cloudsift.running.tiles.driver.SCRATCH_BYTES", 10**15)
+    monkeypatch.setattr("cloudsift.running.tiles.store.SCRATCH_BYTES", 10**15)
     assert "--scratch" in cli("thin", strip, tmp_path / "out.laz", "--tile-size", 50)[2]
     assert not list(tmp_path.iterdir())
 
@@ -283,15 +284,15 @@ def test_too_little_scratch_space_is_found_first(cli, strip, tmp_path, monkeypat
 @pytest.mark.every_system
 def test_the_memory_is_the_machines_own(monkeypatch):
     monkeypatch.setattr(psutil, "virtual_memory", lambda: types.SimpleNamespace(total=5 << 20))
-    assert settings.available_memory() == 4 << 20
+    assert tiling.available_memory() == 4 << 20
 
 
 @pytest.mark.every_system
 def test_a_killed_run_resumes_unless_it_has_changed(cli, strip, tmp_path):
     options = ["--method", "progressive", "--tile-size", "40"]
     code = (
-        "import os; from cloudsift.running.tiles import direct; save = direct.save_result; "
-        "direct.save_result = lambda run, tile, *rest: "
+        "import os; from cloudsift.running.tiles import disk_tile as d; save = d.save_result; "
+        "d.save_result = lambda run, tile, *rest: "
         "os.kill(os.getpid(), 9) if tile == run.tiles[3] else save(run, tile, *rest); "
         "import cloudsift.__main__"
     )
@@ -299,7 +300,7 @@ def test_a_killed_run_resumes_unless_it_has_changed(cli, strip, tmp_path):
     assert subprocess.run(
         [sys.executable, "-c", code, "thin", strip, target, *options]
     ).returncode in (9, -9)
-    assert not target.exists() and len(list(tmp_path.glob(".*/result-*"))) == 3
+    assert not target.exists() and len(list(tmp_path.glob(".*/*/result-*"))) == 3
     assert "were different" in cli("thin", strip, target, *options, "--radius", 2)[2]
     assert "resumed" in cli("thin", strip, target, *options)[2]
     cli("thin", strip, tmp_path / "whole.las", *options[:2])

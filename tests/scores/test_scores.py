@@ -80,3 +80,12 @@ def test_thresholds_part_two_populations(split):
     random = np.random.default_rng(0)
     values = np.concatenate([random.normal(0.1, 0.02, 9000), random.normal(0.6, 0.05, 1000)])
     assert np.count_nonzero(values > split(Histogram.of(values))) == pytest.approx(1000, abs=5)
+
+
+def test_a_field_keeps_its_values_where_points_take_no_part():
+    xyz, classes = noisy_plane(2000), np.where(np.arange(2000) % 100, 2, 7)
+    old = {"Relief": np.arange(2000.0)}
+    again = cloudsift.score(xyz, "relief", classification=classes, attributes=old)
+    first = cloudsift.score(xyz, "relief", classification=classes)
+    assert np.isnan(first[::100]).all() and np.array_equal(again[::100], old["Relief"][::100])
+    assert np.array_equal(again[classes == 2], first[classes == 2])

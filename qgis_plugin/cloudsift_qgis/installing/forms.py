@@ -9,7 +9,7 @@ from cloudsift.operations import tiling
 from cloudsift.operations.catalog import OPERATIONS, WRITES_CLOUD, selection
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.files import COLUMNS, OUTPUT_COLUMNS, REPORT
-from cloudsift.operations.parameters import Kind, Parameter
+from cloudsift.operations.parameters import Kind, Parameter, Product
 from cloudsift_qgis.manifest import Entry, Form
 
 GROUPS = {"thin": "Thin", "score": "Score", "train": "Score"}
@@ -26,16 +26,12 @@ KINDS = {
     Kind.MESH: "mesh",
 }
 """Any other is text, as on the command line: a length may carry a unit, and a count a % sign."""
-NEW_CLOUD = ("new cloud", (COPC, *FORMATS))
 OUTPUTS = {
-    "output": NEW_CLOUD,
-    "errors": NEW_CLOUD,
-    "intersections": NEW_CLOUD,
-    "mesh": ("new mesh", tuple(WRITERS)),
-    "report": ("new file", (".html",)),
-    "html": ("new file", (".html",)),
-    "table": ("new file", (".csv",)),
-    "model": ("new file", (".model",)),
+    Product.CLOUD: ("new cloud", (COPC, *FORMATS)),
+    Product.MESH: ("new mesh", tuple(WRITERS)),
+    Product.PAGE: ("new file", (".html",)),
+    Product.TABLE: ("new file", (".csv",)),
+    Product.MODEL: ("new file", (".model",)),
 }
 TITLES = {"input": "Input cloud", "thinned": "Thinned cloud", "html": "Report"}
 LENGTH_HELP = "A length is a number in the cloud's unit, or carries its own, as in 5cm."
@@ -50,7 +46,9 @@ def _form(operation: Operation) -> Form:
     source = Parameter("input", Kind.CLOUD, "A point-cloud layer, or a file.", required=True)
     entries = [_entry(source)]
     if verb in WRITES_CLOUD:
-        target = Parameter("output", Kind.OUTPUT, "The cloud to write.", required=True)
+        target = Parameter(
+            "output", Kind.OUTPUT, "The cloud to write.", product=Product.CLOUD, required=True
+        )
         entries.append(replace(_entry(target), title=RESULTS[verb]))
     entries += map(_entry, (*operation.parameters, *_file_options(verb)))
     return Form(
@@ -68,7 +66,14 @@ def _file_options(verb: str) -> list[Parameter]:
     options = [REPORT] * (verb == "thin")
     rare = [COLUMNS, *[OUTPUT_COLUMNS] * (verb in WRITES_CLOUD)]
     if verb == "compare":
-        options.append(Parameter("errors", Kind.OUTPUT, "The original, with each point's error."))
+        options.append(
+            Parameter(
+                "errors",
+                Kind.OUTPUT,
+                "The original, with each point's error.",
+                product=Product.CLOUD,
+            )
+        )
     if verb in (*WRITES_CLOUD, "compare"):
         rare += [each for each in tiling.PARAMETERS if each is not tiling.AS_ONE]
     return options + [replace(each, advanced=True) for each in rare]
@@ -86,8 +91,8 @@ def _entry(parameter: Parameter) -> Entry:
         minimum=parameter.minimum,
         maximum=parameter.maximum,
     )
-    if parameter.kind is Kind.OUTPUT:
-        kind, suffixes = OUTPUTS[name]
+    if parameter.product:
+        kind, suffixes = OUTPUTS[parameter.product]
         types, is_asked = tuple(each[1:] for each in suffixes), parameter.required or name == "html"
         return replace(entry, kind=kind, choices=types, default=is_asked)
     if parameter.kind is Kind.CHOICE:

@@ -62,7 +62,8 @@ def process(
 
     It takes the options of the function named `verb`, and those below.
     """
-    from cloudsift.running.file_to_file import FileOptions, Watcher, process_files
+    from cloudsift.running.ends import FileOptions
+    from cloudsift.running.file_to_file import Watcher, process_files
 
     options = _given(options)
     about_files = FileOptions.taken_from(options)
@@ -92,7 +93,7 @@ def _run(operation: Operation, xyz: Points, options: dict[str, Any]) -> Result:
     from cloudsift.cloud import CLOUD_KEYWORDS
     from cloudsift.core.job import Job
     from cloudsift.formats.depths import same_way_up
-    from cloudsift.running.option_files import run_with_files
+    from cloudsift.running.runner import run
 
     options = _given(options)
     about_cloud = {name: options.pop(name) for name in CLOUD_KEYWORDS if name in options}
@@ -104,7 +105,7 @@ def _run(operation: Operation, xyz: Points, options: dict[str, Any]) -> Result:
         clouds.append(as_cloud(given["thinned"], "kept_xyz", job, {}))
         given["thinned"] = same_way_up(cloud, replace(clouds[1], provenance=None))
     untraced = replace(cloud, provenance=None)  # or each subset would carry its rows along
-    result = run_with_files(operation, untraced, given, progress, cancel, paths_of(clouds))
+    result = run(operation, untraced, given, job, paths_of(clouds))
     result.notes[:0] = [*cloud.notes, *(note for each in clouds[1:] for note in each.guesses)]
     if operation.verb not in ("score", "train"):
         result.hold_cloud(output_cloud(cloud, result, given))

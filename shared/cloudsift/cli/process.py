@@ -74,7 +74,8 @@ def process_with_bar(
     quiet: bool = False,
 ) -> "Result":
     """Run a command's options. Unless `quiet`, a batch prints a line for each file."""
-    from cloudsift.running.file_to_file import FileOptions, Watcher, process_files
+    from cloudsift.running.ends import FileOptions
+    from cloudsift.running.file_to_file import Watcher, process_files
 
     about_files = FileOptions.taken_from(values)
     operation, given = options.chosen(verb, values)

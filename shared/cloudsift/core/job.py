@@ -45,8 +45,6 @@ class Job:
         cancel: Flag | None = None,
     ) -> None:
         self.threads = threads or available_cores()
-        self.is_busy = False
-        """Whether a task runs `meanwhile`."""
         self._progress = progress
         self._cancel = cancel
         self._stage: tuple[str, float] | None = None
@@ -98,14 +96,13 @@ class Job:
     @contextmanager
     def meanwhile(self, stage: str, work: Callable[[], Value]) -> Iterator["Future[Value]"]:
         """One task that runs beside the block, and is done when that is left."""
-        task, self.is_busy = self._pool.submit(work), True
+        task = self._pool.submit(work)
         try:
             yield task
             while not wait([task], POLL_SECONDS).done:
                 self.report(stage, 0.0)
             task.result()
         finally:
-            self.is_busy = False
             wait([task])
 
     def call(self, stage: str, work: Callable[[], Value]) -> Value:

@@ -50,13 +50,14 @@ def check_writable(path: Path) -> None:
         _load(format_of(path).writer)
 
 
-def read(path: Path, job: Job, columns: str | None = None) -> Source:
-    """`columns` names the columns of a text file."""
+def read(path: Path, job: Job, columns: str | None = None, frees_gil: bool = False) -> Source:
+    """`columns` names those of a text file. With `frees_gil`, a child decodes a large LAZ file."""
     with reading(path):
         path.stat()
     kind = format_of(path)
+    further: list[Any] = [columns] if kind is _TEXT else [frees_gil] if kind is _LAS else []
     with reading(path):
-        source = _load(kind.reader)(path, job, *[columns] * (kind is _TEXT))
+        source = _load(kind.reader)(path, job, *further)
     source.suffixes = suffixes_of(path)
     return source
 

@@ -20,14 +20,17 @@ from cloudsift.formats.source import Edit, Source
 from cloudsift.formats.systems import shared_system
 
 
-def read_merged(paths: Sequence[Path], job: Job, columns: str | None) -> Source:
+def read_merged(
+    paths: Sequence[Path], job: Job, columns: str | None, frees_gil: bool = False
+) -> Source:
+    """The files as one cloud. The last two arguments are those of `files.read`."""
     if len(paths) == 1:
-        return files.read(paths[0], job, columns)
+        return files.read(paths[0], job, columns, frees_gil)
     if all(path.suffix.lower() in files.LAS_SUFFIXES for path in paths):
-        source = LasSource.merged(paths, job)
+        source = LasSource.merged(paths, job, frees_gil)
         source.suffixes = files.suffixes_of(paths[0])
         return source
-    return MergedSource([files.read(path, job, columns) for path in paths])
+    return MergedSource([files.read(path, job, columns, frees_gil) for path in paths])
 
 
 class MergedSource(Source):

@@ -17,7 +17,8 @@ from cloudsift.operations.common import (
 )
 from cloudsift.operations.declaration import Field, Operation
 from cloudsift.operations.learning import TRAIN
-from cloudsift.operations.parameters import Kind, Parameter
+from cloudsift.operations.parameters import Kind, Parameter, Product
+from cloudsift.operations.plan import Plan
 from cloudsift.operations.rules import check_rules
 from cloudsift.operations.scorers import SCORERS
 from cloudsift.operations.segmenting import SEGMENT
@@ -30,6 +31,7 @@ INFO = Operation(
     "Counts, bounds, spacing and the distances to the five nearest neighbours.",
     "cloudsift.quality.description:describe",
     (UNITS, Z_UNITS, THREADS),
+    plan=Plan(takes_all=True),
 )
 
 COMPARE = Operation(
@@ -37,7 +39,7 @@ COMPARE = Operation(
     "compare",
     "Compare with the original",
     "Measures what thinning lost, whichever tool did it.",
-    "cloudsift.quality.comparison:compare",
+    "cloudsift.running.steps.comparing:compare",
     (
         Parameter("thinned", Kind.CLOUD, "The thinned cloud.", required=True),
         Parameter(
@@ -46,7 +48,9 @@ COMPARE = Operation(
             "Measure against this mesh: PLY, OBJ, GLB, STL, LandXML (.xml) or DXF.",
             automatic="built through the thinned cloud",
         ),
-        Parameter("html", Kind.OUTPUT, "Write a report as one self-contained page."),
+        Parameter(
+            "html", Kind.OUTPUT, "Write a report as one self-contained page.", product=Product.PAGE
+        ),
         Parameter("uniform", Kind.FLAG, "Measure uniform sampling at the same count too.", False),
         replace(CLASSES, help="Compare only these classes, such as 2.", advanced=True),
         replace(BOUNDARY, help="Compare only the points within these polygons.", advanced=True),
@@ -56,6 +60,7 @@ COMPARE = Operation(
     reads=("Red", "Green", "Blue"),
     writes=(Field("SurfaceError", "float32", "Distance to the mesh through the thinned cloud."),),
     together=BOTH_REGIONS,
+    plan=Plan(takes_tiles=True, point_bytes=300, is_tiled=True),
 )
 
 OPERATIONS = (

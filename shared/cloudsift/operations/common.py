@@ -5,7 +5,7 @@ from typing import Any
 
 from cloudsift.core.units import DEGREES, METRES
 from cloudsift.operations.declaration import Field
-from cloudsift.operations.parameters import Kind, Parameter, Times
+from cloudsift.operations.parameters import Kind, Parameter, Product, Times
 
 THREADS = Parameter(
     "threads",
@@ -70,6 +70,7 @@ KEEP_EDGES = Parameter(
     Kind.FLAG,
     "Keep whole the edges and boundaries that segment finds.",
     False,
+    needs_whole_cloud=True,
     advanced=True,
 )
 WHOLE_PULSES = Parameter(
@@ -104,6 +105,7 @@ MESH_OF_RULES = Parameter(
     Kind.OUTPUT,
     "Write the mesh of the classes that a rule thins by surface or terrain.",
     tick="Add the mesh of the classes that a rule thins by surface or terrain.",
+    product=Product.MESH,
     advanced=True,
 )
 BREAKLINES_OF_RULES = Parameter(
@@ -138,13 +140,14 @@ THINNING = (
     *GENERAL,
 )
 KEEP_FIELD = Field("Keep", "uint8", "1 for a kept point, else 0", option="mark", marks_kept=True)
-SYNTHETIC = Field("Synthetic", "uint8", "1 for a vertex of a line", "line_points", is_carried=True)
+SYNTHETIC = Field("Synthetic", "uint8", "1 for a vertex of a line", "line_points", marks_added=True)
 
 REGIONS = (
     Parameter(
         "salient_region",
         Kind.BOXES,
         "Boxes that should score high, as xmin,ymin,xmax,ymax;... for the saliency ratio.",
+        needs_whole_cloud=True,
         advanced=True,
     ),
     Parameter("plain_region", Kind.BOXES, "Boxes that should score low.", advanced=True),

@@ -1,13 +1,15 @@
 """The one description of an operation, from which every host builds its face."""
 
+import importlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from cloudsift.core.naming import offer
 from cloudsift.core.units import METRES
 from cloudsift.errors import ParameterError
 from cloudsift.operations.parameters import POINT_SPACING, Kind, Parameter, rounded, split_length
+from cloudsift.operations.plan import Plan
 
 
 @dataclass(frozen=True)
@@ -23,8 +25,8 @@ class Field:
     """For points that were left out; a fractional field gets NaN."""
     marks_kept: bool = False
     """Whether it flags the kept points, in place of dropping the others."""
-    is_carried: bool = False
-    """Whether it flags added points, so that those of the input keep their own value."""
+    marks_added: bool = False
+    """Whether it flags the points that were added."""
 
 
 @dataclass(frozen=True)
@@ -47,8 +49,17 @@ class Operation:
     moves_points: str = ""
     """The flag, if any, under which kept points get new coordinates."""
     further_check: Callable[["Operation", Mapping[str, Any]], None] | None = None
-    works_in_plan: bool = False
-    """Whether it takes the cloud for ground, with one height at each place."""
+    plan: Plan = field(default_factory=Plan)
+
+    def module(self) -> Any:
+        return importlib.import_module(self.entry.partition(":")[0])
+
+    def function(self) -> Callable[..., Any]:
+        return getattr(self.module(), self.entry.partition(":")[2])
+
+    def given_of_kind(self, given: Mapping[str, Any], *kinds: Kind) -> dict[str, Any]:
+        names = (each.name for each in self.parameters if each.kind in kinds)
+        return {name: given[name] for name in names if name in given}
 
     def parameter(self, name: str) -> Parameter:
         for parameter in self.parameters:
@@ -121,4 +132,4 @@ class Operation:
         return given.get("mesh") if self.verb == "thin" else None
 
     def fields(self, given: Mapping[str, Any]) -> list[Field]:
-        return [field for field in self.writes if not field.option or given.get(field.option)]
+        return [each for each in self.writes if not each.option or given.get(each.option)]

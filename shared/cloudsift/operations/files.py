@@ -1,6 +1,6 @@
 """The options that are about files, and not about the operation."""
 
-from cloudsift.operations.parameters import Kind, Parameter
+from cloudsift.operations.parameters import Kind, Parameter, Product
 
 OVERWRITE = Parameter("overwrite", Kind.FLAG, "Replace output that exists.")
 COLUMNS = Parameter("columns", Kind.TEXT, "The columns of a text file, as PENZD or id,y,x,z,code.")
@@ -15,5 +15,6 @@ REPORT = Parameter(
     "report",
     Kind.OUTPUT,
     "Also compare the result with the input, and write the report as an HTML page.",
+    product=Product.PAGE,
 )
 PARAMETERS = (REPORT, COLUMNS, OUTPUT_COLUMNS, FORMAT, MERGE, OVERWRITE)

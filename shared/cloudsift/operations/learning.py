@@ -4,13 +4,14 @@ from dataclasses import replace
 
 from cloudsift.operations.common import BOTH_REGIONS, GENERAL, REGIONS, SEED
 from cloudsift.operations.declaration import Operation
-from cloudsift.operations.parameters import Kind, Parameter, Times
+from cloudsift.operations.parameters import Kind, Parameter, Product, Times
 
 MODEL = Parameter(
     "model",
     Kind.PATH,
     "A model from `cloudsift train`.",
     automatic="the one that comes with cloudsift",
+    needs_whole_cloud=True,
 )
 STEPS = Parameter("steps", Kind.INTEGER, "Most steps of training.", 500, minimum=1, advanced=True)
 SECONDS = Parameter("seconds", Kind.NUMBER, "Most time for training.", 150.0, minimum=1)
@@ -58,7 +59,9 @@ TRAIN = Operation(
     "Teaches a network what the cloud's ordinary surface looks like. Resumes if interrupted.",
     "cloudsift.scores.learned.training:train",
     (
-        Parameter("model", Kind.OUTPUT, "The model file to write.", required=True),
+        Parameter(
+            "model", Kind.OUTPUT, "The model file to write.", product=Product.MODEL, required=True
+        ),
         *LEARNING,
         replace(SECONDS, default=1800.0),
         replace(STEPS, default=100_000),

@@ -54,6 +54,16 @@ class Kind(Enum):
     TEXT = "text"
 
 
+class Product(Enum):
+    """The type of an output besides the run's own cloud, and so what a method hands back for it."""
+
+    MESH = "a Mesh"
+    CLOUD = "a Cloud"
+    TABLE = "CSV as text"
+    PAGE = "HTML as text"
+    MODEL = "a Model"
+
+
 @dataclass(frozen=True)
 class Times:
     """A default length, as a multiple of the cloud's point spacing or of another parameter."""
@@ -86,6 +96,9 @@ class Parameter:
     required: bool = False
     tick: str = ""
     """For an output that a host can show: the help of the tick that asks for it, with no file."""
+    product: Product | None = None
+    """Every output has one."""
+    needs_whole_cloud: bool = False
 
     @property
     def flag(self) -> str:

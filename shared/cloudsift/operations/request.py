@@ -1,6 +1,5 @@
 """What a method is given, and what it hands back."""
 
-import importlib
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -45,9 +44,6 @@ class Outcome:
 
 class CloudTotals:
     """Statistics of the whole cloud, of which a request may hold only a tile."""
-
-    lacks_isolated = False
-    """Whether `drop_isolated` has been seen to already."""
 
     def __init__(self, points: int) -> None:
         self.points = points
@@ -104,9 +100,11 @@ class Request:
         self._values[name] = value
 
     def carry_out(self) -> Outcome:
-        module, function = self.operation.entry.split(":")
-        loaded = self.job.call("loading", lambda: importlib.import_module(module))
-        return getattr(loaded, function)(self)
+        return self.job.call("loading", self.operation.function)(self)
+
+    def halo(self) -> float:
+        """How far beyond a tile the operation must see."""
+        return self.operation.module().halo(self)
 
     def another(
         self, operation: Operation, cloud: Cloud | None = None, **options: Any

@@ -9,6 +9,7 @@ from cloudsift.core.naming import offer
 from cloudsift.errors import ParameterError
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import Kind, as_ranges, class_codes
+from cloudsift.operations.plan import Surface
 from cloudsift.operations.thinners import THINNERS
 
 INHERITED = ("protect", "drop_clumps", "boundary", "units", "z_units", "up", "use_noise", "threads")
@@ -22,7 +23,6 @@ OF_THE_RUN = (
     *INHERITED[2:],
 )
 FOR_TERRAIN = ("breaklines", "line_points")
-MESHING = ("surface", "terrain")
 EXAMPLE = '"2: method=terrain tolerance=5cm"'
 
 
@@ -79,32 +79,37 @@ def planned_groups(operation: Operation, given: dict[str, Any]) -> list[Group]:
     """
     if not has_groups(operation, given):
         return [Group(given.get("classes"), operation, given, is_rule=False)]
-    fit = ("terrain",) if str(given.get("mesh")).lower().endswith(".xml") else MESHING
+    fit = [Surface.TIN] if str(given.get("mesh")).lower().endswith(".xml") else [*Surface]
     planned = []
     for group in groups_of(operation, given):
         options = {
             key: each for key, each in group.given.items() if key not in ("mesh", *FOR_TERRAIN)
         }
-        if group.operation.name == "terrain":
+        if group.operation.plan.builds is Surface.TIN:
             options |= {name: given[name] for name in FOR_TERRAIN if name in given}
         if group.classes:
             options["classes"] = group.classes
-        if given.get("mesh") and group.operation.name in fit:
+        if given.get("mesh") and group.operation.plan.builds in fit:
             options["mesh"] = given["mesh"]
         planned.append(replace(group, given=options))
     return planned
 
 
+def builds_tin(operation: Operation, given: Mapping[str, Any]) -> bool:
+    """Whether the run's own method does, or that of a rule."""
+    return any(each.operation.plan.builds is Surface.TIN for each in groups_of(operation, given))
+
+
 def check_rules(operation: Operation, given: Mapping[str, Any]) -> None:
     groups = groups_of(operation, given)
-    if given.get("mesh") and not any(each.operation.name in MESHING for each in groups):
+    if given.get("mesh") and not any(each.operation.plan.builds for each in groups):
         raise ParameterError(
             f"{groups[-1].operation.name} makes no mesh: use the method surface or terrain, "
             f"or a rule such as {EXAMPLE}"
         )
     if "mesh_origin" in given and not isinstance(given.get("mesh"), str):
         raise ParameterError("mesh_origin is for a mesh written to a file: name one as mesh")
-    for name in FOR_TERRAIN if all(each.operation.name != "terrain" for each in groups) else ():
+    for name in FOR_TERRAIN if not builds_tin(operation, given) else ():
         if given.get(name, False) is not False:
             raise ParameterError(f"{name} need the method terrain, or a rule such as {EXAMPLE}")
     if given.get("others") == "drop" and not given.get("classes"):

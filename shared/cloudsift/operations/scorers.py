@@ -6,6 +6,7 @@ from cloudsift.operations import common, learning
 from cloudsift.operations.common import GENERAL, RADIUS
 from cloudsift.operations.declaration import Field, Operation
 from cloudsift.operations.parameters import Kind, Parameter
+from cloudsift.operations.plan import TILED, Plan
 
 
 def _score(
@@ -15,6 +16,7 @@ def _score(
     reads: tuple[str, ...] = (),
     dtype: str = "float32",
     package: str = "scores",
+    plan: Plan = TILED,
 ) -> Operation:
     return Operation(
         "score",
@@ -26,6 +28,7 @@ def _score(
         reads,
         (Field(name.capitalize(), dtype, text, missing=2**32 - 1),),
         together=common.BOTH_REGIONS,
+        plan=plan,
     )
 
 
@@ -54,6 +57,7 @@ SCORERS = (
         replace(
             learning.STEPS, help="If given, first train on the cloud for at most so many steps."
         ),
+        plan=Plan(),
     ),
     _score(
         "rank",
@@ -63,5 +67,6 @@ SCORERS = (
         reads=("Classification",),
         dtype="uint32",
         package="thinning",
+        plan=Plan(point_bytes=380),
     ),
 )

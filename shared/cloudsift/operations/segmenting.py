@@ -2,7 +2,8 @@
 
 from cloudsift.operations.common import GENERAL
 from cloudsift.operations.declaration import Field, Operation
-from cloudsift.operations.parameters import Kind, Parameter
+from cloudsift.operations.parameters import Kind, Parameter, Product
+from cloudsift.operations.plan import Plan
 
 FINE_NEIGHBOURS = 10
 CURVATURE_FIELDS = (
@@ -45,11 +46,14 @@ SEGMENT = Operation(
             "min_points", Kind.INTEGER, "Surface points in the smallest segment.", 20, minimum=1
         ),
         Parameter("curvatures", Kind.FLAG, "Write principal curvatures and directions too.", False),
-        Parameter("table", Kind.OUTPUT, "Write a CSV table of the segments."),
+        Parameter(
+            "table", Kind.OUTPUT, "Write a CSV table of the segments.", product=Product.TABLE
+        ),
         Parameter(
             "intersections",
             Kind.OUTPUT,
             "Write the points where surfaces meet, and corners, as a cloud.",
+            product=Product.CLOUD,
             advanced=True,
         ),
         Parameter(
@@ -76,4 +80,5 @@ SEGMENT = Operation(
         Field("SurfaceClass", "uint8", "0 surface, 1 edge, 2 boundary"),
         *CURVATURE_FIELDS,
     ),
+    plan=Plan(point_bytes=400),
 )

@@ -6,7 +6,10 @@ from cloudsift.operations import common
 from cloudsift.operations.common import KEEP, KEEP_FIELD, RADIUS, SEED, THINNING
 from cloudsift.operations.declaration import Field, Operation
 from cloudsift.operations.learning import MODEL
-from cloudsift.operations.parameters import Kind, Parameter, Times
+from cloudsift.operations.parameters import Kind, Parameter, Product, Times
+from cloudsift.operations.plan import TILED, Plan, Surface
+
+STRATEGIES = "cloudsift.running.tiles"
 
 SPACING_RATIO = 5
 TOLERANCE_IN_NOISE = 6  # normal noise passes five at one point in two million; a mesh adds the rest
@@ -41,7 +44,7 @@ def _method(
     ascending: tuple[tuple[str, str], ...] = (),
     together: tuple[tuple[str, str], ...] = (),
     moves_points: str = "",
-    works_in_plan: bool = False,
+    plan: Plan = TILED,
 ) -> Operation:
     names = {each.name for each in parameters}
     parameters += tuple(each for each in common.OF_RULES if each.name not in names)
@@ -58,7 +61,7 @@ def _method(
         ascending,
         together,
         moves_points,
-        works_in_plan=works_in_plan,
+        plan=plan,
     )
 
 
@@ -127,8 +130,17 @@ THINNERS = (
             Kind.OUTPUT,
             "Write the mesh through the kept points, as PLY, OBJ, GLB, STL or DXF.",
             tick="Add the mesh through the kept points.",
+            product=Product.MESH,
         ),
         PASSES,
+        plan=replace(
+            TILED,
+            builds=Surface.MESH,
+            point_bytes=300,
+            in_tiles=f"{STRATEGIES}.surface.strategy:carry_out",
+            narrowest_tile=0.5,  # such a tile already meshes 25 times its own points
+            not_with_keep=("tolerance", "max_spacing"),
+        ),
         ascending=SPACING_RANGE,
         together=NEEDED,
         conflicts=(("noise", "keep"),),
@@ -151,6 +163,7 @@ THINNERS = (
             Kind.OUTPUT,
             "Write the TIN, as LandXML (.xml), DXF, PLY, OBJ, GLB or STL.",
             tick="Add the TIN of the kept points.",
+            product=Product.MESH,
         ),
         Parameter(
             "max_gap",
@@ -161,7 +174,15 @@ THINNERS = (
         ),
         PASSES,
         writes=(Field("KeyPoint", "uint8", "1 for a key point", "key_points", marks_kept=True),),
-        works_in_plan=True,
+        plan=replace(
+            TILED,
+            builds=Surface.TIN,
+            works_in_plan=True,
+            point_bytes=280,
+            in_tiles=f"{STRATEGIES}.terrain.strategy:carry_out",
+            tiles_at_once=2,
+            not_with_keep=("tolerance", "max_spacing", "min_spacing"),
+        ),
         ascending=SPACING_RANGE,
         together=NEEDED,
         conflicts=(("noise", "keep"),),
@@ -230,6 +251,7 @@ THINNERS = (
             Kind.FLAG,
             "Merge each dropped point with a similar kept one, which moves to their centroid.",
             False,
+            needs_whole_cloud=True,
         ),
         Parameter(
             "denoise",
@@ -247,6 +269,7 @@ THINNERS = (
             Field("Roughness", "float32", "Their RMS distance from their plane", "group"),
         ),
         moves_points="group",
+        plan=replace(TILED, in_tiles=f"{STRATEGIES}.budgets:bilateral"),
     ),
     _method(
         "spacing",
@@ -278,7 +301,7 @@ THINNERS = (
             "lowest, highest, median, centre, shoalest, least:ATTRIBUTE or greatest:ATTRIBUTE.",
             "lowest",
         ),
-        works_in_plan=True,
+        plan=replace(TILED, works_in_plan=True),
         conflicts=(("keep", "spacing"),),
     ),
     _method(
@@ -295,6 +318,7 @@ THINNERS = (
         ),
         SEED,
         conflicts=(("keep", "density"),),
+        plan=replace(TILED, draws_pulses=True, in_tiles=f"{STRATEGIES}.budgets:random"),
     ),
     _method(
         "field",

@@ -1,71 +1,19 @@
-"""The `compare` operation."""
+"""What `compare` checks before it measures, and what it says afterwards."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from cloudsift.cloud import Cloud
 from cloudsift.core.arrays import Array
 from cloudsift.errors import CloudError
-from cloudsift.operations.catalog import find
-from cloudsift.operations.request import Outcome, Request
-from cloudsift.quality.ground import count_stacked, is_height_field, named_as_ground, upward
-from cloudsift.quality.measures import Original, figures_of, measure_against
-from cloudsift.quality.regions import saliency_ratio
-from cloudsift.quality.report.excerpting import excerpt_of_comparison
-from cloudsift.quality.report.exhibit import Exhibit
-from cloudsift.quality.report.fit import Fit
-from cloudsift.quality.report.page import report_page
+from cloudsift.operations.request import Request
 from cloudsift.quality.report.record import Record
 from cloudsift.quality.report.scene import Scene
-from cloudsift.quality.volumes import Ground
 from cloudsift.result import Mesh
-from cloudsift.spatial.index.sorting import put_back
-from cloudsift.spatial.index.tree import Tree
-from cloudsift.spatial.mesh.given import GivenMesh
+from cloudsift.spatial.mesh.shape import Shape
 
 UNRELATED_SPACINGS = 10
-
-
-def compare(request: Request) -> Outcome:
-    job, cloud = request.job, request["thinned"]
-    check_count(request, len(cloud))
-    tree, thinned = Tree.build(request.xyz, job), Tree.build(cloud.xyz, job)
-    box = tree.boxes[-1].reshape(2, 3)
-    check_overlap(request, box, thinned.boxes[-1].reshape(2, 3))
-    given = admitted(request, request["mesh"], box) if request["mesh"] else None
-    original = Original.of(tree, request.cloud.colours(), job)
-    record, ground, counts = Record.of(cloud), None, [len(cloud)]
-    if record.is_of_terrain or is_ground(request, request["classes"]):
-        ground = Ground.of(tree.points, request.point_spacing, upward(request.cloud), job)
-    check_boundary(request, record, given is not None)
-    sides = [measure_against(original, thinned, cloud.colours(), job, ground, given, record.tin)]
-    if request["uniform"] or request["html"]:
-        even = Tree.build(request.xyz[uniform_sample(request, len(cloud))], job)
-        sides.append(measure_against(original, even, None, job, ground))
-        counts.append(len(even.points))
-    figures = [figures_of([each.tallies], count) for each, count in zip(sides, counts, strict=True)]
-    report_figures(request, list(zip(counts, figures, strict=True)))
-    if request["salient_region"]:
-        request.statistics["saliency_ratio"] = _saliency_ratios(request, cloud)
-    errors = put_back(sides[0].errors, tree.order, job)
-    outcome = Outcome(fields={"SurfaceError": errors}, thinned_points=len(cloud))
-    if request["html"]:
-        exhibit = None
-        if scene := scene_to_show(request, record, counts, ground is not None):
-            fits = [Fit.of(each, scene.by_height) for each in sides]
-            part = excerpt_of_comparison(scene, original, ground, fits, record.reference, job)
-            exhibit = Exhibit.of(scene, [part], 0 if record.sole_group else None)
-        outcome.outputs["html"] = report_page(request, cloud, exhibit)
-    return outcome
-
-
-def is_ground(request: Request, classes: Sequence[int] | None) -> bool:
-    xyz, spacing = request.xyz, request.point_spacing
-    return named_as_ground(classes) or is_height_field(
-        [request.job.call("measuring errors", lambda: count_stacked(xyz, spacing, len(xyz)))]
-    )
 
 
 def scene_to_show(
@@ -74,7 +22,7 @@ def scene_to_show(
     """None if no report is asked for, or the run brings exhibits of its own."""
     if not request["html"] or record.exhibits:
         return None
-    return Scene.of(request, counts, is_ground, record.is_of_terrain, record.sole_group)
+    return Scene.of(request, counts, is_ground, record.is_of_tin, record.sole_group)
 
 
 def check_count(request: Request, count: int) -> None:
@@ -104,21 +52,13 @@ def check_overlap(
         )
 
 
-def admitted(request: Request, mesh: Mesh, box: Array) -> GivenMesh:
+def admitted(request: Request, mesh: Mesh, box: Array) -> Shape:
     """Both the mesh and the original's `box` are in the working frame."""
     bounds = np.array([mesh.vertices.min(axis=0), mesh.vertices.max(axis=0)])
     check_overlap(request, box, bounds, "the mesh and the original")
-    given = GivenMesh.of(mesh, request.job)
+    given = Shape.given(mesh, request.job)
     request.statistics["mesh"] = mesh.counts() | {"is_tin": given.in_tin is not None}
     return given
-
-
-def uniform_sample(request: Request, count: int) -> Array:
-    uniform = request.another(find("thin", "spacing"))
-    uniform.budget = min(count, request.totals.points)
-    kept = uniform.carry_out().kept
-    assert kept is not None
-    return kept
 
 
 def report_figures(request: Request, sides: Sequence[tuple[int, dict[str, Any]]]) -> None:
@@ -129,14 +69,3 @@ def report_figures(request: Request, sides: Sequence[tuple[int, dict[str, Any]]]
     for name, title in (("thinned_to_original", "thinned cloud"), ("mesh_to_original", "mesh")):
         if request.statistics.get(name, 0) > UNRELATED_SPACINGS / 4 * request.point_spacing:
             request.note(f"the {title} lies off the original: are they of the same survey?")
-
-
-def _saliency_ratios(request: Request, thinned: Cloud) -> dict[str, float | None]:
-    """Both clouds are scored with the original's values."""
-    before = request.another(find("score", "saliency"))
-    scores = before.carry_out().fields["Saliency"]
-    after = request.another(before.operation, thinned, **before.values_used())
-    return {
-        "original": saliency_ratio(request, request.xyz, scores),
-        "thinned": saliency_ratio(request, thinned.xyz, after.carry_out().fields["Saliency"]),
-    }

@@ -17,9 +17,9 @@ from cloudsift.spatial.index.distinct import Distinct
 from cloudsift.spatial.index.neighbours import k_nearest, neighbour_distances, over_neighbours
 from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.mesh.distances import distances_of
-from cloudsift.spatial.mesh.given import GivenMesh
 from cloudsift.spatial.mesh.interpolation import interpolate
 from cloudsift.spatial.mesh.scan import EVERYWHERE, Scan, TileBounds
+from cloudsift.spatial.mesh.shape import Shape
 from cloudsift.spatial.mesh.support import Support
 from cloudsift.spatial.mesh.surface import Surface
 from cloudsift.spatial.mesh.tin.plan import PlanTin
@@ -111,7 +111,7 @@ def measure(
     job: Job,
     ground: Ground | None,
     is_own: Callable[[Array], Array] | None = None,
-    given: GivenMesh | None = None,
+    given: Shape | None = None,
     tin: Tin = None,
 ) -> Measured:
     """In a tile, `is_own` marks the points that count. `tin` is that of `thinned`, if known.
@@ -177,22 +177,6 @@ def figures_of(parts: Sequence[Tallies], count: int) -> dict[str, Any]:
     if mesh_back[0] is not None:
         figures["mesh_to_original"] = total_percentile(mesh_back, 50)
     return figures
-
-
-def measure_against(
-    original: Original,
-    thinned: Tree,
-    colours: Array | None,
-    job: Job,
-    ground: Ground | None,
-    given: GivenMesh | None = None,
-    tin: Tin = None,
-) -> Measured:
-    if given is None:
-        surface = original.surface_through(thinned, job)
-    else:
-        surface = given.surface_of(original.distinct.tree, job)
-    return measure(original, surface, thinned, colours, job, ground, given=given, tin=tin)
 
 
 def to_nearest_kept(points: Array, normals: Array, thinned: Tree, job: Job) -> Array:

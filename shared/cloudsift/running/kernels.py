@@ -14,7 +14,7 @@ from cloudsift.operations.rules import groups_of
 if TYPE_CHECKING:
     from cloudsift.spatial.simd.ahead import Compilation
 
-ENGINE = "cloudsift.running.runner"
+ENGINE = "cloudsift.running.memory"
 SLOW_TO_READ = 4 << 20  # bytes
 
 
@@ -25,13 +25,16 @@ def compile_now(operation: Operation, given: dict[str, Any], job: Job) -> None:
 @contextmanager
 def loading_meanwhile(
     operation: Operation, given: dict[str, Any], sources: Sequence[Path], job: Job
-) -> Iterator[None]:
-    """While the block reads a large LAZ file, numba starts, and so does any compiling."""
+) -> Iterator[bool]:
+    """While the block reads a large LAZ file, numba starts, and so does any compiling.
+
+    Gives whether that is so, in which case the block should leave the GIL free.
+    """
     is_slow = any(
         each.suffix.lower() == ".laz" and each.stat().st_size > SLOW_TO_READ for each in sources
     )
     if ENGINE in sys.modules or job.threads == 1 or not is_slow:
-        yield
+        yield False
         return
 
     def load() -> "Compilation":
@@ -43,7 +46,7 @@ def loading_meanwhile(
 
     with ExitStack() as stack:
         with job.meanwhile("starting", load) as loading:
-            yield
+            yield True
         loading.result().finish(job)
 
 

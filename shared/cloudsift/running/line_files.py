@@ -6,15 +6,15 @@ import zlib
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from cloudsift.cloud import Cloud
-from cloudsift.core.arrays import Array
-from cloudsift.core.job import Job
 from cloudsift.core.units import METRES, Units
 from cloudsift.errors import FileError
 from cloudsift.formats.vectors.sources import split_source
 from cloudsift.operations.common import lines_among
+
+if TYPE_CHECKING:
+    from cloudsift.running.stores import Store
 
 
 def line_files(given: Mapping[str, Any]) -> list[Path]:
@@ -32,20 +32,17 @@ def fingerprints(given: Mapping[str, Any]) -> list[Any]:
     return [*files, zlib.crc32(pickle.dumps(_sources(given)))]
 
 
-def with_lines(
-    given: dict[str, Any], outline: Cloud, notes: list[str], job: Job, box: Array | None = None
-) -> dict[str, Any]:
-    """With a `Linework` in place of each list of sources. Without a `box`, `outline` is whole."""
+def with_lines(given: dict[str, Any], store: "Store", notes: list[str]) -> dict[str, Any]:
+    """The options with a `Linework` in place of each list of sources."""
     if not _sources(given):
         return given
     from cloudsift.formats.vectors.loading import load_linework
-    from cloudsift.running.preparing.screening import finite_bounds
     from cloudsift.spatial.geometry.working_frame import upright_of
 
+    loaded, outline, box, job = dict(given), store.outline, store.bounds, store.job
     units = Units.named(given["units"]) if "units" in given else outline.declared_units()
     if "z_units" in given:
         units = replace(units or Units.named("m"), up=METRES[given["z_units"]])
-    loaded, box = dict(given), finite_bounds(outline.xyz, job) if box is None else box
     upright = upright_of(outline, given, notes.append, box)
     for name in lines_among(given):
         own: list[str] = []

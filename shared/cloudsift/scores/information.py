@@ -13,7 +13,8 @@ from cloudsift.core.job import Job
 from cloudsift.core.naming import plain
 from cloudsift.operations.parameters import rounded
 from cloudsift.operations.request import Outcome, Request
-from cloudsift.spatial.geometry.normals import estimate_normals
+from cloudsift.scores.neighbourly import neighbourly_halo
+from cloudsift.spatial.geometry.normals import NORMAL_NEIGHBOURS, estimate_normals
 from cloudsift.spatial.index.neighbours import over_neighbours
 from cloudsift.spatial.index.sorting import put_back, take
 from cloudsift.spatial.index.tree import Tree
@@ -21,6 +22,7 @@ from cloudsift.spatial.simd.compiled import as_int, inline, kernel
 from cloudsift.spatial.simd.vectors import point_at, squared_distance
 
 NEIGHBOURS = 5
+RINGS = NEIGHBOURS + 1, NORMAL_NEIGHBOURS  # a score needs neighbours, whose normals need theirs
 REACH_IN_SPACINGS = 6
 
 
@@ -54,6 +56,10 @@ def score(request: Request) -> Outcome:
     subject = prepare(request, share=1.0)
     values, _ = information(subject.tree, subject.traits, subject.weights, request.job)
     return Outcome(fields={"Information": put_back(values, subject.tree.order, request.job)})
+
+
+def halo(request: Request) -> float:
+    return neighbourly_halo(request)
 
 
 def prepare(request: Request, share: float) -> Subject:

@@ -5,6 +5,8 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.core.histogram import WINSORISED
 from cloudsift.core.naming import plain
+from cloudsift.errors import ParameterError
+from cloudsift.operations.declaration import Operation
 from cloudsift.operations.request import Request
 from cloudsift.operations.scorers import SCORERS
 from cloudsift.scores.curvature import unsigned_curvature
@@ -15,9 +17,7 @@ SCORE_NAMES = ("curvature", *(operation.name for operation in SCORERS))
 
 def named_field(request: Request, name: str) -> Array:
     """A computed score takes those of the request's options that it knows."""
-    scorers = {operation.name: operation for operation in SCORERS}
-    scorer = scorers.get("relief" if plain(name) == "curvature" else plain(name))
-    if scorer is None or request.cloud.get(name) is not None:
+    if (scorer := _scorer(request, name)) is None:
         return request.cloud.numbers(name)
     known = {each.name for each in scorer.parameters} - {"steer", "steer_factor"}
     scoring = request.another(
@@ -29,6 +29,27 @@ def named_field(request: Request, name: str) -> Array:
     (values,) = scoring.carry_out().fields.values()
     request.notes += scoring.notes
     return values
+
+
+def named_halo(request: Request, name: str) -> float:
+    """How far beyond a tile `named_field` must see."""
+    if (scorer := _scorer(request, name)) is None:
+        return 0.0
+    if not scorer.plan.is_tiled or hasattr(scorer.module(), "RINGS"):
+        raise ParameterError(f"in tiles, {name} must be an attribute of the file: score it first")
+    if scorer.name != "relief":
+        known = {each.name for each in scorer.parameters} & {"radius"} & {*request.given}
+        return request.another(scorer, **{key: request.given[key] for key in known}).halo()
+    has_radius = any(each.name == "radius" for each in request.operation.parameters)
+    radius = (request if has_radius else request.another(scorer))["radius"]
+    return 2 * max(radius, 4 * request.point_spacing)
+
+
+def _scorer(request: Request, name: str) -> Operation | None:
+    """None for an attribute of the cloud, or a name that is no score."""
+    scorers = {operation.name: operation for operation in SCORERS}
+    scorer = scorers.get("relief" if plain(name) == "curvature" else plain(name))
+    return scorer if request.cloud.get(name) is None else None
 
 
 def scaled_field(request: Request, name: str, invert: bool = False) -> Array:

@@ -25,6 +25,10 @@ def score(request: Request) -> Outcome:
     )
 
 
+def halo(request: Request) -> float:
+    return 2 * request["radius"]
+
+
 def relief(xyz: Array, radius: float, hashes: Array, job: Job) -> Array:
     """√E3 of equation 1, a length; NaN where too few points lie within `radius` to fit a plane."""
     grid = Grid.build(xyz, radius, hashes, job)

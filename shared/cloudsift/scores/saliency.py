@@ -9,8 +9,9 @@ from cloudsift.core.arrays import Array
 from cloudsift.operations.parameters import rounded
 from cloudsift.operations.request import Outcome, Request
 from cloudsift.scores.curvature import curvature_of
+from cloudsift.scores.relief import halo as relief_halo
 from cloudsift.scores.relief import relief_floor, relief_of
-from cloudsift.scores.ring import ring_differences
+from cloudsift.scores.ring import REACH, ring_differences
 from cloudsift.spatial.geometry.frames import FEWEST_FOR_PLANE, Frames, radius_frames
 from cloudsift.spatial.index.grid import Grid
 from cloudsift.spatial.index.sorting import put_back, take
@@ -28,6 +29,11 @@ class Saliency:
 
 def score(request: Request) -> Outcome:
     return Outcome(fields={"Saliency": saliency(request).values})
+
+
+def halo(request: Request) -> float:
+    ring = request["object_size"] + REACH * request["ring_width"]
+    return relief_halo(request) + 2 * ring
 
 
 def saliency(request: Request) -> Saliency:

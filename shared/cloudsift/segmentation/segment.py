@@ -7,7 +7,7 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.operations.request import Outcome, Request
-from cloudsift.operations.segmenting import CURVATURE_FIELDS, FINE_NEIGHBOURS
+from cloudsift.operations.segmenting import CURVATURE_FIELDS, FINE_NEIGHBOURS, SEGMENT
 from cloudsift.segmentation.classes import BOUNDARY, EDGE, SURFACE, Patches
 from cloudsift.segmentation.directions import principal_fields
 from cloudsift.segmentation.intersections import intersect
@@ -61,8 +61,8 @@ def segment(request: Request) -> Outcome:
 
 
 def edges_and_boundaries(request: Request) -> Array:
-    """A mask, for a request of `segment`."""
-    tree, _, classes = _classified(request)
+    """A mask over the points of any request, by the defaults of `segment`."""
+    tree, _, classes = _classified(request.another(SEGMENT))
     return put_back(classes != SURFACE, tree.order, request.job)
 
 

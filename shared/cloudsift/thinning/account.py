@@ -7,7 +7,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from cloudsift.core.arrays import Array
+from cloudsift.core.arrays import PLAN, Array
 from cloudsift.core.histogram import Histogram
 from cloudsift.core.job import Job
 from cloudsift.core.statistics import Tally, total_spread
@@ -86,7 +86,7 @@ class Account:
         rows = distinct.places_of(np.flatnonzero(kept))
         widest = request["max_spacing"] if request.budget is not None else None
         if widest or (constraints.min_spacing and count > 1):
-            xyz = places.points * [1, 1, 0] if in_plan else places.points
+            xyz = places.points * PLAN if in_plan else places.points
             tree = Tree.build(xyz[rows], job)
             if widest:
                 gaps = distinct.for_all(neighbour_distances(tree, xyz, 1, job))

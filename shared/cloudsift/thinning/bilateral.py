@@ -8,6 +8,7 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.operations.request import Outcome, Request
 from cloudsift.scores.information import Subject, information, prepare
+from cloudsift.scores.neighbourly import neighbourly_halo
 from cloudsift.spatial.index.selection import lowest
 from cloudsift.spatial.index.sorting import take
 from cloudsift.spatial.simd.compiled import as_int, kernel
@@ -37,6 +38,10 @@ def thin(request: Request) -> Outcome:
     sizes[indices], positions[indices], roughness[indices] = merge(subject, left, request.job)
     positions[request.protected] = request.xyz[request.protected]
     return Outcome(kept, {"GroupSize": sizes, "Roughness": roughness}, positions)
+
+
+def halo(request: Request) -> float:
+    return neighbourly_halo(request)
 
 
 def subject_of(request: Request, share: float) -> Subject:

@@ -4,18 +4,23 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cloudsift.core.arrays import Array
+from cloudsift.core.arrays import PLAN, Array
 from cloudsift.operations.parameters import split_pick
 from cloudsift.operations.request import Outcome, Request
 from cloudsift.spatial.geometry.rounding import unblurred
 from cloudsift.spatial.index.grid import Grid
 from cloudsift.thinning.budget import spaced
+from cloudsift.thinning.halos import cell_halo
 
 
 def thin(request: Request) -> Outcome:
-    plan = unblurred(request.xyz) * [1, 1, 0]
+    plan = unblurred(request.xyz) * PLAN
     selector = _medians if request["pick"] == "median" else _cheapest
     return Outcome(spaced(request, "spacing", selector(request, plan)))
+
+
+def halo(request: Request) -> float:
+    return cell_halo(request)
 
 
 def _medians(request: Request, plan: Array) -> Callable[[float], Array]:

@@ -9,6 +9,7 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.operations.parameters import rounded, share_of
+from cloudsift.operations.plan import Surface
 from cloudsift.operations.request import Request
 from cloudsift.operations.thinners import EVEN_SPACINGS, TOLERANCE_IN_NOISE
 from cloudsift.scores.named import scaled_field
@@ -37,7 +38,10 @@ def just_under(tolerance: float) -> float:
 
 def default_max_spacing(request: Request) -> float | None:
     """So that flat parts look even. Whoever names a tolerance or a count gets the fewest points."""
-    if request.operation.name != "surface" or request.given.keys() & {"tolerance", "keep"}:
+    if request.operation.plan.builds is not Surface.MESH or request.given.keys() & {
+        "tolerance",
+        "keep",
+    }:
         return None
     return rounded(
         max(EVEN_SPACINGS * request.point_spacing, 2 * request.given.get("min_spacing", 0)), 2
@@ -54,7 +58,7 @@ def steering_weights(request: Request) -> Array:
 
 @dataclass(frozen=True)
 class Constraints:
-    """Arrays are in tree order, and lack the isolated points if those are dropped."""
+    """Arrays are in tree order."""
 
     request: Request
     distinct: Distinct
@@ -70,12 +74,6 @@ class Constraints:
         job, weights = request.job, steering_weights(request)
         tree = Tree.build(request.xyz, job)
         tree.order_duplicates(np.hstack([-weights[:, None], *tables]), request.protected, job)
-        if request.given.get("drop_isolated") and not request.totals.lacks_isolated:
-            isolated = Shapes.around(tree, tree.points, job).isolated(request.point_spacing)
-            isolated &= ~request.protected[tree.order]
-            if isolated.any() and not isolated.all():
-                request.statistics["isolated_points_left_out"] = int(isolated.sum())
-                tree = tree.subset(np.flatnonzero(~isolated), job)
         order = tree.order
         return cls(request, Distinct.of(tree, job), order, request.protected[order], weights[order])
 

@@ -4,8 +4,9 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.operations.request import Outcome, Request
-from cloudsift.scores.named import scaled_field
+from cloudsift.scores.named import named_halo, scaled_field
 from cloudsift.thinning.graded import thin_graded
+from cloudsift.thinning.halos import graded_halo
 
 
 def thin(request: Request) -> Outcome:
@@ -14,3 +15,7 @@ def thin(request: Request) -> Outcome:
         return np.nan_to_num(1 - importance)  # a point without a value is kept densely
 
     return Outcome(thin_graded(request, measure))
+
+
+def halo(request: Request) -> float:
+    return named_halo(request, request["field"]) + graded_halo(request)

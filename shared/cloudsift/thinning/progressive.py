@@ -8,8 +8,10 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.histogram import WINSORISED
 from cloudsift.core.rowwise import rowwise
 from cloudsift.operations.request import Outcome, Request
+from cloudsift.scores.relief import halo as relief_halo
 from cloudsift.scores.relief import relief, relief_floor
 from cloudsift.thinning.graded import thin_graded
+from cloudsift.thinning.halos import graded_halo
 
 # Relief is floored here too, or in unrounded coordinates a few exact planes would take the whole
 # range of T and push all other points to the finest spacing.
@@ -30,6 +32,10 @@ def thin(request: Request) -> Outcome:
         return rowwise("sampling", graded, values, np.float32, request.job)
 
     return Outcome(thin_graded(request, measure))
+
+
+def halo(request: Request) -> float:
+    return relief_halo(request) + graded_halo(request)
 
 
 def flatness(relief: Array, flattest: float, roughest: float) -> Array:

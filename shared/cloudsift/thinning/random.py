@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cloudsift.core.arrays import Array
+from cloudsift.core.arrays import PLAN, Array
 from cloudsift.operations.request import Outcome, Request
 from cloudsift.spatial.index.grid import Grid
 from cloudsift.spatial.index.hashing import hash_rows
@@ -11,6 +11,7 @@ from cloudsift.thinning.pulses import pulse_numbers
 
 # For a density, a cell is sized for this many points, and a block of cells shares its allowance.
 CELL_POINTS, BLOCK_CELLS = 4, 3
+PULSE_METRES = 40  # in plan, between the first return and the last
 TELL_RETURNS_APART = ("GpsTime", "ReturnNumber")
 
 
@@ -20,6 +21,12 @@ def thin(request: Request) -> Outcome:
     keys = draws(request)
     kept = lowest(keys, request.budget or 0)
     return Outcome(keys <= keys[kept].max() if request["whole_pulses"] else kept)
+
+
+def halo(request: Request) -> float:
+    metres = request.frame.units.working if request.frame.units else 1.0
+    block = 1.01 * BLOCK_CELLS * cell_size(request) if request["density"] else 0.0
+    return block + 2 * PULSE_METRES / metres * request["whole_pulses"]
 
 
 def draws(request: Request) -> Array:
@@ -84,7 +91,7 @@ def _evened(xyz: Array, keys: Array, request: Request) -> Array:
         request.note(
             "the cloud does not say its units, so they are taken as metres; units sets them"
         )
-    grid = Grid.build(xyz * [1, 1, 0], cell_size(request), keys, request.job)
+    grid = Grid.build(xyz * PLAN, cell_size(request), keys, request.job)
     counts = np.diff(grid.starts)
     blocks = np.unique(grid.cells[:, :2] // BLOCK_CELLS @ [1 << 32, 1], return_inverse=True)[1]
     allowances = CELL_POINTS * np.bincount(blocks)

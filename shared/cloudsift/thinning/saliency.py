@@ -10,12 +10,15 @@ from cloudsift.errors import CloudError
 from cloudsift.operations.parameters import rounded
 from cloudsift.operations.request import Outcome, Request
 from cloudsift.operations.thinners import SPACING_RATIO
-from cloudsift.scores.named import named_field
+from cloudsift.scores.named import named_field, named_halo
 from cloudsift.scores.saliency import Saliency, saliency
+from cloudsift.scores.saliency import halo as score_halo
+from cloudsift.spatial.geometry.sampling import influence
 from cloudsift.spatial.index.balls import ball_cells
 from cloudsift.spatial.index.grid import Grid
 from cloudsift.thinning.budget import even_spacing, search
 from cloudsift.thinning.graded import sample_between
+from cloudsift.thinning.halos import widest_spacing
 from cloudsift.thinning.representatives import representatives
 from cloudsift.thinning.salient_class import mixture_threshold, otsu_threshold
 
@@ -47,6 +50,13 @@ def thin(request: Request) -> Outcome:
     if request["graded"]:
         request["min_spacing"] = _finest(request, request["spacing"])
     return Outcome(kept)
+
+
+def halo(request: Request) -> float:
+    spacing = widest_spacing(request)
+    graded = influence(request.given.get("min_spacing", spacing / SPACING_RATIO), spacing)
+    named = named_halo(request, request["salient_from"]) if request["salient_from"] else 0
+    return score_halo(request) + named + (graded if request["graded"] else 6 * spacing)
 
 
 def _scores(request: Request) -> Saliency:

@@ -8,7 +8,8 @@ from cloudsift.operations.request import Outcome, Request
 from cloudsift.scores.relief import relief_floor
 from cloudsift.spatial.mesh.distances import distances_of
 from cloudsift.thinning.account import Account
-from cloudsift.thinning.constraints import Constraints
+from cloudsift.thinning.constraints import Constraints, default_max_spacing
+from cloudsift.thinning.halos import steering_halo
 from cloudsift.thinning.holding import Held, held_attributes
 from cloudsift.thinning.meshing.errors import ErrorMeasure, Matched
 from cloudsift.thinning.meshing.mending import (
@@ -25,6 +26,7 @@ from cloudsift.thinning.meshing.refining import (
 )
 from cloudsift.thinning.meshing.squares import fit_squares
 
+HALO_SPACINGS = 24  # of the scan
 MARGIN = 0.999  # so that a check in single precision, as CloudCompare makes it, passes too
 MUCH_MENDING = 1.8  # times the fitted count; after that, polishing finds vertices to spare
 
@@ -32,6 +34,12 @@ MUCH_MENDING = 1.8  # times the fitted count; after that, polishing finds vertic
 def thin(request: Request) -> Outcome:
     constraints, tolerance, held = what_to_hold(request)
     return thin_surface(constraints, tolerance, request["passes"], held)
+
+
+def halo(request: Request) -> float:
+    """The strips along the borders are done again, so it need not see far."""
+    widest = request["max_spacing"] or default_max_spacing(request) or 0.0
+    return max(HALO_SPACINGS * request.point_spacing, 3 * widest, steering_halo(request))
 
 
 def what_to_hold(request: Request) -> tuple[Constraints, float, list[Held]]:

@@ -5,12 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from cloudsift.core.arrays import Array
+from cloudsift.core.arrays import PLAN, Array
 from cloudsift.core.links import Links
 from cloudsift.errors import CloudError
 from cloudsift.operations.parameters import rounded
 from cloudsift.operations.request import Outcome, Request
 from cloudsift.operations.thinners import LEAST_GAP_SPACINGS
+from cloudsift.scores.neighbourly import neighbourly_halo
+from cloudsift.spatial.geometry.sampling import influence
 from cloudsift.spatial.mesh.tin.land import Land
 from cloudsift.spatial.mesh.tin.lines import LineGraph
 from cloudsift.spatial.mesh.tin.plan import STAGE, PlanTin
@@ -19,6 +21,7 @@ from cloudsift.spatial.mesh.tin.voids import Cover, Voids
 from cloudsift.thinning.account import Account
 from cloudsift.thinning.constraints import Constraints
 from cloudsift.thinning.fitting import approach, finish
+from cloudsift.thinning.halos import steering_halo
 from cloudsift.thinning.lines.chains import breaklines_of, faces_within, rings_of
 from cloudsift.thinning.lines.draping import survey
 from cloudsift.thinning.lines.preparing import has_lines, prepare_lines
@@ -40,7 +43,7 @@ def thin(request: Request) -> Outcome:
         request.note("seen from above the points have no area, so 3D error stands in for height")
         return thin_surface(constraints, constraints.tolerance(), passes=0, held=[])
     points, job = constraints.points, request.job
-    plan, tolerance = points * [1, 1, 0], constraints.tolerance()
+    plan, tolerance = points * PLAN, constraints.tolerance()
     land, shore = Land.of(points, least_gap(request), job)
     voids, fixed, lines = voids_of(land, request), constraints.protected | tin.kept, None
     if has_lines(request):
@@ -67,6 +70,14 @@ def thin(request: Request) -> Outcome:
         outcome.mesh = links.renumbered(constraints.order[rows].take) if request["mesh"] else None
         outcome.line_vertices = links.line_vertices if request["line_points"] else None
     return outcome
+
+
+def halo(request: Request) -> float:
+    widest, least = request["max_spacing"], request["min_spacing"] or 0.0
+    spaced = influence(widest, widest) if widest else 0.0
+    return max(
+        neighbourly_halo(request), spaced, 2 * least, least_gap(request), steering_halo(request)
+    )
 
 
 def obstacle(request: Request) -> str:

@@ -7,6 +7,7 @@ from cloudsift.operations.request import Outcome, Request
 from cloudsift.spatial.geometry.rounding import unblurred
 from cloudsift.spatial.index.grid import Grid
 from cloudsift.thinning.budget import spaced
+from cloudsift.thinning.halos import cell_halo
 from cloudsift.thinning.representatives import representatives
 
 
@@ -30,3 +31,7 @@ def thin(request: Request) -> Outcome:
         outcome.positions = request.xyz.copy()
         outcome.positions[kept] = centroids
     return outcome
+
+
+def halo(request: Request) -> float:
+    return cell_halo(request)

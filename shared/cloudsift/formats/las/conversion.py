@@ -4,12 +4,11 @@ The layout depends on the values: their range, their decimals, their depth of co
 points from each piece decide all that as the whole cloud would, and go along with every piece.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from cloudsift.cloud import Cloud
+from cloudsift.cloud import Cloud, concatenated
 from cloudsift.core.arrays import Array
 from cloudsift.formats.depths import as_heights
 from cloudsift.formats.las.create import NewLas
@@ -29,23 +28,12 @@ def telling_points(cloud: Cloud) -> Cloud:
     return few.with_attributes({name: each[chosen] for name, each in values.items()})
 
 
-def joined(clouds: Sequence[Cloud]) -> Cloud:
-    """They have the same attributes."""
-    first = replace(clouds[0], xyz=np.concatenate([each.xyz for each in clouds]), loaders={})
-    return first.with_attributes(
-        {
-            name: np.concatenate([each.loaders[name]() for each in clouds])
-            for name in clouds[0].loaders
-        }
-    )
-
-
 def header_for(telling: Cloud, notes: list[str]) -> LasHeader:
     return NewLas.of(as_heights(telling, notes), notes, None).widening().header
 
 
 def records_of(cloud: Cloud, telling: Cloud) -> Array:
-    both = as_heights(joined([telling, cloud]), [])
+    both = as_heights(concatenated([telling, cloud]), [])
     return NewLas.of(both, [], None).records(both.xyz, slice(len(telling), None))
 
 

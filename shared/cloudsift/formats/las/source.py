@@ -34,18 +34,20 @@ EXTERNAL_WAVEFORMS = 4  # the bit of the global encoding
 
 
 class LasSource(Source):
-    def __init__(self, path: Path, job: Job) -> None:
+    def __init__(self, path: Path, job: Job, frees_gil: bool = False) -> None:
         super().__init__()
         header = checked_header(path)
-        self._hold(header, _read_records(path, header, job), path.name, job)
+        self._hold(header, _read_records(path, header, job, frees_gil), path.name, job)
 
     @classmethod
-    def merged(cls, paths: Sequence[Path], job: Job) -> "LasSource":
+    def merged(cls, paths: Sequence[Path], job: Job, frees_gil: bool) -> "LasSource":
         headers, merged = common_header(paths)
         parts = []
         for path, header in zip(paths, headers, strict=True):
             with reading(path):
-                parts.append(into_merged(_read_records(path, header, job), header, merged))
+                parts.append(
+                    into_merged(_read_records(path, header, job, frees_gil), header, merged)
+                )
         name = f"{paths[0].name} and {len(paths) - 1} more"
         return cls.of(merged, np.concatenate(parts), name, job)
 
@@ -98,12 +100,12 @@ class LasSource(Source):
                 writer.write(widening.apply(records, fields))
 
 
-def _read_records(path: Path, header: LasHeader, job: Job) -> Array:
+def _read_records(path: Path, header: LasHeader, job: Job, frees_gil: bool) -> Array:
     if header.point_count > MOST_POINTS:
         raise FileError(f"it has more than {MOST_POINTS:,} points")
     records = np.empty((header.point_count, header["record_size"]), np.uint8)
     with path.open("rb") as stream:
-        if job.is_busy and header.compressed and len(records) > BATCH:
+        if frees_gil and header.compressed and len(records) > BATCH:
             settings = settings_of(header)
             if decodes_in_parallel(stream, header, settings) and decode_apart(
                 path, header, settings, records, job

@@ -43,7 +43,7 @@ class BareText:
         """`fields` are those that the run adds."""
         if not targets or any(type_of(each) not in TABLE_SUFFIXES for each in targets):
             raise ParameterError(f"output_columns is for an output in {', '.join(TABLE_SUFFIXES)}")
-        fields = [each for each in fields if not each.is_carried]
+        fields = [each for each in fields if not each.marks_added]
         if fields and not any(own_spelling(each.name, self.names) for each in fields):
             raise ParameterError(
                 f"output_columns leaves out {fields[0].name}, which is this run's result: "

@@ -7,10 +7,11 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
-from cloudsift.quality.report.fit import Fit, Shape
+from cloudsift.quality.report.fit import Fit
 from cloudsift.quality.report.scene import Scene
 from cloudsift.spatial.geometry.shapes import Shapes
 from cloudsift.spatial.index.tree import Tree
+from cloudsift.spatial.mesh.shape import Shape
 
 MOST_POINTS, MOST_PROBES = 30_000, 200_000
 SHAPE_STEP, SCATTERED_SHARE = 6, 0.3

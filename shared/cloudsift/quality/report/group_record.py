@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any
 
-if TYPE_CHECKING:
-    from cloudsift.core.arrays import Array
-    from cloudsift.core.links import Links
-    from cloudsift.spatial.geometry.working_frame import Frame
-    from cloudsift.spatial.mesh.tin.lines import LineGraph
+from cloudsift.operations.plan import Surface
 
 
-@dataclass
+@dataclass(frozen=True)
 class GroupRecord:
     """One group of classes, or the whole cloud. Lengths are in the working unit."""
 
     title: str
     """Empty for the whole cloud."""
     method: str
+    builds: Surface | None
     asked: frozenset[str]
     """The options that were given, and not defaults."""
     names_units: bool
@@ -33,10 +30,3 @@ class GroupRecord:
     unplaced: int
     outside: int
     """Of the boundary."""
-    frame: Frame
-    rows: Array | slice = field(default_factory=lambda: slice(None))
-    """In memory: the points that the method was given."""
-    links: Links | None = None
-    """In memory: its mesh, if it made one, by positions in `rows`."""
-    lines: LineGraph | None = None
-    """In memory: the breaklines and boundary that its TIN holds."""

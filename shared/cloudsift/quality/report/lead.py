@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from html import escape
 from typing import Any
 
-from cloudsift.operations.rules import MESHING
+from cloudsift.operations.plan import Surface
 from cloudsift.quality.report.exhibit import Exhibit
 from cloudsift.quality.report.group_record import GroupRecord
 from cloudsift.quality.report.markup import paragraph, table
@@ -37,7 +37,7 @@ def lead_of_run(run: Result, exhibits: Sequence[Exhibit], say: Quantities) -> st
             parts.append(_rule(group, drawn, verb, say))
         rows = [(*each[:3], OUTCOMES[each.is_met]) for each in own]
         parts += [table(("Option", "Asked", "Reached", "Verdict"), rows, "checks")] * bool(rows)
-        if "rules" not in run.statistics or group.method in MESHING:
+        if "rules" not in run.statistics or group.builds:
             parts += [_remarks(each, say) for each in drawn]
         if lone := group.statistics.get("points_on_no_face"):
             parts.append(paragraph(f"{points_are(lone)} on no face of the TIN."))
@@ -110,11 +110,9 @@ def _errors(
 def _rule(group: GroupRecord, drawn: Sequence[Exhibit], verb: str, say: Quantities) -> str:
     text = _counts(group.kept, group.members, verb)
     if figures := group.statistics.get("error"):
-        by_height = drawn[0].scene.by_height if drawn else group.method == "terrain"
+        by_height = drawn[0].scene.by_height if drawn else group.builds is Surface.TIN
         measure = BY_HEIGHT if by_height else BY_DISTANCE
-        text += " " + _errors(
-            group, figures, measure if group.method in MESHING else TO_NEAREST, say
-        )
+        text += " " + _errors(group, figures, measure if group.builds else TO_NEAREST, say)
     return f"<h3>{escape(group.title.capitalize())}: {group.method}</h3>{paragraph(text)}"
 
 

@@ -8,7 +8,6 @@ from string import Template
 from cloudsift.cloud import Cloud
 from cloudsift.core.units import Units
 from cloudsift.operations.request import Request
-from cloudsift.operations.rules import MESHING
 from cloudsift.quality.report import listings
 from cloudsift.quality.report.exhibit import Exhibit
 from cloudsift.quality.report.lead import lead_of_comparison, lead_of_run
@@ -23,9 +22,13 @@ AGREEMENT = 0.01
 ANOTHER_MESH = "the pictures and measures below are of a mesh that was built for this report"
 
 
-def report_page(request: Request, thinned: Cloud, compared: Exhibit | None) -> str:
-    """`request` is that of `compare`, whose exhibit is shown unless the run brings its own."""
-    record = Record.of(thinned)
+def report_page(
+    request: Request, original: Cloud, thinned: Cloud, record: Record, compared: Exhibit | None
+) -> str:
+    """The page on two clouds, which need have no points.
+
+    `request` is that of the comparison, whose exhibit is shown unless the run brings its own.
+    """
     assumed = Units.named("m") if any(each.names_units for each in record.groups) else None
     say = Quantities(request.frame.units or assumed)
     exhibits = [compared] if compared else record.exhibits
@@ -48,7 +51,7 @@ def report_page(request: Request, thinned: Cloud, compared: Exhibit | None) -> s
         thinned=escape(thinned.name or "(unnamed)"),
         lead=lead,
         notes="".join(paragraph(f"Note: {note}.", "aside") for note in dict.fromkeys(notes)),
-        provenance=listings.provenance(request.cloud, thinned, record, request.frame.units, say),
+        provenance=listings.provenance(original, thinned, record, request.frame.units, say),
         exhibits="\n".join(parts),
         colours=", ".join("rgb({}, {}, {})".format(*colour) for colour in ERROR_COLOURS),
     )
@@ -62,7 +65,7 @@ def _is_of_another_mesh(exhibit: Exhibit, record: Record) -> bool:
     """Whether its errors are not those of the verdict, as when the run made no mesh."""
     if not record.run:
         return False
-    if exhibit.group is None or (group := record.groups[exhibit.group]).method not in MESHING:
+    if exhibit.group is None or not (group := record.groups[exhibit.group]).builds:
         return True
     ours, theirs = exhibit.sides[0].figures, group.statistics["error"]
     slack = 1e-4 * exhibit.scene.spacing

@@ -8,9 +8,9 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
-from cloudsift.quality.report.fit import Shape
 from cloudsift.quality.report.view import View
 from cloudsift.spatial.mesh.raster import visible_elements
+from cloudsift.spatial.mesh.shape import Shape
 
 # Few colours bound the size of the page: a pixel never needs more bits than they take.
 SHADES, ERROR_STEPS = 63, 31

@@ -12,12 +12,12 @@ from cloudsift.quality.report.charts import NAMES, cross_section, histogram
 from cloudsift.quality.report.close_ups import CloseUp
 from cloudsift.quality.report.contours import contours, interval_for, offset_for
 from cloudsift.quality.report.exhibit import MOST_DRAWN, Exhibit, Side
-from cloudsift.quality.report.fit import Shape
 from cloudsift.quality.report.markup import figure, paragraph, row_of, section
 from cloudsift.quality.report.pictures import Raster, error_map, pixels_of
 from cloudsift.quality.report.quantities import Quantities
 from cloudsift.quality.report.sections import Section, facing_axes
 from cloudsift.quality.report.view import View
+from cloudsift.spatial.mesh.shape import Shape
 
 # Seven pictures of this side, at the bits that their colours take, and the close-ups fit in 5 MB.
 MOST_PIXELS, CLOSE_UP_PIXELS = 760, 320

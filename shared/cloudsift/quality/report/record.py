@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from cloudsift.operations.plan import Surface
+
 if TYPE_CHECKING:
-    from cloudsift.cloud import Cloud
     from cloudsift.quality.heights import Tin
     from cloudsift.quality.report.exhibit import Exhibit
     from cloudsift.quality.report.fit import Reference
     from cloudsift.quality.report.group_record import GroupRecord
     from cloudsift.result import Result
 
-KEY = "record"
-
 
 @dataclass(frozen=True)
 class Record:
-    """It reaches `compare` in the thinned cloud's `origin`."""
-
     command: str = ""
     run: Result | None = None
     """None if the thinning was done elsewhere."""
@@ -27,13 +24,6 @@ class Record:
     """The run's own surface, if it stands for the very points that are compared."""
     exhibits: list[Exhibit] = field(default_factory=list)
     """If it does not: one for each group, to show in place of the comparison's."""
-
-    @classmethod
-    def of(cls, thinned: Cloud) -> Record:
-        return thinned.origin.get(KEY, cls())
-
-    def attached_to(self, thinned: Cloud) -> Cloud:
-        return replace(thinned, origin={**thinned.origin, KEY: self})
 
     @property
     def groups(self) -> list[GroupRecord]:
@@ -49,8 +39,8 @@ class Record:
         return self.groups[0] if len(self.groups) == 1 else None
 
     @property
-    def is_of_terrain(self) -> bool:
-        """Whether `terrain` thinned all the points, and found that they have an area in plan."""
+    def is_of_tin(self) -> bool:
+        """Whether one method built a TIN of all the points, which have an area in plan."""
         if self.reference is not None:
             return self.reference.mesh is None
-        return self.sole_group is not None and self.sole_group.method == "terrain"
+        return self.sole_group is not None and self.sole_group.builds is Surface.TIN

@@ -39,7 +39,7 @@ class Scene:
         by_height: bool,
         group: GroupRecord | None,
     ) -> "Scene":
-        isolated = request.statistics.get("isolated_points_left_out", 0)  # tiles still count them
+        isolated = request.statistics.get("isolated_points_left_out", 0)  # the total has them
         return cls(
             request.totals.points - isolated,
             tuple(counts),

@@ -7,9 +7,10 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.quality.report.close_ups import CloseUp
-from cloudsift.quality.report.fit import Shape, nearest_on
+from cloudsift.quality.report.fit import nearest_on
 from cloudsift.quality.report.scene import Scene
 from cloudsift.quality.report.view import axes_towards
+from cloudsift.spatial.mesh.shape import Shape
 
 DIRECTIONS = 12
 POINTS = 160  # the strip is as wide as it takes to hold so many
@@ -77,7 +78,7 @@ def _foot(scene: Scene, shape: Shape, job: Job) -> Array:
     if not len(shape.corners):
         return origin[0]
     if scene.by_height:
-        return np.append([0, 0], -np.nan_to_num(shape.measurable(True).heights_above(origin, job)))
+        return np.append([0, 0], -np.nan_to_num(shape.as_tin().heights_above(origin, job)))
     return nearest_on(shape, origin, job)[0][0]
 
 
@@ -102,7 +103,7 @@ def _most_telling(local: Array, reach: float) -> float:
 def _slid_on_tin(points: Array, tin: Shape, job: Job) -> Array:
     """Into the section, at the same height above the TIN: a cross slope must not pass for error."""
     slid = points * [1, 0, 1]
-    here, there = np.split(tin.measurable(True).heights_above(np.vstack([points, slid]), job), 2)
+    here, there = np.split(tin.as_tin().heights_above(np.vstack([points, slid]), job), 2)
     slid[:, 2] += np.nan_to_num(here - there)
     return slid
 

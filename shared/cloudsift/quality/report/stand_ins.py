@@ -4,13 +4,13 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
-from cloudsift.quality.report.fit import Shape
 from cloudsift.quality.volumes import Ground
 from cloudsift.spatial.geometry.normals import estimate_normals
 from cloudsift.spatial.index.distinct import Distinct
 from cloudsift.spatial.index.neighbours import neighbour_distances
 from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.mesh.scan import Scan
+from cloudsift.spatial.mesh.shape import Shape
 from cloudsift.spatial.mesh.sketch import sketch
 from cloudsift.spatial.mesh.support import Support
 

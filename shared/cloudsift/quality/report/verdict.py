@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from cloudsift.operations.parameters import share_of, split_bound
-from cloudsift.operations.rules import MESHING
 from cloudsift.quality.report.group_record import GroupRecord
 from cloudsift.quality.report.quantities import Quantities, number, points_are, share
 from cloudsift.result import Result
@@ -60,7 +59,7 @@ def _keep(group: GroupRecord) -> Iterator[Check]:
     asked += ", the default" * ("keep" not in group.asked)
     if "tolerance" in group.asked:
         yield Check("keep", f"at most {asked}", f"{kept:,} points", kept <= budget)
-    elif kept != budget and group.method not in MESHING:  # a spacing is searched for
+    elif kept != budget and not group.builds:  # a spacing is searched for
         is_met = abs(kept - budget) <= SEARCH_TOLERANCE * budget
         yield Check(
             "keep", f"{asked}, to within {SEARCH_TOLERANCE:.0%}", f"{kept:,} points", is_met
@@ -94,7 +93,7 @@ def _spacings(group: GroupRecord, say: Quantities) -> Iterator[Check]:
         ("max_spacing", "every point within {} of a kept one", "farther"),
         ("min_spacing", "kept points at least {} apart", "closer"),
     ):
-        if group.method in MESHING and option in group.asked and group.parameters.get(option):
+        if group.builds and option in group.asked and group.parameters.get(option):
             count = _gave_way(group, option)
             reached = f"{points_are(count)} {fault}" if count else f"none is {fault}"
             asked = promise.format(say.exact(group.parameters[option]))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cloudsift.core.arrays import Array
+from cloudsift.core.arrays import PLAN, Array
 
 PROBES = 50_000
 FEWEST_PIXELS = 480
@@ -80,7 +80,7 @@ def _best_side(xyz: Array, normals: Array, zero: Array) -> Array:
     )
     towards = np.linalg.eigh(normals.T @ normals)[1][:, 2]
     if abs(towards[2]) < UPRIGHT:
-        return axes_towards(_front(towards * [1, 1, 0], xyz, zero))
+        return axes_towards(_front(towards * PLAN, xyz, zero))
     if area > NEARLY * outline(np.array([0.0, 0, 1])):
         return axes_towards(_front(front, xyz, zero))
     if abs(towards[2]) < LEVEL:

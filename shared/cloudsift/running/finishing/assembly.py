@@ -92,8 +92,12 @@ def assemble(
         values = (
             marks[field.name] if field.marks_kept else np.full(len(cloud), missing, field.dtype)
         )
-        if field.is_carried and cloud.spelling(field.name):
-            values = cloud.numbers(field.name) > 0
+        if (
+            not field.marks_kept
+            and (old := cloud.get(field.name)) is not None
+            and old.dtype.kind in "biuf"
+        ):
+            values = np.where(np.isfinite(old), old, values)  # for the points that take no part
         fields[field.name] = _filled(values.astype(field.dtype, copy=False), field.name, decisions)
     if "GroupSize" in fields:  # a point that is kept without taking part stands for itself
         fields["GroupSize"] = np.maximum(fields["GroupSize"], kept)

@@ -14,10 +14,8 @@ from cloudsift.operations.request import Report
 from cloudsift.operations.rules import has_groups
 from cloudsift.quality.report.group_record import GroupRecord
 from cloudsift.result import Result
-from cloudsift.running.finishing.line_points import lacking_note
 from cloudsift.running.preparing.setup import CLUMP_POINTS, OUTSIDE_POINTS, Setup
 
-MEASURES = {"terrain": "height above the TIN", "surface": "distance to the mesh"}
 TO_NEAREST = "distance to the nearest kept point"
 LEFT_OUT = "{:,} withheld or noise points were left out; use_noise takes them in"
 RETURNS_ADDED = "whole_pulses added {:,} returns, after budget and error"
@@ -69,8 +67,6 @@ def summarise(
     ]
     if "boundary" in lines and not sum(setup.census.placed for setup, _ in groups):
         warnings.append("no point of the classes that take part lies within the boundary")
-    if not given.get("mesh"):
-        warnings += lacking_note(operation, given)
     warnings += _counted(RETURNS_ADDED, counts["returns added"])
     warnings += _counted(LOST_KEY_POINTS, counts["lost key points"])
     result = Result(
@@ -100,6 +96,7 @@ def _record(
     return GroupRecord(
         title=setup.group.title if is_titled else "",
         method=setup.operation.name,
+        builds=setup.operation.plan.builds,
         asked=frozenset(setup.given),
         names_units=any(
             isinstance(setup.group.given.get(name), str) for name in setup.operation.lengths
@@ -112,7 +109,6 @@ def _record(
         noise=census.noise + census.protected_noise,
         unplaced=census.members - census.placed - census.outside,
         outside=census.outside,
-        frame=setup.frame,
     )
 
 
@@ -132,5 +128,5 @@ def _entry(setup: Setup, report: Report, kept: int) -> dict[str, Any]:
     listed = ("error", "within_tolerance", "area", CLUMP_POINTS)
     entry |= {name: report.statistics[name] for name in listed if name in report.statistics}
     if "error" in entry:
-        entry["measure"] = MEASURES.get(setup.operation.name, TO_NEAREST)
+        entry["measure"] = builds.value if (builds := setup.operation.plan.builds) else TO_NEAREST
     return entry

@@ -1,6 +1,6 @@
 """The groups that the options `classes` and `rule` make of a cloud."""
 
-from collections.abc import Collection
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from cloudsift.cloud import Cloud
 from cloudsift.errors import CloudError
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import as_ranges
+from cloudsift.operations.plan import Surface
 from cloudsift.operations.rules import Group, planned_groups
 
 ABOVE_GROUND = {3: "vegetation", 4: "vegetation", 5: "vegetation", 6: "buildings"}
@@ -27,9 +28,12 @@ def classes_of(cloud: Cloud) -> set[float]:
 
 
 def groups_in(
-    operation: Operation, given: dict[str, Any], outline: Cloud, classes: set[float]
+    operation: Operation,
+    given: dict[str, Any],
+    outline: Cloud,
+    classes_of_cloud: Callable[[], set[float]],
 ) -> tuple[list[Group], list[str]]:
-    """Those that have points among the cloud's `classes`, and warnings about the others."""
+    """Those that have points among the cloud's classes, and warnings about the others."""
     groups = planned_groups(operation, given)
     if not (given.get("classes") or given.get("rule")):
         return groups, []
@@ -37,7 +41,7 @@ def groups_in(
         raise CloudError(
             "classes and rules need a Classification attribute, and the cloud has none"
         )
-    if not classes:
+    if not (classes := classes_of_cloud()):
         outline.numbers("Classification")  # refuses text; else the cloud is empty
         return groups[-1:], []
     absent = [each for each in groups if each.classes and not classes & set(each.classes)]
@@ -50,16 +54,18 @@ def groups_in(
     return present, [f"no point is of class {group.label}" for group in absent]
 
 
-def above_ground_note(group: Group, classes: Collection[float]) -> list[str]:
-    """The warning that `terrain` would stitch the ground to what lies above it."""
-    present = set(classes) - set(group.excluded)
+def above_ground_note(group: Group, classes: Callable[[], set[float]]) -> list[str]:
+    """The warning that a TIN would stitch the ground to what lies above it."""
+    if group.operation.plan.builds is not Surface.TIN or group.classes:
+        return []
+    present = classes() - set(group.excluded)
     found = list(dict.fromkeys(name for code, name in ABOVE_GROUND.items() if code in present))
     if (present & ABOVE_BED and present & {GROUND, BED}) or {WATER, BED} <= present:
         found.append("water above its bed")
-    if group.operation.name != "terrain" or group.classes or not found:
+    if not found:
         return []
     ground = as_ranges(sorted({GROUND, BED} & {*map(int, present)}) or [GROUND])
     return [
-        f"terrain is for ground, and the cloud has {' and '.join(found)}: "
+        f"{group.operation.name} is for ground, and the cloud has {' and '.join(found)}: "
         f"--classes {ground} (the option classes) thins the ground alone"
     ]

@@ -1,10 +1,7 @@
 """Options as the user gave them, turned into the frame and the unit in which work is done."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from cloudsift.core.units import METRES
 from cloudsift.operations.declaration import Operation
@@ -29,10 +26,6 @@ def in_working_frame(
         if kind is Kind.LENGTH and isinstance(value, str):
             converted[name] = operation.parameter(name).parse(in_working_unit(value, frame))
             guessed = frame.units is None
-        elif kind is Kind.CLOUD and not isinstance(value, str):
-            with np.errstate(invalid="ignore"):  # a projection gives infinity off its area
-                moved = replace(value, xyz=frame.forward(value.xyz))
-            converted[name] = moved.subset(np.flatnonzero(np.isfinite(moved.xyz).all(axis=1)))
     if guessed:
         note("the cloud does not say its units, so they are taken as metres; units sets them")
     operation.check_order(converted)

@@ -10,7 +10,6 @@ import numpy as np
 from cloudsift.cloud import Cloud
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
-from cloudsift.operations.catalog import INFO
 from cloudsift.operations.common import lines_among
 from cloudsift.operations.rules import Group
 from cloudsift.running.preparing.piles import Piles
@@ -46,10 +45,6 @@ class Screening:
         """From rows among the usable points."""
         return rows if self.usable is None else self.usable[rows]
 
-    def without(self, mask: Array) -> "Screening":
-        """`mask` is over the usable points."""
-        return replace(self, usable=self.in_piece(np.flatnonzero(~mask))) if mask.any() else self
-
 
 @dataclass(frozen=True)
 class Screen:
@@ -68,7 +63,7 @@ class Screen:
     @classmethod
     def of(cls, group: Group) -> "Screen":
         given, thins = group.given, group.operation.verb == "thin"
-        with_noise = group.operation is INFO or given.get("use_noise", False)
+        with_noise = group.operation.plan.takes_all or given.get("use_noise", False)
         is_bounded = "boundary" in lines_among(given)
         boundary = Region.of(given["boundary"]) if is_bounded else None
         classes, protect = given.get("classes"), given.get("protect", ())

@@ -1,6 +1,6 @@
 """All that is settled from a census before a method runs: frame, options, budget and warnings."""
 
-from collections.abc import Collection
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
@@ -8,14 +8,12 @@ from cloudsift.cloud import Cloud
 from cloudsift.core.job import Job
 from cloudsift.errors import CloudError
 from cloudsift.formats.meshes.files import check_mesh_units
-from cloudsift.formats.meshes.reading.files import in_frame
-from cloudsift.operations.catalog import INFO, SELECTORS
+from cloudsift.operations.catalog import SELECTORS
 from cloudsift.operations.common import lines_among
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import budget_count
 from cloudsift.operations.request import Request
 from cloudsift.operations.rules import Group
-from cloudsift.result import Mesh
 from cloudsift.running.preparing.classes import above_ground_note
 from cloudsift.running.preparing.conversion import in_working_frame
 from cloudsift.running.preparing.lines import check_overlap, lines_in_frame
@@ -42,11 +40,13 @@ class Setup:
     """How many noise points the budget has room for after them."""
 
     @staticmethod
-    def of(group: Group, census: Census, outline: Cloud, classes: Collection[float]) -> "Setup":
-        """`outline` gives the coordinate system, and `classes` are those of the whole cloud."""
+    def of(
+        group: Group, census: Census, outline: Cloud, classes: Callable[[], set[float]]
+    ) -> "Setup":
+        """`outline` gives the coordinate system, and `classes()` those of the whole cloud."""
         operation, given, statistics = group.operation, group.given, dict[str, Any]()
         check_overlap(group, census)
-        if not census.points and operation is not INFO and operation.verb not in SELECTORS:
+        if not census.points and not operation.plan.takes_all and operation.verb not in SELECTORS:
             raise CloudError("the cloud has no points")
         notes = census.screen.piles.notes() if census.screen.piles else []
         if unplaced := census.members - census.placed - census.outside:
@@ -55,8 +55,6 @@ class Setup:
         frame = frame_of(outline, given, notes.append, box, census.points)
         options = in_working_frame(operation, given, frame, notes.append)
         check_mesh_units(operation.mesh_to_write(given), frame.units)
-        if isinstance(mesh := given.get("mesh"), Mesh):
-            options["mesh"] = in_frame(mesh, frame, outline.depth, census.bounds, notes)
         if census.points:
             options |= lines_in_frame(given, frame, bool(outline.depth))
         if "boundary" in lines_among(given):

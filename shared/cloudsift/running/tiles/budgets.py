@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from functools import partial
+from operator import attrgetter
 
 import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.operations.request import Report, Request
-from cloudsift.running.tiles import direct
 from cloudsift.running.tiles.engine import Engine
 from cloudsift.running.tiles.tile import Run, save_result
 from cloudsift.spatial.index.selection import lowest
@@ -45,12 +45,19 @@ def keep_lowest(engine: Engine, keys_of: Callable[[Request], Array]) -> Report:
     return reports[0]
 
 
-def random(engine: Engine) -> Report:
-    return direct.carry_out(engine) if engine.run.budget is None else keep_lowest(engine, draws)
+def keep_all(engine: Engine) -> Report | None:
+    """For a budget that has room for every point. None for any other."""
+    if engine.run.budget != engine.run.census.points:
+        return None
+    return keep_lowest(engine, attrgetter("hashes"))
+
+
+def random(engine: Engine) -> Report | None:
+    return None if engine.run.budget is None else keep_lowest(engine, draws)
 
 
 def bilateral(engine: Engine) -> Report:
-    return keep_lowest(engine, _culling_keys)
+    return keep_all(engine) or keep_lowest(engine, _culling_keys)
 
 
 def most_ranked(request: Request) -> int:

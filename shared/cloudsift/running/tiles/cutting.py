@@ -8,28 +8,22 @@ import numpy as np
 
 from cloudsift.cloud import Cloud
 from cloudsift.core.arrays import Array
-from cloudsift.core.job import Job
 from cloudsift.core.naming import plain
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import KEY_POINTS, POINT_SPACING, Kind, rounded, split_pick
 from cloudsift.operations.request import CloudTotals
-from cloudsift.operations.rules import Group
 from cloudsift.running.preparing.conversion import in_working_unit
-from cloudsift.running.preparing.sideways import sideways_note
-from cloudsift.running.tiles.census import take_census
-from cloudsift.running.tiles.halos import halo_of
-from cloudsift.running.tiles.inputs import Inputs
+from cloudsift.running.preparing.setup import Setup
+from cloudsift.running.stores import Sample
+from cloudsift.running.tiles.inputs import Pieces
 from cloudsift.running.tiles.layout import Layout
 from cloudsift.running.tiles.scratch import Scratch
-from cloudsift.running.tiles.settings import Tiling
-from cloudsift.running.tiles.store import Dealt, Store
 from cloudsift.running.tiles.tile import Run
+from cloudsift.running.tiles.tile_files import Dealt, TileFiles
 from cloudsift.scores.named import SCORE_NAMES
 from cloudsift.spatial.geometry import scale
 from cloudsift.thinning.holding import COLOUR_NAMES, attributes_of
 from cloudsift.thinning.pulses import PULSE_ATTRIBUTES
-
-NARROWEST = 0.5  # in halos; such a tile already meshes 25 times its own points
 
 
 class Cut(NamedTuple):
@@ -40,47 +34,44 @@ class Cut(NamedTuple):
 
 
 def cut_up(
-    group: Group, inputs: Inputs, second: Inputs | None, tiling: Tiling, scratch: Scratch, job: Job
+    setup: Setup, sample: Sample, pieces: Pieces, thinned: int | None, scratch: Scratch
 ) -> Cut:
-    """`second` is the thinned cloud that `compare` takes."""
-    setup, sample, hashes = take_census(group, inputs, scratch)
-    points, outline, spacing, resolution = setup.census.points, inputs.outline(), 1.0, 0.0
+    """`thinned` is the count of the second cloud, if the operation takes one."""
+    points, outline, spacing, resolution = setup.census.points, pieces.outline, 1.0, 0.0
+    operation, tiling, job = setup.operation, pieces.tiling, pieces.job
     if points:
-        spacing = rounded(scale.point_spacing(sample, hashes, job, points), 4)
-        resolution = rounded(scale.resolution(sample, hashes, job, spacing, points))
-    if group.operation.works_in_plan:
-        setup.notes.extend(sideways_note(setup, sample, hashes))
+        spacing = rounded(scale.point_spacing(*sample, job, points), 4)
+        resolution = rounded(scale.resolution(*sample, job, spacing, points))
     request = setup.request_on(outline, job)
     request.totals, request.point_spacing = CloudTotals(max(points, 1)), spacing
-    if second is not None:  # the halo must suit its faces
-        request.budget = max(min(second.points, points // 10), 1)
+    if thinned is not None:  # the halo must suit its faces
+        request.budget = max(min(thinned, points // 10), 1)
     size = in_working_unit(tiling.tile_size, setup.frame) if tiling.tile_size else None
-    share, capacity = len(sample) / points if points else 1, tiling.capacity(group.operation)
-    halo = halo_of(request)
-    if size and group.operation.name == "surface" and size < NARROWEST * halo:
+    share, capacity = len(sample.xyz) / points if points else 1, tiling.capacity(operation)
+    halo = request.halo()
+    if size and size < operation.plan.narrowest_tile * halo:
         factor = math.ceil(halo / size)
         size *= factor
         setup.notes.append(
             f"the tiles were made {factor:,} times as wide as tile_size, or each would have been "
             "nearly all halo"
         )
-    layout = Layout.plan(sample[:, :2].copy(), share, halo, capacity, size)
-    del sample, hashes
-    store = Store.of(
-        scratch, "points", layout, attributes_read(group.operation, setup.given, outline)
+    layout = Layout.plan(sample.xyz[:, :2].copy(), share, halo, capacity, size)
+    store = TileFiles.of(
+        scratch, "points", layout, attributes_read(operation, setup.given, outline)
     )
-    dealt = store.fill(inputs, setup.census.screen, setup.frame)
+    dealt = store.fill(pieces, setup.census.screen, setup.frame)
     tiles = owners_in(dealt)
     setup.statistics.update({POINT_SPACING: spacing, "tiles": len(tiles), "halo": layout.halo})
     own: dict[str, Any] = {"store": store, "tiles": tiles, "depth": outline.depth}
     return Cut(Run(**vars(setup), **own, point_spacing=spacing, resolution=resolution), dealt)
 
 
-def cut_without(cut: Cut, name: str, index: Array, inputs: Inputs) -> Cut:
+def cut_without(cut: Cut, name: str, index: Array, pieces: Pieces) -> Cut:
     """Cut again into a store of that name, without some more points of the input."""
     run, store = cut.run, replace(cut.run.store, name=name)
     store.leave_out(np.union1d(run.store.left_out(), index))
-    dealt = store.fill(inputs, run.census.screen, run.frame)
+    dealt = store.fill(pieces, run.census.screen, run.frame)
     return Cut(replace(run, store=store, tiles=owners_in(dealt)), dealt)
 
 

@@ -22,9 +22,11 @@ from cloudsift.formats.source import Edit
 from cloudsift.formats.stream import Stream, loaded
 from cloudsift.formats.systems import shared_system
 from cloudsift.running.preparing.classes import classes_of
-from cloudsift.running.preparing.screening import finite_bounds
+from cloudsift.running.preparing.screening import Screen, Screening, finite_bounds
+from cloudsift.running.stores import Shelf, Store
 from cloudsift.running.tiles.scratch import Scratch
 from cloudsift.running.tiles.workers import Workers
+from cloudsift.running.tiling import Tiling
 from cloudsift.spatial.index.bounds import NOWHERE, union
 
 
@@ -51,6 +53,9 @@ class Piece:
         cloud = mirrored(cloud) if self.is_mirrored else cloud
         return cloud if self.edit is None else self.edit().applied_to(cloud)
 
+    def screened(self, screen: Screen, job: Job) -> Screening:
+        return screen.apply(self.load(job))
+
 
 class _Summary(NamedTuple):
     points: int
@@ -60,7 +65,13 @@ class _Summary(NamedTuple):
     facts: Any
 
 
-class Inputs:
+class Pieces(Store):
+    """The reading half of a store on disk."""
+
+    is_whole = False
+    shelf: Scratch
+    pieces: list[Piece]
+
     def __init__(self, paths: Sequence[Path], columns: str | None, merged: bool = False) -> None:
         """If `merged`, the records of all come in one layout."""
         self.streams: list[Stream]
@@ -71,14 +82,15 @@ class Inputs:
             self.streams = [LasStream(*each, common) for each in zip(paths, headers, strict=True)]
         else:
             self.streams = [files.open_stream(path, columns) for path in paths]
-        self.pieces: list[Piece] = []
+        self.pieces = []
         self.points, self.classes, self.bounds = 0, set[float](), NOWHERE
         self.outlines: list[Cloud] = []
         """For each file: no points, but the coordinate system and the attributes."""
 
-    def decode(self, scratch: Scratch, workers: Workers) -> list[str]:
-        """Returns warnings."""
-        self._scratch, self._workers, sections = scratch, workers, []
+    def decode(self, root: Scratch, name: str, workers: Workers, tiling: Tiling) -> list[str]:
+        """Reads the files into the folder `name`. Returns warnings."""
+        self.shelf, self.workers, self.tiling, self.job = root, workers, tiling, workers.job
+        scratch, sections = root.within(name), []
         for stream in self.streams:
             with reading(stream.path):
                 sections += [(stream, each) for each in stream.sections()]
@@ -94,7 +106,7 @@ class Inputs:
         for stream, parts in found.items():
             self._add(stream, *zip(*parts, strict=True))
         notes = [note for stream in self.streams for note in stream.notes]
-        self._placed = shared_system(self.outlines, notes)
+        self.outline = self._shared_outline(shared_system(self.outlines, notes))
         return notes
 
     def _add(
@@ -115,16 +127,14 @@ class Inputs:
             self.points, self.bounds = self.points + part.points, union(self.bounds, part.bounds)
             self.classes |= part.classes
 
-    def turn_like(self, original: "Inputs") -> None:
+    def turn_like(self, original: "Pieces") -> None:
         """For `compare`, where one cloud may have the other's depths as heights."""
         ranges = original.bounds[:, 2], self.bounds[:, 2]
-        if np.isfinite(ranges).all() and is_upside_down(
-            original.outline(), self.outline(), *ranges
-        ):
+        if np.isfinite(ranges).all() and is_upside_down(original.outline, self.outline, *ranges):
             self.pieces = [replace(each, is_mirrored=True) for each in self.pieces]
             self.bounds = np.sort(upside_down(self.bounds), axis=0)
 
-    def outline(self) -> Cloud:
+    def _shared_outline(self, placed: Cloud) -> Cloud:
         """No points, but the coordinate system, and the attributes that all the files have."""
         each = [outline.loaders for outline in self.outlines]
         shared = {
@@ -132,14 +142,11 @@ class Inputs:
             for name in each[0]
             if all(name in own for own in each)
         }
-        first = self.outlines[0]
-        placed = replace(self._placed, loaders={}, name=first.name, origin=first.origin)
-        return placed.with_attributes(shared)
+        return replace(placed, loaders={}, name=self.outlines[0].name).with_attributes(shared)
 
-    def each(
-        self, scratch: Scratch, stage: str, task: Callable[[Piece, Job], Any]
-    ) -> Iterator[Any]:
-        return self._workers.each(scratch, stage, task, self.pieces)
+    def each(self, shelf: Shelf, stage: str, task: Callable[[Piece, Job], Any]) -> Iterator[Any]:
+        assert isinstance(shelf, Scratch)
+        return self.workers.each(shelf, stage, task, self.pieces)
 
 
 def _decode(scratch: Scratch, item: tuple[int, tuple[Stream, Any]], job: Job) -> list[_Summary]:

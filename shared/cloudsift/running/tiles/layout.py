@@ -12,7 +12,6 @@ from cloudsift.errors import CloudError
 
 Node: TypeAlias = "int | tuple[int, float, Node, Node]"  # a tile, or axis, place, below, above
 MOST_TILES = 100_000
-PLAN = np.array([1.0, 1.0, 0.0])  # times a point, it leaves the point as seen from above
 
 
 @dataclass(frozen=True)

@@ -7,28 +7,33 @@ from typing import Any
 
 import numpy as np
 
-from cloudsift.cloud import Cloud
+from cloudsift.cloud import Cloud, concatenated
 from cloudsift.core.job import Job
+from cloudsift.core.links import LinePoints
 from cloudsift.formats.labels import POINT, first_free_name, titled
-from cloudsift.formats.las import conversion
 from cloudsift.formats.las.stream import LasStream
 from cloudsift.formats.source import Edit
-from cloudsift.running.tiles.assembly import Assembly
 from cloudsift.running.tiles.inputs import Piece, spooled
+from cloudsift.running.tiles.scratch import Scratch
 
 
 def piece_of_lines(
-    assembly: Assembly, pieces: Sequence[Piece], whole: Iterable[Cloud], number: int, job: Job
+    lines: LinePoints,
+    scratch: Scratch,
+    pieces: Sequence[Piece],
+    whole: Iterable[Cloud],
+    number: int,
+    job: Job,
 ) -> Piece | None:
     """It has the line points that take after points of these `pieces`, and its edit is saved.
 
     `whole` gives the same pieces with their text, and is read only if they have point names.
     """
-    lines, stream = assembly.line_points(), pieces[0].stream
+    stream = pieces[0].stream
     contents, edits, chosen = list[Any](), [], []
     is_las = isinstance(stream, LasStream)  # its pieces are records, and all others clouds
     for piece in pieces:
-        edit = assembly.edit(piece.number)
+        edit = scratch.load(f"edit.{piece.number}")
         if len(own := np.flatnonzero(np.isin(lines.nearest - piece.first, edit.indices))):
             rows = lines.nearest[own] - piece.first
             contents.append(piece.fetch(job)[rows] if is_las else piece.load(job).subset(rows))
@@ -42,7 +47,7 @@ def piece_of_lines(
     fields["Synthetic"][:] = 1
     first_name = max(map(first_free_name, whole)) if titled(POINT, pieces[0].types) else 1
     edit = Edit(order, fields, lines.xyz[found[order]], len(order), first_name)
-    content = np.concatenate(contents) if is_las else conversion.joined(contents)
-    assembly.scratch.save(f"edit.{number}", edit)
-    assembly.scratch.save(name := f"line-points.{number}", content)
-    return replace(pieces[0], number=number, fetch=partial(spooled, assembly.scratch, name))
+    content = np.concatenate(contents) if is_las else concatenated(contents)
+    scratch.save(f"edit.{number}", edit)
+    scratch.save(name := f"line-points.{number}", content)
+    return replace(pieces[0], number=number, fetch=partial(spooled, scratch, name))

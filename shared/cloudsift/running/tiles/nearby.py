@@ -7,20 +7,10 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.running.tiles.layout import Layout, depth_in, within
-from cloudsift.running.tiles.store import Store
-from cloudsift.spatial.index.distinct import Distinct
-from cloudsift.spatial.index.neighbours import k_nearest, neighbour_distances
+from cloudsift.running.tiles.tile_files import TileFiles
+from cloudsift.spatial.index.distinct import Distinct, places_of
+from cloudsift.spatial.index.neighbours import k_nearest, reach_of
 from cloudsift.spatial.index.tree import Tree
-
-
-def places_of(xyz: Array, job: Job) -> Tree:
-    return Distinct.of(Tree.build(xyz, job), job).tree
-
-
-def reach_of(tree: Tree, queries: Array, k: int, job: Job) -> Array:
-    if len(tree.points) < k:
-        return np.full(len(queries), np.inf)
-    return neighbour_distances(tree, queries, k, job) * 1.00001
 
 
 def beyond_halo(
@@ -54,7 +44,7 @@ def beyond_halo(
 
 
 def two_rings_beyond_halo(
-    store: Store, tile: int, records: Array, first: int, k: int, job: Job
+    store: TileFiles, tile: int, records: Array, first: int, k: int, job: Job
 ) -> Array:
     """What `records` lack of the k nearest of the `first` nearest of the tile's own points."""
     layout, extra = store.layout, records[:0]

@@ -1,137 +1,123 @@
-"""Points on disk. Each piece of the input has a file, with a segment for each tile."""
+"""A cloud that is too large for memory as a store on disk, in which a run can be resumed."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass
+import zlib
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from copy import copy
+from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
-from cloudsift.formats.output import explained, whole_file
-from cloudsift.running.preparing.screening import Screen
-from cloudsift.running.tiles.inputs import Inputs, Piece
-from cloudsift.running.tiles.layout import Layout, within
+from cloudsift.core.version import VERSION
+from cloudsift.formats.output import type_of
+from cloudsift.formats.source import Edit
+from cloudsift.operations.declaration import Operation
+from cloudsift.operations.parameters import Kind
+from cloudsift.result import Mesh, Result
+from cloudsift.running.ends import Ends, named_files
+from cloudsift.running.line_files import fingerprints
+from cloudsift.running.preparing.setup import Setup
+from cloudsift.running.stores import Assemble, Sample, Shelf, Store, Tiles
+from cloudsift.running.tiles.cutting import cut_up
+from cloudsift.running.tiles.engine import Engine
+from cloudsift.running.tiles.inputs import Pieces
+from cloudsift.running.tiles.refusals import check_tileable
 from cloudsift.running.tiles.scratch import Scratch
-from cloudsift.spatial.geometry.working_frame import Frame
+from cloudsift.running.tiles.workers import started
+from cloudsift.running.tiles.writing import Writing, check_target
 
-FEW = 1 << 19  # records that are read at a time
-
-
-class Dealt(NamedTuple):
-    """Where the points of one piece went."""
-
-    owned: list[tuple[int, int, int]]
-    """A tile, how many of its own points came before, and how many are here."""
-    noise_before: int
-    """In earlier pieces."""
+SCRATCH_BYTES = 90  # a point: its record with the halos', and what tasks save
+CUT = "cut"
 
 
-@dataclass(frozen=True)
-class Store:
-    """A tile's records are in input order, and include its halo."""
-
-    scratch: Scratch
-    name: str
-    layout: Layout
-    dtype: np.dtype[Any]
-
-    @classmethod
-    def of(cls, scratch: Scratch, name: str, layout: Layout, attributes: dict[str, Any]) -> "Store":
-        # Attributes get a prefix, so that none can clash with the first two.
-        fields = [
-            ("xyz", "f8", (3,)),
-            ("index", "i8"),
-            *((f":{key}", kind) for key, kind in attributes.items()),
-        ]
-        return cls(scratch, name, layout, np.dtype(fields))
-
-    def leave_out(self, index: Array) -> None:
-        """Before `fill`: points of the input, ascending, that no tile is to have."""
-        self.scratch.save(f"{self.name}.left-out", index)
-
-    def left_out(self) -> Array:
-        name = f"{self.name}.left-out"
-        return self.scratch.load(name) if self.scratch.has(name) else np.empty(0, np.int64)
-
-    def fill(self, inputs: Inputs, screen: Screen, frame: Frame) -> list[Dealt]:
-        task = partial(self._deal, screen, frame)
-        dealt, segments, before, noise_before = [], defaultdict(list), Counter[int](), 0
-        for number, (table, noise) in enumerate(
-            inputs.each(self.scratch, f"cutting {self.name} into tiles", task)
-        ):
-            owned, at = [], 0
-            for tile, count, own in table:
-                segments[tile].append((number, at, count))
-                owned += [(tile, before[tile], own)] * bool(own)
-                before[tile], at = before[tile] + own, at + count
-            dealt.append(Dealt(owned, noise_before))
-            noise_before += noise
-        for tile, listed in segments.items():
-            self.scratch.save(f"{self.name}.segments.{tile}", listed)
-        return dealt
-
-    def _deal(
-        self, screen: Screen, frame: Frame, piece: Piece, job: Job
-    ) -> tuple[list[tuple[int, int, int]], int]:
-        """For each segment its tile, its records and how many are the tile's own; and the noise."""
-        screening = screen.apply(cloud := piece.load(job))
-        rows = screening.in_piece(np.arange(len(screening.taking_part)))
-        if len(left_out := self.left_out() - piece.first):
-            rows = np.setdiff1d(rows, left_out[slice(*np.searchsorted(left_out, [0, len(cloud)]))])
-        cloud = (
-            screening.taking_part if len(rows) == len(screening.taking_part) else cloud.subset(rows)
-        )
-        records, xyz = np.empty(len(rows), self.dtype), frame.forward(cloud.xyz)
-        records["xyz"], records["index"] = xyz, piece.first + rows
-        for name in (self.dtype.names or ())[2:]:
-            records[name] = cloud.numbers(name[1:])
-        table, path = [], self.scratch.folder / f"{self.name}.{piece.number}"
-        with whole_file(path) as written, written.open("wb") as stream:
-            for tile, members in self.layout.deal(xyz):
-                share = records if len(members) == len(records) else taken(records, members)
-                stream.write(_opaque(share).data)
-                own = np.count_nonzero(within(share["xyz"], self.layout.boxes[tile], 0))
-                table.append((tile, len(members), int(own)))
-        return table, len(screening.noise)
-
-    def _segments(self, tile: int) -> list[tuple[int, int, int]]:
-        name = f"{self.name}.segments.{tile}"
-        return self.scratch.load(name) if self.scratch.has(name) else []
-
-    def _read(self, segments: list[tuple[int, int, int]]) -> Array:
-        records, filled = np.empty(sum(each[2] for each in segments), self.dtype), 0
-        for piece, at, count in segments:
-            path = self.scratch.folder / f"{self.name}.{piece}"
-            with explained(path, "read"), path.open("rb") as stream:
-                stream.seek(at * self.dtype.itemsize)
-                wanted = records[filled : filled + count].view(np.uint8)
-                if stream.readinto(wanted.data) != len(wanted):
-                    raise OSError("it is truncated")
-            filled += count
-        return records
-
-    def load(self, tile: int) -> Array:
-        return self._read(self._segments(tile))
-
-    def own_pieces(self, tile: int) -> Iterator[Array]:
-        """Without the halo, a little at a time."""
-        segments, start, count = self._segments(tile), 0, 0
-        for stop, segment in enumerate(segments, 1):
-            if (count := count + segment[2]) >= FEW or stop == len(segments):
-                part, start, count = self._read(segments[start:stop]), stop, 0
-                yield taken(part, np.flatnonzero(within(part["xyz"], self.layout.boxes[tile], 0)))
-
-    def load_own(self, tile: int) -> Array:
-        return np.concatenate([_opaque(piece) for piece in self.own_pieces(tile)]).view(self.dtype)
+@contextmanager
+def on_disk(
+    operation: Operation,
+    given: dict[str, Any],
+    ends: Ends,
+    mesh: Mesh | None,
+    job: Job,
+    notes: list[str],
+) -> Iterator["DiskStore"]:
+    """Decodes the sources into a scratch folder, which is gone after the block."""
+    check_tileable(operation, given)
+    sources, targets, options = ends.sources, ends.targets, ends.options
+    store = DiskStore(sources, options.columns, merged=len(targets) < len(sources))
+    for stream, target in zip(store.streams, targets, strict=False):
+        check_target(stream, target, operation, given, options.bare_text)
+    folder = options.tiling.scratch or (targets[0].parent if targets else Path())
+    scratch = Scratch((folder / f".{(targets or sources)[0].name}.tiles").resolve())
+    further_cuts = options.report, given.get("drop_clumps"), given.get("drop_isolated")
+    each_point = SCRATCH_BYTES * (1 + sum(map(bool, further_cuts)))
+    needed = sum(
+        (each_point + each.decoded_bytes) * each.estimated_points for each in store.streams
+    )
+    with (
+        scratch.opened(_identity(operation, given, ends, mesh), needed) as resumed,
+        started(options.tiling, given.get("threads"), scratch, job, notes) as workers,
+    ):
+        notes += ["an interrupted run was resumed"] * resumed
+        notes += store.decode(scratch, "input", workers, workers.fitted(options.tiling))
+        store.writing = Writing(operation, given, store, ends)
+        store.is_reported = bool(options.report)
+        yield store
 
 
-def taken(records: Array, rows: Array) -> Array:
-    return _opaque(records).take(rows).view(records.dtype)
+class DiskStore(Pieces):
+    writing: Writing
+    is_reported: bool
+
+    def second(self, source: Any, columns: str | None) -> "DiskStore":
+        second = DiskStore([Path(source)], columns)
+        second.decode(self.shelf, "second", self.workers, self.tiling)
+        second.turn_like(self)
+        return second
+
+    def cut(self, setup: Setup, sample: Sample, shelf: Shelf, second: Store | None) -> Engine:
+        assert isinstance(shelf, Scratch)
+        cut = cut_up(setup, sample, self, second.points if second else None, shelf)
+        return Engine(cut._replace(run=replace(cut.run, reported=self.is_reported)), self)
+
+    def resumed(self, shelf: Shelf, make: Callable[[], Tiles]) -> Engine:
+        if not shelf.has(CUT):
+            made = make()
+            assert isinstance(made, Engine)
+            shelf.save(CUT, made.cut)
+        return Engine(shelf.load(CUT), self)
+
+    def gather(self, groups: Sequence[Tiles], assemble: Assemble) -> Counter[Any]:
+        return self.writing.gather([each for each in groups if isinstance(each, Engine)], assemble)
+
+    def edited(self, edit_of: Callable[[int], Edit], points: int, name: str) -> "DiskStore":
+        edited = copy(self)
+        edited.points, edited.outline = points, replace(self.outline, name=name)
+        edited.pieces = [replace(each, edit=partial(edit_of, each.number)) for each in self.pieces]
+        return edited
+
+    def write(self, result: Result) -> list[str]:
+        if result.thinned_points is None:
+            result.thinned_points = self.writing.kept_points
+        return self.writing.write(result.line_points)
 
 
-def _opaque(records: Array) -> Array:
-    """Records copy several times faster without their fields."""
-    return records.view(f"V{records.itemsize}")
+def _identity(
+    operation: Operation, given: dict[str, Any], ends: Ends, mesh: Mesh | None
+) -> dict[str, Any]:
+    """All that saved work depends on."""
+    paths, options = [*ends.sources, *named_files(operation, given, Kind.CLOUD)], ends.options
+    parts = (mesh.vertices, mesh.faces, mesh.edges) if mesh else ()
+    passed_over = {"threads", *operation.given_of_kind(given, Kind.MESH)}
+    chosen = {name: value for name, value in given.items() if name not in passed_over}
+    return {
+        "version": VERSION,
+        "operation": [operation.verb, operation.name, chosen],
+        "tiles": [options.tiling.tile_size, options.tiling.memory],
+        "files": [[path.resolve(), path.stat().st_size, path.stat().st_mtime_ns] for path in paths],
+        "outputs": [*map(type_of, ends.targets), bool(options.report)],
+        "columns": options.columns,
+        "measured": [mesh and mesh.units, *(zlib.crc32(each.tobytes()) for each in parts)],
+        "lines": fingerprints(given),
+    }

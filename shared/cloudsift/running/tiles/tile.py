@@ -15,7 +15,7 @@ from cloudsift.operations.request import CloudTotals, Report, Request
 from cloudsift.running.preparing.setup import Setup
 from cloudsift.running.tiles.layout import depth_in, within
 from cloudsift.running.tiles.scratch import Scratch
-from cloudsift.running.tiles.store import Store
+from cloudsift.running.tiles.tile_files import TileFiles
 
 Value = TypeVar("Value")
 
@@ -24,7 +24,7 @@ Value = TypeVar("Value")
 class Run(Setup):
     """All that a task needs besides the scratch folder. It is sent to every worker."""
 
-    store: Store
+    store: TileFiles
     tiles: list[int]
     """Those that own points."""
     point_spacing: float
@@ -77,8 +77,6 @@ class NotYetPooled(Exception):
 
 
 class _Tiles(CloudTotals):
-    lacks_isolated = True
-
     def __init__(self, run: Run, tile: int, own: Array) -> None:
         super().__init__(run.census.points)
         self._scratch, self._tile, self.own = run.scratch, tile, own
@@ -104,3 +102,8 @@ def save_result(run: Run, tile: int, index: Array, columns: dict[str, Array]) ->
     """For the tile's own points, in input order, so that writing can read it a batch at a time."""
     with whole_file(run.scratch.folder / f"result-{tile}") as partial, partial.open("wb") as stream:
         np.save(stream, as_records({"index": index} | columns))
+
+
+def load_result(run: Run, tile: int) -> Array:
+    """Its records stay on disk until they are used."""
+    return np.load(run.scratch.folder / f"result-{tile}", mmap_mode="r")

@@ -12,7 +12,7 @@ from cloudsift.core.job import POLL_SECONDS, Job, available_cores
 from cloudsift.errors import MissingDependencyError
 from cloudsift.running.tiles.cluster import Call, Cluster, local_client, remote_client
 from cloudsift.running.tiles.scratch import Scratch
-from cloudsift.running.tiles.settings import Tiling
+from cloudsift.running.tiling import Tiling
 
 Item = TypeVar("Item")
 

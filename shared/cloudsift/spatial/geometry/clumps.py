@@ -167,20 +167,3 @@ def _link(
 def _flatten(parents: Array) -> None:
     for point in range(len(parents)):
         parents[point] = parents[parents[point]]
-
-
-def find_clumps(xyz: Array, count: int, spacing: float, job: Job) -> Array:
-    """A mask of a whole cloud's clumps. It marks every point if no group is large."""
-    tree = Tree.build(xyz, job)
-    everything = np.ones(len(xyz), np.bool_)
-    small, groups = joined(
-        [SmallGroups.among(tree, np.arange(len(xyz)), everything, count, spacing, job)], count
-    )
-    if len(small) in (0, len(xyz)):
-        return np.full(len(xyz), bool(len(small)))
-    is_large = tree.first_of_equals()
-    is_large[small] = False
-    ties = Ties.of(tree.subset(np.flatnonzero(is_large), job), tree.points[small], job)
-    clumps = np.zeros(len(xyz), np.bool_)
-    clumps[tree.order[small]] = are_clumps(groups, ties, spacing)
-    return clumps

@@ -65,3 +65,8 @@ class Distinct:
         mask = np.zeros(self.points, np.bool_)
         mask[self.first] = places
         return mask
+
+
+def places_of(xyz: Array, job: Job) -> Tree:
+    """The tree of the distinct ones among some points."""
+    return Distinct.of(Tree.build(xyz, job), job).tree

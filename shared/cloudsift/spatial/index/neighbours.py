@@ -155,3 +155,10 @@ def _search(
         for slot in range(min(WIDTH, len(queries) - start)):
             for rank in range(found.shape[1]):
                 found[start + slot, rank] = bits_of(best[rank * WIDTH + slot]) & np.uint64(TAG_MASK)
+
+
+def reach_of(tree: Tree, queries: Array, k: int, job: Job) -> Array:
+    """A distance within which each query surely has k points; infinite if there are fewer."""
+    if len(tree.points) < k:
+        return np.full(len(queries), np.inf)
+    return neighbour_distances(tree, queries, k, job) * 1.00001

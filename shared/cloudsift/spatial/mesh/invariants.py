@@ -49,11 +49,20 @@ def check_half_edge_mesh(mesh: HalfEdgeMesh) -> None:
     degrees[np.bincount(origins, minlength=vertices) == 0] = NONE
     _require(mesh.boundary_degrees == degrees, "a boundary degree is wrong")
 
-    owners, listed = _walk_lists(mesh.first_edge, mesh.edge_links["next"][: faces.size])
-    earlier = np.flatnonzero((twins == NONE) | (twins > np.arange(len(twins))))
-    _require(np.array_equal(np.sort(listed), earlier), "an edge is not listed once")
-    found = np.column_stack([owners, mesh.edge_links["high"][listed]])
-    _require(found == edges[listed], "an edge is listed with the wrong ends")
+    is_listed, links = (
+        (twins == NONE) | (twins > np.arange(len(twins))),
+        mesh.edge_links[: faces.size],
+    )
+    lasts = _check_lists(
+        mesh.first_edge, np.where(is_listed, links["next"], NONE), is_listed, "an edge"
+    )
+    low, high = edges[is_listed].T
+    is_in_own_list = (mesh.first_edge[low] != NONE) & (
+        lasts[mesh.first_edge[low]] == lasts[is_listed]
+    )
+    _require(
+        is_in_own_list & (links["high"][is_listed] == high), "an edge is listed with the wrong ends"
+    )
 
     roots, is_reversed = _roots(mesh)
     _require(roots[inner // 3] == roots[twins[inner] // 3], "neighbours are in two components")
@@ -99,15 +108,7 @@ def check_twins(corners: Array, twins: Array) -> None:
 
 def check_point_lists(first_point: Array, next_point: Array) -> None:
     """Each of the scan's points is in the list of exactly one element."""
-    links = np.append(first_point, next_point)
-    links = links[links != NONE]
-    _require((links >= 0) & (links < len(next_point)), "a list leads out of its table")
-    # One list can have nearly all points, so it is crossed in jumps that double.
-    jumps = np.append(next_point, NONE)
-    for _ in range(len(next_point).bit_length()):
-        jumps = jumps[jumps]
-    _require(jumps == NONE, "a list loops")
-    _require(np.bincount(links, minlength=len(next_point)) == 1, "a point is not listed once")
+    _check_lists(first_point, next_point, True, "a point")
 
 
 def check_vertices(corners: Array, scan_points: Array, outgoing: Array, degrees: Array) -> None:
@@ -155,21 +156,18 @@ def _check_mutual(twins: Array, half_edges: Array) -> Array:
     return inner
 
 
-def _walk_lists(heads: Array, successors: Array) -> tuple[Array, Array]:
-    """For every entry of some linked lists: the number of its list, and the entry."""
-    lists = np.arange(len(heads))
-    entries = heads
-    found = [np.empty((2, 0), np.int64)]
-    total = 0
-    while (going := entries != NONE).any():
-        lists, entries = lists[going], entries[going]
-        total += len(entries)
-        _require((entries >= 0) & (entries < len(successors)), "a list leads out of its table")
-        _require(total <= len(successors), "lists loop or run together")
-        found.append(np.stack([lists, entries]))
-        entries = successors[entries]
-    lists, entries = np.hstack(found)
-    return lists, entries
+def _check_lists(heads: Array, successors: Array, is_listed: Array | bool, entry: str) -> Array:
+    """Some linked lists have each marked entry once. Gives for each entry the last of its list."""
+    links = np.append(heads, successors)
+    links = links[links != NONE]
+    _require((links >= 0) & (links < len(successors)), "a list leads out of its table")
+    # One list can have nearly all entries, so it is crossed in jumps that double.
+    lasts = np.where(successors == NONE, np.arange(len(successors)), successors)
+    for _ in range(len(successors).bit_length()):
+        lasts = lasts[lasts]
+    _require(successors[lasts] == NONE, "a list loops")
+    _require(np.bincount(links, minlength=len(lasts)) == is_listed, f"{entry} is not listed once")
+    return lasts
 
 
 def _roots(mesh: HalfEdgeMesh) -> tuple[Array, Array]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cloudsift.core.arrays import Array
+from cloudsift.core.arrays import PLAN, Array
 from cloudsift.core.job import Job
 from cloudsift.spatial.index.neighbours import k_nearest, over_neighbours
 from cloudsift.spatial.index.tree import Tree
@@ -20,7 +20,6 @@ SAME_PLACE = 1e-4  # of the distance to the farthest neighbour
 RIDGE = 1e-3  # holds the plane level across neighbours that lie in one line
 SHARE_OF_TOLERANCE = 0.5  # the rest is left to the faces beside a line
 NOISE_IN_PROFILE = 2.0  # in deviations of the points, which a fitted height seldom strays by
-PLAN = np.array([1.0, 1.0, 0.0])
 
 
 class Ground(NamedTuple):

@@ -1,11 +1,7 @@
-"""The steps of `surface` in tiles, in turn, and its mesh."""
+"""The steps of `surface` in tiles, in turn."""
 
 from functools import partial
 
-import numpy as np
-
-from cloudsift.core.arrays import Array
-from cloudsift.core.job import Job
 from cloudsift.operations.request import Report
 from cloudsift.running.tiles.engine import Engine
 from cloudsift.running.tiles.kept import KeptByTile
@@ -14,8 +10,6 @@ from cloudsift.running.tiles.surface import checking, seams
 from cloudsift.running.tiles.surface.alone import thin_alone
 from cloudsift.running.tiles.surface.quotas import share_out
 from cloudsift.running.tiles.surface.seams import on_view
-from cloudsift.running.tiles.tile import Run
-from cloudsift.spatial.mesh.orientation import oriented_as_one
 from cloudsift.thinning.account import Account
 
 # Of the points that a budget has left for the seams. The first pass holds some back for what the
@@ -37,16 +31,3 @@ def carry_out(engine: Engine) -> Report:
     engine.each("listing kept points", partial(checking.write_result, kept))
     Account.total([*cores, *borders]).report_to(request)
     return Report.of(request)
-
-
-def faces_and_edges(run: Run, points: Array, index: Array, job: Job) -> tuple[Array, Array]:
-    """By index in the input. The kept `points` come with theirs, which ascends."""
-    parts = [
-        np.searchsorted(index, run.scratch.load(name)).astype(np.int32)
-        for name in (f"{kind}.{tile}" for kind in ("core", "fitted") for tile in run.tiles)
-        if run.scratch.has(name)
-    ]
-    corners = np.concatenate([np.empty((0, 3), np.int32), *parts])
-    is_face = corners[:, 1] != corners[:, 2]
-    faces = job.call("meshing", lambda: oriented_as_one(points, corners[is_face]))
-    return index[faces], index[corners[~is_face & (corners[:, 0] != corners[:, 1]), :2]]

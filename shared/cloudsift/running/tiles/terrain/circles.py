@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cloudsift.core.arrays import Array
+from cloudsift.core.arrays import PLAN, Array
 from cloudsift.core.job import Job
 from cloudsift.formats.source import as_records
 from cloudsift.running.tiles.kept import KeptByTile
-from cloudsift.running.tiles.layout import PLAN, depth_in
+from cloudsift.running.tiles.layout import depth_in
 from cloudsift.running.tiles.nearby import beyond_halo
 from cloudsift.running.tiles.terrain.parts import all_required, started
 from cloudsift.running.tiles.tile import Run

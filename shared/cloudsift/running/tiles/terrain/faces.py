@@ -9,6 +9,7 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.operations.request import Request
 from cloudsift.running.finishing.line_points import beside_kept
+from cloudsift.running.stores import LINE_POINTS, LINKS
 from cloudsift.running.tiles.engine import Engine
 from cloudsift.running.tiles.kept import KeptByTile
 from cloudsift.running.tiles.layout import within
@@ -44,7 +45,7 @@ def save_links(
             yield Tree.build(run.store.load_own(tile)["xyz"].copy(), request.job).points
 
     links = tin_links(kept["xyz"].copy(), lines, voids, parts, request)
-    run.scratch.save("links", links.renumbered(kept["index"].take))
+    run.scratch.save(LINKS, links.renumbered(kept["index"].take))
     if request["line_points"]:
         at = kept["xyz"].copy(), kept["index"]
-        run.scratch.save("line-points", beside_kept(links.line_vertices, *at, request))
+        run.scratch.save(LINE_POINTS, beside_kept(links.line_vertices, *at, request))

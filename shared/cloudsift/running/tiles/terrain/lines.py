@@ -8,6 +8,7 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.errors import CloudError
 from cloudsift.operations.request import Request
+from cloudsift.running.stores import LINES
 from cloudsift.running.tiles.engine import Engine
 from cloudsift.running.tiles.layout import within
 from cloudsift.running.tiles.rounds import Round
@@ -30,7 +31,7 @@ def save_lines(
         if voids.shore is None:
             raise CloudError(NO_AREA)
         lines = prepare_lines(request, hull, land, voids, partial(_survey, engine))
-    engine.run.scratch.save("lines", lines)
+    engine.run.scratch.save(LINES, lines)
     return lines
 
 

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from cloudsift.core.arrays import Array
+from cloudsift.core.arrays import PLAN, Array
 from cloudsift.core.job import Job
 from cloudsift.errors import CloudError
 from cloudsift.operations.request import Report, Request
+from cloudsift.running.stores import LINES
 from cloudsift.running.tiles.kept import KeptByTile
-from cloudsift.running.tiles.layout import PLAN, beside_cuts, within
+from cloudsift.running.tiles.layout import beside_cuts, within
 from cloudsift.running.tiles.tile import Run
 from cloudsift.spatial.mesh.tin.land import as_places
 from cloudsift.spatial.mesh.tin.lines import LineGraph
@@ -96,7 +97,7 @@ def _slots(xyz: Array) -> Array:
 
 
 def lines_of(run: Run) -> LineGraph | None:
-    return run.scratch.load("lines")
+    return run.scratch.load(LINES)
 
 
 def started(

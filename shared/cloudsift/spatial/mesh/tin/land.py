@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cloudsift.core.arrays import Array
+from cloudsift.core.arrays import PLAN, Array
 from cloudsift.core.job import LIGHT_STEP, Job
 from cloudsift.spatial.index.neighbours import neighbour_distances
 from cloudsift.spatial.index.tree import Tree
@@ -49,7 +49,7 @@ class Land:
 
     @cached_property
     def _shore_tree(self) -> Tree:
-        return Tree.build(self.shore * [1, 1, 0], self.job)
+        return Tree.build(self.shore * PLAN, self.job)
 
     def is_inland(self, places: Array) -> Array:
         if not len(self.inland):

@@ -11,13 +11,12 @@ from cloudsift.errors import FileError, ParameterError
 from cloudsift.formats import files
 from cloudsift.formats.output import explained
 from cloudsift.operations.declaration import Operation
+from cloudsift.operations.plan import Plan
 from cloudsift.operations.tiling import PARAMETERS
 
 PROCESS_BYTES = 450 << 20  # Python, numba and a batch of records
 LEAST_MEMORY = 300 << 20  # the same, with the smallest of tiles
 FEWEST_POINTS = 200_000
-POINT_BYTES = {"surface": 300, "terrain": 280, "rank": 380, "segment": 400, "compare": 300}
-USUAL_POINT_BYTES = 200
 MOST_TILE_POINTS = 8_000_000  # larger tiles gain nothing, and lose more to an interruption
 SPARSEST_FILE = 50  # bytes a point
 DENSEST_FILE = 100  # points a byte
@@ -55,12 +54,13 @@ class Tiling:
         return min(self._room(operation) // self.at_once(operation), MOST_TILE_POINTS)
 
     def at_once(self, operation: Operation) -> int:
-        """Tiles that a process holds. Most steps of a TIN take one thread, so it takes two."""
-        return 2 if operation.name == "terrain" and self._room(operation) > 2 * FEWEST_POINTS else 1
+        """Tiles that a process holds."""
+        wanted = operation.plan.tiles_at_once
+        return wanted if self._room(operation) > wanted * FEWEST_POINTS else 1
 
     def _room(self, operation: Operation) -> int:
         memory = self.memory or available_memory() // (self.workers or 1)
-        return max((memory - PROCESS_BYTES) // _point_bytes(operation), FEWEST_POINTS)
+        return max((memory - PROCESS_BYTES) // operation.plan.point_bytes, FEWEST_POINTS)
 
     def is_needed(self, operation: Operation, sources: Sequence[Path], columns: str | None) -> bool:
         """Refuses, before memory runs out, a file that neither fits nor can be streamed."""
@@ -71,14 +71,14 @@ class Tiling:
             points = size // SPARSEST_FILE
             if (
                 _is_streamed(source)
-                and needed + DENSEST_FILE * size * _point_bytes(operation) > limit
+                and needed + DENSEST_FILE * size * operation.plan.point_bytes > limit
             ):
                 with suppress(FileError):  # reading will say why
                     stream = files.open_stream(source, columns)
                     points = min(stream.estimated_points, size * DENSEST_FILE)
                     size = max(size, points * stream.decoded_bytes)
-            needed += size + points * _point_bytes(operation)
-        too_large = needed > max(limit, PROCESS_BYTES + FEWEST_POINTS * USUAL_POINT_BYTES)
+            needed += size + points * operation.plan.point_bytes
+        too_large = needed > max(limit, PROCESS_BYTES + FEWEST_POINTS * Plan.point_bytes)
         for source in sources if too_large or self.asked_for else ():
             if not _is_streamed(source):
                 reason = f"needs about {needed / 2**30:.1f} GiB, and " if too_large else ""
@@ -97,7 +97,3 @@ def available_memory() -> int:
 
 def _is_streamed(path: Path) -> bool:
     return bool(files.format_of(path).stream)
-
-
-def _point_bytes(operation: Operation) -> int:
-    return POINT_BYTES.get(operation.name, USUAL_POINT_BYTES)

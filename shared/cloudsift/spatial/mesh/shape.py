@@ -1,10 +1,10 @@
-"""A mesh that was made elsewhere, in the forms that measuring needs."""
+"""A finished mesh in the working frame, as measuring and drawing take it, whoever made it."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cloudsift.core.arrays import Array
+from cloudsift.core.arrays import PLAN, Array
 from cloudsift.core.job import Job
 from cloudsift.result import Mesh
 from cloudsift.spatial.index.neighbours import k_nearest
@@ -18,42 +18,66 @@ MOST_OVERLAP = 1e-6  # of a TIN's area, for slivers that rounding has turned ove
 
 
 @dataclass(frozen=True)
-class GivenMesh:
+class Shape:
     vertices: Array
-    colours: Array | None
     corners: Array
     """Of its elements: faces (a, b, c), edges (a, b, b) and lone vertices (a, a, a)."""
-    in_tin: Array | None
-    """Marks the faces that have an area in plan. None if there are none, or they overlap there."""
-    slack: float
-    """How far outside a face in plan a point still counts as on it."""
+    colours: Array | None = None
+    in_tin: Array | None = None
+    """If it is a TIN: marks the faces that have an area in plan."""
+    slack: float = 0.0
+    """How far outside such a face in plan a point still counts as on it."""
 
     @classmethod
-    def of(cls, mesh: Mesh, job: Job) -> "GivenMesh":
-        is_lone = np.ones(len(mesh.vertices), np.bool_)
-        is_lone[mesh.faces] = is_lone[mesh.edges] = False
+    def of(cls, vertices: Array, faces: Array, edges: Array) -> "Shape":
+        is_lone = np.ones(len(vertices), np.bool_)
+        is_lone[faces] = is_lone[edges] = False
         lone = np.repeat(np.flatnonzero(is_lone)[:, None], 3, axis=1)
-        corners = np.concatenate([mesh.faces, mesh.edges[:, [0, 1, 1]], lone]).astype(np.int32)
-        colours = None if mesh.colors is None else mesh.colors.astype(np.float32)
-        slack = ROUNDING * float(np.ptp(mesh.vertices[~is_lone, :2], axis=0).max())
-        in_tin = _tin_faces(mesh.vertices, corners, slack, job)
-        return cls(mesh.vertices, colours, corners, in_tin, slack)
+        return cls(vertices, np.concatenate([faces, edges[:, [0, 1, 1]], lone]).astype(np.int32))
 
-    def near(self, box: Array, margin: float) -> "GivenMesh":
+    @classmethod
+    def given(cls, mesh: Mesh, job: Job) -> "Shape":
+        """Of a user's mesh, which is a TIN if its faces do not overlap in plan."""
+        shape = cls.of(mesh.vertices, mesh.faces, mesh.edges)
+        colours = None if mesh.colors is None else mesh.colors.astype(np.float32)
+        slack = ROUNDING * float(np.ptp(shape.linked_vertices()[:, :2], axis=0).max())
+        in_tin = _tin_faces(shape.vertices, shape.corners, slack, job)
+        return replace(shape, colours=colours, in_tin=in_tin, slack=slack)
+
+    @classmethod
+    def joined(cls, parts: "list[Shape]") -> "Shape":
+        firsts = np.cumsum([0, *(len(each.vertices) for each in parts)])
+        corners = [each.corners + first for each, first in zip(parts, firsts, strict=False)]
+        vertices = np.concatenate([each.vertices for each in parts])
+        return cls(vertices, np.concatenate(corners).astype(np.int32))
+
+    @property
+    def is_face(self) -> Array:
+        return self.corners[:, 1] != self.corners[:, 2]
+
+    def as_tin(self) -> "Shape":
+        """For one that is known to be a TIN, and has an element."""
+        slack = ROUNDING * float(np.ptp(self.vertices[:, :2], axis=0).max())
+        a, b, c = (self.vertices[:, 0] + 1j * self.vertices[:, 1])[self.corners.T]
+        in_tin = np.abs(((b - a).conj() * (c - a)).imag) > slack * (abs(b - a) + abs(c - a))
+        return replace(self, in_tin=in_tin, slack=slack)
+
+    def part(self, chosen: Array) -> "Shape":
+        """Some of the elements, with no other vertices."""
+        used, corners = np.unique(self.corners[chosen], return_inverse=True)
+        colours = None if self.colours is None else self.colours[used]
+        in_tin = None if self.in_tin is None else self.in_tin[chosen]
+        corners = corners.reshape(-1, 3).astype(np.int32)
+        return Shape(self.vertices[used], corners, colours, in_tin, self.slack)
+
+    def near(self, box: Array, margin: float) -> "Shape":
         """The elements that may come within `margin` of a box in plan, given by two corners."""
         is_near = np.ones(len(self.corners), np.bool_)
         for axis in range(2):
             a, b, c = self.vertices[:, axis][self.corners.T]
             is_near &= np.minimum(np.minimum(a, b), c) <= box[1, axis] + margin
             is_near &= np.maximum(np.maximum(a, b), c) >= box[0, axis] - margin
-        used, corners = np.unique(self.corners[is_near], return_inverse=True)
-        return replace(
-            self,
-            vertices=self.vertices[used],
-            colours=None if self.colours is None else self.colours[used],
-            corners=corners.reshape(-1, 3),
-            in_tin=None if self.in_tin is None else self.in_tin[is_near],
-        )
+        return self.part(is_near)
 
     def linked_vertices(self) -> Array:
         """Those of faces and edges."""
@@ -77,8 +101,8 @@ class GivenMesh:
         heights = np.full(len(points), np.nan, np.float32)
         if self.in_tin is None or not self.in_tin.any() or not len(points):
             return heights
-        tree, plan = _searchable(self.vertices * [1, 1, 0], self.corners[self.in_tin], job)
-        matches = plan.match(points * [1, 1, 0], job)
+        tree, plan = _searchable(self.vertices * PLAN, self.corners[self.in_tin], job)
+        matches = plan.match(points * PLAN, job)
         inside = np.flatnonzero(distances_of(matches, job) <= self.slack)
         vertices = self.vertices[tree.order]
 
@@ -109,7 +133,7 @@ def _cross(one: Array, other: Array) -> Array:
 
 def _tin_faces(vertices: Array, corners: Array, slack: float, job: Job) -> Array | None:
     """Faces overlap where the middle of one is found in another, whichever way they turn."""
-    flat = (vertices - vertices[corners[0, 0]]) * [1, 1, 0]
+    flat = (vertices - vertices[corners[0, 0]]) * PLAN
     a, b, c = flat[:, :2][corners.T]
     longest = np.max([np.hypot(*side.T) for side in (b - a, c - b, a - c)], axis=0)
     if not (has_area := np.abs(_cross(b - a, c - a)) > slack * longest).any():

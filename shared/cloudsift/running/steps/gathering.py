@@ -1,0 +1,103 @@
+"""The step that makes a run's products of what its methods decided: points, mesh and summary."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cloudsift.cloud import COLOUR, Cloud
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
+from cloudsift.core.links import LinePoints
+from cloudsift.formats.source import Edit
+from cloudsift.operations.declaration import Operation
+from cloudsift.operations.request import Report
+from cloudsift.result import Mesh, Result
+from cloudsift.running.finishing.assembly import Assembled, assemble, mesh_of
+from cloudsift.running.finishing.summary import summarise
+from cloudsift.running.steps.inputs import Inputs
+from cloudsift.running.steps.preparing import PULSES
+from cloudsift.running.stores import LINE_POINTS, LINKS, Decide, Piece, Shelf, Tiles
+
+KEPT, VERTICES = "kept.{}", "vertices.{}"  # on the store's shelf, by the piece's number
+
+
+def gather(inputs: Inputs, groups: Sequence[Tiles], reports: Sequence[Report]) -> Result:
+    """The result, but for its arrays, which the store gives it when it writes."""
+    operation, given, store = inputs.operation, inputs.given, inputs.store
+    meshed = [number for number, tiles in enumerate(groups) if _gives_mesh(tiles, inputs)]
+    has_mesh = bool(meshed or operation.mesh_to_write(given))
+    is_for_cad = not store.is_whole and str(given.get("mesh")).lower().endswith((".xml", ".dxf"))
+    vertices_of = meshed if is_for_cad else None  # CAD takes no others, which may be too many
+    is_reported = bool(inputs.ends.options.report)
+    assembly = _Assembly(operation, given, store.shelf, has_mesh, vertices_of, is_reported)
+    counts = store.gather(groups, assembly)
+    lines = LinePoints.joined([each.saved(LINE_POINTS, LinePoints()) for each in groups])
+    counts["line points"] = len(lines.xyz)
+    done = [(tiles.setup, report) for tiles, report in zip(groups, reports, strict=True)]
+    result = summarise(operation, given, store.points, done, counts)
+    result.line_points = lines
+    if has_mesh:
+        result.outputs["mesh"] = mesh = _mesh(inputs, groups, meshed)
+        result.statistics["mesh"] = mesh.counts()
+        left_out = counts["kept"] - len(mesh.vertices) + mesh.line_vertices
+        result.statistics["mesh"]["lone_vertices"] += left_out
+    return result
+
+
+def _gives_mesh(tiles: Tiles, inputs: Inputs) -> bool:
+    """A mesh that a method has made in any case is free for a caller in Python to have."""
+    is_free = tiles.is_whole and tiles.shelf.has(LINKS) and not inputs.given.get("rule")
+    return bool(tiles.setup.operation.mesh_to_write(tiles.setup.given)) or is_free
+
+
+@dataclass(frozen=True)
+class _Assembly:
+    """Decides one piece, and shelves what the mesh and the report need of it."""
+
+    operation: Operation
+    given: dict[str, Any]
+    shelf: Shelf
+    has_mesh: bool
+    vertices_of: list[int] | None
+    """The groups whose kept points are vertices; None for all kept points."""
+    is_reported: bool
+
+    def __call__(self, piece: Piece, cloud: Cloud, groups: Sequence[Decide], job: Job) -> Assembled:
+        pulses = self.shelf.load(PULSES) if self.shelf.has(PULSES) else None
+        decisions = [decide(piece, cloud) for decide in groups]
+        made = assemble(self.operation, self.given, cloud, decisions, job, pulses)
+        kept = np.flatnonzero(made.kept) if self.has_mesh or self.is_reported else np.empty(0, int)
+        if self.is_reported:
+            positions = None if made.positions is None else made.positions[kept]
+            self.shelf.save(KEPT.format(piece.number), Edit(kept, {}, positions))
+        if self.has_mesh:
+            self.shelf.save(VERTICES.format(piece.number), self._vertices(piece, cloud, kept, made))
+        return made
+
+    def _vertices(
+        self, piece: Piece, cloud: Cloud, rows: Array, made: Assembled
+    ) -> dict[str, Array]:
+        if self.vertices_of is not None:
+            rows = rows[np.isin(made.groups[rows], self.vertices_of)]
+        columns = {name: each[rows] for name in COLOUR if (each := cloud.get(name)) is not None}
+        return columns | {
+            "xyz": cloud.xyz[rows],
+            "index": piece.first + rows,
+            "group": made.groups[rows],
+        }
+
+
+def _mesh(inputs: Inputs, groups: Sequence[Tiles], meshed: Sequence[int]) -> Mesh:
+    """The kept points must fit in memory."""
+    store, links = inputs.store, {}
+    parts = [store.shelf.load(VERTICES.format(piece.number)) for piece in store.pieces]
+    names = [name for name in parts[0] if all(name in part for part in parts)]
+    columns = {name: np.concatenate([part.pop(name) for part in parts]) for name in names}
+    xyz, index, numbers = (columns.pop(name) for name in ("xyz", "index", "group"))
+    for number in meshed:
+        tiles, own = groups[number], numbers == number
+        links[number] = tiles.links(tiles.setup.frame.forward(xyz[own]), index[own])
+    kept = replace(store.outline, xyz=xyz, loaders={}).with_attributes(columns)
+    return mesh_of(kept, index, numbers, links, [each.setup for each in groups])

@@ -1,0 +1,107 @@
+"""A run's products besides its cloud: how each type is checked before the work, and written."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from cloudsift.formats import files
+from cloudsift.formats.meshes.files import check_mesh_type, order_note, write_mesh
+from cloudsift.formats.model import model_bytes
+from cloudsift.formats.output import once_published, whole_file
+from cloudsift.operations.common import lines_among
+from cloudsift.operations.declaration import Operation
+from cloudsift.operations.parameters import Kind, Product
+from cloudsift.operations.rules import builds_tin
+from cloudsift.result import Result
+
+if TYPE_CHECKING:
+    from cloudsift.running.steps.inputs import Inputs
+
+
+class Writer(NamedTuple):
+    write: Callable[[Inputs, Result, str], list[str]]
+    """Gets the product's option. It may change the product into what a caller gets."""
+    check: Callable[[Path, Operation, Mapping[str, Any]], None] = lambda *_: None
+
+
+def check_products(operation: Operation, given: Mapping[str, Any]) -> None:
+    for name, path in operation.given_of_kind(given, Kind.OUTPUT).items():
+        if isinstance(path, str):
+            _writer(operation, name).check(Path(path), operation, given)
+
+
+def write_products(inputs: Inputs, result: Result) -> None:
+    """Each goes to the file that its option names, if any. Those of tiles then leave `result`."""
+    for name in list(result.outputs):
+        result.notes += _writer(inputs.operation, name).write(inputs, result, name)
+        if not inputs.store.is_whole:
+            del result.outputs[name]
+    operation, given, ends = inputs.operation, inputs.given, inputs.ends
+    if ends.options.bare_text or not given.get("mesh"):  # the points then stand for the TIN
+        result.notes += _lacking_line_points(operation, given)
+    result.notes += order_note(operation.mesh_to_write(given), ends.targets)
+
+
+def _lacking_line_points(operation: Operation, given: Mapping[str, Any]) -> list[str]:
+    lines = lines_among(given)
+    if not lines or given.get("line_points") or not builds_tin(operation, given):
+        return []
+    return [
+        f"the output cloud lacks the vertices of the {' and the '.join(lines)}, so a TIN built "
+        "from it alone has larger errors: --line-points (the option line_points) adds them"
+    ]
+
+
+def write_text(text: str | bytes, path: Path | None) -> list[str]:
+    if path:
+        with whole_file(path) as written:
+            written.write_bytes(text if isinstance(text, bytes) else text.encode(errors="replace"))
+    return []
+
+
+def _writer(operation: Operation, name: str) -> Writer:
+    product = operation.parameter(name).product
+    assert product is not None
+    return WRITERS[product]
+
+
+def _path(inputs: Inputs, name: str) -> Path | None:
+    return Path(path) if isinstance(path := inputs.given.get(name), str) else None
+
+
+def _write_mesh(inputs: Inputs, result: Result, name: str) -> list[str]:
+    if not (path := _path(inputs, name)):
+        return []
+    if origin := inputs.given.get("mesh_origin"):
+        result.parameters["mesh_origin"] = origin
+    return write_mesh(result.outputs[name], path, inputs.store.job, origin, result.statistics[name])
+
+
+def _write_cloud(inputs: Inputs, result: Result, name: str) -> list[str]:
+    cloud = result.outputs[name] = replace(result.outputs[name], depth=inputs.store.outline.depth)
+    return files.create(cloud, path, inputs.store.job) if (path := _path(inputs, name)) else []
+
+
+def _write_model(inputs: Inputs, result: Result, name: str) -> list[str]:
+    data = result.outputs[name] = model_bytes(result.outputs[name])
+    write_text(data, _path(inputs, name))
+    # Only then, so that a full disk loses no training.
+    once_published(partial(inputs.models.remove_checkpoint, inputs.given[name]))
+    return []
+
+
+def _write_as_text(inputs: Inputs, result: Result, name: str) -> list[str]:
+    return write_text(result.outputs[name], _path(inputs, name))
+
+
+WRITERS = {
+    Product.MESH: Writer(_write_mesh, lambda path, *run: check_mesh_type(path, builds_tin(*run))),
+    Product.CLOUD: Writer(_write_cloud, lambda path, *_: files.check_writable(path)),
+    Product.MODEL: Writer(_write_model),
+    Product.TABLE: Writer(_write_as_text),
+    Product.PAGE: Writer(_write_as_text),
+}

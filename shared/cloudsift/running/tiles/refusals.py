@@ -1,0 +1,33 @@
+"""What a run in tiles cannot do. It is refused before any file is read."""
+
+from typing import Any
+
+from cloudsift.errors import ParameterError
+from cloudsift.operations.declaration import Operation
+from cloudsift.operations.parameters import Product
+from cloudsift.operations.rules import planned_groups
+
+
+def check_tileable(operation: Operation, given: dict[str, Any]) -> None:
+    for group in planned_groups(operation, given):
+        _check_method(group.operation, group.given)
+    if given.get("whole_pulses") and given.get("rule"):
+        raise ParameterError("whole_pulses with rules needs the whole cloud in memory")
+
+
+def _check_method(operation: Operation, given: dict[str, Any]) -> None:
+    plan = operation.plan
+    if not plan.is_tiled:
+        raise ParameterError(
+            f"{operation.name} needs the whole cloud in memory, and cannot run in tiles"
+        )
+    for each in (each for each in operation.parameters if given.get(each.name)):
+        adds_pulses = each.name == "whole_pulses" and not plan.draws_pulses
+        is_joined = each.product in (None, Product.MESH) or plan.takes_tiles
+        if each.needs_whole_cloud or adds_pulses or not is_joined:
+            raise ParameterError(
+                f"{each.name} needs the whole cloud in memory, and cannot be used in tiles"
+            )
+    for name in plan.not_with_keep if "keep" in given else ():
+        if name in given:
+            raise ParameterError(f"in tiles, give either keep or {name}")
