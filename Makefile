@@ -18,7 +18,7 @@ test:
 	$(MAKE) -j 3 lint pdal compiled
 	$(BIN)/pytest -q -n 2 -m "not slow"
 
-# Each method's promises, the options, and a run of each kind in memory and in tiles.
+# The part of the suite that CI also runs on other systems.
 test-quick: $(VENV)/.test compiled
 	$(BIN)/pytest -q -n 2 -x -m "every_system and not slow"
 

@@ -14,7 +14,7 @@ from cloudsift.operations.rules import groups_of
 if TYPE_CHECKING:
     from cloudsift.spatial.simd.ahead import Compilation
 
-ENGINE = "cloudsift.running.memory"
+ENGINE = [f"cloudsift.running.{each}" for each in ("memory", "steps.methods", "steps.gathering")]
 SLOW_TO_READ = 4 << 20  # bytes
 
 
@@ -33,14 +33,15 @@ def loading_meanwhile(
     is_slow = any(
         each.suffix.lower() == ".laz" and each.stat().st_size > SLOW_TO_READ for each in sources
     )
-    if ENGINE in sys.modules or job.threads == 1 or not is_slow:
+    if ENGINE[0] in sys.modules or job.threads == 1 or not is_slow:
         yield False
         return
 
     def load() -> "Compilation":
         compilation = _start_compiling(operation, given, job)
         stack.callback(compilation.stop)
-        importlib.import_module(ENGINE)
+        for name in ENGINE:
+            importlib.import_module(name)
         compilation.load_cached()
         return compilation
 

@@ -12,7 +12,7 @@ from cloudsift.operations.parameters import rounded, share_of
 from cloudsift.operations.plan import Surface
 from cloudsift.operations.request import Request
 from cloudsift.operations.thinners import EVEN_SPACINGS, TOLERANCE_IN_NOISE
-from cloudsift.scores.named import scaled_field
+from cloudsift.scores.named import named_halo, scaled_field
 from cloudsift.scores.relief import relief_floor
 from cloudsift.spatial.geometry.sampling import sample
 from cloudsift.spatial.geometry.shapes import Shapes
@@ -46,6 +46,10 @@ def default_max_spacing(request: Request) -> float | None:
     return rounded(
         max(EVEN_SPACINGS * request.point_spacing, 2 * request.given.get("min_spacing", 0)), 2
     )
+
+
+def steering_halo(request: Request) -> float:
+    return named_halo(request, request["steer"]) if request["steer"] else 0.0
 
 
 def steering_weights(request: Request) -> Array:

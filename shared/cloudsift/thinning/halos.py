@@ -2,7 +2,6 @@
 
 from cloudsift.operations.request import Request
 from cloudsift.operations.thinners import SPACING_RATIO
-from cloudsift.scores.named import named_halo
 from cloudsift.spatial.geometry.sampling import influence
 from cloudsift.thinning.budget import even_spacing
 
@@ -23,7 +22,3 @@ def graded_halo(request: Request) -> float:
         return influence(request["min_spacing"], request["max_spacing"])
     widest = request.given.get("max_spacing", 3.5 * even_spacing(request, request.budget))
     return influence(request.given.get("min_spacing", widest / SPACING_RATIO), widest)
-
-
-def steering_halo(request: Request) -> float:
-    return named_halo(request, request["steer"]) if request["steer"] else 0.0

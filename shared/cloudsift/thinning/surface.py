@@ -8,8 +8,7 @@ from cloudsift.operations.request import Outcome, Request
 from cloudsift.scores.relief import relief_floor
 from cloudsift.spatial.mesh.distances import distances_of
 from cloudsift.thinning.account import Account
-from cloudsift.thinning.constraints import Constraints, default_max_spacing
-from cloudsift.thinning.halos import steering_halo
+from cloudsift.thinning.constraints import Constraints, default_max_spacing, steering_halo
 from cloudsift.thinning.holding import Held, held_attributes
 from cloudsift.thinning.meshing.errors import ErrorMeasure, Matched
 from cloudsift.thinning.meshing.mending import (

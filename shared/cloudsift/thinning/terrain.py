@@ -19,9 +19,8 @@ from cloudsift.spatial.mesh.tin.plan import STAGE, PlanTin
 from cloudsift.spatial.mesh.tin.slivers import mend_slivers
 from cloudsift.spatial.mesh.tin.voids import Cover, Voids
 from cloudsift.thinning.account import Account
-from cloudsift.thinning.constraints import Constraints
+from cloudsift.thinning.constraints import Constraints, steering_halo
 from cloudsift.thinning.fitting import approach, finish
-from cloudsift.thinning.halos import steering_halo
 from cloudsift.thinning.lines.chains import breaklines_of, faces_within, rings_of
 from cloudsift.thinning.lines.draping import survey
 from cloudsift.thinning.lines.preparing import has_lines, prepare_lines
