@@ -47,7 +47,7 @@ def test_a_face_that_would_break_the_mesh_is_refused(faces, refused):
         ("boundary_degrees", 5, 0, "boundary degree"),
         ("first_edge", 1, NONE, "not listed once"),
         ("edge_links", 1, (NONE, 5), "wrong ends"),
-        ("edge_links", 1, (1, 2), "lists loop"),
+        ("edge_links", 1, (1, 2), "a list loops"),
         ("parents", 1, 2, "before its parent"),
         ("parents", 2, 2, "two components"),
         ("is_reversed", 2, True, "opposite orientations"),
