@@ -124,7 +124,7 @@ def test_a_wild_count_is_refused(name, data, tmp_path, cli):
 
 @pytest.mark.slow
 @needs_data
-@real("[fs]*/*.*")  # formats and scenes
+@real("[fs][oc]*/*.*")  # formats and scenes
 def test_real_files_open_as_their_readme_says_and_pass_through(path, tmp_path, cli, job):
     row = next(line for line in (DATA / "README.md").open() if line.startswith(f"| `{path.name}`"))
     cells = [cell.strip() for cell in row.split("|")]

@@ -330,7 +330,7 @@ def test_a_cluster_on_loopback_survives_a_killed_worker(cli, strip, tmp_path):
             client.scheduler.address,
         ]
         with subprocess.Popen([*COMMAND, "thin", strip, tmp_path / "out.las", *options]) as process:
-            while process.poll() is None and not list(tmp_path.glob(".*/relief-*")):
+            while process.poll() is None and not list(tmp_path.glob(".*/*/relief-*")):
                 time.sleep(0.01)
             assert process.poll() is None
             psutil.Process(pids[0]).kill()
