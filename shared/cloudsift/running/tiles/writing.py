@@ -140,8 +140,9 @@ class Writing:
             if len(line_points.xyz) and (
                 lines := piece_of_lines(line_points, edits.scratch, pieces, named, number, job)
             ):
-                pieces, clouds = [*pieces, lines], chain(clouds, [lines.load(job)])
-                added = edits.edit(number).applied_to(lines.load(job))
+                nearest = lines.load(job)
+                pieces, clouds = [*pieces, lines], chain(clouds, [nearest])
+                added = edits.edit(number).applied_to(nearest)
                 telling = None if done[0].telling is None else conversion.telling_points(added)
                 done.append(Gathered(len(added), Counter(), telling))
             if self._bare_text:
