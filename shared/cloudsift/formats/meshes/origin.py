@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cloudsift.core.arrays import Array
+from cloudsift.core.arrays import Array, as_places
 from cloudsift.core.upright import Upright
 from cloudsift.errors import FileError
 from cloudsift.formats.meaning import decimals
@@ -129,5 +129,5 @@ def _keep_facing_up(mesh: Mesh, narrow: Array) -> int:
 
 
 def _plan_areas(xyz: Array, faces: Array) -> Array:
-    a, b, c = (xyz[:, 0] + 1j * xyz[:, 1].astype(np.float64))[faces.T]
+    a, b, c = as_places(xyz.astype(np.float64, copy=False))[faces.T]
     return ((b - a).conj() * (c - a)).imag

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cloudsift.core.arrays import Array
+from cloudsift.core.arrays import Array, as_places
 from cloudsift.core.extras import require
 from cloudsift.core.job import Job
 from cloudsift.errors import FileError
@@ -46,7 +46,7 @@ def _with_ends_joined(lines: Lines, gap: float) -> Lines:
     if not is_open.any():
         return lines
     ends, xyz = np.concatenate([first[is_open], last[is_open]]), lines.xyz.copy()
-    places, place_of_end = np.unique(xyz[ends, :2] @ [1, 1j], return_inverse=True)
+    places, place_of_end = np.unique(as_places(xyz[ends]), return_inverse=True)
     places = np.column_stack([places.real, places.imag])
     tree = require("scipy.spatial").KDTree(places)
     # To the first of its few neighbours; one that has none is numbered beyond them all.
@@ -92,7 +92,7 @@ def _check_tangles(rings: Array, job: Job) -> None:
     """Repairing a ring takes time and memory for each place where it crosses itself."""
     xy, owners = require("shapely").get_coordinates(rings, return_index=True)
     rows, found = np.flatnonzero(owners[1:] == owners[:-1]), 0
-    ends, owners = np.stack([xy[rows], xy[rows + 1]], axis=1) @ [1, 1j], owners[rows]
+    ends, owners = as_places(np.stack([xy[rows], xy[rows + 1]], axis=1)), owners[rows]
     for first, second in crossings.pairs_among(ends, 0, job):
         is_own = owners[first] == owners[second]
         found += int(crossings.do_cross(ends[first[is_own]], ends[second[is_own]]).sum())
@@ -160,9 +160,9 @@ def _heights_at(xy: Array, lines: Lines, gap: float) -> Array:
     """Each corner gets the height of the vertex or segment that it came from, if that has one."""
     shapely = require("shapely")
     order = np.argsort(np.isnan(lines.xyz[:, 2]), kind="stable")  # a height wins over none
-    places, first = np.unique(lines.xyz[order, :2] @ [1, 1j], return_index=True)
-    at = np.searchsorted(places, xy @ [1, 1j]).clip(max=len(places) - 1)
-    is_vertex = places[at] == xy @ [1, 1j]
+    places, first = np.unique(as_places(lines.xyz[order]), return_index=True)
+    at = np.searchsorted(places, as_places(xy)).clip(max=len(places) - 1)
+    is_vertex = places[at] == as_places(xy)
     heights = np.where(is_vertex, lines.xyz[order[first[at]], 2], np.nan)
     if len(rows := np.flatnonzero(~is_vertex)):
         starts = np.flatnonzero(np.diff(lines.line_of_vertex) == 0)

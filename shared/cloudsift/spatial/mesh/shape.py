@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cloudsift.core.arrays import PLAN, Array
+from cloudsift.core.arrays import PLAN, Array, as_places
 from cloudsift.core.job import Job
 from cloudsift.result import Mesh
 from cloudsift.spatial.index.neighbours import k_nearest
@@ -58,7 +58,7 @@ class Shape:
     def as_tin(self) -> "Shape":
         """For one that is known to be a TIN, and has an element."""
         slack = ROUNDING * float(np.ptp(self.vertices[:, :2], axis=0).max())
-        a, b, c = (self.vertices[:, 0] + 1j * self.vertices[:, 1])[self.corners.T]
+        a, b, c = as_places(self.vertices)[self.corners.T]
         in_tin = np.abs(((b - a).conj() * (c - a)).imag) > slack * (abs(b - a) + abs(c - a))
         return replace(self, in_tin=in_tin, slack=slack)
 

@@ -6,10 +6,9 @@ forth, and a boundary would cut the other to pieces. In plan a boundary stays, a
 
 import numpy as np
 
-from cloudsift.core.arrays import Array
+from cloudsift.core.arrays import Array, as_places
 from cloudsift.core.job import Job
 from cloudsift.spatial.geometry.crossings import STAGE, are_beside, seen_from
-from cloudsift.spatial.mesh.tin.land import as_places
 from cloudsift.spatial.mesh.tin.mesh import BOUNDARY
 from cloudsift.thinning.lines.noding import checked_pairs
 from cloudsift.thinning.lines.segments import Segments

@@ -4,9 +4,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from cloudsift.core.arrays import Array
+from cloudsift.core.arrays import Array, as_places
 from cloudsift.spatial.geometry.region import Region
-from cloudsift.spatial.mesh.tin.land import as_places
 from cloudsift.spatial.mesh.tin.mesh import BOUNDARY, BREAKLINE, HELD
 from cloudsift.spatial.mesh.tin.plan import PlanTin
 

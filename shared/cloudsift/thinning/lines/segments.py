@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cloudsift.core.arrays import Array
+from cloudsift.core.arrays import Array, as_places
 from cloudsift.core.extras import require
 from cloudsift.core.job import Job
 from cloudsift.spatial.geometry.crossings import (
@@ -18,7 +18,6 @@ from cloudsift.spatial.geometry.crossings import (
     seen_from,
 )
 from cloudsift.spatial.geometry.region import Region
-from cloudsift.spatial.mesh.tin.land import as_places
 from cloudsift.spatial.mesh.tin.mesh import HELD
 
 

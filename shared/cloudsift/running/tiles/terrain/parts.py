@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cloudsift.core.arrays import PLAN, Array
+from cloudsift.core.arrays import PLAN, Array, as_places
 from cloudsift.core.job import Job
 from cloudsift.errors import CloudError
 from cloudsift.operations.request import Report, Request
@@ -12,7 +12,6 @@ from cloudsift.running.stores import LINES
 from cloudsift.running.tiles.kept import KeptByTile
 from cloudsift.running.tiles.layout import beside_cuts, within
 from cloudsift.running.tiles.tile import Run
-from cloudsift.spatial.mesh.tin.land import as_places
 from cloudsift.spatial.mesh.tin.lines import LineGraph
 from cloudsift.thinning.constraints import Constraints, steering_weights
 from cloudsift.thinning.tin import Tin

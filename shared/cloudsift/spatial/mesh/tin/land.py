@@ -91,10 +91,6 @@ def survey(xyz: Array, own: Array, gap: float, job: Job) -> tuple[Array, Array]:
     return np.column_stack([firsts, lasts]), np.flatnonzero(on_shore)
 
 
-def as_places(xyz: Array) -> Array:
-    return xyz[..., 0] + 1j * xyz[..., 1]
-
-
 def as_points(places: Array) -> Array:
     return np.column_stack([places.real, places.imag, np.zeros(len(places))])
 

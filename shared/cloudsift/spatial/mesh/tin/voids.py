@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cloudsift.core.arrays import Array
+from cloudsift.core.arrays import Array, as_places
 from cloudsift.core.job import Job
 from cloudsift.spatial.mesh.tin.gaps import gaps_among, voids_among
-from cloudsift.spatial.mesh.tin.land import STAGE, Land, as_places
+from cloudsift.spatial.mesh.tin.land import STAGE, Land
 from cloudsift.spatial.mesh.tin.lines import LineGraph
 from cloudsift.spatial.mesh.tin.mesh import BREAKLINE
 from cloudsift.spatial.mesh.tin.plan import PlanTin
