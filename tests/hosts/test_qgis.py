@@ -274,6 +274,18 @@ def test_breaklines_keep_their_heights_and_the_mesh_goes_on_the_map(qgis, scan, 
     assert any("terrain is for ground" in each for each in done["warnings"])
 
 
+def test_line_points_join_the_cloud(qgis, scan, out):
+    line = "LineStringZ(500003 5000003 101.25, 500012 5000009 101.25)"
+    layer = qgis("add_vector", "LineStringZ?crs=EPSG:32632", "memory", [line])
+    values = {"INPUT": scan, "OUTPUT": out, "BREAKLINES": layer, "LINE_POINTS": True}
+    done = qgis("run", "thin_terrain", values)
+    las = laspy.read(out)
+    assert len(las) == done["results"]["KEPT_POINTS"] + 2
+    added = las.xyz[np.asarray(las.synthetic, bool)]
+    ends = [[500003, 5000003, 101.25], [500012, 5000009, 101.25]]
+    assert np.allclose(added[np.argsort(added[:, 0])], ends, rtol=0, atol=0.001)
+
+
 def test_a_drawing_goes_straight_to_the_command_and_is_never_an_output(qgis, scan, out, by_command):
     drawing, path = ezdxf.new(units=ezdxf.units.M), out.with_name("site.dxf")
     for layer, ring in (("SITE", square(2, 12)), ("OTHER", square(13, 17))):
