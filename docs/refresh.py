@@ -6,7 +6,7 @@ from pathlib import Path
 
 from cloudsift.operations import files, tiling
 from cloudsift.operations.catalog import find
-from cloudsift.operations.common import MESH_ORIGIN, OF_RULES, THINNING
+from cloudsift.operations.common import KEEP_FIELD, MESH_ORIGIN, OF_RULES, SYNTHETIC, THINNING
 from cloudsift.operations.parameters import Kind, Parameter
 
 COMMON = (*THINNING, *OF_RULES, MESH_ORIGIN)
@@ -30,7 +30,9 @@ def section(name: str) -> str:
     if name == "files":
         return table(files.PARAMETERS)
     operation = find(*name.split())
-    fields = ", ".join(f"`{each.name}`" for each in operation.writes if each.name != "Keep")
+    fields = ", ".join(
+        f"`{each.name}`" for each in operation.writes if each not in (KEEP_FIELD, SYNTHETIC)
+    )
     own = table(each for each in operation.parameters if each not in COMMON)
     return own + (f"\nFields: {fields}.\n" if fields else "")
 
