@@ -1,7 +1,7 @@
 """The figures by which errors are reported, from parts that add up across tiles."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +46,21 @@ def total_percentile(parts: Sequence[Tally], percent: int) -> float:
 def total_spread(parts: Sequence[Tally]) -> dict[str, float]:
     percentiles = {f"p{percent}": total_percentile(parts, percent) for percent in REPORTED}
     return {"rms": total_rms(parts), **percentiles, "max": max(each.greatest for each in parts)}
+
+
+def tallies_by_kind(errors: Array, in_scatter: Array, is_whole: bool) -> dict[str, Tally]:
+    """By the names under which they are reported."""
+    kinds = {"error_on_surfaces": ~in_scatter, "error_in_scatter": in_scatter}
+    return {name: Tally.of(errors[marks], is_whole) for name, marks in kinds.items()}
+
+
+def spreads_by_kind(parts: Mapping[str, Sequence[Tally]]) -> dict[str, dict[str, float]]:
+    """A kind without points is left out."""
+    return {
+        name: total_spread(tallies)
+        for name, tallies in parts.items()
+        if any(each.values for each in tallies)
+    }
 
 
 def spread(errors: Array) -> dict[str, float]:

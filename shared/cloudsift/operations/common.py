@@ -127,6 +127,12 @@ LINE_POINTS = Parameter(
 LINE_OPTIONS = ("breaklines", "boundary")
 OF_RULES = (MESH_OF_RULES, BREAKLINES_OF_RULES, LINE_POINTS)
 """Every method has these, or an option of its own by the same name."""
+SCATTER_SPACING = Parameter(
+    "scatter_spacing",
+    Kind.LENGTH,
+    "Thin scatter, such as a tree's crown, evenly to this spacing, and the rest by the method.",
+    advanced=True,
+)
 THINNING = (
     CLASSES,
     OTHERS,

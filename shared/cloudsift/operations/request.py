@@ -136,6 +136,12 @@ class Request:
             raise CloudError(f"{name} holds no points")
         return inside
 
+    def marks_own(self) -> Array:
+        """A mask of the points that are not of a tile's halo."""
+        own = np.zeros(len(self.xyz), np.bool_)
+        own[self.totals.own] = True
+        return own
+
     def note(self, message: str) -> None:
         self.notes.append(message)
 

@@ -71,7 +71,7 @@ def _by_error(even: str = "") -> tuple[Parameter, ...]:
             "tolerance",
             Kind.LENGTH,
             "The greatest error allowed. With keep as well, keep is an upper limit.",
-            automatic=f"{TOLERANCE_IN_NOISE} × noise",
+            automatic=f"{TOLERANCE_IN_NOISE} × the noise of the noisiest parts",
         ),
         Parameter(
             "confidence",
@@ -85,7 +85,7 @@ def _by_error(even: str = "") -> tuple[Parameter, ...]:
         Parameter(
             "noise",
             Kind.LENGTH,
-            "Standard deviation of the noise. Points are added while they explain more than that.",
+            "Standard deviation of the typical noise. Points are added while they explain more.",
             automatic="as measured, without tolerance and keep",
             advanced=True,
         ),
@@ -133,6 +133,12 @@ THINNERS = (
             product=Product.MESH,
         ),
         PASSES,
+        replace(
+            common.SCATTER_SPACING,
+            help="Spacing in scatter, such as a tree's crown. The tolerance is then for the rest.",
+            automatic="about one point in ten; with keep, its share; with tolerance, that",
+            advanced=False,
+        ),
         plan=replace(
             TILED,
             builds=Surface.MESH,
@@ -141,7 +147,7 @@ THINNERS = (
             narrowest_tile=0.5,  # such a tile already meshes 25 times its own points
             not_with_keep=("tolerance", "max_spacing"),
         ),
-        ascending=SPACING_RANGE,
+        ascending=(*SPACING_RANGE, ("min_spacing", "scatter_spacing")),
         together=NEEDED,
         conflicts=(("noise", "keep"),),
     ),

@@ -8,11 +8,11 @@ from statistics import NormalDist
 import numpy as np
 
 from cloudsift.core.arrays import PLAN, Array
-from cloudsift.core.histogram import Histogram
 from cloudsift.core.job import Job
-from cloudsift.core.statistics import Tally, total_spread
-from cloudsift.operations.parameters import rounded, share_of
+from cloudsift.core.statistics import Tally, spreads_by_kind, tallies_by_kind, total_spread
+from cloudsift.operations.parameters import share_of
 from cloudsift.operations.request import Request
+from cloudsift.scores.noise import Typical
 from cloudsift.spatial.geometry.shapes import Shapes
 from cloudsift.spatial.index.neighbours import neighbour_distances
 from cloudsift.spatial.index.tree import Tree
@@ -20,7 +20,9 @@ from cloudsift.thinning.constraints import Constraints
 from cloudsift.thinning.holding import Held
 from cloudsift.thinning.meshing.errors import Matched, departures
 
-SHARE_PROBES, WIDENED_PROBES = 5000, 1000
+SHARE_PROBES = 5000
+LAYERED_SHARE = 0.04  # of the surface
+LAYERS_APART = 1.8  # times the roughness that they make
 CLEAR_OF_NOISE = 4.0  # standard deviations; noise passes this at one point in 16,000
 NOTABLE_SHARE = 0.02  # of the kept points, for isolated ones; ten times that for vegetation
 FEW = 20  # points, which are worth no warning
@@ -35,14 +37,18 @@ class Account:
     counts: Counter[str] = field(default_factory=Counter)
     shares: dict[str, list[tuple[float, int]]] = field(default_factory=dict)
     """Each with the count that it is a share of."""
-    noise: list[Histogram] = field(default_factory=list)
+    typical: list[Typical] = field(default_factory=list)
+    by_kind: dict[str, list[Tally]] = field(default_factory=dict)
+    """The errors on surfaces and in scatter."""
 
     @classmethod
     def total(cls, parts: Iterable["Account"]) -> "Account":
         total = cls()
         for part in parts:
             total.errors += part.errors
-            total.noise += part.noise
+            total.typical += part.typical
+            for name, tallies in part.by_kind.items():
+                total.by_kind.setdefault(name, []).extend(tallies)
             total.counts.update(part.counts)
             for name, tallies in part.held.items():
                 total.held.setdefault(name, []).extend(tallies)
@@ -50,11 +56,22 @@ class Account:
                 total.shares.setdefault(name, []).extend(shares)
         return total
 
-    def add_errors(self, errors: Array, weights: Array, tolerance: float | None) -> None:
-        """The weights of points that a confidence excuses are next to nothing."""
+    def add_errors(
+        self,
+        errors: Array,
+        weights: Array,
+        tolerance: float | None,
+        in_scatter: Array | None = None,
+    ) -> None:
+        """The weights of points that are excused are next to nothing."""
         self.errors.append(Tally.of(errors, self.is_whole))
+        if in_scatter is not None:
+            for name, tally in tallies_by_kind(errors, in_scatter, self.is_whole).items():
+                self.by_kind.setdefault(name, []).append(tally)
         if tolerance:
-            self.counts["within"] += int(np.count_nonzero(errors <= tolerance))
+            counted = np.True_ if in_scatter is None else ~in_scatter | (weights >= 1)
+            self.counts["counted"] += int(np.count_nonzero(counted | np.zeros_like(errors, bool)))
+            self.counts["within"] += int(np.count_nonzero((errors <= tolerance) & counted))
             self.counts["tolerance"] += int(np.count_nonzero(errors * weights > tolerance))
 
     def add_held(
@@ -89,25 +106,26 @@ class Account:
             xyz = places.points * PLAN if in_plan else places.points
             tree = Tree.build(xyz[rows], job)
             if widest:
-                gaps = distinct.for_all(neighbour_distances(tree, xyz, 1, job))
+                gaps = neighbour_distances(tree, xyz, 1, job)
+                if not in_plan and request.given.get("scatter_spacing"):
+                    gaps[constraints.traits.in_scatter] = 0
+                gaps = distinct.for_all(gaps)
                 counts["max_spacing"] += int(np.count_nonzero(gaps > widest * (1 + 1e-6)))
             gaps = neighbour_distances(tree, tree.points, 2, job)
             is_crowded = gaps < constraints.min_spacing * (1 - 1e-6)
             counts["min_spacing"] += int(np.count_nonzero(is_crowded)) * (count > 1)
-        self.noise.append(constraints.noise.probes)
-        for name, points, whole in (
-            ("input", places.points, own),
-            ("kept", places.points[rows], count),
+        self.typical.append(constraints.typical)
+        model = constraints.model
+        in_scatter = model.at(model.in_scatter) if in_plan else constraints.traits.in_scatter
+        counts["kept in scatter"] += int(np.count_nonzero(in_scatter[rows]))
+        for name, chosen, whole in (
+            ("input", np.arange(len(places.points)), own),
+            ("kept", rows, count),
         ):
-            probes = np.ascontiguousarray(points[:: max(1, len(points) // SHARE_PROBES)])
-            shapes = Shapes.around(places, probes, job)
+            probes = chosen[:: max(1, len(chosen) // SHARE_PROBES)]
+            shapes = Shapes.around(places, places.points[probes], job)
             isolated = shapes.isolated(request.point_spacing)
-            scattered = shapes.scattered() & ~isolated
-            if np.count_nonzero(scattered) > 5 * NOTABLE_SHARE * len(probes):
-                rows = np.flatnonzero(scattered)
-                rows = rows[:: 1 + len(rows) // WIDENED_PROBES]
-                in_sheets = constraints.scales.in_thick_sheet(probes[rows], shapes.thickness[rows])
-                scattered = scattered * (1 - in_sheets.mean())
+            scattered = in_scatter[probes] & ~isolated
             for kind, marks in (("isolated", isolated), ("scattered", scattered)):
                 self.shares[f"{kind}_{name}"] = [(marks.sum() / max(len(marks), 1), whole)]
 
@@ -117,6 +135,7 @@ class Account:
         if left_out := request.statistics.get("isolated_points_left_out"):
             request.note(f"{left_out:,} isolated points were left out")
         request.statistics["error"] = total_spread(self.errors)
+        request.statistics |= spreads_by_kind(self.by_kind)
         budgeted = request.budget is not None
         over = counts["kept"] - min(request.budget or 0, counts["input"]) if budgeted else 0
         causes = ["keep"] * (budgeted and over >= 0) + ["min_spacing"] * spaced
@@ -142,11 +161,18 @@ class Account:
             _gave_way(request, "hold", " or ".join(causes), counts["hold"])
 
     def _report_noise(self, request: Request) -> None:
-        request.statistics["noise"] = noise = rounded(Histogram.merged(self.noise).percentile(50))
+        typical = Typical.total(self.typical)
+        request.statistics["noise"] = noise = typical.noise(request)
+        if noise and typical.layered.total > LAYERED_SHARE * typical.roughness.total:
+            request.note(
+                f"{typical.layered.total / typical.roughness.total:.0%} of the points lie in two "
+                f"layers about {LAYERS_APART * typical.layered.percentile(50):.2g} apart, as where "
+                "strips overlap, which was taken for noise; align the strips, or try drop_overlap"
+            )
         tolerance, confidence = request.given.get("tolerance"), request["confidence"]
         if confidence:
-            points = sum(each.values for each in self.errors)
-            request.statistics["within_tolerance"] = self.counts["within"] / points
+            within, counted = self.counts["within"], self.counts["counted"]
+            request.statistics["within_tolerance"] = within / counted if counted else 1.0
         share = share_of(confidence or "100%")
         clear = CLEAR_OF_NOISE if share == 1 else NormalDist().inv_cdf((1 + share) / 2)
         if tolerance and tolerance < clear * noise:
@@ -170,7 +196,14 @@ class Account:
                 f"isolated points are {shares['isolated_kept']:.0%} of those kept; "
                 "drop_isolated leaves them out"
             )
-        if shares["scattered_kept"] > max(10 * NOTABLE_SHARE, FEW / max(self.counts["kept"], 1)):
+        is_by_tolerance = "tolerance" in request.given and "scatter_spacing" not in request.given
+        if self.by_kind and is_by_tolerance and self.counts["kept in scatter"] > FEW:
+            request.note(
+                f"holding the tolerance in scatter, such as vegetation, takes "
+                f"{self.counts['kept in scatter']:,} of the {self.counts['kept']:,} points kept; "
+                "scatter_spacing thins it evenly instead"
+            )
+        elif shares["scattered_kept"] > max(10 * NOTABLE_SHARE, FEW / max(self.counts["kept"], 1)):
             request.note(
                 f"scattered points, such as vegetation, are {shares['scattered_kept']:.0%} of "
                 f"those kept and {shares['scattered_input']:.0%} of the input"

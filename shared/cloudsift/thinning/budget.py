@@ -51,7 +51,7 @@ def search(
         tried[length] = sum(request.totals.pooled(f"count-{length}", partial(count_at, length)))
         if abs(tried[length] - target) <= TOLERANCE * target:
             return length, kept_at(length)
-        length = min(max(rounded(_next_length(tried, target), 6), low), high)
+        length = min(max(rounded(next_length(tried, target), 6), low), high)
     best = min(tried, key=lambda length: abs(tried[length] - target))
     if min(tried.values()) < target < max(tried.values()):
         obstacle = "the count jumps past it as the spacing changes"
@@ -61,7 +61,7 @@ def search(
     return best, kept_at(best)
 
 
-def _next_length(tried: dict[float, int], target: int) -> float:
+def next_length(tried: dict[float, int], target: float) -> float:
     """A secant step on logarithms, kept inside the bracket once there is one."""
     *earlier, (length, count) = tried.items()
     slope = -1.8

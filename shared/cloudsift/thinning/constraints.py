@@ -1,6 +1,7 @@
 """What the error-driven methods are asked to hold."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,10 +14,9 @@ from cloudsift.operations.plan import Surface
 from cloudsift.operations.request import Request
 from cloudsift.operations.thinners import EVEN_SPACINGS, TOLERANCE_IN_NOISE
 from cloudsift.scores.named import named_halo, scaled_field
-from cloudsift.scores.relief import relief_floor
+from cloudsift.scores.noise import LocalNoise, Typical
 from cloudsift.spatial.geometry.sampling import sample
-from cloudsift.spatial.geometry.shapes import Shapes
-from cloudsift.spatial.geometry.sheets import Scales
+from cloudsift.spatial.geometry.scan_model import ScanModel
 from cloudsift.spatial.index.distinct import Distinct
 from cloudsift.spatial.index.neighbours import k_nearest, neighbour_distances
 from cloudsift.spatial.index.selection import lowest
@@ -24,9 +24,14 @@ from cloudsift.spatial.index.sorting import take
 from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.mesh.scan import Traits
 from cloudsift.thinning.confidence import Confidence
-from cloudsift.thinning.noise import Noise, Prices, Residuals, measure_noise
+from cloudsift.thinning.noise import Prices, Residuals
+from cloudsift.thinning.scatter import Scatter
 
-GOALS = {"tolerance", "keep", "noise"}
+TOO_SPARSE = (
+    "the points are too few to tell noise from shape, so all but their rounding was taken for "
+    "shape; give noise or tolerance to thin further"
+)
+LEAST_AREA = 1e-3
 FIRST_SAMPLED = 8  # one point in so many
 GRADES, MIDDLE = 5, 0.4  # of offsets: so many to a deviation, and the most that counts as none
 
@@ -36,16 +41,18 @@ def just_under(tolerance: float) -> float:
     return tolerance * (1 - 1e-6)
 
 
-def default_max_spacing(request: Request) -> float | None:
-    """So that flat parts look even. Whoever names a tolerance or a count gets the fewest points."""
+def default_max_spacing(request: Request, unevenness: Callable[[], float]) -> float | None:
+    """So that flat parts look even. Whoever names a tolerance or a count gets the fewest points.
+
+    `unevenness()` is the point spacing of the typical place, over that of the typical point.
+    """
     if request.operation.plan.builds is not Surface.MESH or request.given.keys() & {
         "tolerance",
         "keep",
     }:
         return None
-    return rounded(
-        max(EVEN_SPACINGS * request.point_spacing, 2 * request.given.get("min_spacing", 0)), 2
-    )
+    even = EVEN_SPACINGS * request.point_spacing * unevenness()
+    return rounded(max(even, 2 * request.given.get("min_spacing", 0)), 2)
 
 
 def steering_halo(request: Request) -> float:
@@ -89,11 +96,7 @@ class Constraints:
     @cached_property
     def own(self) -> Array:
         """Marks the points that are not of a tile's halo."""
-        if isinstance(self.request.totals.own, slice):
-            return np.ones(len(self.weights), np.bool_)
-        own = np.zeros(len(self.request.xyz), np.bool_)
-        own[self.request.totals.own] = True
-        return own[self.order]
+        return self.request.marks_own()[self.order]
 
     @property
     def budget(self) -> int | None:
@@ -105,64 +108,111 @@ class Constraints:
         return self.request["min_spacing"] or 0.0
 
     @cached_property
-    def scales(self) -> Scales:
-        return Scales(self.distinct.tree, self.request.hashes, self.request.job)
-
-    @cached_property
-    def noise(self) -> Noise:
-        """As measured. It is the whole cloud's where defaults come from it, and else a tile's."""
-        places, sets_defaults = self.distinct, not self.request.given.keys() & GOALS
-        own = self.own[places.first]
-        return measure_noise(self.request, places.tree, own, self.scales, sets_defaults)
-
-    @property
-    def deviation(self) -> float:
-        """The noise to work by: as given or measured, but no less than rounding makes."""
-        least = relief_floor(self.request) / TOLERANCE_IN_NOISE
-        return self.request.given.get("noise") or rounded(max(self.noise.deviation, least))
-
-    def shapes(self, points: Array) -> Shapes:
-        """On the scale of the noise."""
-        return self.scales.shapes(self.noise.scale, points)
+    def model(self) -> ScanModel:
+        """Of the distinct points."""
+        return ScanModel.of(self.distinct.tree, self.request.job)
 
     @cached_property
     def traits(self) -> Traits:
         """Of the distinct points. Only `surface` and `rank` need them."""
-        return Traits.of(self.distinct.tree, self.request.job)
+        return Traits.of(self.distinct.tree, self.request.job, self.model)
+
+    @cached_property
+    def typical(self) -> Typical:
+        """Of the tile alone."""
+        own = self.request.marks_own()[self.model.station_order]
+        return Typical.of(self.model, own, self.request)
+
+    @property
+    def follows_noise(self) -> bool:
+        """Whether points are added until the noise begins."""
+        given = self.request.given
+        return "noise" in given or not given.keys() & {"tolerance", "keep"}
+
+    @cached_property
+    def noise(self) -> LocalNoise:
+        """To work by. A given `noise` stands for the typical one, and the rest scales with it."""
+        request = self.request
+        typical = self.typical.pooled(request) if self.follows_noise else self.typical
+        measured = LocalNoise.of(self.model, typical, request)
+        return measured._replace(typical=request.given.get("noise") or measured.typical)
+
+    @property
+    def deviation(self) -> float:
+        return self.noise.typical
+
+    def deviations(self, places: Array | slice = slice(None)) -> Array:
+        return self.model.at(self.noise.factors * np.float32(self.deviation), places)
+
+    @property
+    def _noisiest(self) -> float:
+        """The noise that the tolerance allows for."""
+        allowed = self.request["tolerance"] / TOLERANCE_IN_NOISE
+        return max(min(allowed, self.deviation * self.noise.greatest), self.deviation)
+
+    def strictness(self) -> Array:
+        """For each distinct point, how many times over an error counts for its low noise."""
+        if not self.follows_noise:
+            return np.ones(len(self.distinct.first), np.float32)
+        return np.maximum(np.float32(self._noisiest) / self.deviations(), 1)
+
+    def areas(self) -> Array:
+        """Each distinct point's part in a sum of errors: under 1 where the scan is dense."""
+        usual = np.float32(self.typical.pooled(self.request).area())
+        shares = np.minimum(self.model.areas / usual, 1) if usual else self.model.areas * 0 + 1
+        return self.model.at(np.maximum(shares, np.float32(LEAST_AREA)))
+
+    def _unevenness(self) -> float:
+        typical = self.typical.pooled(self.request)
+        return math.sqrt(typical.area() / usual) if (usual := typical.areas.percentile(50)) else 1
+
+    @cached_property
+    def scatter(self) -> Scatter:
+        """Its rows are those of the distinct points that the traits mark."""
+        places = np.flatnonzero(self.traits.in_scatter)
+        own, fixed = self.own[self.distinct.first], self.distinct.greatest(self.protected)
+        points, reaches = self.distinct.tree.points[places], self.model.reaches
+        return Scatter(
+            self.request, points, own[places], fixed[places], self.model.at(reaches, places)
+        )
 
     def _offsets(self, rows: Array, traits: Traits | None) -> Array:
         """How far noise has carried some points, in deviations."""
         places = self.distinct.places_of(rows)
-        shapes = (
-            self.shapes(self.distinct.tree.points[places])
-            if traits is None or self.noise.scale
-            else traits.at(places)
-        )
-        return Residuals.of(shapes, self.deviation).noisy / np.float32(self.deviation)
+        if traits is None:
+            offsets, thickness = self.model.offsets(places, self.request.job)
+        else:
+            offsets, thickness = traits.offsets[places], traits.thickness[places]
+        return Residuals.of(offsets, thickness, self.deviations(places)).noisy
 
     def prices(self, tolerance: float) -> Prices | None:
         """For a fit by least squares. None where a tolerance alone asks for the fewest points."""
-        if self.request["noise"]:
-            return Prices.down_to(self.deviation)
+        if self.follows_noise:
+            return Prices.down_to(self._noisiest)
         return Prices.within(tolerance, self.deviation) if self._share < 1 else None
 
     @property
     def _share(self) -> float:
         return share_of(self.request["confidence"] or "100%")
 
-    def confidence(self) -> Confidence | None:
+    def confidence(self, exempt: Array | None = None) -> Confidence | None:
+        """Its promises leave out the `exempt` distinct points."""
         request, first = self.request, self.distinct.first
         if self._share == 1:
             return None
         sight = request.totals.sight(self.distinct.tree.points)
-        return Confidence(self._share, self.distinct, self.own[first], sight, request.job)
+        own = self.own[first] if exempt is None else self.own[first] & ~exempt
+        return Confidence(self._share, self.distinct, own, sight, request.job)
 
     def tolerance(self) -> float:
         """The tolerance to refine to, reduced to survive rounding; 0 if only keep is given."""
         request = self.request
         if request["tolerance"] is None and self.budget is None:
             request["noise"] = self.deviation
-            request["tolerance"] = rounded(TOLERANCE_IN_NOISE * request["noise"], 2)
+            noisiest = self.deviation * self.noise.greatest
+            request["tolerance"] = rounded(TOLERANCE_IN_NOISE * noisiest, 2)
+            if "noise" not in request.given and self.typical.pooled(request).is_too_sparse(request):
+                request.note(TOO_SPARSE)
         elif request["tolerance"] and request["tolerance"] < request.resolution / 2:
             request.note(
                 f"tolerance is below the coordinates' resolution of {request.resolution:g}, "
@@ -170,24 +220,22 @@ class Constraints:
             )
         return just_under(request["tolerance"] or 0.0)
 
-    def required_in_space(self) -> Array:
-        """`required`, for a method that needs the traits in any case."""
-        xyz = self.distinct.for_all(self.distinct.tree.points)
-        return self.required(xyz, self.protected, self.traits)
-
     def required(self, xyz: Array, fixed: Array, traits: Traits | None = None) -> Array:
         """The `fixed` points, and a sample that holds `max_spacing` if the budget has room.
 
-        The distinct points' `traits` save a search for neighbours.
+        With the distinct points' `traits`, scatter is left to its own sample.
         """
-        self.request["max_spacing"] = widest = self.request["max_spacing"] or default_max_spacing(
-            self.request
-        )
+        request = self.request
+        widest = request["max_spacing"] or default_max_spacing(request, self._unevenness)
+        request["max_spacing"] = widest
         if widest is None:
             return fixed.copy()
         job, hashes = self.request.job, take(self.request.hashes, self.order, self.request.job)
         # A few of the points cover nearly all, which leaves little to sample.
-        few = np.flatnonzero(fixed | (hashes % np.uint64(FIRST_SAMPLED) == 0))
+        wanted = (
+            np.ones_like(fixed) if traits is None else ~self.distinct.for_all(traits.in_scatter)
+        )
+        few = np.flatnonzero(fixed | (wanted & (hashes % np.uint64(FIRST_SAMPLED) == 0)))
         # Those in the middle of the noise go first.
         offsets = self._offsets(few, traits)
         grades = np.minimum(offsets * GRADES, 15).astype(np.uint64) << np.uint64(60)
@@ -199,7 +247,7 @@ class Constraints:
             job,
         )
         far = _far_from(xyz, chosen, slice(None), widest, job)
-        middle = few[offsets < MIDDLE]
+        far, middle = far[wanted[far]], few[(offsets < MIDDLE) & wanted[few]]
         if len(far) and len(middle) and not self.min_spacing:
             gaps = _covering(xyz, far, chosen, widest, hashes, job)
             tree = Tree.build(xyz[middle], job)

@@ -33,10 +33,12 @@ def approach(tin: Tin, constraints: Constraints, tolerance: float) -> None:
     """Choose most of the points for a tolerance, or without one all for the budget."""
     passes, most = constraints.request["passes"], constraints.budget or len(constraints.weights)
     if not tolerance:
-        meet_budget(tin, constraints.deviation, most, passes)
+        meet_budget(tin, constraints, most, passes)
     elif (prices := constraints.prices(tolerance)) is None:
         _approach_tolerance(tin, tolerance, most, passes)
     else:
+        tin.see_model(constraints, by_area=constraints.follows_noise)
+        tin.weigh(constraints.weights * constraints.distinct.for_all(constraints.strictness()))
         _fit_squares(tin, prices, most, passes)
 
 
@@ -77,7 +79,7 @@ def _approach_tolerance(tin: Tin, tolerance: float, most: int, passes: int) -> N
 def _fit_squares(tin: Tin, prices: Prices, most: int, passes: int) -> None:
     noise, slack = prices.noise, prices.slack * prices.noise**2
     moving = Costs(noise, SQUARES)
-    tin.aim_at(by_squares=True, noise=noise, slack=slack)
+    tin.aim_at(by_squares=True, slack=slack)
     for stride in _strides(tin):
         tin.see(stride)
         tin.grow(GROWTH_SHARE * prices.vertex * noise**2, _room(tin, most))
@@ -120,10 +122,12 @@ def _insert_best(tin: Tin, points: Array, merits: Array, least_error: float, mos
     return 0
 
 
-def meet_budget(tin: Tin, noise: float, count: int, passes: int) -> None:
+def meet_budget(tin: Tin, constraints: Constraints, count: int, passes: int) -> None:
+    tin.see_model(constraints)
+    noise = constraints.deviation
     fitted, costs = count - int(RESERVE * count), Costs(noise, SQUARES)
     most = fitted + (int(TURNOVER * fitted) + 1 if passes else 0)
-    tin.aim_at(by_squares=True, noise=noise)
+    tin.aim_at(by_squares=True)
     for stride in _strides(tin):
         tin.see(stride)
         if (room := _room(tin, most)) < most:
@@ -141,7 +145,7 @@ def meet_budget(tin: Tin, noise: float, count: int, passes: int) -> None:
     tin.aim_at(by_squares=False)
     tin.grow(TOLERANCE_IN_NOISE * noise, count)
     if tin.count < count:
-        tin.aim_at(by_squares=True, noise=noise)
+        tin.aim_at(by_squares=True)
         tin.grow(0.0, count)
 
 

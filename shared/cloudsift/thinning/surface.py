@@ -1,13 +1,17 @@
 """Thinning to a guaranteed distance from a mesh, or to an exact count with the least error."""
 
+import math
+
 import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.links import Links
 from cloudsift.operations.request import Outcome, Request
 from cloudsift.scores.relief import relief_floor
+from cloudsift.spatial.geometry.scan_model import HALO_SPACINGS
 from cloudsift.spatial.mesh.distances import distances_of
 from cloudsift.thinning.account import Account
+from cloudsift.thinning.confidence import EXCUSED
 from cloudsift.thinning.constraints import Constraints, default_max_spacing, steering_halo
 from cloudsift.thinning.holding import Held, held_attributes
 from cloudsift.thinning.meshing.errors import ErrorMeasure, Matched
@@ -24,8 +28,8 @@ from cloudsift.thinning.meshing.refining import (
     polish_within,
 )
 from cloudsift.thinning.meshing.squares import fit_squares
+from cloudsift.thinning.noise import Residuals
 
-HALO_SPACINGS = 24  # of the scan
 MARGIN = 0.999  # so that a check in single precision, as CloudCompare makes it, passes too
 MUCH_MENDING = 1.8  # times the fitted count; after that, polishing finds vertices to spare
 
@@ -37,7 +41,7 @@ def thin(request: Request) -> Outcome:
 
 def halo(request: Request) -> float:
     """The strips along the borders are done again, so it need not see far."""
-    widest = request["max_spacing"] or default_max_spacing(request) or 0.0
+    widest = request["max_spacing"] or default_max_spacing(request, lambda: 1) or 0.0
     return max(HALO_SPACINGS * request.point_spacing, 3 * widest, steering_halo(request))
 
 
@@ -56,20 +60,24 @@ def thin_surface(
     constraints: Constraints, tolerance: float, passes: int, held: list[Held]
 ) -> Outcome:
     request, distinct = constraints.request, constraints.distinct
-    required = constraints.required_in_space()
-    refiner = refiner_for(constraints, required)
-    # Protected duplicates take up the budget, but are one vertex.
-    budget = constraints.budget and constraints.budget - int(required.sum()) + refiner.count
+    refiner, budget = refiner_for(constraints), constraints.budget
+    if budget is not None:  # protected duplicates take up the budget, but are one vertex
+        budget -= int(constraints.protected.sum()) - refiner.count
     at_vertices, steering = [each.at(distinct.first) for each in held], refiner.measure.weights
+    pin_required(refiner, constraints, tolerance)
     if tolerance:
         approach(refiner, constraints, tolerance, at_vertices, passes)
         finish(refiner, constraints, tolerance)
     if budget is not None and (not tolerance or refiner.count > budget):
         refiner.weigh(steering)
-        spend_budget(refiner, min(budget, len(refiner.kept)), passes, at_vertices, request)
-        if confidence := constraints.confidence():
-            errors = distances_of(refiner.surface().matches, request.job) * steering
-            refiner.weigh(steering * confidence.excusing(errors, tolerance))
+        if tolerance:
+            pin_required(refiner, constraints, 0.0)
+        spend_budget(refiner, min(budget, len(refiner.kept)), passes, at_vertices, constraints)
+        if tolerance:
+            refiner.weigh(weights := _promised(steering, constraints))
+            if confidence := constraints.confidence(weights < 1):
+                errors = distances_of(refiner.surface().matches, request.job) * weights
+                refiner.weigh(weights * confidence.excusing(errors, tolerance))
     weights = constraints.weights * distinct.for_all(refiner.measure.weights >= 1)
     surface, kept = (
         refiner.surface(last=True),
@@ -80,7 +88,8 @@ def thin_surface(
         constraints.fill(kept, constraints.budget or 0)
     account, matched = Account(is_whole=True), Matched.of(surface, distinct.tree.points)
     errors = distinct.for_all(distances_of(surface.matches, request.job))
-    account.add_errors(errors, weights, request["tolerance"])
+    in_scatter = distinct.for_all(constraints.traits.in_scatter)
+    account.add_errors(errors, weights, request["tolerance"], in_scatter)
     values = [each.values for each in held]
     account.add_held(matched, at_vertices, distinct.for_all, values, bool(tolerance), request.job)
     account.add_kept(constraints, kept)
@@ -91,34 +100,86 @@ def thin_surface(
     return outcome
 
 
-def refiner_for(constraints: Constraints, required: Array) -> MeshRefiner:
-    distinct, request = constraints.distinct, constraints.request
-    pinned, weights = distinct.greatest(required), distinct.greatest(constraints.weights)
-    min_spacing = request.given.get("min_spacing", 0.0)
-    refiner = MeshRefiner(
-        distinct.tree, pinned, weights, min_spacing, request.job, constraints.traits
-    )
-    wider = constraints.shapes(distinct.tree.points) if constraints.noise.scale else None
-    refiner.see_noise(constraints.deviation, wider)
+def refiner_for(constraints: Constraints) -> MeshRefiner:
+    """With the protected points pinned."""
+    distinct, request, model = constraints.distinct, constraints.request, constraints.model
+    pinned, weights = map(distinct.greatest, (constraints.protected, constraints.weights))
+    min_spacing, traits = request.given.get("min_spacing", 0.0), constraints.traits
+    refiner = MeshRefiner(distinct.tree, pinned.copy(), weights, min_spacing, request.job, traits)
+    refiner.residuals = Residuals.of(traits.offsets, traits.thickness, constraints.deviations())
+    refiner.is_thick = bool(model.is_thick.mean() > 0.5)
     return refiner
+
+
+def pin_required(refiner: MeshRefiner, constraints: Constraints, tolerance: float) -> None:
+    """The protected points, the sample of the scatter, and the one that holds `max_spacing`."""
+    distinct, traits, fixed = constraints.distinct, constraints.traits, constraints.protected
+    if (spacing := scatter_spacing(constraints, tolerance)) is not None:
+        sampled = np.zeros(len(distinct.first), np.bool_)
+        sampled[traits.in_scatter] = constraints.scatter.sample(spacing)
+        copies = distinct.first_copies(sampled & ~distinct.greatest(fixed)) | fixed
+        if constraints.budget is None or copies.sum() <= constraints.budget:
+            fixed = copies
+    required = constraints.required(distinct.for_all(distinct.tree.points), fixed, traits)
+    refiner.pinned = distinct.greatest(required)
+    refiner.start()
+
+
+def scatter_spacing(constraints: Constraints, tolerance: float) -> Array | float | None:
+    """For each point in scatter, or for all. None if there is no scatter."""
+    request, scatter = constraints.request, constraints.scatter
+    given, budget = request.given.get("scatter_spacing"), request.budget
+    if tolerance and _holds_scatter(request):
+        weights = constraints.distinct.greatest(constraints.weights)
+        spacings = MARGIN * tolerance / weights[constraints.traits.in_scatter].astype(np.float64)
+        widest = request.given.get("max_spacing", math.inf)
+        return np.maximum(np.minimum(spacings, widest), constraints.min_spacing)
+    if budget is None or (given and scatter.count(given) <= budget - request.protected.sum()):
+        spacing = given or scatter.usual_spacing()
+    else:
+        spacing = scatter.spacing_for(budget / request.totals.points)
+        if given:
+            request.note(f"scatter_spacing gave way to keep, and is {spacing:g}")
+    if not _holds_scatter(request):
+        request["scatter_spacing"] = spacing
+    return spacing
+
+
+def _holds_scatter(request: Request) -> bool:
+    return "tolerance" in request.given and "scatter_spacing" not in request.given
+
+
+def without_scatter(weights: Array, constraints: Constraints) -> Array:
+    """Its own sample stands for it, so its errors count for next to nothing."""
+    return np.where(constraints.traits.in_scatter, EXCUSED, weights)
+
+
+def _promised(weights: Array, constraints: Constraints) -> Array:
+    """The weights under which the tolerance is to hold."""
+    return weights if _holds_scatter(constraints.request) else without_scatter(weights, constraints)
 
 
 def approach(
     refiner: MeshRefiner, constraints: Constraints, tolerance: float, held: list[Held], passes: int
 ) -> None:
     """Choose most of the points for a tolerance. Some errors may still be beyond it."""
+    steering, in_scatter = refiner.measure.weights, constraints.traits.in_scatter
+    weights = np.where(in_scatter, steering, steering * constraints.strictness())
+    refiner.weigh(without_scatter(weights, constraints))
     refiner.hold_within(tolerance, held)
-    refiner.start()
+    if constraints.follows_noise:
+        refiner.areas = constraints.areas()
     if (prices := constraints.prices(tolerance)) is None:
         approach_tolerance(refiner, MARGIN * tolerance, passes)
     else:
         fit_squares(refiner, prices, MARGIN * tolerance, constraints.confidence() is None, passes)
+    refiner.weigh(_promised(weights, constraints))
 
 
 def finish(
     refiner: MeshRefiner, constraints: Constraints, tolerance: float, unsettled: Array | None = None
 ) -> None:
-    if confidence := constraints.confidence():
+    if confidence := constraints.confidence(refiner.measure.weights < 1):
         fitted, weights = refiner.count, refiner.measure.weights
         close_in_on_confidence(refiner, confidence, MARGIN * tolerance, unsettled)
         if unsettled is None and refiner.count > MUCH_MENDING * fitted:
@@ -130,10 +191,12 @@ def finish(
 
 
 def spend_budget(
-    refiner: MeshRefiner, count: int, passes: int, held: list[Held], request: Request
+    refiner: MeshRefiner, count: int, passes: int, held: list[Held], constraints: Constraints
 ) -> None:
     """Bounds that were given are met first, if they fit. Shape and attributes share the rest."""
-    weights, job = refiner.measure.weights, refiner.job
+    request, job = constraints.request, refiner.job
+    weights = without_scatter(refiner.measure.weights, constraints)
+    refiner.areas = constraints.areas()
     bounded = [] if request["tolerance"] else [each for each in held if each.bound is not None]
     unit, bounds = request.point_spacing, None
     if bounded:

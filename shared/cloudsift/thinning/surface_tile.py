@@ -55,7 +55,7 @@ class SurfaceTile:
     def meet_quota(self, quota: Quota, held: list[Held]) -> tuple[int, Array]:
         """Returns the points that are left for the seams, and the widths of the strip."""
         refiner, own, request = self.refiner, self.own, self.constraints.request
-        protected = refiner.pinned.copy()
+        protected = self.constraints.distinct.greatest(self.constraints.protected)
         repeats = int(
             (self.constraints.protected & self.constraints.own).sum() - protected[own].sum()
         )
@@ -68,7 +68,7 @@ class SurfaceTile:
             refiner.keep(slice(None))
             return 0, widths
         pins = self._against_wide_faces(widths)
-        if len(pins) <= (places - protected[own].sum()) / 2:
+        if len(pins) <= (places - refiner.pinned[own].sum()) / 2:
             refiner.pin(pins)
         else:
             request.note(TOO_FEW)
@@ -80,7 +80,7 @@ class SurfaceTile:
             min(max(count, int(refiner.pinned.sum()), 1), len(own)),
             request["passes"],
             held,
-            request,
+            self.constraints,
         )
         self._leave_the_rest()
         spare = int(min(reserve * places, self._room(widths), places - refiner.pinned[own].sum()))
@@ -141,9 +141,8 @@ class SurfaceTile:
             is_long = np.zeros(len(corners), np.bool_)
             sides = np.linalg.norm(ends - np.roll(ends, 1, axis=1), axis=2).max(axis=1)
             is_long[rows] = sides > zones.SIDE * widths[corners[rows]].max(axis=1)
-            rows = np.flatnonzero(
-                is_long[rows_of(matched.matches)] & ~refiner.ignored & ~refiner.kept
-            )
+            is_free = ~(refiner.ignored | refiner.kept | refiner.traits.is_lone)
+            rows = np.flatnonzero(is_long[rows_of(matched.matches)] & is_free)
             part = matched._replace(points=matched.points[rows], matches=matched.matches[rows])
             gaps = gaps_of(part, refiner.job)
             gaps[gaps < zones.FACE * widths[rows]] = 0
@@ -156,7 +155,9 @@ class SurfaceTile:
         """The points to keep as well, so that faces near a border stay inside the zones."""
         refiner = self.refiner
         near = self.own & (self.insets < zones.STRIP * widths) & ~self.barred
-        rows = np.flatnonzero(near | (refiner.kept & (self.insets < (zones.STRIP + 1) * widths)))
+        near &= ~refiner.traits.is_lone
+        meshed = refiner.kept & ~refiner.traits.is_lone
+        rows = np.flatnonzero(near | (meshed & (self.insets < (zones.STRIP + 1) * widths)))
         points, have = refiner.tree.points[rows], refiner.kept[rows]
         spacings = np.where(have, 0.0, zones.FACE * widths[rows])
         return rows[sample(points, spacings, hash_rows(points, refiner.job), refiner.job) & ~have]

@@ -60,7 +60,9 @@ def thin(request: Request) -> Outcome:
         constraints.fill(kept, constraints.budget or 0)
     account = Account(is_whole=True)
     outcome = Outcome(constraints.in_input_order(kept), lines=lines)
-    account.add_errors(tin.errors, tin.heights.weights, request["tolerance"])
+    account.add_errors(
+        tin.errors, constraints.weights * (tin.heights.weights >= 1), request["tolerance"]
+    )
     account.add_kept(constraints, kept, in_plan=True)
     account.report_to(request, obstacle(request))
     if needs_faces(request):

@@ -61,7 +61,8 @@ class Tin:
             unit=lattice.unit,
             min_spacing=constraints.min_spacing and constraints.min_spacing + 2 * lattice.unit,
             by_squares=False,
-            noise=0.0,
+            noise=np.zeros(self.size, np.float32),
+            areas=np.ones(self.size, np.float32),
             slack=0.0,
         )
 
@@ -118,9 +119,15 @@ class Tin:
         self._is_scored &= not len(points)
         self.score()
 
-    def aim_at(self, by_squares: bool, noise: float = 0.0, slack: float = 0.0) -> None:
+    def aim_at(self, by_squares: bool, slack: float = 0.0) -> None:
         """At the least squared errors, or at the largest. See `Heights`."""
-        self._replace(by_squares=by_squares, noise=noise, slack=slack)
+        self._replace(by_squares=by_squares, slack=slack)
+
+    def see_model(self, constraints: Constraints, by_area: bool = True) -> None:
+        """Before a fit by least squares, which needs each point's noise and area."""
+        for_all = constraints.distinct.for_all
+        areas = for_all(constraints.areas()) if by_area else self.heights.areas
+        self._replace(noise=for_all(constraints.deviations()), areas=areas)
 
     def weigh(self, weights: Array) -> None:
         self._replace(weights=weights)

@@ -14,6 +14,7 @@ from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.mesh.shape import Shape
 
 MOST_POINTS, MOST_PROBES = 30_000, 200_000
+ROUND = 0.55  # thickness over width, in scatter
 SHAPE_STEP, SCATTERED_SHARE = 6, 0.3
 CORNER = 1.5  # in reaches: a square picture, whichever way it turns, lies within this
 ROW = 1_000_003
@@ -55,7 +56,7 @@ def greatest_gain(
     fullness = np.minimum(counts * step * (scene.spacing / scene.reach) ** 2, 1)
     merits = np.bincount(cell_of, np.sign(gains) * np.sqrt(np.abs(gains))) / counts * fullness**2
     if not scene.is_ground:  # a section through foliage shows nothing, whatever was gained there
-        is_scattered = Shapes.around(tree, points[rows[::SHAPE_STEP]], job).scattered()
+        is_scattered = Shapes.around(tree, points[rows[::SHAPE_STEP]], job).roundness > ROUND
         probed = cell_of[::SHAPE_STEP]
         shares = (np.bincount(probed, is_scattered, len(counts)) + 0.5) / (
             np.bincount(probed, minlength=len(counts)) + 1

@@ -1,4 +1,4 @@
-"""The shape of each point's nearest neighbours: surface, scatter or stray."""
+"""The shape that the nearest neighbours of a place have: the raw material of the scan's model."""
 
 from dataclasses import dataclass
 
@@ -11,59 +11,83 @@ from cloudsift.spatial.geometry.normals import neighbour_covariance
 from cloudsift.spatial.index.neighbours import over_neighbours
 from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.simd.compiled import kernel
-from cloudsift.spatial.simd.lanes import WIDTH, sqrt
-from cloudsift.spatial.simd.packets import load_neighbours, load_points, write_column
+from cloudsift.spatial.simd.lanes import WIDTH, double, maximum, sqrt
+from cloudsift.spatial.simd.packets import load_neighbours, load_points, write_column, write_vectors
 from cloudsift.spatial.simd.vectors import dot, minus
 
+STAGE = "measuring the scan"
 NEIGHBOURS = 16
 COMPANY = 3  # a stray has fewer points than this near it
 ISOLATED_SPACINGS = 4
-FLAT, SCATTERED = 0.25, 0.55  # thickness over width
+FLAT = 0.25  # thickness over width
+LENGTHS = 8  # the fields of `Shapes` before the normals
 
 
 @dataclass(frozen=True)
 class Shapes:
+    """Each field has a row for each query, in float32."""
+
     thickness: Array
     """RMS distance from the best plane."""
     width: Array
     """RMS spread along the plane's narrower axis."""
+    length: Array
+    """The same along its wider axis."""
     loneliness: Array
     """Distance to the third nearest other point."""
+    reach: Array
+    """Distance to the farthest neighbour."""
     offsets: Array
     """The query's own distance from the plane."""
-    level: Array
-    """The cosine of the plane's slope."""
+    aside: Array
+    """Its distance from the middle, along the narrower axis."""
+    mean_thickness: Array
+    """Mean distance from the plane."""
+    normals: Array
 
     @classmethod
     def around(cls, tree: Tree, queries: Array, job: Job) -> "Shapes":
-        table = np.empty((len(queries), 5), np.float32)
+        table = np.empty((len(queries), LENGTHS), np.float32)
+        normals = np.empty((len(queries), 3), np.float32)
 
         def work(part: slice, found: Array) -> None:
-            _measure(tree.points, queries[part], found, table[part])
+            _measure(tree.points, queries[part], found, table[part], normals[part])
 
-        over_neighbours(tree, queries, NEIGHBOURS, "looking for strays", work, job)
-        return cls(*table.T)
+        over_neighbours(tree, queries, NEIGHBOURS, STAGE, work, job)
+        return cls(*table.T, normals=normals)  # type: ignore[misc]
+
+    @property
+    def roundness(self) -> Array:
+        """Thickness over width: 0 on a plane, near 1 in a volume."""
+        return ratio(self.thickness, self.width)
 
     def isolated(self, point_spacing: float) -> Array:
         """Far from others, and not just part of a sparsely scanned surface."""
-        return (self.loneliness > ISOLATED_SPACINGS * point_spacing) & (
-            self.thickness > FLAT * self.width
-        )
+        return (self.loneliness > ISOLATED_SPACINGS * point_spacing) & (self.roundness > FLAT)
 
-    def scattered(self) -> Array:
-        """Filling a volume, as vegetation does."""
-        return self.thickness > SCATTERED * self.width
+
+def ratio(part: Array, whole: Array) -> Array:
+    """0 where both are."""
+    return part / np.maximum(whole, np.float32(1e-30))
 
 
 @kernel
-def _measure(points: Array, queries: Array, found: Array, table: Array) -> None:
+def _measure(points: Array, queries: Array, found: Array, table: Array, normals: Array) -> None:
+    count = found.shape[1]
     for start in range(0, len(queries), WIDTH):
         centroid, matrix = neighbour_covariance(points, queries, found, start)
-        low, middle, _ = eigenvalues(matrix)
-        normal = eigenvector(matrix, low)
-        height = dot(centroid, normal)
-        third = load_neighbours(points, found, start, min(COMPANY, found.shape[1] - 1))
-        offset = minus(third, load_points(queries, start))
-        squares = (low, middle, dot(offset, offset), height * height, normal[2] * normal[2])
-        for column in range(5):
+        low, middle, high = eigenvalues(matrix)
+        normal, query = eigenvector(matrix, low), load_points(queries, start)
+        height, along = dot(centroid, normal), dot(centroid, eigenvector(matrix, high))
+        aside = maximum(dot(centroid, centroid) - height * height - along * along, 0.0)
+        total = third = last = double(0.0)
+        for rank in range(count):
+            offset = minus(load_neighbours(points, found, start, rank), query)
+            residual, last = dot(offset, normal) - height, dot(offset, offset)
+            total = total + maximum(residual, 0.0 - residual) * (1 / count)
+            if rank <= COMPANY:
+                third = last
+        squares = (low, middle, high, third, last, height * height, aside, total * total)
+        for column in range(LENGTHS):
             write_column(table, start, len(queries), column, sqrt(squares[column]))
+        write_vectors(normals, start, normal)

@@ -14,7 +14,7 @@ from cloudsift.spatial.mesh.half_edges import (
     origin_of,
 )
 from cloudsift.spatial.mesh.overlap import Fans, fits
-from cloudsift.spatial.mesh.queue import AGREED, Queue, coarse, enqueue
+from cloudsift.spatial.mesh.queue import AGREED, Queue, enqueue
 from cloudsift.spatial.mesh.stars import STAGE
 from cloudsift.spatial.mesh.support import Support, face_is_supported
 from cloudsift.spatial.simd.compiled import as_bool, as_int, kernel
@@ -86,7 +86,5 @@ def _list_ears(
                     support, fans.vertices, a, b, c, as_bool(True)
                 ):
                     enqueue(ears, count, fans.vertices.points, (a, b, c), as_int(AGREED))
-                    if fans.scattered[a] & fans.scattered[b] & fans.scattered[c]:
-                        ears.ranks[count] = coarse(ears.ranks[count])
                     count += 1
     return count

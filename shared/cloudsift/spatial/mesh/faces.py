@@ -9,45 +9,29 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import LIGHT_STEP, Job
-from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.mesh.ears import find_ears
 from cloudsift.spatial.mesh.half_edges import NONE, HalfEdgeMesh, add_face
 from cloudsift.spatial.mesh.overlap import Fans, fill_sectors, fits
 from cloudsift.spatial.mesh.queue import Queue, by_rank
-from cloudsift.spatial.mesh.scan import FLAT
 from cloudsift.spatial.mesh.spikes import faces_to_boundary
-from cloudsift.spatial.mesh.stars import OPEN, STAGE, Stars
+from cloudsift.spatial.mesh.stars import STAGE, Stars
 from cloudsift.spatial.mesh.support import Support
 from cloudsift.spatial.mesh.vertices import Vertices
 from cloudsift.spatial.mesh.voting import Proposals, propose_faces
-from cloudsift.spatial.mesh.witnesses import witnessed_faces
 from cloudsift.spatial.simd.compiled import as_int, kernel
 
 EAR_ROUNDS = 6
-# Roundness, of the vertices around one. Deep in scatter, a hole is no fault to mend.
-SCATTERED, DEEP_IN_SCATTER = 0.5, 0.71
 
 
 def join_faces(
-    support: Support, tree: Tree, vertices: Vertices, stars: Stars, sheets: bool, job: Job
+    support: Support, vertices: Vertices, stars: Stars, ear_rounds: int, job: Job
 ) -> HalfEdgeMesh:
-    """With `sheets`, scatter is meshed like any surface, and only the smallest holes are closed."""
-    count = len(vertices.points)
-    scattered = (stars.planes.roundness > SCATTERED) & (vertices.traits.roundness > FLAT)
-    scattered &= not sheets
-    mesh = HalfEdgeMesh.empty(count)
-    fans = Fans(vertices, stars.planes, np.zeros(count, np.uint64), scattered)
-
-    proposals = propose_faces(support, vertices, stars, scattered, job)
-    with job.meanwhile(STAGE, lambda: add_agreed(mesh, fans, proposals, job)):
-        witnessed = witnessed_faces(support, tree, vertices, scattered, job)
-    disputed = [*(each.disputed for each in proposals), *witnessed]
-    job.call(STAGE, lambda: add_queued(mesh, fans, disputed, job))
-
-    closable = stars.planes.roundness <= SCATTERED if sheets else ~scattered
-    deep = SCATTERED if sheets else DEEP_IN_SCATTER
-    job.call(STAGE, lambda: _mark_shallow(stars, deep, closable))
-    _close_holes(mesh, fans, support, closable, 1 if sheets else EAR_ROUNDS, job)
+    mesh = HalfEdgeMesh.empty(count := len(vertices.points))
+    fans = Fans(vertices, stars.planes, np.zeros(count, np.uint64))
+    proposals = propose_faces(support, vertices, stars, job)
+    job.call(STAGE, lambda: add_agreed(mesh, fans, proposals, job))
+    job.call(STAGE, lambda: add_queued(mesh, fans, [each.disputed for each in proposals], job))
+    _close_holes(mesh, fans, support, ear_rounds, job)
     job.call(STAGE, lambda: add_queued(mesh, fans, [faces_to_boundary(vertices, stars, mesh)], job))
     return mesh
 
@@ -70,32 +54,18 @@ def add_queued(mesh: HalfEdgeMesh, fans: Fans, queues: list[Queue], job: Job) ->
     return touched
 
 
-def _close_holes(
-    mesh: HalfEdgeMesh, fans: Fans, support: Support, closable: Array, rounds: int, job: Job
-) -> None:
-    """Add ears at the `closable` vertices. A later round looks only where the last added some."""
-    wanted = closable
+def _close_holes(mesh: HalfEdgeMesh, fans: Fans, support: Support, rounds: int, job: Job) -> None:
+    """Add ears. A later round looks only where the last added some."""
+    wanted = np.ones(len(fans.filled), np.bool_)
     boundary = np.flatnonzero(mesh.twins[: 3 * mesh.face_count[0]] == NONE)
     for _ in range(rounds):
         before = 3 * mesh.face_count[0]
         ears = find_ears(support, fans, mesh, boundary, wanted, job)
         if not ears:
             break
-        wanted = closable & job.call(STAGE, partial(add_queued, mesh, fans, ears, job))
+        wanted = job.call(STAGE, partial(add_queued, mesh, fans, ears, job))
         boundary = np.concatenate([boundary, np.arange(before, 3 * mesh.face_count[0])])
         boundary = boundary[mesh.twins[boundary] == NONE]
-
-
-@kernel
-def _mark_shallow(stars: Stars, deep: float, marks: Array) -> None:
-    """Mark also the vertices whose mean roundness, with their one-ring's, is below `deep`."""
-    roundness = stars.planes.roundness
-    for vertex in range(len(marks)):
-        total = roundness[vertex] - deep
-        for slot in range(0 if marks[vertex] else stars.ring_sizes[vertex]):
-            if stars.one_rings[vertex, slot] != OPEN:
-                total += roundness[stars.one_rings[vertex, slot]] - deep
-        marks[vertex] |= total < 0
 
 
 @kernel

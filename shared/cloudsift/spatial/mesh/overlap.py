@@ -27,8 +27,6 @@ class Fans(NamedTuple):
     planes: TangentPlanes
     filled: Array
     """For each vertex, a bit for each sector."""
-    scattered: Array
-    """Marks the vertices in a volume, such as a tree, where faces may lie in any direction."""
 
 
 @inline
@@ -66,7 +64,7 @@ def _wedge(fans: Fans, vertex: int, a: int, b: int) -> tuple[np.uint64, np.uint6
 def fill_sectors(fans: Fans, mesh: HalfEdgeMesh, a: int, b: int, c: int) -> None:
     """Record a new face, at those of its corners where a later face could still go."""
     for _ in range(3):
-        if mesh.boundary_degrees[a] and not fans.scattered[a]:
+        if mesh.boundary_degrees[a]:
             fans.filled[a] |= _wedge(fans, a, b, c)[1]
         a, b, c = b, c, a
 
@@ -82,19 +80,14 @@ def _fold(points: Array, low: int, high: int, apex: int, other: int) -> float:
 
 
 @inline
-def _is_closed(fans: Fans, mesh: HalfEdgeMesh, vertex: int) -> bool:
-    """Whether a vertex takes no more faces. In scatter, even an interior one does."""
-    return (mesh.boundary_degrees[vertex] == 0) & (not fans.scattered[vertex])
-
-
-@inline
 def fits(fans: Fans, mesh: HalfEdgeMesh, a: int, b: int, c: int) -> bool:
     """Whether a face with ascending corners neither repeats, folds onto nor overlaps another.
 
     A tangent plane misleads at a sharp corner, so a face that closes a small hole may overlap.
     A large one may not, or faces would fold back from the outline and put a lid on the mesh.
     """
-    if _is_closed(fans, mesh, a) | _is_closed(fans, mesh, b) | _is_closed(fans, mesh, c):
+    degrees = mesh.boundary_degrees
+    if (degrees[a] == 0) | (degrees[b] == 0) | (degrees[c] == 0):  # an interior vertex
         return False
     shared = 0
     sharpest = -1.0

@@ -10,13 +10,10 @@ from cloudsift.spatial.simd.compiled import as_int, as_unsigned, inline
 from cloudsift.spatial.simd.lanes import bits_of
 from cloudsift.spatial.simd.vectors import cross, dot, minus, point_at
 
-# Faces go in by how they were proposed: by all three stars, two, one; by a point in scatter; and
-# last by stars in scatter, where those mean little.
-AGREED, WITNESSED, IN_SCATTER = 0, 3, 4
+AGREED = 0  # the first kind: proposed by all three stars. Those of two and of one follow
 # Faces of equal rank go in tree order, which stays in the processor's cache. So a rank has only
-# four bits of a cost's fraction, about 6%. In scatter, where faces are many and their order matters
-# little, costs within a factor of four are equal. No order may depend on where a tile begins.
-COST_BITS, FRACTION_BITS, COARSE_BITS = 13, 4, 5
+# four bits of a cost's fraction, about 6%. No order may depend on where a tile begins.
+COST_BITS, FRACTION_BITS = 13, 4
 LEAST_COST = 2.0**-255  # with nine bits of exponent
 
 
@@ -48,20 +45,11 @@ def rank_of(kind: int, cost: float) -> np.uint16:
 
 
 @inline
-def coarse(rank: np.uint16) -> np.uint16:
-    """The rank of a face in scatter."""
-    return np.uint16(rank >> COARSE_BITS << COARSE_BITS)
-
-
-@inline
 def enqueue(
     queue: Queue, row: int, points: Array, corners: tuple[int, int, int], kind: int
 ) -> None:
     """Write a face into a row. Within its kind, the smaller its circumcircle, the sooner."""
     queue.faces[row, 0], queue.faces[row, 1], queue.faces[row, 2] = corners
-    if kind >= IN_SCATTER:  # votes alone set the order there
-        queue.ranks[row] = rank_of(kind, 0.0)
-        return
     a = point_at(points, as_unsigned(corners[0]))
     b = minus(point_at(points, as_unsigned(corners[1])), a)
     c = minus(point_at(points, as_unsigned(corners[2])), a)

@@ -9,6 +9,8 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.spatial.geometry.eigen import eigenvalues, eigenvector
 from cloudsift.spatial.geometry.normals import neighbour_covariance
+from cloudsift.spatial.geometry.scan_model import ScanModel
+from cloudsift.spatial.geometry.shapes import COMPANY, STAGE
 from cloudsift.spatial.index.neighbours import over_neighbours
 from cloudsift.spatial.index.tree import LEFT, RIGHT, START, STOP, Tree
 from cloudsift.spatial.mesh.conductors.chains import chains_of
@@ -19,18 +21,18 @@ from cloudsift.spatial.simd.lanes import WIDTH, sqrt
 from cloudsift.spatial.simd.packets import write_lanes, write_vectors
 from cloudsift.spatial.simd.vectors import dot
 
-STAGE = "measuring the scan"
 NEIGHBOURS = 12
 # In RMS spreads of the neighbours. On an even surface, the support radius is 3.4 point spacings.
 SUPPORT_RADIUS_IN_WIDTHS = 4.0
 WIRE_RADIUS_IN_LENGTHS = 2.0
-SHORTER_IN_SCATTER = 0.43  # of the support radius: there a face passes between points all round
+SHORTER_IF_ROUND = 0.43  # of the support radius: there a face passes between points all round
 LINE = 0.7  # support radius over wire radius; below this is a line, and a surface has about 1.5
 FLAT = 0.2  # the greatest roundness of a surface
+STRAY_SPACINGS = 5  # from a stray to its third neighbour
 
 
 class Traits(NamedTuple):
-    """The shape of each point's neighbourhood, from its principal components, in float32."""
+    """The shape of each point's neighbourhood on the model's scale there, in float32."""
 
     normals: Array
     support_radii: Array
@@ -45,28 +47,60 @@ class Traits(NamedTuple):
     """The point's own distance from it."""
     on_conductor: Array
     """A mask. There the normal is the conductor's direction, and the radii are its tube's."""
+    in_scatter: Array
+    is_lone: Array
+    """Marks scatter and strays, which get no face and no wire, and support none."""
 
     @classmethod
-    def of(cls, tree: Tree, job: Job) -> "Traits":
-        count = len(tree.points)
-        columns = np.empty((count, 3), np.float32), *np.empty((5, count), np.float32)
-        traits = cls._make((*columns, np.zeros(count, np.bool_)))
-        seeds = [np.empty(0, SEED)]
+    def of(cls, tree: Tree, job: Job, model: ScanModel | None = None) -> "Traits":
+        """`model` is that of the same tree."""
+        known, seeds = model or ScanModel.of(tree, job), [np.empty(0, SEED)]
+        traits = cls._empty(len(tree.points))
 
         def work(part: slice, found: Array) -> None:
-            own = cls(*(each[part] for each in traits))
-            _describe(tree.points, tree.points[part], found, own)
+            own, points = cls(*(each[part] for each in traits)), tree.points[part]
+            _describe(tree.points, points, found, own)
             line_radii = own.support_radii * (own.support_radii < LINE * own.wire_radii)
             seeds.append(find_seeds(tree, part.start, found, line_radii))
+            third = tree.points.take(found[:, min(COMPANY, found.shape[1] - 1)], axis=0) - points
+            gaps = STRAY_SPACINGS * known.at(known.spacings, part)
+            is_stray = (np.einsum("ij,ij->i", third, third) > gaps**2) & (own.roundness > FLAT)
+            own.in_scatter[:] = known.at(known.in_scatter, part)
+            own.is_lone[:] = own.in_scatter | is_stray
 
         over_neighbours(tree, tree.points, NEIGHBOURS, STAGE, work, job)
-        traits._mark(trace_conductors(tree, traits.wire_radii, np.concatenate(seeds), job))
+        conductors = trace_conductors(tree, traits.wire_radii, np.concatenate(seeds), job)
+        scales, is_spanned = known.at(known.scales), known.at(known.is_spanned)
+        for scale, sample in enumerate(known.trees[1:], 1):
+            # Where scan lines draw together, some points still see only their own.
+            is_lined = is_spanned & (traits.support_radii < LINE * traits.wire_radii)
+            rows = np.flatnonzero((scales == scale) | (is_lined & (scales == scale - 1)))
+            traits._widen(tree, rows, sample, job)
+        traits._mark(conductors)
         return traits
+
+    @classmethod
+    def _empty(cls, count: int) -> "Traits":
+        numbers, marks = np.empty((5, count), np.float32), np.zeros((3, count), np.bool_)
+        return cls._make((np.empty((count, 3), np.float32), *numbers, *marks))
+
+    def _widen(self, tree: Tree, rows: Array, sample: Tree, job: Job) -> None:
+        """Describe some points anew, by their neighbours in a sparser sample."""
+        queries = tree.points.take(rows, axis=0)
+
+        def work(part: slice, found: Array) -> None:
+            _describe(sample.points, queries[part], found, wider := self._empty(len(found)))
+            for own, new in zip(self, wider, strict=True):
+                if own.dtype != np.bool_:
+                    own[rows[part]] = new
+
+        over_neighbours(sample, queries, NEIGHBOURS, STAGE, work, job)
 
     def _mark(self, conductors: Conductors) -> None:
         """Where a conductor's points are far apart, their neighbours were on the next one."""
         rows = conductors.points
         self.on_conductor[rows], self.roundness[rows] = True, 0
+        self.in_scatter[rows] = self.is_lone[rows] = False
         self.normals[rows] = conductors.directions
         self.support_radii[rows], self.wire_radii[rows] = conductors.radii, conductors.reaches
 
@@ -110,8 +144,6 @@ class Scan(NamedTuple):
     leaves: Array
     """The node that holds each point."""
     traits: Traits
-    scatter: Array
-    """The points whose neighbours lie on no plane, ascending."""
     chains: Array
     """The conductors' points, as `chains_of` lists them."""
     bounds: TileBounds
@@ -122,7 +154,6 @@ class Scan(NamedTuple):
     ) -> "Scan":
         """Give part of a scan the `traits` from the whole: its own are wrong where it was cut."""
         traits = Traits.of(tree, job) if traits is None else traits
-        scatter = np.flatnonzero(traits.roundness > FLAT).astype(np.int32)
         upward = job.call(STAGE, lambda: _upward_links(tree))
         chains = chains_of(tree, traits.conductors(), job)
         return cls(
@@ -132,7 +163,6 @@ class Scan(NamedTuple):
             tree.depth,
             *upward,
             traits,
-            scatter,
             chains,
             bounds,
         )
@@ -157,7 +187,7 @@ def _describe(points: Array, queries: Array, found: Array, traits: Traits) -> No
         centroid, matrix = neighbour_covariance(points, queries, found, start)
         thickness, width, length = eigenvalues(matrix)
         roundness = sqrt(thickness / (width + 1e-300))
-        radius = SUPPORT_RADIUS_IN_WIDTHS * sqrt(width) * (1.0 - SHORTER_IN_SCATTER * roundness)
+        radius = SUPPORT_RADIUS_IN_WIDTHS * sqrt(width) * (1.0 - SHORTER_IF_ROUND * roundness)
         normal = eigenvector(matrix, thickness)
         write_vectors(traits.normals, start, normal)
         write_lanes(traits.thickness, start, sqrt(thickness))

@@ -19,9 +19,8 @@ def sketch(support: Support, tree: Tree, anchors: Array, least_votes: int, job: 
     """All faces with so many votes, though some overlap. `tree` has the points at `anchors`."""
     vertices = Vertices.of(support.scan, tree.points, anchors, job)
     stars = Stars.of(vertices, tree, job)
-    scattered = np.zeros(len(anchors), np.bool_)
     parts = []
-    for agreed, disputed in propose_faces(support, vertices, stars, scattered, job):
+    for agreed, disputed in propose_faces(support, vertices, stars, job):
         parts += [agreed, disputed.faces[disputed.ranks >> COST_BITS <= 3 - least_votes]]
     faces = np.concatenate(parts)
     is_faceless = np.ones(len(anchors), np.bool_)
@@ -31,9 +30,8 @@ def sketch(support: Support, tree: Tree, anchors: Array, least_votes: int, job: 
     return job.call(STAGE, lambda: Elements.sorted(corners, len(anchors))[0])
 
 
-def sheets(support: Support, tree: Tree, anchors: Array, job: Job) -> Draft:
-    """The mesh, but with scatter taken for a surface, as other software takes it."""
+def rough_draft(support: Support, tree: Tree, anchors: Array, job: Job) -> Draft:
+    """The mesh, but with only the smallest holes closed."""
     vertices = Vertices.of(support.scan, tree.points, anchors, job)
-    return Draft.of(
-        support.roughly(), tree, vertices, Stars.of(vertices, tree, job), job, sheets=True
-    )
+    stars = Stars.of(vertices, tree, job)
+    return Draft.of(support.roughly(), tree, vertices, stars, job, ear_rounds=1)

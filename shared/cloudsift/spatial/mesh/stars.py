@@ -49,6 +49,8 @@ class _Search(NamedTuple):
     nodes: Array
     boxes: Array
     stack: Array
+    numbers: Array
+    """Each one's number among all vertices, the lone ones included."""
 
 
 class Stars(NamedTuple):
@@ -81,18 +83,27 @@ class Stars(NamedTuple):
     @classmethod
     def _empty(cls, count: int) -> "Stars":
         return cls(
-            one_rings=np.empty((count, LONGEST_RING + 1), np.int32),
+            one_rings=np.full((count, LONGEST_RING + 1), OPEN, np.int32),
             ring_sizes=np.zeros(count, np.uint8),
             planes=TangentPlanes.empty(count, np.float32),
             security_radii=np.full(count, np.inf),
         )
 
     def _find(self, vertices: Vertices, tree: Tree, rows: Array, job: Job) -> None:
+        """Lone vertices have no star, and are in none, or they would make holes around them."""
+        is_lone = vertices.traits.is_lone
+        numbers = np.flatnonzero(~is_lone).astype(np.int32)
+        if len(numbers) < len(is_lone):
+            rows = np.searchsorted(numbers, rows[~is_lone[rows]]).astype(np.int32)
+            if not len(rows):
+                return
+            vertices, tree = vertices.at(numbers), tree.subset(numbers, job)
+
         def work(start: int, stop: int) -> None:
             found = nearest(tree, tree.points.take(rows[start:stop], axis=0), NEIGHBOURS)
             planes = TangentPlanes.empty(stop - start, np.float64)
             fit_planes(vertices, found, planes)
-            search = _Search(tree.nodes, tree.boxes, np.empty(tree.depth + 2, np.int32))
+            search = _Search(tree.nodes, tree.boxes, np.empty(tree.depth + 2, np.int32), numbers)
             _cut_cells(vertices, search, rows[start:stop], found, planes, self)
 
         job.ranges(STAGE, len(rows), work, min(max(len(rows) // 4, 512), 1 << 13))
@@ -199,7 +210,7 @@ def _start_as_square(cell: Array, half_width: float) -> None:
 
 
 @inline
-def _list_one_ring(cell: Array, first: int, size: int, one_ring: Array) -> int:
+def _list_one_ring(cell: Array, first: int, size: int, numbers: Array, one_ring: Array) -> int:
     """Write the cell's neighbours, and return their count.
 
     The highest comes first, so that a list cut short does not depend on the order of the cuts.
@@ -215,7 +226,7 @@ def _list_one_ring(cell: Array, first: int, size: int, one_ring: Array) -> int:
         if count == LONGEST_RING:
             one_ring[LONGEST_RING - 1] = OPEN
         elif other != OPEN or (count and one_ring[count - 1] != OPEN):
-            one_ring[count] = other
+            one_ring[count] = OPEN if other == OPEN else numbers[other]
             count += 1
     for slot in range(count, LONGEST_RING + 1):
         one_ring[slot] = one_ring[0] if slot == count and count > 2 else OPEN
@@ -264,8 +275,9 @@ def _cut_cells(
                     if not _has_side_for(cell, first, size, other):
                         first, size = _cut_by(vertices, other, plane, weight, cell, first, size)
                         secure = _squared_security_radius(cell, first, size)
-        listed = size if size < MOST_SIDES else 0
-        stars.ring_sizes[vertex] = _list_one_ring(cell, first, listed, stars.one_rings[vertex])
+        listed, vertex = size if size < MOST_SIDES else 0, as_int(search.numbers[vertex])
+        one_ring = stars.one_rings[vertex]
+        stars.ring_sizes[vertex] = _list_one_ring(cell, first, listed, search.numbers, one_ring)
         copy_plane(planes, row, stars.planes, vertex)
         complete = size < MOST_SIDES and found.shape[1] == NEIGHBOURS
         radius = math.sqrt(max(secure, 1.0001 * searched))
@@ -317,7 +329,7 @@ def _next_leaf(
 
     `secure` is the squared security radius.
     """
-    nodes, boxes, stack = search
+    nodes, boxes, stack, _ = search
     while top:
         top -= 1
         node = as_unsigned(stack[top])

@@ -105,11 +105,11 @@ def _may_hold(boxes: Array, node: int, probe: Probe) -> bool:
 
 @inline
 def _supports(scan: Scan, point: int, probe: Probe) -> bool:
-    """The point's own radius counts too, and a point on a line supports no face."""
+    """The point's own radius counts too, a line supports no face, and scatter nothing."""
     beside, off = _beside_and_off(probe, point_at(scan.points, point))
     for_face, for_wire = scan.traits.support_radii[point], scan.traits.wire_radii[point]
     radius = min(probe.radius, for_wire if probe.on_wire else for_face)
-    eligible = probe.on_wire | (for_face >= LINE * for_wire)
+    eligible = (probe.on_wire | (for_face >= LINE * for_wire)) & (not scan.traits.is_lone[point])
     return (beside <= radius**2) & (off <= probe.departure**2) & eligible
 
 

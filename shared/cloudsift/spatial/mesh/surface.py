@@ -10,7 +10,7 @@ from cloudsift.core.job import Job
 from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.mesh.distances import ElementTree
 from cloudsift.spatial.mesh.elements import Elements
-from cloudsift.spatial.mesh.faces import join_faces
+from cloudsift.spatial.mesh.faces import EAR_ROUNDS, join_faces
 from cloudsift.spatial.mesh.flips import Flips, Unflipped
 from cloudsift.spatial.mesh.half_edges import HalfEdgeMesh
 from cloudsift.spatial.mesh.members import Members
@@ -44,9 +44,9 @@ class Draft:
         vertices: Vertices,
         stars: Stars,
         job: Job,
-        sheets: bool = False,
+        ear_rounds: int = EAR_ROUNDS,
     ) -> "Draft":
-        mesh = join_faces(support, tree, vertices, stars, sheets, job)
+        mesh = join_faces(support, vertices, stars, ear_rounds, job)
         spikes, split_faces = job.call(STAGE, lambda: find_spikes(vertices, stars, mesh))
         wires = find_wires(support, tree, vertices, stars, mesh.faceless_vertices(), job)
         elements, twins, components = job.call(

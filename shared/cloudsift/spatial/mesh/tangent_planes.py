@@ -6,12 +6,11 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.spatial.geometry.eigen import Matrix, eigenvalues, eigenvector
-from cloudsift.spatial.geometry.moments import add_moments, covariance, no_moments
 from cloudsift.spatial.mesh.vertices import Vertices
 from cloudsift.spatial.simd.compiled import as_int, inline, kernel
-from cloudsift.spatial.simd.lanes import WIDTH, Lanes, double, sqrt
-from cloudsift.spatial.simd.packets import load_neighbours, write_lanes, write_vectors
-from cloudsift.spatial.simd.vectors import Vector, cross, dot, minus, perpendicular, times, unit
+from cloudsift.spatial.simd.lanes import WIDTH, Lanes, double
+from cloudsift.spatial.simd.packets import load_neighbours, write_vectors
+from cloudsift.spatial.simd.vectors import Vector, cross, dot, minus, perpendicular, unit
 
 PLANE_NEIGHBOURS = 9
 
@@ -19,12 +18,10 @@ PLANE_NEIGHBOURS = 9
 class TangentPlanes(NamedTuple):
     u_axes: Array
     v_axes: Array
-    roundness: Array
-    """Thickness over width, of the directions to the neighbouring vertices."""
 
     @classmethod
     def empty(cls, count: int, dtype: type) -> "TangentPlanes":
-        return cls(np.empty((count, 3), dtype), np.empty((count, 3), dtype), np.empty(count, dtype))
+        return cls(*np.zeros((2, count, 3), dtype))
 
 
 @inline
@@ -32,7 +29,6 @@ def copy_plane(source: TangentPlanes, row: int, target: TangentPlanes, target_ro
     for axis in range(3):
         target.u_axes[target_row, axis] = source.u_axes[row, axis]
         target.v_axes[target_row, axis] = source.v_axes[row, axis]
-    target.roundness[target_row] = source.roundness[row]
 
 
 @inline
@@ -61,14 +57,5 @@ def fit_planes(vertices: Vertices, found: Array, planes: TangentPlanes) -> None:
             matrix = _add_outer_product(matrix, normal, zero - 0.5)
         normal = eigenvector(matrix, eigenvalues(matrix)[0])
         u_axis = unit(perpendicular(normal))
-        moments = no_moments(zero)
-        for rank in range(found.shape[1]):
-            offset = minus(load_neighbours(vertices.points, found, start, rank), centre)
-            direction = times(offset, 1.0 / sqrt(dot(offset, offset) + 1e-300))
-            moments = add_moments(moments, direction, zero + 1.0)
-        thickness, width, _ = eigenvalues(covariance(moments)[1])
-        v_axis = cross(normal, u_axis)
-        roundness = sqrt(thickness / (width + 1e-3))
         write_vectors(planes.u_axes, start, u_axis)
-        write_vectors(planes.v_axes, start, v_axis)
-        write_lanes(planes.roundness, start, roundness)
+        write_vectors(planes.v_axes, start, cross(normal, u_axis))

@@ -25,3 +25,7 @@ class Vertices(NamedTuple):
     def of(cls, scan: Scan, points: Array, anchors: Array, job: Job) -> "Vertices":
         traits = scan.traits.at(anchors)
         return cls(points, anchors.astype(np.int32, copy=False), traits, hash_rows(points, job))
+
+    def at(self, rows: Array) -> "Vertices":
+        points = self.points.take(rows, axis=0)
+        return Vertices(points, self.anchors[rows], self.traits.at(rows), self.hashes[rows])

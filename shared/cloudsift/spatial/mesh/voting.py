@@ -7,9 +7,9 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.spatial.mesh.half_edges import ascending
-from cloudsift.spatial.mesh.queue import IN_SCATTER, Queue, enqueue
+from cloudsift.spatial.mesh.queue import Queue, enqueue
 from cloudsift.spatial.mesh.stars import LONGEST_RING, OPEN, STAGE, Stars
-from cloudsift.spatial.mesh.support import Support, face_is_supported, is_large
+from cloudsift.spatial.mesh.support import Support, face_is_supported
 from cloudsift.spatial.mesh.vertices import Vertices
 from cloudsift.spatial.simd.compiled import as_int, as_unsigned, inline, kernel
 
@@ -19,20 +19,18 @@ USUAL_RING = 8
 
 class Proposals(NamedTuple):
     agreed: Array
-    """The faces with three votes, outside scatter."""
+    """The faces with three votes."""
     disputed: Queue
 
 
-def propose_faces(
-    support: Support, vertices: Vertices, stars: Stars, scattered: Array, job: Job
-) -> list[Proposals]:
+def propose_faces(support: Support, vertices: Vertices, stars: Stars, job: Job) -> list[Proposals]:
     """The faces that at least one star proposes and the scan supports, in parts."""
 
     def vote(start: int, stop: int) -> Proposals:
         most = LONGEST_RING * (stop - start)
         found = Proposals(np.empty((most, 3), np.int32), Queue.empty(most))
         agreements, disputes = _count_votes(
-            support.for_a_task(), vertices, stars, scattered, start, stop, found
+            support.for_a_task(), vertices, stars, start, stop, found
         )
         return Proposals(found.agreed[:agreements].copy(), found.disputed.first(disputes))
 
@@ -66,7 +64,6 @@ def _count_votes(
     support: Support,
     vertices: Vertices,
     stars: Stars,
-    scattered: Array,
     start: int,
     stop: int,
     found: Proposals,
@@ -91,11 +88,6 @@ def _count_votes(
             if not face_is_supported(support, vertices, low, middle, high, not (by_a | by_b)):
                 continue
             kind = 2 - by_a - by_b
-            # A large face is no part of scatter, though all its corners may be: a roof among trees.
-            if scattered[vertex] & scattered[a] & scattered[b] and not is_large(
-                vertices, low, middle, high
-            ):
-                kind += IN_SCATTER
             if kind:
                 enqueue(found.disputed, disputes, vertices.points, corners, kind)
                 disputes += 1

@@ -1,6 +1,6 @@
 """The part of a budget that is spent last, on the largest errors.
 
-Least squares leave some: samples miss strays, and the polisher takes scatter for a sheet.
+Least squares leave some: samples miss strays, and the polisher's mesh is not the final one.
 """
 
 import math
@@ -15,8 +15,7 @@ from cloudsift.spatial.mesh.scan import FLAT
 from cloudsift.thinning.meshing.errors import Matched
 from cloudsift.thinning.meshing.refiner import MeshRefiner
 
-LEAST_RESERVE, RESERVE_IN_SCATTER, MOST_RESERVE = 0.01, 0.22, 0.3  # shares of a budget
-SCATTER = 0.4  # roundness
+LEAST_RESERVE, MOST_RESERVE = 0.01, 0.3  # shares of a budget
 BLUNDER = 5.0  # times the 90th percentile of the errors
 ROUND_SHARE = 0.75  # of what is left
 LAST_ROUND = 8  # points
@@ -29,10 +28,9 @@ PROBES = 100_000
 
 def reserve_for(refiner: MeshRefiner, count: int, matched: Matched | None = None) -> int:
     """It is judged better with all points `matched` to a mesh of about `count` vertices."""
-    rows = slice(None) if matched is None else matched.anchors
-    share = LEAST_RESERVE + RESERVE_IN_SCATTER * np.mean(refiner.roundness[rows] > SCATTER)
+    share = LEAST_RESERVE
     if matched is not None:
-        is_blunder = _blunders(refiner.measure.errors(matched, refiner.job))
+        is_blunder = _blunders(refiner, refiner.measure.errors(matched, refiner.job))
         share += len(np.unique(rows_of(matched.matches[is_blunder]))) / count
     return int(min(share, MOST_RESERVE) * count)
 
@@ -40,8 +38,8 @@ def reserve_for(refiner: MeshRefiner, count: int, matched: Matched | None = None
 def mend_blunders(refiner: MeshRefiner, count: int) -> None:
     """Add points up to `count`, or nearly.
 
-    A new point changes faces, and in scatter can leave another far off. So the rounds shrink until
-    the largest error is no longer an outlier, and what is left goes to sheets, where it is safe.
+    A new point changes faces, and can leave another far off. So the rounds shrink until
+    the largest error is no longer an outlier, and what is left goes where it is most needed.
     Once that is little it goes there early, to be taken back as needed. Then the mesh that shows
     no blunder is the final one too.
     """
@@ -52,8 +50,8 @@ def mend_blunders(refiner: MeshRefiner, count: int) -> None:
         with refiner.job.stage("closing in", 1 - left / count):
             matched = refiner.drafted()
             errors = refiner.measure.errors(matched, refiner.job)
-            if errors.max() < OUTLIER * level or not _blunders(errors).any():
-                _fill_sheets(refiner, matched, count)
+            if errors.max() < OUTLIER * level or not _blunders(refiner, errors).any():
+                _fill(refiner, matched, count)
                 return
             most = left if left <= LAST_ROUND else math.ceil(ROUND_SHARE * left)
             if not len(added := refiner.add_beyond(matched, 0.0, np.inf, most)):
@@ -63,27 +61,30 @@ def mend_blunders(refiner: MeshRefiner, count: int) -> None:
             spare, needed = np.split(spare, [len(spare) - max(refiner.count - count, 0)])
             refiner.kept[needed] = False
             if left - len(added) < LITTLE * count:
-                spare = np.append(spare, _fill_sheets(refiner, matched, count))
+                spare = np.append(spare, _fill(refiner, matched, count))
             del matched  # before the next mesh is built
 
 
-def _fill_sheets(refiner: MeshRefiner, matched: Matched, count: int) -> Array:
+def _fill(refiner: MeshRefiner, matched: Matched, count: int) -> Array:
     if refiner.count == count:
         return np.empty(0, np.int64)
-    return refiner.add_most_needed(matched, count - refiner.count, refiner.roundness > SCATTER)
+    return refiner.add_most_needed(matched, count - refiner.count)
 
 
-def _blunders(errors: Array) -> Array:
-    return errors > BLUNDER * np.percentile(errors[:: 1 + len(errors) // PROBES], 90)
+def _blunders(refiner: MeshRefiner, errors: Array) -> Array:
+    rows = slice(None, None, 1 + len(errors) // PROBES)
+    probes = errors[rows][~refiner.traits.in_scatter[rows]]
+    return errors > BLUNDER * np.percentile(probes, 90) if len(probes) else errors < 0
 
 
 def _cover_strays(refiner: MeshRefiner, count: int) -> None:
-    """As even sampling would. A face between strays holds others only until one is added."""
+    """As even sampling would."""
     radii, job = refiner.traits.wire_radii, refiner.job
     even = (
         EVEN_IN_RADII * np.median(radii[:: 1 + len(radii) // PROBES]) * (len(radii) / count) ** 0.5
     )
-    strays = (radii > STRAY * even) & (refiner.roundness > FLAT) & ~refiner.ignored
+    strays = (radii > STRAY * even) & (refiner.traits.roundness > FLAT)
+    strays &= ~refiner.ignored & ~refiner.traits.in_scatter
     if not even or not (strays & ~refiner.kept).any():
         return
     rows = np.flatnonzero(strays | refiner.kept)

@@ -118,6 +118,10 @@ class ErrorMeasure:
     def is_distance(self) -> bool:
         return not self.held and self.weights.min() == self.weights.max() == 1
 
+    @cached_property
+    def has_excused(self) -> bool:
+        return bool(self.weights.min() < 1)
+
     def errors(self, matched: Matched, job: Job) -> Array:
         errors = distances_of(matched.matches, job)
         errors *= self.weights[matched.rows]
@@ -126,13 +130,13 @@ class ErrorMeasure:
                 errors = np.hypot(errors, column) if self.sums else np.maximum(errors, column)
         return errors
 
-    def samples(self, points: Array, offsets: Array) -> Samples:
+    def samples(self, points: Array, areas: Array, offsets: Array) -> Samples:
         """Labels are left out: they cannot be interpolated."""
         channels = [
             held.values * np.float32(scale) for held, scale in self.held if not held.is_label
         ]
         table = np.hstack([np.empty((len(points), 0), np.float32), *channels])
-        return Samples(points, self.weights, table, offsets)
+        return Samples(points, self.weights, areas, table, offsets)
 
     def on_label_border(self, matched: Matched) -> Array:
         """Marks the vertices whose elements have several labels. All points are matched."""

@@ -36,10 +36,12 @@ class Samples(NamedTuple):
     points: Array
     weights: Array
     """A distance counts this many times over."""
+    areas: Array
+    """A point's part in a sum of errors."""
     channels: Array
     """Held attributes, scaled so that their errors compare with weighted distances."""
     offsets: Array
-    """How far noise has carried each point from the surface."""
+    """How far noise has carried each point, in deviations; infinite if it takes no face."""
 
 
 class Frame(NamedTuple):
@@ -164,6 +166,7 @@ def gather_points(mesh: EditableMesh, frame: Frame, faces: int, patch: Patch, tr
         while point != NONE and count < MOST_POINTS - WIDE:
             patch.members[count] = point
             trial.weights[count] = frame.samples.weights[as_unsigned(point)]
+            trial.areas[count] = frame.samples.areas[as_unsigned(point)]
             xyz[0, count], xyz[1, count], xyz[2, count] = local_place(frame, point)
             point = mesh.next_point[as_unsigned(point)]
             count += np.uint64(1)
@@ -176,6 +179,7 @@ def gather_points(mesh: EditableMesh, frame: Frame, faces: int, patch: Patch, tr
     for axis in range(3):
         _clear_spare_lanes(xyz[axis], count)
     _clear_spare_lanes(trial.weights, count)
+    _clear_spare_lanes(trial.areas, count)
     return as_int(count)
 
 

@@ -62,8 +62,8 @@ class Rules(NamedTuple):
     """What a removal also costs each point, as a share of the one-ring's mean squared distance."""
     slack: float = 0.0
     """What a removal may raise the cost by besides, for each point of the patch."""
-    max_offset: float = np.inf
-    """Points that noise has carried farther are not tried."""
+    max_offset: float = float(np.finfo(np.float32).max)
+    """Points that noise has carried farther, in deviations, are not tried."""
 
 
 class Balls(NamedTuple):

@@ -7,7 +7,6 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.spatial.geometry.sampling import sample
-from cloudsift.spatial.geometry.shapes import Shapes
 from cloudsift.spatial.index.hashing import hash_rows
 from cloudsift.spatial.index.neighbours import neighbour_distances
 from cloudsift.spatial.index.sorting import take
@@ -17,7 +16,7 @@ from cloudsift.spatial.mesh.elements import Elements
 from cloudsift.spatial.mesh.members import Members
 from cloudsift.spatial.mesh.scan import Traits
 from cloudsift.spatial.mesh.scan_matches import match_scan
-from cloudsift.spatial.mesh.sketch import sheets, sketch
+from cloudsift.spatial.mesh.sketch import rough_draft, sketch
 from cloudsift.spatial.mesh.stars import STAGE
 from cloudsift.spatial.mesh.surface import Draft, Surface
 from cloudsift.spatial.mesh.updating import UpdatingMesh
@@ -32,8 +31,6 @@ FEWEST_ROWS = 2000
 # Under a budget, the distance to the kept points counts a little, so that they spread evenly
 # where little else matters: as this share of the RMS error, and on a true plane as this weight.
 GAP_SHARE, LEAST_GAP_WEIGHT = 0.7, 1e-4
-# In scatter it counts for much more, as other software covers far less of that than this mesh does.
-GAP_WEIGHT_IN_SCATTER = np.float32(1.4)
 # An error counts this much less for each unit of noise in it. Then the best point of a face is one
 # where the surface itself is far off, and not one that noise has carried farthest.
 NOISE_PENALTY = np.float32(2)
@@ -42,13 +39,6 @@ NOISE_PENALTY = np.float32(2)
 MIDDLE_SHARE, OFF_MIDDLE = 0.25, 0.6
 URGENT_PRICES = 1.5  # an element that is worth this much gets a point even if its neighbour does
 ALL = slice(None)
-
-
-def _merits(errors: Array, noise: Array, barred: Array) -> Array:
-    merits = -NOISE_PENALTY * noise
-    merits += errors
-    merits[barred] = -np.inf
-    return merits
 
 
 class MeshRefiner:
@@ -70,7 +60,10 @@ class MeshRefiner:
         self.ignored = np.zeros(len(pinned), np.bool_)
         """Points that are meshed, but never added."""
         self.residuals = Residuals.none(len(pinned))
-        self.roundness, self.is_thick = self.traits.roundness, False
+        self.areas = np.broadcast_to(np.float32(1), len(pinned))
+        """Each point's part in a sum of errors."""
+        self.is_thick = False
+        """Whether the noise is mostly as large as the point spacing."""
 
     @property
     def count(self) -> int:
@@ -79,12 +72,6 @@ class MeshRefiner:
     @property
     def traits(self) -> Traits:
         return self._mesh.support.scan.traits
-
-    def see_noise(self, deviation: float, wider: Shapes | None) -> None:
-        """A thick sheet looks like scatter in the traits, and needs shapes on a `wider` scale."""
-        self.residuals, self.is_thick = Residuals.of(wider or self.traits, deviation), bool(wider)
-        if wider:
-            self.roundness = wider.thickness / np.maximum(wider.width, np.float32(1e-30))
 
     def hold_within(self, tolerance: float, held: list[Held]) -> None:
         """From now on, an attribute at its bound counts as an error of this size."""
@@ -169,23 +156,21 @@ class MeshRefiner:
         tree, elements = self.job.call(STAGE, lambda: polisher.edited(start))
         return self._with_elements(tree, polisher.scan_point_of_vertex, elements, sampled=True)
 
-    def add_most_needed(self, matched: Matched, most: int, avoided: Array | None = None) -> Array:
+    def add_most_needed(self, matched: Matched, most: int) -> Array:
         """Add up to `most` points where the summed squared error is greatest; return them."""
         errors, gaps = self.measure.errors(matched, self.job), gaps_of(matched, self.job)
+        gaps *= np.minimum(self.measure.weights[matched.rows], 1)
         self.gap_weight = max(GAP_SHARE * typical(errors) / (typical(gaps) or 1), LEAST_GAP_WEIGHT)
-        weights = self.scatter_weights(matched)
-        weights += np.float32(self.gap_weight)
-        gaps *= weights
+        gaps *= np.float32(self.gap_weight)
         errors += gaps
-        del gaps, weights
+        del gaps
         barred = self._barred(matched)
-        if avoided is not None:
-            barred |= avoided[matched.rows]
         errors[barred] = 0
         if self.is_thick and self.count < MIDDLE_SHARE * len(self.kept):
-            barred |= self.residuals.noisy[matched.rows] > OFF_MIDDLE * self.residuals.deviation
-        merits = _merits(errors, self.residuals.noisy[matched.rows], barred)
+            barred |= self.residuals.noisy[matched.rows] > OFF_MIDDLE
+        merits = self._merits(matched.rows, errors, barred)
         needs = np.square(errors, out=errors)
+        needs *= self.areas[matched.rows]
         return self._keep(
             matched.rows, most_needed(matched.elements, matched.matches, needs, merits, most)
         )
@@ -197,13 +182,14 @@ class MeshRefiner:
         """
         errors, variance = self.measure.errors(matched, self.job), prices.noise**2
         residuals, weights = self.residuals.at(matched.rows), self.measure.weights[matched.rows]
-        barred, (needs, merits) = self._barred(matched), np.empty((2, len(errors)), np.float32)
+        needs, areas = np.empty_like(errors), self.areas[matched.rows]
+        merits = self._merits(matched.rows, errors, self._barred(matched))
 
         def weigh(start: int, stop: int) -> None:
             part = slice(start, stop)
-            noise = residuals.variances(part) * weights[part] ** 2
+            noise = residuals.at(part).variances() * weights[part] ** 2
             needs[part] = errors[part] ** 2 - noise - np.float32(prices.slack * variance)
-            merits[part] = _merits(errors[part], residuals.noisy[part], barred[part])
+            needs[part] *= areas[part]
 
         self.job.ranges(STAGE, len(errors), weigh)
         least = prices.vertex * variance
@@ -218,9 +204,6 @@ class MeshRefiner:
             points = points[~self._too_near(self._vertices()[0], self.tree.points[points], 1)]
         return self._keep(ALL, points)
 
-    def scatter_weights(self, matched: Matched) -> Array:
-        return np.square(self.roundness[matched.rows]) * GAP_WEIGHT_IN_SCATTER
-
     def add_beyond(
         self, matched: Matched, tolerance: float, urgent: float, most: int | None = None
     ) -> Array:
@@ -228,7 +211,7 @@ class MeshRefiner:
         errors = self.measure.errors(matched, self.job)
         barred = ~(errors > tolerance) | self._barred(matched)
         errors[barred] = 0
-        merits = _merits(errors, self.residuals.noisy[matched.rows], barred)
+        merits = self._merits(matched.rows, errors, barred)
         chosen = worst_beyond(matched.elements, matched.matches, errors, urgent, merits)
         return self._keep(matched.rows, chosen[:most])
 
@@ -257,10 +240,11 @@ class MeshRefiner:
 
     def polisher(self, powers: tuple[float, float, float]) -> tuple[Polisher, Matched]:
         """Also the mesh from which it starts."""
-        draft = sheets(self._mesh.support, *self._vertices(), self.job)
+        draft = rough_draft(self._mesh.support, *self._vertices(), self.job)
         matched = self._with_draft(draft, match_scan(draft.searchable, self.tree.points, self.job))
         free = ~(self.pinned[matched.anchors] | self.measure.on_label_border(matched))
-        samples = self.measure.samples(self.tree.points, self.residuals.noisy)
+        offsets = np.where(self.traits.is_lone, np.float32(np.inf), self.residuals.noisy)
+        samples = self.measure.samples(self.tree.points, np.array(self.areas), offsets)
         return Polisher(
             draft, matched.matches, samples, free, powers, self.measure.sums, self.job
         ), matched
@@ -303,6 +287,18 @@ class MeshRefiner:
         return Matched(
             draft.tree, draft.vertices.anchors, draft.elements, ALL, self.tree.points, matches
         )
+
+    def _merits(self, rows: slice, errors: Array, barred: Array) -> Array:
+        """How well each point would serve as a vertex. One whose errors are excused comes last."""
+        weights = self.measure.weights[rows]
+        merits = self.residuals.noisy[rows] * self.residuals.deviations[rows]
+        merits *= weights
+        merits *= -NOISE_PENALTY
+        merits += errors
+        if self.measure.has_excused and not self.measure.held:
+            merits[weights < 1] = -1 / (errors[weights < 1] + np.float32(1e-30))
+        merits[barred] = -np.inf
+        return merits
 
     def _barred(self, matched: Matched) -> Array:
         barred = self.kept[matched.rows] | self.ignored[matched.rows]

@@ -81,7 +81,7 @@ def _budget_rules(refiner: MeshRefiner, matched: Matched) -> Rules | None:
     unit = rms(refiner.measure.errors(matched.sample(), refiner.job))
     evenness = EVENNESS * refiner.gap_weight**2
     rules = Rules(unit, BUDGET_CANDIDATES, np.inf, -np.inf, refiner.min_spacing, evenness)
-    rules = rules._replace(max_offset=MIDDLE * refiner.residuals.deviation)
+    rules = rules._replace(max_offset=MIDDLE)
     return rules if unit > 1e-100 else None
 
 
@@ -154,7 +154,7 @@ def polish_within(refiner: MeshRefiner, tolerance: float, passes: int) -> None:
                 if (number + 1, sweep + 1) == (passes, SWEEPS):
                     # Of the points that hold the bound, those nearest to the surface.
                     polisher.powers = SQUARES
-                    rules = rules._replace(max_offset=MIDDLE * refiner.residuals.deviation)
+                    rules = rules._replace(max_offset=MIDDLE)
                 polisher.sweep(rules, polisher.changed)
             refiner.adopt(polisher)
             del polisher, start

@@ -37,7 +37,7 @@ def fit_squares(
         growing = len(added) >= SLOWEST_GROWTH * refiner.count
     limit = (tolerance / noise) ** 2 if is_bound else np.inf
     rules = Rules(noise, BUDGET_CANDIDATES, limit, price, refiner.min_spacing)
-    rules = rules._replace(slack=prices.slack, max_offset=MIDDLE * noise)
+    rules = rules._replace(slack=prices.slack, max_offset=MIDDLE)
     for number in range(passes):
         with refiner.job.stage("improving", number / passes):
             polisher = refiner.polisher(SQUARES)[0]

@@ -39,8 +39,9 @@ class Trial(NamedTuple):
     """Buffers for one thread. Lengths are offsets from the patch's vertex, in units of error."""
 
     xyz: Array
-    """A column for each of the patch's points, as in the next three."""
+    """A column for each of the patch's points, as in the next four."""
     weights: Array
+    areas: Array
     nearest_faces: Array
     channels: Array
     corners: Array
@@ -58,12 +59,13 @@ class Trial(NamedTuple):
 
     @classmethod
     def empty(cls, channels: int, powers: tuple[float, float, float], sums: bool) -> "Trial":
-        table = np.empty((5 + channels, MOST_POINTS), np.float32)
+        table = np.empty((6 + channels, MOST_POINTS), np.float32)
         return cls(
             xyz=table[:3],
             weights=table[3],
-            nearest_faces=table[4],
-            channels=table[5:],
+            areas=table[4],
+            nearest_faces=table[5],
+            channels=table[6:],
             corners=np.empty((MOST_FACES + 1, 3 + channels), np.float32),
             faces=np.empty((MOST_FACES, 3), np.uint8),
             by_face=np.zeros((3 * (3 + channels), MOST_FACES), np.float32),
@@ -189,6 +191,7 @@ def try_faces(
         error = minimum(best + held if trial.sums_channels else maximum(best, held), LARGEST)
         if any_lane(error > limit):
             return np.inf, np.inf
-        cost = cost + error * (error * (error * sixth + fourth) + second)
+        area = load_wide(trial.areas, start)
+        cost = cost + area * error * (error * (error * sixth + fourth) + second)
         largest = maximum(error, largest)
     return np.float64(total(cost)), np.float64(greatest(largest))

@@ -14,7 +14,7 @@ from cloudsift.spatial.mesh.distances import rows_of
 from cloudsift.thinning import zones
 from cloudsift.thinning.account import Account
 from cloudsift.thinning.meshing.errors import ErrorMeasure, Matched
-from cloudsift.thinning.surface import refiner_for, what_to_hold
+from cloudsift.thinning.surface import pin_required, refiner_for, what_to_hold
 from cloudsift.thinning.surface_tile import Quota, SurfaceTile
 
 
@@ -27,7 +27,8 @@ def thin_alone(
     del records
     constraints, tolerance, held = what_to_hold(request)
     distinct = constraints.distinct
-    refiner = refiner_for(constraints, constraints.required_in_space())
+    refiner = refiner_for(constraints)
+    pin_required(refiner, constraints, tolerance)
     points, own = distinct.tree.points, constraints.own[distinct.first]
     insets = depth_in(points, box).astype(np.float32)
     work = SurfaceTile(

@@ -13,6 +13,7 @@ from cloudsift.thinning.constraints import Constraints
 from cloudsift.thinning.meshing.choosing import gaps_of
 from cloudsift.thinning.meshing.refiner import GAP_SHARE, LEAST_GAP_WEIGHT, MeshRefiner
 from cloudsift.thinning.meshing.refining import grow
+from cloudsift.thinning.surface import scatter_spacing, without_scatter
 from cloudsift.thinning.surface_tile import Quota
 
 TRIED = (1 / 16, 1 / 4, 1)  # of the average share
@@ -28,17 +29,19 @@ class _Curve:
     counts: Array
     """Of the tile's own vertices, at each try."""
     sums: Array
-    """For each try, sums over the tile's own points of error², need², need × gap and gap². A gap is
-    the distance to the nearest corner, and a need is error + scatter weight × gap."""
+    """For each try, sums by area over the tile's own points of error², error × gap and gap². A gap
+    is the distance to the nearest corner."""
+    in_scatter: int
+    """The points that its scatter takes besides."""
     with_halo: float
 
     def count_at(self, cost: float, gap_weight: float) -> float:
         """The number of vertices at which each costs this much, given as a logarithm."""
-        costs = np.log(self.sums[:, 1:] @ [1, 2 * gap_weight, gap_weight**2] / self.counts + 1e-300)
+        costs = np.log(self.sums @ [1, 2 * gap_weight, gap_weight**2] / self.counts + 1e-300)
         costs, counts = np.minimum.accumulate(costs)[::-1], np.log(self.counts)[::-1]
         outside = cost - np.clip(cost, costs[0], costs[-1])
         count = np.exp(min(np.interp(cost, costs, counts) - outside / BEYOND, 50))
-        return float(np.clip(count, self.least, self.most))
+        return float(np.clip(count + self.in_scatter, self.least, self.most))
 
 
 def share_out(engine: Engine) -> dict[int, Quota]:
@@ -48,7 +51,7 @@ def share_out(engine: Engine) -> dict[int, Quota]:
         raise CloudError(f"keep must be at least {least:,} here, so that each tile has a point")
     floor = min(FEWEST, (budget - least) // (4 * len(curves)))
     curves = [replace(each, least=min(each.least + floor, each.most)) for each in curves]
-    errors, _, _, gaps = np.sum([each.sums[-1] for each in curves], axis=0)
+    errors, _, gaps = np.sum([each.sums[-1] for each in curves], axis=0)
     gap_weight = max(GAP_SHARE * (errors / (gaps or 1)) ** 0.5, LEAST_GAP_WEIGHT)
     low, high = -800.0, 800.0
     for _ in range(60):
@@ -78,19 +81,24 @@ def _curve(run: Run, tile: int, job: Job) -> _Curve:
         np.arange(0, len(distinct.first), step, dtype=np.int32),
         owned[distinct.first][::step],
     )
-    weights = distinct.greatest(constraints.weights)[rows]
+    areas, spacing = constraints.areas()[rows], scatter_spacing(constraints, 0.0)
+    in_scatter = 0 if spacing is None else constraints.scatter.added(float(spacing))
+    weights = without_scatter(distinct.greatest(constraints.weights), constraints)[rows]
     refiner = MeshRefiner(distinct.tree.subset(rows, job), np.zeros_like(own), weights, 0.0, job)
+    refiner.areas = areas
     refiner.start()
     counts, sums = [], []
     for tried in TRIED:
         grow(refiner, min(int(tried * share * len(owned)), len(rows)))
         matched = refiner.sketched()
         errors, gaps = refiner.measure.errors(matched, job), gaps_of(matched, job)
-        needs, mine = errors + refiner.scatter_weights(matched) * gaps, own[matched.rows]
-        products = (errors * errors, needs * needs, needs * gaps, gaps * gaps)
+        gaps, mine = gaps * np.minimum(weights[matched.rows], 1), own[matched.rows]
+        products = np.array([errors * errors, errors * gaps, gaps * gaps]) * areas[matched.rows]
         sums.append(
             [each[mine].sum(dtype=np.float64) * most / max(mine.sum(), 1) for each in products]
         )
         counts.append(max(int(refiner.kept[own].sum()), 1))
-    least = min(max(protected, 1), most)
-    return _Curve(least, most, np.array(counts), np.array(sums), refiner.count / counts[-1])
+    least = min(max(protected + in_scatter, 1), most)
+    return _Curve(
+        least, most, np.array(counts), np.array(sums), in_scatter, refiner.count / counts[-1]
+    )

@@ -34,16 +34,17 @@ def on_view(
 
 
 def close_seam(
-    widest: float | None, spent: float, view: View, run: Run, tile: int, turn: int
+    widest: tuple[float, float], spent: float, view: View, run: Run, tile: int, turn: int
 ) -> None:
     """Saves the elements that have no corner in a core, and whose first tile is this one.
 
+    `widest` has the spacings to hold in scatter and elsewhere, or infinity.
     Under a budget, the first round spends this share of what is left, whether needed or not.
     """
     refiner, border, elements = view.refiner, view.border, np.empty((0, 3), np.int64)
     view.allow(np.flatnonzero(border.mendable), run, tile, turn)
-    if widest and not turn:
-        _hold_max_spacing(view, widest)
+    if min(widest) < np.inf and not turn:
+        _hold_spacings(view, widest)
     if refiner.count:
         if turn + 1 < MOST_ROUNDS:
             _mend(view, 0.0 if turn else spent)
@@ -67,9 +68,11 @@ def _mend(view: View, spent: float) -> None:
             pass
 
 
-def _hold_max_spacing(view: View, widest: float) -> None:
+def _hold_spacings(view: View, widest: tuple[float, float]) -> None:
     """A tile may have counted on a point of its halo that the neighbour did not keep."""
     refiner = view.refiner
     rows = np.union1d(view.own[view.border.checked], np.flatnonzero(refiner.kept))
-    points, spacings = refiner.tree.points[rows], np.where(refiner.kept[rows], 0.0, widest)
+    limits = np.where(refiner.traits.in_scatter[rows], *widest)
+    points, spacings = refiner.tree.points[rows], np.where(refiner.kept[rows], 0.0, limits)
+    rows, points, spacings = (each[np.isfinite(spacings)] for each in (rows, points, spacings))
     refiner.keep(rows[sample(points, spacings, hash_rows(points, refiner.job), refiner.job)])

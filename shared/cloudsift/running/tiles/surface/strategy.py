@@ -1,5 +1,6 @@
 """The steps of `surface` in tiles, in turn."""
 
+import math
 from functools import partial
 
 from cloudsift.operations.request import Report
@@ -22,8 +23,10 @@ def carry_out(engine: Engine) -> Report:
     quotas = {} if run.budget is None else share_out(engine)
     reports, cores = zip(*engine.each("thinning tiles", partial(thin_alone, quotas)), strict=True)
     request, kept = run.blank_request(engine.job, reports), KeptByTile(run)
+    elsewhere = request["max_spacing"] or math.inf
+    widest = (math.inf if quotas else request["scatter_spacing"] or elsewhere), elsewhere
     for number, spent in enumerate(SPENT if quotas else [0.0]):
-        close = partial(on_view, partial(seams.close_seam, request["max_spacing"], spent))
+        close = partial(on_view, partial(seams.close_seam, widest, spent))
         kept, _ = in_rounds(engine, kept, f"joining tiles {number}", close)
         engine.each(f"fitting seams {number}", checking.drop_overlaps)
         check = partial(on_view, checking.check)

@@ -64,7 +64,8 @@ class Strip:
             return np.repeat(values[chosen], copies[chosen], axis=0)
 
         account, errors = Account(), for_points(distances_of(matched.matches, job))
-        account.add_errors(errors, for_points(self.weights), tolerance)
+        in_scatter = for_points(self.traits.in_scatter)
+        account.add_errors(errors, for_points(self.weights), tolerance, in_scatter)
         values = [each.values[np.repeat(chosen, copies)] for each in everywhere]
         account.add_held(matched, self.held, for_points, values, bool(tolerance), job)
         return account

@@ -108,11 +108,13 @@ def _insertion_keys(run: Run, hull: Array, given: Request) -> Array:
     records = np.zeros(len(given.xyz), run.store.dtype)
     records["xyz"] = given.xyz
     request = _alone(run, records, hull, given.job)
+    request.totals.own = given.totals.own
     given.protected |= request.protected[: len(records)]
     request.protected[: len(records)] = given.protected
     constraints = parts.constraints_for(request, parts.weights_of(given))
     tin = parts.started(constraints, parts.lines_of(run))
-    tin.aim_at(by_squares=True, noise=constraints.deviation)
+    tin.see_model(constraints)
+    tin.aim_at(by_squares=True)
     tin.see(1)
     tin.grow(0.0, most_ranked(given) + len(hull))
     merits = put_back(tin.heights.merits * tin.kept, constraints.order, given.job)
@@ -130,7 +132,7 @@ def _move(
     chosen, passes = constraints.protected & constraints.own, constraints.request["passes"]
     if (tin := Tin.over_hull(constraints, parts.lines_of(run))) is not None:
         tin.start(constraints.protected | tin.kept, pinned[constraints.order])
-        meet_budget(tin, constraints.deviation, tin.count, 2 * passes)  # the start is rougher
+        meet_budget(tin, constraints, tin.count, 2 * passes)  # the start is rougher
         if (moved := tin.kept & constraints.own).sum() == kept.sum():  # a budget stays exact
             chosen = moved
     kept_by_tile.publish(tile, records, constraints.in_input_order(chosen)[: len(records)])

@@ -44,7 +44,8 @@ class Heights(NamedTuple):
     unit: float  # the length of a step of the lattice
     min_spacing: float
     by_squares: bool  # whether the sum of squared errors is to fall, and not the largest
-    noise: float  # its standard deviation
+    noise: Array  # for least squares: its standard deviation at each point
+    areas: Array  # each point's part in a sum of errors
     slack: float  # a mean squared error that is worth no vertex
 
 
@@ -102,24 +103,24 @@ def _most_typical(mesh: Mesh, heights: Heights, triangle: int) -> tuple[float, i
     a = as_int(mesh.corners[triangle, 0])
     b, c = as_int(mesh.corners[triangle, 1]), as_int(mesh.corners[triangle, 2])
     squares = total = noise = 0.0
-    count = 0
+    count = 1e-30  # by area
     point = as_int(mesh.first_point[triangle])
     while point >= 0:
-        error = heights.errors[point] * heights.weights[point]
-        squares += error * error
-        total += error
-        noise += (heights.noise * heights.weights[point]) ** 2
-        count += 1
+        error, part = heights.errors[point] * heights.weights[point], heights.areas[point]
+        squares += part * error * error
+        total += part * error
+        noise += part * np.float64(heights.noise[point] * heights.weights[point]) ** 2
+        count += part
         point = as_int(mesh.next_point[point])
     area = float(orient2d(xy, a, b, c))
     signal = max(squares - NOISE_MARGIN * noise, LEAST_SHARE * squares)
-    key = max(MIXED_SHARE * signal + total * total / max(count, 1) - count * heights.slack, 0.0)
+    key = max(MIXED_SHARE * signal + total * total / count - count * heights.slack, 0.0)
     key += SPREADING * area * heights.unit**2
     if squares > CLEAR_OF_NOISE**2 * noise:
         best = measure(mesh, heights, triangle, True)[1]
         return key * (best >= 0), best
-    aim = OVERSHOOT * total / max(count, 1)
-    spread = CENTRING * squares / max(count, 1) + 1e-30
+    aim = OVERSHOOT * total / count
+    spread = CENTRING * squares / count + 1e-30
     least, best = np.inf, -1
     point = as_int(mesh.first_point[triangle])
     while point >= 0:

@@ -44,11 +44,12 @@ class Costs(NamedTuple):
 
 
 @inline
-def _cost(error: float, costs: Costs) -> float:
+def _cost(heights: Heights, point: int, error: float, costs: Costs) -> float:
+    error *= heights.weights[point]
     share = error * error * (1 / (costs.unit * costs.unit))
     second, fourth, sixth = costs.powers
     cost = share * (second + share * (fourth + share * sixth))
-    return BEYOND if costs.is_bound & (share > 1) else cost
+    return BEYOND if costs.is_bound & (share > 1) else cost * heights.areas[point]
 
 
 @inline
@@ -58,7 +59,7 @@ def _cost_of_cavity(mesh: Mesh, heights: Heights, costs: Costs) -> tuple[float, 
     for slot in range(mesh.counts[CAVITY]):
         point = as_int(mesh.first_point[mesh.cavity[slot]])
         while point >= 0:
-            total += _cost(heights.errors[point] * heights.weights[point], costs)
+            total += _cost(heights, point, heights.errors[point], costs)
             count += 1
             point = as_int(mesh.next_point[point])
     return total, count
@@ -128,8 +129,8 @@ def _change_from(mesh: Mesh, heights: Heights, new: int, costs: Costs) -> float:
             ) < 0:
                 at = at + 2 if at + 2 < 2 * count else 0
             error = z[point] - z[new] - planes[at] * x - planes[at + 1] * y
-            weight = heights.weights[point]
-            change += _cost(error * weight, costs) - _cost(heights.errors[point] * weight, costs)
+            change += _cost(heights, point, error, costs)
+            change -= _cost(heights, point, heights.errors[point], costs)
             point = as_int(mesh.next_point[point])
     return change
 

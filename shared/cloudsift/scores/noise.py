@@ -1,0 +1,99 @@
+"""The noise at each place, from the scan's model and from what is typical of the whole cloud."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cloudsift.core.arrays import Array
+from cloudsift.core.histogram import Histogram
+from cloudsift.operations.parameters import rounded
+from cloudsift.operations.plan import Surface
+from cloudsift.operations.request import Request
+from cloudsift.operations.thinners import TOLERANCE_IN_NOISE
+from cloudsift.scores.relief import relief_floor
+from cloudsift.spatial.geometry.scan_model import ScanModel
+
+STEEPEST = 0.3  # the cosine of the slope, beyond which vertical noise is taken to grow no more
+# Local noise, as a multiple of the typical: its limits, and what may be chance and so counts as 1.
+LEAST, GREATEST, CHANCE = 0.5, 8.0, (0.6, 1.3)
+NOISIEST = 97  # percentile. Smaller patches are more often fine shape than noise
+# So few points cannot show their noise: never, and unless they are as rough on a wider scale.
+TOO_FEW, FEW, UNSTEADY = 1000, 5000, 1.41
+SPARSEST = 90  # percentile; strays have vast areas
+
+
+class Typical(NamedTuple):
+    """The model's values on the surfaces of a cloud or a tile, as counts that add up."""
+
+    roughness: Histogram
+    steady: Histogram
+    growth: Histogram
+    areas: Histogram
+    layered: Histogram
+    """The roughness where the points lie in two layers."""
+
+    @classmethod
+    def of(cls, model: ScanModel, is_own: Array, request: Request) -> "Typical":
+        """`is_own` marks stations."""
+        counted = is_own & ~model.in_scatter
+        counted = counted if counted.any() else is_own
+        roughness, steady = _as_measured(model, request)
+        values = (each[counted] for each in (roughness, steady, model.growth, model.areas))
+        layered = counted & model.is_layered & (model.roughness > request.resolution)
+        return cls(*map(Histogram.of, values), Histogram.of(roughness[layered]))  # type: ignore[call-arg]
+
+    @classmethod
+    def total(cls, parts: list["Typical"]) -> "Typical":
+        return cls(*(Histogram.merged(list(each)) for each in zip(*parts, strict=True)))
+
+    def pooled(self, request: Request) -> "Typical":
+        """That of all tiles, at the cost of starting over."""
+        return self.total(request.totals.pooled("typical", lambda: self))
+
+    def is_too_sparse(self, request: Request) -> bool:
+        """To tell noise from shape."""
+        points = request.totals.points
+        return points < TOO_FEW or (points < FEW and self.growth.percentile(50) > UNSTEADY)
+
+    def noise(self, request: Request) -> float:
+        """Its standard deviation; 0 where the points prove none."""
+        return 0.0 if self.is_too_sparse(request) else rounded(self.roughness.percentile(50))
+
+    def area(self) -> float:
+        """Of a point, where half of the surface is scanned more densely than that."""
+        areas, counts = self.areas.occupied()
+        if not len(areas):
+            return 0.0
+        covered = np.cumsum(areas * counts)
+        middle = float(areas[np.searchsorted(covered, covered[-1] / 2)])
+        return min(middle, self.areas.percentile(SPARSEST))
+
+
+class LocalNoise(NamedTuple):
+    typical: float
+    """The standard deviation across the surface; for a TIN, vertically."""
+    factors: Array
+    """The multiple of that at each station."""
+    greatest: float
+    """No factor in any tile is above this."""
+
+    @classmethod
+    def of(cls, model: ScanModel, typical: Typical, request: Request) -> "LocalNoise":
+        """Rough ground may be shape, so only what is steady counts as more noise than usual."""
+        usual = rounded(max(typical.noise(request), relief_floor(request) / TOLERANCE_IN_NOISE))
+        if typical.is_too_sparse(request):
+            return cls(usual, np.ones(len(model.areas), np.float32), 1.0)
+        greatest = min(typical.steady.percentile(NOISIEST) / usual, GREATEST)
+        greatest = greatest if greatest > CHANCE[1] else 1.0
+        least = min(max(LEAST, relief_floor(request) / TOLERANCE_IN_NOISE / usual), 1.0)
+        roughness, steady = (each / np.float32(usual) for each in _as_measured(model, request))
+        factors = np.clip(np.maximum(np.minimum(roughness, 1), steady), least, greatest)
+        factors[((factors > CHANCE[0]) & (factors < CHANCE[1])) | model.in_scatter] = 1
+        return cls(usual, factors, greatest)
+
+
+def _as_measured(model: ScanModel, request: Request) -> tuple[Array, Array]:
+    """The roughness and its steady part, in the direction of the operation's errors."""
+    is_vertical = request.operation.plan.builds is Surface.TIN
+    level = np.maximum(model.level, np.float32(STEEPEST)) if is_vertical else np.float32(1)
+    return model.roughness / level, model.steady / level

@@ -1,0 +1,175 @@
+"""The model of a scan: its spacing, its noise, and where it is scatter, at each place.
+
+The nearest neighbours of a point may all lie on its own scan line, or fill a ball of noise. So each
+place gets the finest scale that shows a surface, after Demantké, Mallet, David and Vallet,
+"Dimensionality based scale selection in 3D lidar point clouds" (2011). Every judgement is made over
+a station's surroundings, so that an edge is not taken for noise. docs/scan.md has the reasons.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cloudsift.core.arrays import Array
+from cloudsift.core.job import Job
+from cloudsift.spatial.geometry.shapes import NEIGHBOURS, Shapes, ratio
+from cloudsift.spatial.geometry.stations import SCALES, Stations, squared_cosines
+from cloudsift.spatial.index.neighbours import k_nearest
+from cloudsift.spatial.index.tree import Tree
+
+HALO_SPACINGS = 40  # a place's values depend on the points within about this
+LINE = 0.3  # width over length; an even surface has 0.75
+IN_LINES = 0.25  # the share of lines in the surroundings that makes a scale too fine
+AMID = 0.7  # distance from the middle over width. Amid a surface it is 0.35, on a bent line 1
+SHEET = 0.36  # the greatest roundness of a surface
+SETTLED = 1.3  # growth in thickness from one scale to the next. A volume's is 1.6
+ASKEW = 0.5  # a squared cosine
+# Leaves are round on every scale, and their normals disagree. Pipes and mouldings are round on
+# some, but their normals turn slowly.
+SCATTER, AGREEMENT_WEIGHT, AGREEING = 0.31, 0.4, 7
+FEWEST_FOR_SCATTER = 400  # points; fewer look round whatever they are of
+QUIET, QUIET_IN_DEVIATIONS = 0.3, 0.8  # a low quantile of thickness, and its size in normal noise
+STEADY = 0.9  # of the roughness, in layers
+TWO_LAYERS = 0.88  # mean over RMS distance from the plane. Normal noise has 0.82
+
+
+@dataclass(frozen=True)
+class ScanModel:
+    """`stations` has a row for each point of the scan's tree; other arrays, for each station."""
+
+    trees: list[Tree]
+    """The scan on each scale."""
+    station_order: Array
+    """The input index of each station."""
+    stations: Array
+    """The nearest to each point."""
+    scales: Array
+    """The finest that shows a surface, or else 0."""
+    is_spanned: Array
+    """Whether that scale and the next have points all round, so that a line is one of several."""
+    areas: Array
+    """Of the surface that a point has to itself."""
+    spacings: Array
+    """Across the scan lines, if there are any."""
+    reaches: Array
+    """The distance within which there are sixteen points."""
+    roughness: Array
+    """The standard deviation about the surface: noise, and shape that is too fine to show."""
+    steady: Array
+    """The part of that which does not grow with the scale, and so cannot be shape."""
+    level: Array
+    """The cosine of the slope."""
+    growth: Array
+    """Of the thickness, from the place's scale to the next."""
+    is_thick: Array
+    """Whether the noise is as large as the spacing."""
+    is_layered: Array
+    """Whether the points lie in two layers."""
+    in_scatter: Array
+
+    @classmethod
+    def of(cls, scan: Tree, job: Job) -> "ScanModel":
+        """`scan` has distinct points."""
+        stations = Stations.of(scan, job)
+        views = _Views.of(stations)
+        scales, rows = _scales(stations, views), np.arange(len(stations.around))
+        coarser = np.minimum(scales + 1, SCALES - 1)
+        thickness = stations.each(lambda shapes: shapes.thickness)
+        fine, coarse = (stations.quantile(thickness, each, QUIET) for each in (scales, coarser))
+        # Shape adds at least twice as much to the variance on the next scale.
+        steady = np.minimum(np.sqrt(np.maximum(2 * fine**2 - coarse**2, 0)), fine)
+        steady *= views.is_settled[rows, scales]
+        reaches = np.exp(stations.mean(_logarithm(stations.each(lambda shapes: shapes.reach))))
+        areas = np.pi / NEIGHBOURS * (reaches[rows, scales] / (1 << scales)) ** 2
+        is_lined = views.has_lines[:, 0] & (scales > 0)
+        across = is_lined * ratio(areas, reaches[:, 0] / (NEIGHBOURS // 2))
+        level = stations.mean(stations.each(lambda shapes: np.abs(shapes.normals[:, 2])))
+        evenness = stations.each(lambda shapes: ratio(shapes.mean_thickness, shapes.thickness))
+        is_steady = steady > STEADY * fine
+        wide = stations.wide_medians(np.column_stack([fine, steady]))
+        return cls(
+            trees=stations.scales,
+            station_order=stations.tree.order,
+            stations=k_nearest(stations.tree, scan.points, 1, job)[:, 0],
+            scales=scales,
+            is_spanned=views.is_amid[rows, scales] & views.is_amid[rows, coarser],
+            areas=areas,
+            spacings=np.maximum(np.sqrt(areas), across),
+            reaches=reaches[:, 0].copy(),
+            roughness=wide[:, 0] / np.float32(QUIET_IN_DEVIATIONS),
+            steady=wide[:, 1] / np.float32(QUIET_IN_DEVIATIONS),
+            level=level[rows, scales],
+            growth=ratio(coarse, fine),
+            is_thick=(scales > 0) & ~is_lined,
+            is_layered=is_steady & (stations.mean(evenness)[rows, scales] > TWO_LAYERS),
+            in_scatter=_in_scatter(stations, views),
+        )
+
+    def at(self, values: Array, rows: Array | slice = slice(None)) -> Array:
+        """From a value for each station, one for each of some points."""
+        return values.take(self.stations[rows])
+
+    def offsets(self, rows: Array, job: Job) -> tuple[Array, Array]:
+        """How far some points lie from the plane on their own scale, and its thickness."""
+        offsets, thickness = np.empty((2, len(rows)), np.float32)
+        scales = self.at(self.scales, rows)
+        for scale in np.unique(scales):
+            chosen = np.flatnonzero(scales == scale)
+            shapes = Shapes.around(self.trees[scale], self.trees[0].points[rows[chosen]], job)
+            offsets[chosen], thickness[chosen] = shapes.offsets, shapes.thickness
+        return offsets, thickness
+
+
+class _Views(NamedTuple):
+    """What each station's surroundings look like, with a column for each scale."""
+
+    roundness: Array
+    """0 for a line, whose own means nothing."""
+    has_lines: Array
+    is_amid: Array
+    """Whether the points have others all round, as on a surface."""
+    is_sheet: Array
+    is_settled: Array
+    """Whether the thickness is much the same on the next scale, up or down."""
+
+    @classmethod
+    def of(cls, stations: Stations) -> "_Views":
+        is_line = stations.each(lambda shapes: shapes.width < LINE * shapes.length)
+        roundness = stations.mean(stations.each(lambda shapes: shapes.roundness) * ~is_line)
+        has_lines = stations.mean(is_line) > IN_LINES
+        aside = np.minimum(stations.each(lambda shapes: ratio(shapes.aside, shapes.width)), 2)
+        is_amid = ~has_lines & (stations.mean(aside) < AMID)
+        is_amid &= np.diff([len(each.points) for each in stations.scales], prepend=0) != 0
+        thickness = stations.mean(_logarithm(stations.each(lambda shapes: shapes.thickness)))
+        steps = np.pad(np.diff(thickness) < math.log(SETTLED), ((0, 0), (1, 1)))
+        is_sheet = is_amid & (roundness < SHEET)
+        return cls(roundness, has_lines, is_amid, is_sheet, steps[:, :-1] | steps[:, 1:])
+
+
+def _logarithm(lengths: Array) -> Array:
+    return np.log(np.maximum(lengths, np.float32(1e-30)))
+
+
+def _scales(stations: Stations, views: _Views) -> Array:
+    """The coarsest scale to whose surface all finer ones are blind."""
+    scales = np.zeros(len(stations.around), np.uint8)
+    for scale in range(1, SCALES):
+        normals = stations.shapes[scale].normals
+        cosines = [squared_cosines(each.normals, normals) for each in stations.shapes[:scale]]
+        # Noise along the rays makes a ribbon of a scan line, which stands across the surface.
+        is_askew = stations.mean(np.stack(cosines, axis=1)) < ASKEW
+        is_in_noise = is_askew | (views.roundness[:, :scale] > SHEET)
+        is_blind = is_in_noise & (views.is_sheet & views.is_settled)[:, scale, None]
+        is_blind |= views.has_lines[:, :scale]
+        scales[views.is_amid[:, scale] & is_blind.all(axis=1)] = scale
+    return scales
+
+
+def _in_scatter(stations: Stations, views: _Views) -> Array:
+    if len(stations.scales[0].points) < FEWEST_FOR_SCATTER:
+        return np.zeros(len(stations.around), np.bool_)
+    agreement = stations.mean(stations.agreement(AGREEING))
+    disorder = stations.mean(views.roundness.mean(axis=1) - AGREEMENT_WEIGHT * agreement)
+    return (disorder > SCATTER) & ~(views.is_sheet & views.is_settled)[:, 2:].any(axis=1)
