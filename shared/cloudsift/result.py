@@ -253,7 +253,13 @@ class Result:
         if not (error := figures.get("error")):
             return ""
         unit = f" {self.statistics['units']}" if "units" in self.statistics else ""
-        text = f"; error RMS {error['rms']:.3g}{unit}, largest {error['max']:.3g}{unit}"
+
+        def spread(errors: dict[str, float]) -> str:
+            return f"RMS {errors['rms']:.3g}{unit}, largest {errors['max']:.3g}{unit}"
+
+        text = f"; error {spread(error)}"
+        if figures.keys() >= {"error_on_surfaces", "error_in_scatter"}:
+            text += f" (on surfaces {spread(figures['error_on_surfaces'])})"
         if (within := figures.get("within_tolerance")) is not None:
             text += f", {math.floor(within * 1000) / 1000:.1%} within the tolerance"
         return text
@@ -287,12 +293,14 @@ class Scores(np.ndarray[Any, Any]):
     parameters: dict[str, Any]
     statistics: dict[str, Any]
     notes: list[str]
+    fields: dict[str, Array]
+    """By name, for a score that has several. The array itself is the first."""
 
     @classmethod
     def of(cls, result: Result, name: str) -> "Scores":
         scores = result.fields[name].view(cls)
         scores.parameters, scores.statistics = result.parameters, result.statistics
-        scores.notes = result.notes
+        scores.notes, scores.fields = result.notes, result.fields
         return scores
 
     @property

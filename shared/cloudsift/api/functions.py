@@ -65,6 +65,8 @@ def thin(
     hold: Bounds | None = None,
     mesh: FileName | bool | None = None,
     passes: Integer | None = None,
+    scatter_spacing: Length | None = None,
+    viewpoint: Point | None = None,
     breaklines: Lines | None = None,
     line_points: bool | None = None,
     mesh_origin: Point | None = None,
@@ -81,6 +83,7 @@ def thin(
     z_units: Literal["m", "mm", "cm", "km", "ft", "usft", "in"] | None = None,
     up: Literal["z", "y", "x", "-z", "-y", "-x"] | None = None,
     use_noise: bool | None = None,
+    drop_overlap: bool | None = None,
     threads: Integer | None = None,
     key_points: bool | None = None,
     max_gap: Length | None = None,
@@ -88,7 +91,6 @@ def thin(
     spacing: Length | None = None,
     object_size: Length | None = None,
     ring_width: Length | None = None,
-    viewpoint: Point | None = None,
     graded: bool | None = None,
     split: Literal["otsu", "mixture"] | None = None,
     threshold: Number | None = None,
@@ -139,15 +141,15 @@ def thin(
             `random`: Keeps points at random.
             `field`: Close spacing where an attribute is high, wide where it is low.
         tolerance: [surface, terrain] The greatest error allowed. With keep as well, keep is an
-            upper limit. Default: 6 × noise.
+            upper limit. Default: 6 × the noise of the noisiest parts.
         confidence: [surface, terrain] Hold only this share of the points within the tolerance, such
             as 95%. Lone noise may be beyond it, but no feature. Default: every point.
         keep: [surface, terrain, progressive, saliency, spacing, voxel, cell, field] How many points
             to keep: a count, or a share such as 10%.
             [bilateral] How many points to keep: a count, or a share such as 10%. Default: 20%.
             [random] How many points to keep: a count, or a share such as 10%. Default: 10%.
-        noise: [surface, terrain] Standard deviation of the noise. Points are added while they
-            explain more than that. Default: as measured, without tolerance and keep.
+        noise: [surface, terrain] Standard deviation of the typical noise. Points are added while
+            they explain more. Default: as measured, without tolerance and keep.
             [saliency] Measurement noise; what it can explain is not salient. Default: the median
             relief.
         max_spacing: [surface] No point lies farther than this from a kept one. Default: 8 × point
@@ -173,6 +175,14 @@ def thin(
             with no file.
         passes: [surface, terrain] Passes that move and remove kept points; more are slower and a
             little better. Default: 2.
+        scatter_spacing: [surface] Spacing in scatter, such as a tree's crown. The tolerance is then
+            for the rest. Default: about one point in ten; with keep, its share; with tolerance,
+            that.
+            [progressive, saliency, bilateral, spacing, voxel, random, field] Thin scatter, such as
+            a tree's crown, evenly to this spacing, and the rest by the method.
+        viewpoint: [surface] Where the scanner stood; the mesh's faces are turned towards it.
+            Default: by the file's normals, else upward or outward.
+            [saliency] Where the scanner stood; normals are turned towards it.
         breaklines: [surface, progressive, saliency, bilateral, spacing, voxel, cell, random, field]
             Lines that become sides of the TIN of the classes that a rule thins by terrain.
             [terrain] Lines that become sides of the TIN. Those without heights are draped on the
@@ -196,6 +206,7 @@ def thin(
         up: The axis that points up, for all that works in plan, and for GLB and CAD. Default: z, or
             the vertical of a geocentric cloud.
         use_noise: Treat withheld points and classes 7 and 18 like any others.
+        drop_overlap: Leave out the overlap of strips: class 12, and points with the overlap flag.
         threads: Threads to use. Default: all cores.
         key_points: [terrain] Set the LAS model key-point flag and drop nothing.
         max_gap: [terrain] A wider gap in the points, such as a lake, keeps its outline and gets no
@@ -209,7 +220,6 @@ def thin(
         object_size: [saliency] Size of the smallest feature that matters. Default: 4 × radius.
         ring_width: [saliency] Standard deviation of the ring that a point is compared with.
             Default: 0.333 × object_size.
-        viewpoint: [saliency] Where the scanner stood; normals are turned towards it.
         graded: [saliency] Let spacing fall smoothly as saliency rises.
         split: [saliency] How the salient class is found. Default: otsu.
         threshold: [saliency] Points that score above this are salient. Default: found by split.
@@ -261,7 +271,7 @@ def thin(
 @refusing_unknown_options
 def score(
     xyz: Points,
-    field: Literal["relief", "saliency", "information", "anomaly", "rank"] | None = None,
+    field: Literal["relief", "saliency", "information", "anomaly", "scan", "rank"] | None = None,
     *,
     radius: Length | None = None,
     salient_region: Boxes | None = None,
@@ -270,6 +280,7 @@ def score(
     z_units: Literal["m", "mm", "cm", "km", "ft", "usft", "in"] | None = None,
     up: Literal["z", "y", "x", "-z", "-y", "-x"] | None = None,
     use_noise: bool | None = None,
+    drop_overlap: bool | None = None,
     threads: Integer | None = None,
     object_size: Length | None = None,
     ring_width: Length | None = None,
@@ -315,17 +326,19 @@ def score(
             `information`: What a point adds to its five nearest neighbours.
             `anomaly`: Learned saliency: how unlike the ordinary surface the surroundings are, from
             0 to 1.
+            `scan`: The scan's own spacing and noise at each place, and where it is scatter.
             `rank`: Order of importance, from 1: the points up to any rank are a thinned cloud.
         radius: [relief] Radius within which a plane is fitted. Default: 4 × point spacing.
             [saliency] Radius within which a plane is fitted. Default: 3 × point spacing.
-        salient_region: Boxes that should score high, as xmin,ymin,xmax,ymax;... for the saliency
-            ratio.
-        plain_region: Boxes that should score low.
+        salient_region: [relief, saliency, information, anomaly, rank] Boxes that should score high,
+            as xmin,ymin,xmax,ymax;... for the saliency ratio.
+        plain_region: [relief, saliency, information, anomaly, rank] Boxes that should score low.
         units: What the coordinates are in, where the file does not say or is wrong.
         z_units: What the heights are in, where that differs from x and y.
         up: The axis that points up, for all that works in plan, and for GLB and CAD. Default: z, or
             the vertical of a geocentric cloud.
         use_noise: Treat withheld points and classes 7 and 18 like any others.
+        drop_overlap: Leave out the overlap of strips: class 12, and points with the overlap flag.
         threads: Threads to use. Default: all cores.
         object_size: [saliency] Size of the smallest feature that matters. Default: 4 × radius.
             [anomaly] Size of the smallest feature that matters; a voxel is half of it. Default: 8 ×
@@ -395,6 +408,7 @@ def segment(
     z_units: Literal["m", "mm", "cm", "km", "ft", "usft", "in"] | None = None,
     up: Literal["z", "y", "x", "-z", "-y", "-x"] | None = None,
     use_noise: bool | None = None,
+    drop_overlap: bool | None = None,
     threads: Integer | None = None,
     colors: ArrayLike | None = None,
     normals: ArrayLike | None = None,
@@ -425,6 +439,7 @@ def segment(
         up: The axis that points up, for all that works in plan, and for GLB and CAD. Default: z, or
             the vertical of a geocentric cloud.
         use_noise: Treat withheld points and classes 7 and 18 like any others.
+        drop_overlap: Leave out the overlap of strips: class 12, and points with the overlap flag.
         threads: Threads to use. Default: all cores.
         colors: Red, green and blue, with shape (n, 3).
         normals: With shape (n, 3).
@@ -456,6 +471,7 @@ def train(
     z_units: Literal["m", "mm", "cm", "km", "ft", "usft", "in"] | None = None,
     up: Literal["z", "y", "x", "-z", "-y", "-x"] | None = None,
     use_noise: bool | None = None,
+    drop_overlap: bool | None = None,
     threads: Integer | None = None,
     colors: ArrayLike | None = None,
     normals: ArrayLike | None = None,
@@ -487,6 +503,7 @@ def train(
         up: The axis that points up, for all that works in plan, and for GLB and CAD. Default: z, or
             the vertical of a geocentric cloud.
         use_noise: Treat withheld points and classes 7 and 18 like any others.
+        drop_overlap: Leave out the overlap of strips: class 12, and points with the overlap flag.
         threads: Threads to use. Default: all cores.
         colors: Red, green and blue, with shape (n, 3).
         normals: With shape (n, 3).
@@ -516,6 +533,7 @@ def compare(
     z_units: Literal["m", "mm", "cm", "km", "ft", "usft", "in"] | None = None,
     up: Literal["z", "y", "x", "-z", "-y", "-x"] | None = None,
     use_noise: bool | None = None,
+    drop_overlap: bool | None = None,
     threads: Integer | None = None,
     colors: ArrayLike | None = None,
     normals: ArrayLike | None = None,
@@ -547,6 +565,7 @@ def compare(
         up: The axis that points up, for all that works in plan, and for GLB and CAD. Default: z, or
             the vertical of a geocentric cloud.
         use_noise: Treat withheld points and classes 7 and 18 like any others.
+        drop_overlap: Leave out the overlap of strips: class 12, and points with the overlap flag.
         threads: Threads to use. Default: all cores.
         colors: Red, green and blue, with shape (n, 3).
         normals: With shape (n, 3).
@@ -579,7 +598,9 @@ def process(
         "field",
     ]
     | None = None,
-    field: Literal["relief", "saliency", "information", "anomaly", "rank"] | str | None = None,
+    field: Literal["relief", "saliency", "information", "anomaly", "scan", "rank"]
+    | str
+    | None = None,
     tolerance: Length | None = None,
     confidence: Share | None = None,
     keep: Budget | None = None,
@@ -592,6 +613,8 @@ def process(
     hold: Bounds | None = None,
     mesh: FileName | bool | Mesh | None = None,
     passes: Integer | None = None,
+    scatter_spacing: Length | None = None,
+    viewpoint: Point | None = None,
     breaklines: Lines | None = None,
     line_points: bool | None = None,
     mesh_origin: Point | None = None,
@@ -608,6 +631,7 @@ def process(
     z_units: Literal["m", "mm", "cm", "km", "ft", "usft", "in"] | None = None,
     up: Literal["z", "y", "x", "-z", "-y", "-x"] | None = None,
     use_noise: bool | None = None,
+    drop_overlap: bool | None = None,
     threads: Integer | None = None,
     key_points: bool | None = None,
     max_gap: Length | None = None,
@@ -615,7 +639,6 @@ def process(
     spacing: Length | None = None,
     object_size: Length | None = None,
     ring_width: Length | None = None,
-    viewpoint: Point | None = None,
     graded: bool | None = None,
     split: Literal["otsu", "mixture"] | None = None,
     threshold: Number | None = None,

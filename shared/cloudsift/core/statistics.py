@@ -9,6 +9,7 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.core.histogram import Histogram
 
+KINDS = ("error_on_surfaces", "error_in_scatter")
 REPORTED = (95, 99)  # percentiles
 
 
@@ -50,8 +51,8 @@ def total_spread(parts: Sequence[Tally]) -> dict[str, float]:
 
 def tallies_by_kind(errors: Array, in_scatter: Array, is_whole: bool) -> dict[str, Tally]:
     """By the names under which they are reported."""
-    kinds = {"error_on_surfaces": ~in_scatter, "error_in_scatter": in_scatter}
-    return {name: Tally.of(errors[marks], is_whole) for name, marks in kinds.items()}
+    kinds = zip(KINDS, (~in_scatter, in_scatter), strict=True)
+    return {name: Tally.of(errors[marks], is_whole) for name, marks in kinds}
 
 
 def spreads_by_kind(parts: Mapping[str, Sequence[Tally]]) -> dict[str, dict[str, float]]:

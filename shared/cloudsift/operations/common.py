@@ -45,7 +45,14 @@ USE_NOISE = Parameter(
     False,
     advanced=True,
 )
-GENERAL = (UNITS, Z_UNITS, UP, USE_NOISE, THREADS)
+DROP_OVERLAP = Parameter(
+    "drop_overlap",
+    Kind.FLAG,
+    "Leave out the overlap of strips: class 12, and points with the overlap flag.",
+    False,
+    advanced=True,
+)
+GENERAL = (UNITS, Z_UNITS, UP, USE_NOISE, DROP_OVERLAP, THREADS)
 SEED = Parameter(
     "seed", Kind.INTEGER, "Seed for random choices.", 0, minimum=0, maximum=2**32 - 1, advanced=True
 )

@@ -104,7 +104,10 @@ class Request:
 
     def halo(self) -> float:
         """How far beyond a tile the operation must see."""
-        return self.operation.module().halo(self)
+        own, spacing = self.operation.module().halo(self), self.given.get("scatter_spacing")
+        if not spacing or self.operation.plan.builds:
+            return own
+        return max(own, scale.MODEL_HALO * self.point_spacing + 2 * spacing)
 
     def another(
         self, operation: Operation, cloud: Cloud | None = None, **options: Any

@@ -12,7 +12,17 @@ from cloudsift.operations.parameters import Kind, as_ranges, class_codes
 from cloudsift.operations.plan import Surface
 from cloudsift.operations.thinners import THINNERS
 
-INHERITED = ("protect", "drop_clumps", "boundary", "units", "z_units", "up", "use_noise", "threads")
+INHERITED = (
+    "protect",
+    "drop_clumps",
+    "boundary",
+    "units",
+    "z_units",
+    "up",
+    "use_noise",
+    "drop_overlap",
+    "threads",
+)
 OF_THE_RUN = (
     "rule",
     "classes",

@@ -63,8 +63,8 @@ SCORERS = (
         _score("scan", "The scan's own spacing and noise at each place, and where it is scatter."),
         parameters=GENERAL,
         writes=(
-            Field("Noise", "float32", "Standard deviation of the noise"),
             Field("Spacing", "float32", "Distance between points, or between scan lines"),
+            Field("Noise", "float32", "Standard deviation of the noise"),
             Field("Scatter", "uint8", "1 in scatter, such as a tree's crown, else 0"),
         ),
         together=(),

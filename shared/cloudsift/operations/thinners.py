@@ -47,7 +47,8 @@ def _method(
     plan: Plan = TILED,
 ) -> Operation:
     names = {each.name for each in parameters}
-    parameters += tuple(each for each in common.OF_RULES if each.name not in names)
+    usual = common.OF_RULES + (() if plan.works_in_plan else (common.SCATTER_SPACING,))
+    parameters += tuple(each for each in usual if each.name not in names)
     return Operation(
         "thin",
         name,
@@ -138,6 +139,13 @@ THINNERS = (
             help="Spacing in scatter, such as a tree's crown. The tolerance is then for the rest.",
             automatic="about one point in ten; with keep, its share; with tolerance, that",
             advanced=False,
+        ),
+        Parameter(
+            "viewpoint",
+            Kind.POINT,
+            "Where the scanner stood; the mesh's faces are turned towards it.",
+            automatic="by the file's normals, else upward or outward",
+            advanced=True,
         ),
         plan=replace(
             TILED,

@@ -3,14 +3,25 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
-from cloudsift.core.statistics import Tally, total_percentile, total_rms, total_spread
+from cloudsift.core.statistics import (
+    KINDS,
+    REPORTED,
+    Tally,
+    spreads_by_kind,
+    tallies_by_kind,
+    total_percentile,
+    total_rms,
+    total_spread,
+)
 from cloudsift.quality.heights import Tin, heights_above
+from cloudsift.quality.straying import places_on
 from cloudsift.quality.volumes import Earthwork, Ground, earthwork_figures
 from cloudsift.spatial.geometry.normals import estimate_normals
 from cloudsift.spatial.index.distinct import Distinct
@@ -89,6 +100,9 @@ class Tallies(NamedTuple):
     mesh_back: Tally | None
     """From the vertices of a given mesh."""
     earthwork: Earthwork | None
+    by_kind: dict[str, Tally]
+    straying: Tally
+    """From places on the faces."""
 
 
 @dataclass(frozen=True)
@@ -121,9 +135,9 @@ def measure(
     whole = is_own is None
     own = slice(None) if is_own is None else is_own(original.tree.points)
 
-    def back_from(vertices: Array) -> Tally:
+    def back_from(vertices: Array, percents: Sequence[int] = (50,)) -> Tally:
         vertices = vertices if is_own is None else vertices[is_own(vertices)]
-        return Tally.of(neighbour_distances(original.tree, vertices, 1, job), whole, percents=(50,))
+        return Tally.of(neighbour_distances(original.tree, vertices, 1, job), whole, percents)
 
     distances = original.distances(surface, job)
     points, errors = original.tree.points[own], distances[own]
@@ -140,6 +154,9 @@ def measure(
         tin = PlanTin.through(thinned.points, job)
     above = heights_above(tin, original.tree.points, job)
     vertical = np.abs(above[own][~np.isnan(above[own])])
+    in_scatter = original.distinct.for_all(original.support.scan.traits.in_scatter)[own]
+    faces = surface.elements.corners[surface.elements.is_face]
+    on_faces = partial(places_on, surface.tree.points, faces, len(original.tree.points))
     tallies = Tallies(
         Tally.of(errors, whole),
         Tally.of(errors[gaps > 0], whole, percents=()),
@@ -151,15 +168,18 @@ def measure(
         None if colour_errors is None else Tally.of(colour_errors[own], whole),
         None if given is None else back_from(given.linked_vertices()),
         None if ground is None else ground.earthwork(above, job),
+        tallies_by_kind(errors, in_scatter, whole),
+        back_from(job.call("measuring errors", on_faces), REPORTED),
     )
     return Measured(surface, distances, tin, above, tallies)
 
 
 def figures_of(parts: Sequence[Tallies], count: int) -> dict[str, Any]:
     """Arav et al. 2022, equations 8 to 10, as lengths and degrees; Štroner et al.'s RMSD."""
-    errors, removed, gaps, heights, back, vertical, angles, colours, mesh_back, earthwork = zip(
+    errors, removed, gaps, heights, back, vertical, angles, colours, mesh_back, *rest = zip(
         *parts, strict=True
     )
+    earthwork, by_kind, straying = rest
     points = sum(each.values for each in errors)
     figures = {
         "reduction": 1 - count / points,
@@ -169,6 +189,8 @@ def figures_of(parts: Sequence[Tallies], count: int) -> dict[str, Any]:
         "normal_deviation_degrees": math.degrees(sum(angles) / points),
         "thinned_to_original": total_percentile(back, 50),
     }
+    figures |= spreads_by_kind({name: [each[name] for each in by_kind] for name in KINDS})
+    figures |= spreads_by_kind({"mesh_to_scan": straying})
     if inside := sum(each.values for each in vertical):
         figures["vertical_error"] = total_spread(vertical) | {"points_outside": points - inside}
     figures |= earthwork_figures(earthwork)

@@ -176,6 +176,7 @@ class _OneTile(Tiles):
         request = self.setup.request_on(whole.cloud.subset(staying), self.job)
         # Tiles on disk are cut by the scale of the cloud as it came, and defaults must be the same.
         request.point_spacing, request.resolution = whole.point_spacing, whole.resolution
+        request.protected = whole.protected[staying]
         request.statistics, request.totals = whole.statistics, CloudTotals(self.setup.census.points)
         return _OneTile(self.setup, self._screening, _WholeTile(request, rows[staying], self.shelf))
 

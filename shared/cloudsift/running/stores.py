@@ -33,6 +33,7 @@ from cloudsift.spatial.index.tree import Tree
 Value = TypeVar("Value")
 # What a method leaves on its group's shelf: its `Links`, a TIN's `LineGraph`, and `LinePoints`.
 LINKS, LINES, LINE_POINTS = "links", "lines", "line-points"
+SCATTER = "scatter"  # the index of the points that `scatter_spacing` keeps
 
 
 class Shelf(Protocol):

@@ -15,6 +15,8 @@ from cloudsift.operations.parameters import rounded
 from cloudsift.operations.request import Outcome, Request
 from cloudsift.scores.neighbourly import neighbourly_halo
 from cloudsift.spatial.geometry.normals import NORMAL_NEIGHBOURS, estimate_normals
+from cloudsift.spatial.geometry.scan_model import ScanModel
+from cloudsift.spatial.index.distinct import Distinct
 from cloudsift.spatial.index.neighbours import over_neighbours
 from cloudsift.spatial.index.sorting import put_back, take
 from cloudsift.spatial.index.tree import Tree
@@ -85,7 +87,7 @@ def prepare(request: Request, share: float) -> Subject:
     tree.order_duplicates(known, request.protected, job)
     traits = take(known, tree.order, job)
     if normals is None and request["normal_weight"]:
-        traits = np.hstack([estimate_normals(tree, job), traits])
+        traits = np.hstack([_estimated_normals(tree, job), traits])
     distance, normal, colour = (float(sigma * scale) for sigma in sigmas[:3])
     limits = (request["duplicate_distance"], request["max_distance"], normals is not None)
     weights = Weights(request["base_weight"], distance, normal, colour, *limits)
@@ -132,6 +134,13 @@ def _colours(request: Request) -> Array | None:
     top = max(high for _, high in ranges)
     colours /= 1 if top <= 1 else 2 ** max(8, int(top).bit_length())
     return colours
+
+
+def _estimated_normals(tree: Tree, job: Job) -> Array:
+    """A normal that is fitted to one scan line turns at random, and would pass for information."""
+    distinct = Distinct.of(tree, job)
+    marks, across = map(distinct.for_all, ScanModel.of(distinct.tree, job).across_lines(job))
+    return np.where(marks[:, None], across, estimate_normals(tree, job))
 
 
 def _given_normals(request: Request) -> Array | None:

@@ -12,7 +12,8 @@ from cloudsift.operations.scorers import SCORERS
 from cloudsift.scores.curvature import unsigned_curvature
 
 PERCENTILE_SAMPLE = 1 << 20
-SCORE_NAMES = ("curvature", *(operation.name for operation in SCORERS))
+SINGLE_SCORES = {operation.name: operation for operation in SCORERS if not operation.writes[1:]}
+SCORE_NAMES = ("curvature", *SINGLE_SCORES)
 
 
 def named_field(request: Request, name: str) -> Array:
@@ -47,8 +48,7 @@ def named_halo(request: Request, name: str) -> float:
 
 def _scorer(request: Request, name: str) -> Operation | None:
     """None for an attribute of the cloud, or a name that is no score."""
-    scorers = {operation.name: operation for operation in SCORERS}
-    scorer = scorers.get("relief" if plain(name) == "curvature" else plain(name))
+    scorer = SINGLE_SCORES.get("relief" if plain(name) == "curvature" else plain(name))
     return scorer if request.cloud.get(name) is None else None
 
 

@@ -12,10 +12,15 @@ from cloudsift.operations.request import Request
 from cloudsift.operations.thinners import TOLERANCE_IN_NOISE
 from cloudsift.scores.relief import relief_floor
 from cloudsift.spatial.geometry.scan_model import ScanModel
+from cloudsift.spatial.index.distinct import Distinct
+from cloudsift.spatial.index.sorting import put_back
+from cloudsift.spatial.index.tree import Tree
 
 STEEPEST = 0.3  # the cosine of the slope, beyond which vertical noise is taken to grow no more
 # Local noise, as a multiple of the typical: its limits, and what may be chance and so counts as 1.
 LEAST, GREATEST, CHANCE = 0.5, 8.0, (0.6, 1.3)
+# Shape that is too fine for the points, as on a balcony, counts as noise by this share, up to this.
+CLUTTER, MOST_CLUTTER = 0.5, 2.0
 NOISIEST = 97  # percentile. Smaller patches are more often fine shape than noise
 # So few points cannot show their noise: never, and unless they are as rough on a wider scale.
 TOO_FEW, FEW, UNSTEADY = 1000, 5000, 1.41
@@ -33,8 +38,8 @@ class Typical(NamedTuple):
     """The roughness where the points lie in two layers."""
 
     @classmethod
-    def of(cls, model: ScanModel, is_own: Array, request: Request) -> "Typical":
-        """`is_own` marks stations."""
+    def of(cls, model: ScanModel, request: Request) -> "Typical":
+        is_own = request.marks_own()[model.station_order]
         counted = is_own & ~model.in_scatter
         counted = counted if counted.any() else is_own
         roughness, steady = _as_measured(model, request)
@@ -79,17 +84,36 @@ class LocalNoise(NamedTuple):
 
     @classmethod
     def of(cls, model: ScanModel, typical: Typical, request: Request) -> "LocalNoise":
-        """Rough ground may be shape, so only what is steady counts as more noise than usual."""
+        """Rough ground may be shape, so little but what is steady counts as more noise."""
         usual = rounded(max(typical.noise(request), relief_floor(request) / TOLERANCE_IN_NOISE))
         if typical.is_too_sparse(request):
             return cls(usual, np.ones(len(model.areas), np.float32), 1.0)
-        greatest = min(typical.steady.percentile(NOISIEST) / usual, GREATEST)
+        noisiest = (np.array(each.percentile(NOISIEST) / usual) for each in typical[:2])
+        greatest = min(float(_factors(*noisiest)), GREATEST)
         greatest = greatest if greatest > CHANCE[1] else 1.0
         least = min(max(LEAST, relief_floor(request) / TOLERANCE_IN_NOISE / usual), 1.0)
         roughness, steady = (each / np.float32(usual) for each in _as_measured(model, request))
-        factors = np.clip(np.maximum(np.minimum(roughness, 1), steady), least, greatest)
+        factors = np.clip(_factors(roughness, steady), least, greatest)
         factors[((factors > CHANCE[0]) & (factors < CHANCE[1])) | model.in_scatter] = 1
         return cls(usual, factors, greatest)
+
+
+def extra_noise(request: Request) -> Array:
+    """For each point, how many times the typical noise it surely has: 1 in all but noisy parts."""
+    job = request.job
+    tree = Tree.build(request.xyz, job)
+    distinct = Distinct.of(tree, job)
+    model = ScanModel.of(distinct.tree, job)
+    typical = Typical.of(model, request).pooled(request)
+    noise = LocalNoise.of(model, typical, request)
+    factors = np.minimum(model.steady / np.float32(noise.typical), noise.factors)
+    factors[factors < CHANCE[1]] = 1
+    return put_back(distinct.for_all(model.at(factors)), tree.order, job)
+
+
+def _factors(roughness: Array, steady: Array) -> Array:
+    """All are multiples of the typical noise."""
+    return np.maximum(np.clip(CLUTTER * roughness, np.minimum(roughness, 1), MOST_CLUTTER), steady)
 
 
 def _as_measured(model: ScanModel, request: Request) -> tuple[Array, Array]:

@@ -9,10 +9,12 @@ from cloudsift.core.arrays import Array
 from cloudsift.operations.parameters import rounded
 from cloudsift.operations.request import Outcome, Request
 from cloudsift.scores.curvature import curvature_of
+from cloudsift.scores.noise import extra_noise
 from cloudsift.scores.relief import halo as relief_halo
 from cloudsift.scores.relief import relief_floor, relief_of
 from cloudsift.scores.ring import REACH, ring_differences
 from cloudsift.spatial.geometry.frames import FEWEST_FOR_PLANE, Frames, radius_frames
+from cloudsift.spatial.geometry.scale import MODEL_HALO
 from cloudsift.spatial.index.grid import Grid
 from cloudsift.spatial.index.sorting import put_back, take
 
@@ -33,7 +35,7 @@ def score(request: Request) -> Outcome:
 
 def halo(request: Request) -> float:
     ring = request["object_size"] + REACH * request["ring_width"]
-    return relief_halo(request) + 2 * ring
+    return max(relief_halo(request), MODEL_HALO * request.point_spacing - ring) + 2 * ring
 
 
 def saliency(request: Request) -> Saliency:
@@ -44,7 +46,9 @@ def saliency(request: Request) -> Saliency:
         reliefs = put_back(relief_of(frames, radius), grid.order, job)
         median = request.totals.histogram("noise", reliefs, job).percentile(50)
         request["noise"] = rounded(max(median, relief_floor(request) / 2))
-    noise = request["noise"] / radius
+    noise = np.array(request["noise"] / radius, np.float32)
+    if "noise" not in request.given:
+        noise = noise * take(extra_noise(request), grid.order, job)
     traits, tilt_variance = _traits(frames, noise), _tilt_variance(frames, noise)
     del frames
     if request["viewpoint"] is not None:  # equation 5
@@ -69,7 +73,7 @@ def saliency(request: Request) -> Saliency:
     return Saliency(*(put_back(each, grid.order, job) for each in (found.values, found.certain)))
 
 
-def _traits(frames: Frames, noise: float) -> Array:
+def _traits(frames: Frames, noise: Array) -> Array:
     """Normals, and κ where the Z-test finds it significant; zeros where there is no plane."""
     curvature = curvature_of(frames)
     curvature[np.abs(curvature) <= Z_BOUND * noise] = 0
@@ -78,21 +82,21 @@ def _traits(frames: Frames, noise: float) -> Array:
     return traits
 
 
-def _tilt_variance(frames: Frames, noise: float) -> Array:
+def _tilt_variance(frames: Frames, noise: Array) -> Array:
     """The variance that noise gives a normal's slope, along its weaker axis."""
     support = frames.count * frames.middle_variance
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        return np.where(frames.count >= FEWEST_FOR_PLANE, np.float32(noise) ** 2 / support, np.inf)
+        return np.where(frames.count >= FEWEST_FOR_PLANE, noise**2 / support, np.inf)
 
 
 def _combine(
-    turning: Array, bending: Array, tilt_variance: Array, noise: float, points: int
+    turning: Array, bending: Array, tilt_variance: Array, noise: Array, points: int
 ) -> Saliency:
     """The χ² tests and equation 3."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         # Noise alone gives 2 dn = the centre's squared tilt + the ring's mean of 2 variances.
         chi2_normal = 2 * turning / tilt_variance - 2
-        chi2_curvature = np.where(np.isinf(tilt_variance), 0, (bending / np.float32(noise)) ** 2)
+        chi2_curvature = np.where(np.isinf(tilt_variance), 0, (bending / noise) ** 2)
     turning = np.where(chi2_normal > CHI2_BOUND_NORMAL, turning, 0)
     bending = np.where(chi2_curvature > CHI2_BOUND_CURVATURE, bending, 0)
     # One point in a thousand passes by chance. Hardly a cloud in a thousand passes this bound.

@@ -4,7 +4,8 @@ import numpy as np
 
 from cloudsift.operations.request import Outcome, Request
 from cloudsift.scores.noise import LocalNoise, Typical
-from cloudsift.spatial.geometry.scan_model import HALO_SPACINGS, ScanModel
+from cloudsift.spatial.geometry.scale import MODEL_HALO
+from cloudsift.spatial.geometry.scan_model import ScanModel
 from cloudsift.spatial.index.distinct import Distinct
 from cloudsift.spatial.index.sorting import put_back
 from cloudsift.spatial.index.tree import Tree
@@ -16,11 +17,10 @@ def score(request: Request) -> Outcome:
     tree = Tree.build(request.xyz, job)
     distinct = Distinct.of(tree, job)
     model = ScanModel.of(distinct.tree, job)
-    is_own = request.marks_own()[model.station_order]
-    noise = LocalNoise.of(model, Typical.of(model, is_own, request).pooled(request), request)
+    noise = LocalNoise.of(model, Typical.of(model, request).pooled(request), request)
     fields = {
-        "Noise": model.at(noise.factors * np.float32(noise.typical)),
         "Spacing": model.at(model.spacings),
+        "Noise": model.at(noise.factors * np.float32(noise.typical)),
         "Scatter": Traits.of(distinct.tree, job, model).in_scatter.view(np.uint8),
     }
     return Outcome(
@@ -32,4 +32,4 @@ def score(request: Request) -> Outcome:
 
 
 def halo(request: Request) -> float:
-    return HALO_SPACINGS * request.point_spacing
+    return MODEL_HALO * request.point_spacing

@@ -120,8 +120,7 @@ class Constraints:
     @cached_property
     def typical(self) -> Typical:
         """Of the tile alone."""
-        own = self.request.marks_own()[self.model.station_order]
-        return Typical.of(self.model, own, self.request)
+        return Typical.of(self.model, self.request)
 
     @property
     def follows_noise(self) -> bool:

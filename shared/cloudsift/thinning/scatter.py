@@ -14,6 +14,7 @@ from cloudsift.spatial.geometry.sampling import sample
 from cloudsift.spatial.index.hashing import hash_rows
 from cloudsift.thinning.budget import next_length
 
+USUAL = 1.25  # in reaches
 AIM, CLOSE = 0.93, 0.85  # of the most that may be kept
 MOST_TRIES = 12
 
@@ -40,7 +41,8 @@ class Scatter:
 
     def usual_spacing(self) -> float | None:
         """It keeps about one in ten. None if the cloud has no scatter."""
-        return self._allowed(self._reaches().percentile(50)) if self._reaches().total else None
+        reaches = self._reaches()
+        return self._allowed(USUAL * reaches.percentile(50)) if reaches.total else None
 
     def spacing_for(self, share: float) -> float | None:
         """It keeps a little under this share, besides those that are fixed."""
@@ -48,7 +50,7 @@ class Scatter:
         if not reaches.total:
             return None
         most = max(math.floor(share * reaches.total), 1)
-        spacing = rounded(reaches.percentile(50) * math.sqrt(0.1 / share))
+        spacing = rounded(USUAL * reaches.percentile(50) * math.sqrt(0.1 / share))
         while spacing not in tried and len(tried) < MOST_TRIES:
             tried[spacing] = count = max(self.count(spacing), 1)
             if CLOSE * most <= count <= most:

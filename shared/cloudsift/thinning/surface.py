@@ -8,7 +8,7 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.links import Links
 from cloudsift.operations.request import Outcome, Request
 from cloudsift.scores.relief import relief_floor
-from cloudsift.spatial.geometry.scan_model import HALO_SPACINGS
+from cloudsift.spatial.geometry.scale import MODEL_HALO
 from cloudsift.spatial.mesh.distances import distances_of
 from cloudsift.thinning.account import Account
 from cloudsift.thinning.confidence import EXCUSED
@@ -31,6 +31,7 @@ from cloudsift.thinning.meshing.squares import fit_squares
 from cloudsift.thinning.noise import Residuals
 
 MARGIN = 0.999  # so that a check in single precision, as CloudCompare makes it, passes too
+STRICT_ROUNDS = 2  # on the real mesh, for quiet places. Closing in holds only the tolerance itself
 MUCH_MENDING = 1.8  # times the fitted count; after that, polishing finds vertices to spare
 
 
@@ -42,7 +43,7 @@ def thin(request: Request) -> Outcome:
 def halo(request: Request) -> float:
     """The strips along the borders are done again, so it need not see far."""
     widest = request["max_spacing"] or default_max_spacing(request, lambda: 1) or 0.0
-    return max(HALO_SPACINGS * request.point_spacing, 3 * widest, steering_halo(request))
+    return max(MODEL_HALO * request.point_spacing, 3 * widest, steering_halo(request))
 
 
 def what_to_hold(request: Request) -> tuple[Constraints, float, list[Held]]:
@@ -163,9 +164,8 @@ def approach(
     refiner: MeshRefiner, constraints: Constraints, tolerance: float, held: list[Held], passes: int
 ) -> None:
     """Choose most of the points for a tolerance. Some errors may still be beyond it."""
-    steering, in_scatter = refiner.measure.weights, constraints.traits.in_scatter
-    weights = np.where(in_scatter, steering, steering * constraints.strictness())
-    refiner.weigh(without_scatter(weights, constraints))
+    weights, strictness = refiner.measure.weights, constraints.strictness()
+    refiner.weigh(without_scatter(weights * strictness, constraints))
     refiner.hold_within(tolerance, held)
     if constraints.follows_noise:
         refiner.areas = constraints.areas()
@@ -173,6 +173,8 @@ def approach(
         approach_tolerance(refiner, MARGIN * tolerance, passes)
     else:
         fit_squares(refiner, prices, MARGIN * tolerance, constraints.confidence() is None, passes)
+    for _ in range(STRICT_ROUNDS if strictness.max() > 1 else 0):
+        refiner.add_beyond(refiner.drafted(), tolerance, 2 * tolerance)
     refiner.weigh(_promised(weights, constraints))
 
 

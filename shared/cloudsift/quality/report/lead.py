@@ -39,6 +39,7 @@ def lead_of_run(run: Result, exhibits: Sequence[Exhibit], say: Quantities) -> st
         parts += [table(("Option", "Asked", "Reached", "Verdict"), rows, "checks")] * bool(rows)
         if "rules" not in run.statistics or group.builds:
             parts += [_remarks(each, say) for each in drawn]
+        parts += _scatter(group, say)
         if lone := group.statistics.get("points_on_no_face"):
             parts.append(paragraph(f"{points_are(lone)} on no face of the TIN."))
     left_out = points_left_out(run)
@@ -105,6 +106,22 @@ def _errors(
     if group and (within := group.statistics.get("within_tolerance")) is not None:
         text += f", with {share(within)} within the tolerance"
     return f"{text}. A point's error is its {measure}."
+
+
+def _scatter(group: GroupRecord, say: Quantities) -> list[str]:
+    spacing, error = (
+        group.parameters.get("scatter_spacing"),
+        group.statistics.get("error_in_scatter"),
+    )
+    if not spacing or not error:
+        return []
+    return [
+        paragraph(
+            f"Scatter, such as vegetation, has no faces, and was thinned to a spacing of "
+            f"{say.exact(spacing)}. Its largest error is {say.length(error['max'])}, and the "
+            "pictures show it as beyond the tolerance wherever it is."
+        )
+    ]
 
 
 def _rule(group: GroupRecord, drawn: Sequence[Exhibit], verb: str, say: Quantities) -> str:

@@ -36,6 +36,12 @@ def measures(exhibit: Exhibit, compared: Mapping[str, Any] | None, say: Quantiti
         ("p95", "95th percentile", say.length),
         ("p99", "99th percentile", say.length),
         ("max", f"Largest {error}", partial(say.beside, limit=scene.tolerance)),
+        ("surfaces_rms", "RMS error on surfaces", say.length),
+        ("surfaces_max", "Largest error on surfaces", partial(say.beside, limit=scene.tolerance)),
+        ("scatter_rms", "RMS error in scatter", say.length),
+        ("scatter_max", "Largest error in scatter", say.length),
+        ("straying_p99", "Mesh from the nearest point: 99% of its area", say.length),
+        ("straying_max", "Mesh from the nearest point: farthest", say.length),
         ("points_outside", "Points over no face, left out", as_text),
         ("vertical_rms", "RMS vertical error", say.length),
         ("vertical_max", "Largest vertical error", say.length),
@@ -72,6 +78,11 @@ def _further(figures: Mapping[str, Any], exhibit: Exhibit) -> dict[str, float]:
     if exhibit.scene.by_height:
         return {}
     found = {"rms_removed": figures["error"]["rms_removed"]}
+    parts = {"straying": "mesh_to_scan"}
+    if "error_in_scatter" in figures:
+        parts |= {"surfaces": "error_on_surfaces", "scatter": "error_in_scatter"}
+    for part, name in parts.items():
+        found |= {f"{part}_{key}": value for key, value in figures.get(name, {}).items()}
     if not exhibit.scene.is_ground:
         names = "cloud_to_cloud", "cloud_to_plane", "normal_deviation_degrees"
         found |= {name: figures[name] for name in names}

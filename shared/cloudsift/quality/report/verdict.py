@@ -34,6 +34,8 @@ def _tolerance(group: GroupRecord, say: Quantities) -> Iterator[Check]:
     tolerance, error = group.parameters.get("tolerance"), group.statistics.get("error")
     if not tolerance or not error:
         return
+    if is_for_surfaces := group.parameters.get("scatter_spacing") is not None:
+        error = group.statistics.get("error_on_surfaces", {"max": 0.0})
     beyond, confidence = _gave_way(group, "tolerance"), group.parameters.get("confidence")
     bound = say.exact(tolerance) + " (set from the noise)" * ("tolerance" not in group.asked)
     if group.parameters.get("steer"):
@@ -48,7 +50,8 @@ def _tolerance(group: GroupRecord, say: Quantities) -> Iterator[Check]:
         reached = f"largest error {say.beside(error['max'], tolerance)}"
         reached += f"; {points_are(beyond)} beyond" * bool(beyond)
         is_met = not beyond and error["max"] <= tolerance * ROUNDING
-        yield Check("tolerance", f"every point within {bound}", reached, is_met)
+        points = "every point" + " on a surface" * is_for_surfaces
+        yield Check("tolerance", f"{points} within {bound}", reached, is_met)
 
 
 def _keep(group: GroupRecord) -> Iterator[Check]:
@@ -113,6 +116,7 @@ def points_left_out(run: Result) -> list[tuple[str, int]]:
     counts = [
         ("outside the boundary", outside),
         (f"of other classes, {fate}", run.statistics.get("other_points", 0) - others_outside),
+        ("in overlap", run.statistics.get("overlap_points_left_out", 0)),
         ("withheld or noise", sum(each.noise for each in groups)),
         ("without coordinates", sum(each.unplaced for each in groups)),
         ("in floating clumps", total("clump_points_left_out")),

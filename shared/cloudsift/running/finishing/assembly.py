@@ -67,16 +67,21 @@ def assemble(
     decisions: Sequence[Decision],
     job: Job,
     pulses: Array | None = None,
+    sampled: Array | None = None,
 ) -> Assembled:
-    """With `pulses`, the number of each point's pulse, those that have a kept point stay whole."""
+    """With `pulses`, the number of each point's pulse, those that have a kept point stay whole.
+
+    `sampled` has the rows that are kept of the scatter, where a method did not get that.
+    """
     thins, counts = operation.verb == "thin", Counter[Any]()
     kept, groups = np.full(len(cloud), not thins), np.full(len(cloud), -1, np.int16)
     for number, each in enumerate(decisions):
         groups[slice(None) if each.screening.members is None else each.screening.members] = number
         if thins:
             _keep(each, kept, job)
-    if (outside := decisions[0].screening.outside) is None:
-        outside = np.zeros(len(cloud), np.bool_)
+    if sampled is not None:
+        kept[sampled] = True
+    outside = decisions[0].screening.dropped
     if pulses is not None:
         added = np.isin(pulses, pulses[kept], kind="table") & ~kept
         added &= (groups >= 0) & has_coordinates(cloud.xyz) & ~outside

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from cloudsift.core.statistics import KINDS
 from cloudsift.operations.catalog import selection
 from cloudsift.operations.common import lines_among
 from cloudsift.operations.declaration import Operation
@@ -14,7 +15,7 @@ from cloudsift.operations.request import Report
 from cloudsift.operations.rules import has_groups
 from cloudsift.quality.report.group_record import GroupRecord
 from cloudsift.result import Result
-from cloudsift.running.preparing.setup import CLUMP_POINTS, OUTSIDE_POINTS, Setup
+from cloudsift.running.preparing.setup import CLUMP_POINTS, OUTSIDE_POINTS, OVERLAP_POINTS, Setup
 
 TO_NEAREST = "distance to the nearest kept point"
 LEFT_OUT = "{:,} withheld or noise points were left out; use_noise takes them in"
@@ -49,6 +50,8 @@ def summarise(
             statistics[CLUMP_POINTS] = sum(setup.census.clumps for setup, _ in groups)
     if "boundary" in (lines := lines_among(given)):
         statistics[OUTSIDE_POINTS] = groups[0][0].census.outside_anywhere
+    if given.get("drop_overlap"):
+        statistics[OVERLAP_POINTS] = groups[0][0].census.overlap_anywhere
     if given.get("line_points"):
         statistics["line_points"] = counts["line points"]
     unlisted = [each.name for each in operation.parameters if each.kind is Kind.LINES]
@@ -107,7 +110,7 @@ def _record(
         kept=counts["kept", number],
         budget=None if keep is None else budget_count(keep, census.placed),
         noise=census.noise + census.protected_noise,
-        unplaced=census.members - census.placed - census.outside,
+        unplaced=census.members - census.placed - census.outside - census.overlap,
         outside=census.outside,
     )
 
@@ -125,7 +128,7 @@ def _entry(setup: Setup, report: Report, kept: int) -> dict[str, Any]:
         "kept_points": kept,
         "parameters": selection(setup.operation) | used,
     }
-    listed = ("error", "within_tolerance", "area", CLUMP_POINTS)
+    listed = ("error", *KINDS, "within_tolerance", "area", CLUMP_POINTS)
     entry |= {name: report.statistics[name] for name in listed if name in report.statistics}
     if "error" in entry:
         entry["measure"] = builds.value if (builds := setup.operation.plan.builds) else TO_NEAREST

@@ -10,6 +10,7 @@ import numpy as np
 from cloudsift.cloud import Cloud
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
+from cloudsift.formats.meaning import OVERLAP_CLASS
 from cloudsift.operations.common import lines_among
 from cloudsift.operations.rules import Group
 from cloudsift.running.preparing.piles import Piles
@@ -36,6 +37,14 @@ class Screening:
     protected_noise: Array = field(default_factory=NONE.copy)
     outside: Array | None = None
     """Marks the points of any class that lie outside the boundary, if there is one."""
+    overlap: Array | None = None
+    """Marks those within it that `drop_overlap` leaves out."""
+
+    @property
+    def dropped(self) -> Array:
+        """Marks the points that go whatever their class."""
+        marks = [each for each in (self.outside, self.overlap) if each is not None]
+        return np.logical_or.reduce([np.zeros(len(self.cloud), np.bool_), *marks])
 
     @cached_property
     def taking_part(self) -> Cloud:
@@ -59,6 +68,7 @@ class Screen:
     piles: Piles | None = None
     """None until some have been found."""
     boundary: Region | None = None
+    drops_overlap: bool = False
 
     @classmethod
     def of(cls, group: Group) -> "Screen":
@@ -67,13 +77,17 @@ class Screen:
         is_bounded = "boundary" in lines_among(given)
         boundary = Region.of(given["boundary"]) if is_bounded else None
         classes, protect = given.get("classes"), given.get("protect", ())
-        return cls(classes, group.excluded, protect, with_noise, thins, boundary=boundary)
+        overlap = given.get("drop_overlap", False)
+        return cls(classes, group.excluded, protect, with_noise, thins, None, boundary, overlap)
 
     def apply(self, cloud: Cloud) -> Screening:
-        placed, members, outside = has_coordinates(cloud.xyz), None, None
+        placed, members, outside, overlap = has_coordinates(cloud.xyz), None, None, None
         if self.boundary:
             outside = placed & ~self.boundary.holds(cloud.xyz)
             placed &= ~outside
+        if self.drops_overlap:
+            overlap = placed & _in_overlap(cloud) & ~protected_by(cloud, self.protect)
+            placed &= ~overlap
         if (classes := cloud.get("Classification")) is not None and (self.classes or self.excluded):
             members = np.isin(classes, self.classes or self.excluded, invert=not self.classes)
             placed &= members
@@ -85,7 +99,7 @@ class Screen:
             noise, protected = noise & ~protected, np.zeros_like(protected)
         masks = placed & ~noise, noise & ~protected, protected
         usable, noise_rows, protected_rows = map(np.flatnonzero, masks)
-        return Screening(cloud, members, usable, noise_rows, protected_rows, outside)
+        return Screening(cloud, members, usable, noise_rows, protected_rows, outside, overlap)
 
     def _is_noise(self, cloud: Cloud, classes: Array | None) -> Array:
         noise = self.piles.mask(cloud.xyz) if self.piles else np.zeros(len(cloud), np.bool_)
@@ -116,6 +130,11 @@ class Census:
     outside_anywhere: int
     inside_anywhere: int
     outside_bounds: Array
+    overlap: int
+    overlap_anywhere: int
+    scatter: int = 0
+    """The points that `scatter_spacing` has taken from the usable ones."""
+    kept_scatter: int = 0
     clumps: int = 0
     """The points that `drop_clumps` has taken from the usable ones."""
 
@@ -126,6 +145,7 @@ class Census:
             piles = Piles.among(cloud.xyz if found.members is None else cloud.xyz[found.members])
         protected = protected_by(cloud, screen.protect)
         outside = NONE if found.outside is None else np.flatnonzero(found.outside)
+        overlap = NONE if found.overlap is None else np.flatnonzero(found.overlap)
         inside = np.count_nonzero(has_coordinates(cloud.xyz)) if len(outside) else len(cloud)
         return cls(
             screen,
@@ -141,6 +161,8 @@ class Census:
             outside_anywhere=len(outside),
             inside_anywhere=int(inside) - len(outside),
             outside_bounds=np.array(bounds(cloud.xyz[outside], job)) if len(outside) else NOWHERE,
+            overlap=len(overlap) if found.members is None else int(found.members[overlap].sum()),
+            overlap_anywhere=len(overlap),
         )
 
     def __add__(self, other: "Census") -> "Census":
@@ -152,7 +174,7 @@ class Census:
 
     @property
     def placed(self) -> int:
-        return self.points + self.clumps + self.noise + self.protected_noise
+        return self.points + self.clumps + self.scatter + self.noise + self.protected_noise
 
     def revised_screen(self) -> Screen | None:
         """Another screen to count with, if the totals call for one."""
@@ -161,6 +183,12 @@ class Census:
         if self.placed and not self.points and not self.screen.excluded:
             return replace(self.screen, with_noise=True, piles=None)  # it is what the user came for
         return None
+
+
+def _in_overlap(cloud: Cloud) -> Array:
+    classes, flags = cloud.get("Classification"), cloud.get("Overlap")
+    marks = np.zeros(len(cloud), np.bool_) if classes is None else classes == OVERLAP_CLASS
+    return marks if flags is None else marks | (flags > 0)
 
 
 def has_coordinates(xyz: Array) -> Array:

@@ -22,6 +22,7 @@ from cloudsift.running.preparing.screening import Census
 from cloudsift.spatial.geometry.working_frame import Frame, frame_of
 
 CLUMP_POINTS, OUTSIDE_POINTS = "clump_points_left_out", "points_outside_boundary"
+OVERLAP_POINTS = "overlap_points_left_out"
 AnySetup = TypeVar("AnySetup", bound="Setup")
 
 
@@ -49,8 +50,14 @@ class Setup:
         if not census.points and not operation.plan.takes_all and operation.verb not in SELECTORS:
             raise CloudError("the cloud has no points")
         notes = census.screen.piles.notes() if census.screen.piles else []
-        if unplaced := census.members - census.placed - census.outside:
+        if unplaced := census.members - census.placed - census.outside - census.overlap:
             notes.append(f"{unplaced:,} points without finite coordinates were left out")
+        if given.get("drop_overlap"):
+            notes.append(
+                f"{census.overlap_anywhere:,} points in overlap were left out"
+                if census.overlap_anywhere
+                else "no point has class 12 or the overlap flag, so drop_overlap left none out"
+            )
         box = census.bounds if census.points else None
         frame = frame_of(outline, given, notes.append, box, census.points)
         options = in_working_frame(operation, given, frame, notes.append)
@@ -80,6 +87,13 @@ class Setup:
         statistics = self.statistics | {CLUMP_POINTS: points}
         return replace(self, census=census, notes=notes, statistics=statistics)
 
+    def without_scatter(self: AnySetup, points: int, kept: int) -> AnySetup:
+        """Once so many usable points are thinned apart. The budget must be settled afterwards."""
+        rest = self.census.points - points
+        census = replace(self.census, points=rest, scatter=points, kept_scatter=kept)
+        statistics = self.statistics | {"scatter": {"input_points": points, "kept_points": kept}}
+        return replace(self, census=census, statistics=statistics)
+
     def with_only_clumps(self: AnySetup) -> AnySetup:
         note = f"no group has {self.given['drop_clumps']:,} points, so drop_clumps left none out"
         return replace(self.without_clumps(0), notes=[note, *self.notes])
@@ -94,11 +108,14 @@ class Setup:
             notes.append(f"keep is {asked:,}, but the cloud has only {census.members:,} points")
         if asked < (fixed := protected + census.protected_noise):
             notes.append(f"keep cannot be reached: {fixed:,} points are protected")
-        asked -= census.protected_noise
+        elif census.kept_scatter and asked <= fixed + census.kept_scatter:
+            notes.append(f"keep cannot be reached: scatter_spacing keeps {census.kept_scatter:,}")
+        asked -= census.protected_noise + census.kept_scatter
         budget, spare = min(max(asked, protected, 1), census.points), max(asked - census.points, 0)
-        if census.clumps and spare:  # noise is no better than the clumps
-            left, spare = census.points + census.protected_noise, 0
-            notes.append(f"keep cannot be reached: {left:,} points are left without the clumps")
+        if (census.clumps or census.scatter) and spare:  # noise is no better than those
+            left, spare = census.points + census.protected_noise + census.kept_scatter, 0
+            cause = "without the clumps" if census.clumps else "once the scatter is thinned"
+            notes.append(f"keep cannot be reached: {left:,} points are left {cause}")
         return replace(self, notes=notes, budget=budget, spare_noise=spare)
 
     def request_on(self, usable: Cloud, job: Job) -> Request:

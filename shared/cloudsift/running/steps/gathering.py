@@ -2,23 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from cloudsift.cloud import COLOUR, Cloud
+from cloudsift.cloud import COLOUR, NORMAL, Cloud
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.core.links import LinePoints
 from cloudsift.formats.source import Edit
 from cloudsift.operations.declaration import Operation
+from cloudsift.operations.plan import Surface
 from cloudsift.operations.request import Report
 from cloudsift.result import Mesh, Result
 from cloudsift.running.finishing.assembly import Assembled, assemble, mesh_of
+from cloudsift.running.finishing.facing import facing_the_scanner
 from cloudsift.running.finishing.summary import summarise
 from cloudsift.running.steps.inputs import Inputs
 from cloudsift.running.steps.preparing import PULSES
-from cloudsift.running.stores import LINE_POINTS, LINKS, Decide, Piece, Shelf, Tiles
+from cloudsift.running.stores import LINE_POINTS, LINKS, SCATTER, Decide, Piece, Shelf, Tiles
 
 KEPT, VERTICES = "kept.{}", "vertices.{}"  # on the store's shelf, by the piece's number
 
@@ -32,6 +35,8 @@ def gather(inputs: Inputs, groups: Sequence[Tiles], reports: Sequence[Report]) -
     vertices_of = meshed if is_for_cad else None  # CAD takes no others, which may be too many
     is_reported = bool(inputs.ends.options.report)
     assembly = _Assembly(operation, given, store.shelf, has_mesh, vertices_of, is_reported)
+    sampled = np.concatenate([each.saved(SCATTER, np.empty(0, np.int64)) for each in groups])
+    store.shelf.save(SCATTER, np.sort(sampled))
     counts = store.gather(groups, assembly)
     lines = LinePoints.joined([each.saved(LINE_POINTS, LinePoints()) for each in groups])
     counts["line points"] = len(lines.xyz)
@@ -67,7 +72,9 @@ class _Assembly:
     def __call__(self, piece: Piece, cloud: Cloud, groups: Sequence[Decide], job: Job) -> Assembled:
         pulses = self.shelf.load(PULSES) if self.shelf.has(PULSES) else None
         decisions = [decide(piece, cloud) for decide in groups]
-        made = assemble(self.operation, self.given, cloud, decisions, job, pulses)
+        sampled = self.shelf.load(SCATTER) - piece.first
+        sampled = sampled[slice(*np.searchsorted(sampled, [0, len(cloud)]))]
+        made = assemble(self.operation, self.given, cloud, decisions, job, pulses, sampled)
         kept = np.flatnonzero(made.kept) if self.has_mesh or self.is_reported else np.empty(0, int)
         if self.is_reported:
             positions = None if made.positions is None else made.positions[kept]
@@ -81,7 +88,8 @@ class _Assembly:
     ) -> dict[str, Array]:
         if self.vertices_of is not None:
             rows = rows[np.isin(made.groups[rows], self.vertices_of)]
-        columns = {name: each[rows] for name in COLOUR if (each := cloud.get(name)) is not None}
+        names = (*COLOUR, *NORMAL)
+        columns = {name: each[rows] for name in names if (each := cloud.get(name)) is not None}
         return columns | {
             "xyz": cloud.xyz[rows],
             "index": piece.first + rows,
@@ -96,8 +104,11 @@ def _mesh(inputs: Inputs, groups: Sequence[Tiles], meshed: Sequence[int]) -> Mes
     names = [name for name in parts[0] if all(name in part for part in parts)]
     columns = {name: np.concatenate([part.pop(name) for part in parts]) for name in names}
     xyz, index, numbers = (columns.pop(name) for name in ("xyz", "index", "group"))
+    kept = replace(store.outline, xyz=xyz, loaders={}).with_attributes(columns)
     for number in meshed:
         tiles, own = groups[number], numbers == number
         links[number] = tiles.links(tiles.setup.frame.forward(xyz[own]), index[own])
-    kept = replace(store.outline, xyz=xyz, loaders={}).with_attributes(columns)
+        if tiles.setup.operation.plan.builds is Surface.MESH:
+            turn = partial(facing_the_scanner, links[number], kept, index, tiles.setup)
+            links[number] = store.job.call("meshing", turn)
     return mesh_of(kept, index, numbers, links, [each.setup for each in groups])

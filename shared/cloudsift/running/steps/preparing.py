@@ -23,7 +23,7 @@ def prepare(inputs: Inputs) -> list[Tiles]:
     if (
         given.get("whole_pulses")
         and store.points
-        and (groups[1:] or not operation.plan.draws_pulses)
+        and (groups[1:] or given.get("scatter_spacing") or not operation.plan.draws_pulses)
     ):
         # Now, so that a fault is found before the long work.
         store.shelf.save(PULSES, pulse_numbers(store.outline, inputs.notes.append))
@@ -49,7 +49,11 @@ def tiles_of(group: Group, store: Store, shelf: Shelf, second: Store | None) -> 
         from cloudsift.running.steps.clumps import without_clumps
 
         tiles = without_clumps(tiles)
-    if given.get("keep_edges"):
+    if given.get("scatter_spacing") and not group.operation.plan.builds:
+        from cloudsift.running.steps.scatter import without_scatter
+
+        tiles = without_scatter(tiles)
+    if given.get("keep_edges") and tiles.setup.census.points:
         tiles = _with_edges_protected(tiles)
     if given.get("drop_isolated"):
         from cloudsift.running.steps.strays import without_isolated

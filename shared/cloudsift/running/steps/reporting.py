@@ -29,7 +29,7 @@ from cloudsift.spatial.mesh.shape import Shape
 from cloudsift.spatial.mesh.tin.plan import PlanTin
 
 DROPPED = ("clump_points_left_out", "isolated_points_left_out")
-SHARED_OPTIONS = ("units", "z_units", "up", "use_noise", "boundary")
+SHARED_OPTIONS = ("units", "z_units", "up", "use_noise", "drop_overlap", "boundary")
 SURFACES = "report-surfaces"
 
 

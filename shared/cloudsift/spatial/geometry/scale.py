@@ -13,6 +13,7 @@ from cloudsift.spatial.index.tree import Tree
 NEIGHBOURS = 16
 SAMPLE_POINTS = 1 << 17
 PROBES = 1 << 13
+MODEL_HALO = 40  # point spacings; the scan's model at a place depends on the points within this
 STAGE = "measuring the cloud"
 
 

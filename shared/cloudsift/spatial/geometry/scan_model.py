@@ -7,6 +7,7 @@ a station's surroundings, so that an edge is not taken for noise. docs/scan.md h
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,9 +20,9 @@ from cloudsift.spatial.geometry.stations import SCALES, Stations, squared_cosine
 from cloudsift.spatial.index.neighbours import k_nearest
 from cloudsift.spatial.index.tree import Tree
 
-HALO_SPACINGS = 40  # a place's values depend on the points within about this
 LINE = 0.3  # width over length; an even surface has 0.75
-IN_LINES = 0.25  # the share of lines in the surroundings that makes a scale too fine
+# Shares of lines in the surroundings: from these, a normal is in doubt, and the scale too fine.
+NEAR_LINES, IN_LINES = 0.1, 0.25
 AMID = 0.7  # distance from the middle over width. Amid a surface it is 0.35, on a bent line 1
 SHEET = 0.36  # the greatest roundness of a surface
 SETTLED = 1.3  # growth in thickness from one scale to the next. A volume's is 1.6
@@ -49,6 +50,8 @@ class ScanModel:
     """The finest that shows a surface, or else 0."""
     is_spanned: Array
     """Whether that scale and the next have points all round, so that a line is one of several."""
+    is_near_lines: Array
+    """Whether some of the surroundings look like lines on the finest scale."""
     areas: Array
     """Of the surface that a point has to itself."""
     spacings: Array
@@ -95,6 +98,7 @@ class ScanModel:
             stations=k_nearest(stations.tree, scan.points, 1, job)[:, 0],
             scales=scales,
             is_spanned=views.is_amid[rows, scales] & views.is_amid[rows, coarser],
+            is_near_lines=views.line_shares[:, 0] > NEAR_LINES,
             areas=areas,
             spacings=np.maximum(np.sqrt(areas), across),
             reaches=reaches[:, 0].copy(),
@@ -111,15 +115,26 @@ class ScanModel:
         """From a value for each station, one for each of some points."""
         return values.take(self.stations[rows])
 
+    def shapes(self, rows: Array, scales: Array, job: Job) -> Iterator[tuple[Array, Shapes]]:
+        """Around some points, each on the scale given. Yields positions in `rows`, by scale."""
+        for scale in np.unique(scales):
+            chosen = np.flatnonzero(scales == scale)
+            yield chosen, Shapes.around(self.trees[scale], self.trees[0].points[rows[chosen]], job)
+
     def offsets(self, rows: Array, job: Job) -> tuple[Array, Array]:
         """How far some points lie from the plane on their own scale, and its thickness."""
         offsets, thickness = np.empty((2, len(rows)), np.float32)
-        scales = self.at(self.scales, rows)
-        for scale in np.unique(scales):
-            chosen = np.flatnonzero(scales == scale)
-            shapes = Shapes.around(self.trees[scale], self.trees[0].points[rows[chosen]], job)
+        for chosen, shapes in self.shapes(rows, self.at(self.scales, rows), job):
             offsets[chosen], thickness[chosen] = shapes.offsets, shapes.thickness
         return offsets, thickness
+
+    def across_lines(self, job: Job) -> tuple[Array, Array]:
+        """A mask of the points among scan lines, and normals that are fitted across several."""
+        marks = self.at(self.is_near_lines & self.is_spanned & ~self.in_scatter)
+        rows, normals = np.flatnonzero(marks), np.zeros((len(marks), 3), np.float32)
+        for chosen, shapes in self.shapes(rows, self.at(np.maximum(self.scales, 1), rows), job):
+            normals[rows[chosen]] = shapes.normals
+        return marks, normals
 
 
 class _Views(NamedTuple):
@@ -127,6 +142,7 @@ class _Views(NamedTuple):
 
     roundness: Array
     """0 for a line, whose own means nothing."""
+    line_shares: Array
     has_lines: Array
     is_amid: Array
     """Whether the points have others all round, as on a surface."""
@@ -138,14 +154,15 @@ class _Views(NamedTuple):
     def of(cls, stations: Stations) -> "_Views":
         is_line = stations.each(lambda shapes: shapes.width < LINE * shapes.length)
         roundness = stations.mean(stations.each(lambda shapes: shapes.roundness) * ~is_line)
-        has_lines = stations.mean(is_line) > IN_LINES
+        has_lines = (line_shares := stations.mean(is_line)) > IN_LINES
         aside = np.minimum(stations.each(lambda shapes: ratio(shapes.aside, shapes.width)), 2)
         is_amid = ~has_lines & (stations.mean(aside) < AMID)
         is_amid &= np.diff([len(each.points) for each in stations.scales], prepend=0) != 0
         thickness = stations.mean(_logarithm(stations.each(lambda shapes: shapes.thickness)))
         steps = np.pad(np.diff(thickness) < math.log(SETTLED), ((0, 0), (1, 1)))
         is_sheet = is_amid & (roundness < SHEET)
-        return cls(roundness, has_lines, is_amid, is_sheet, steps[:, :-1] | steps[:, 1:])
+        is_settled = steps[:, :-1] | steps[:, 1:]
+        return cls(roundness, line_shares, has_lines, is_amid, is_sheet, is_settled)
 
 
 def _logarithm(lengths: Array) -> Array:

@@ -21,11 +21,12 @@ class Members(NamedTuple):
     """For each element, the greatest of its points' matches."""
 
     @classmethod
-    def of(cls, matches: Array, elements: int) -> "Members":
+    def of(cls, matches: Array, elements: int, left_out: Array | None = None) -> "Members":
+        """`left_out` marks points that are to be in no list."""
         members = cls(
             np.full(elements, NONE, np.int32), np.empty(len(matches), np.int32), np.zeros(elements)
         )
-        _link(matches, members)
+        _link(matches, np.zeros(len(matches), np.bool_) if left_out is None else left_out, members)
         return members
 
     def of_elements(self, elements: Array, also: Array) -> Array:
@@ -46,8 +47,10 @@ def _mark(members: Members, elements: Array, marks: Array) -> None:
 
 
 @kernel
-def _link(matches: Array, members: Members) -> None:
+def _link(matches: Array, left_out: Array, members: Members) -> None:
     for point in range(len(matches)):
+        if left_out[point]:
+            continue
         element = element_of(matches[point])
         members.next_point[point] = members.first_point[element]
         members.first_point[element] = point

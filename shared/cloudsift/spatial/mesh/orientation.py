@@ -32,6 +32,26 @@ def oriented_outward(points: Array, faces: Array, components: Array) -> Array:
     return faces
 
 
+def turned_towards(points: Array, faces: Array, towards: Array) -> Array:
+    """Reverses whole components, so that most of each faces the way given at its vertices."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    if not len(faces):
+        return faces
+    ends = np.sort([faces, np.roll(faces, 1, axis=1)], axis=0).astype(np.int64).reshape(2, -1)
+    order = np.argsort(keys := ends[0] << 31 | ends[1])
+    shared = np.flatnonzero(np.diff(keys[order]) == 0)
+    pairs = (order[shared] // 3).astype(np.int32), (order[shared + 1] // 3).astype(np.int32)
+    graph = coo_array((np.ones(len(shared), np.bool_), pairs), (len(faces), len(faces)))
+    components = connected_components(graph, directed=False)[1]
+    a, b, c = (points.take(corners, axis=0) for corners in faces.T)
+    normals = np.cross(b - a, c - a)
+    votes = np.sign(np.einsum("ij,ij->i", normals, towards[faces].sum(axis=1)))
+    inverted = np.bincount(components, votes * np.linalg.norm(normals, axis=1)) < 0
+    return np.where(inverted[components, None], faces[:, ::-1], faces)
+
+
 def oriented_as_one(points: Array, faces: Array) -> Array:
     """The faces of separate meshes, oriented consistently and outward.
 

@@ -28,7 +28,8 @@ WIRE_RADIUS_IN_LENGTHS = 2.0
 SHORTER_IF_ROUND = 0.43  # of the support radius: there a face passes between points all round
 LINE = 0.7  # support radius over wire radius; below this is a line, and a surface has about 1.5
 FLAT = 0.2  # the greatest roundness of a surface
-STRAY_SPACINGS = 5  # from a stray to its third neighbour
+STRAY_SPACINGS = 4  # from a stray to its third neighbour
+STRAY_HEIGHT = 1.5  # above a neighbour's plane, in that one's wire radii
 
 
 class Traits(NamedTuple):
@@ -64,9 +65,8 @@ class Traits(NamedTuple):
             seeds.append(find_seeds(tree, part.start, found, line_radii))
             third = tree.points.take(found[:, min(COMPANY, found.shape[1] - 1)], axis=0) - points
             gaps = STRAY_SPACINGS * known.at(known.spacings, part)
-            is_stray = (np.einsum("ij,ij->i", third, third) > gaps**2) & (own.roundness > FLAT)
+            own.is_lone[:] = np.einsum("ij,ij->i", third, third) > gaps**2
             own.in_scatter[:] = known.at(known.in_scatter, part)
-            own.is_lone[:] = own.in_scatter | is_stray
 
         over_neighbours(tree, tree.points, NEIGHBOURS, STAGE, work, job)
         conductors = trace_conductors(tree, traits.wire_radii, np.concatenate(seeds), job)
@@ -76,6 +76,7 @@ class Traits(NamedTuple):
             is_lined = is_spanned & (traits.support_radii < LINE * traits.wire_radii)
             rows = np.flatnonzero((scales == scale) | (is_lined & (scales == scale - 1)))
             traits._widen(tree, rows, sample, job)
+        traits._settle_strays(tree, job)
         traits._mark(conductors)
         return traits
 
@@ -95,6 +96,20 @@ class Traits(NamedTuple):
                     own[rows[part]] = new
 
         over_neighbours(sample, queries, NEIGHBOURS, STAGE, work, job)
+
+    def _settle_strays(self, tree: Tree, job: Job) -> None:
+        """A lonely point is no stray if it lies in the planes of most of its neighbours."""
+        rows = np.flatnonzero(self.is_lone & ~self.in_scatter)
+        queries = tree.points.take(rows, axis=0)
+
+        def work(part: slice, found: Array) -> None:
+            offsets = tree.points[found] - queries[part, None]
+            heights = np.einsum("ijk,ijk->ij", offsets, self.normals[found])
+            is_off = np.abs(heights) > STRAY_HEIGHT * self.wire_radii[found]
+            self.is_lone[rows[part]] = is_off.mean(axis=1) >= 0.5
+
+        over_neighbours(tree, queries, NEIGHBOURS, STAGE, work, job)
+        self.is_lone[self.in_scatter] = True
 
     def _mark(self, conductors: Conductors) -> None:
         """Where a conductor's points are far apart, their neighbours were on the next one."""

@@ -15,6 +15,7 @@ from cloudsift.spatial.mesh.flips import Flips, Unflipped
 from cloudsift.spatial.mesh.half_edges import HalfEdgeMesh
 from cloudsift.spatial.mesh.members import Members
 from cloudsift.spatial.mesh.orientation import oriented_outward
+from cloudsift.spatial.mesh.scan import Scan
 from cloudsift.spatial.mesh.spikes import find_spikes
 from cloudsift.spatial.mesh.stars import STAGE, Stars
 from cloudsift.spatial.mesh.support import Support
@@ -55,20 +56,22 @@ class Draft:
         searchable = ElementTree.of(tree, elements, job)
         return cls(tree, vertices, stars, mesh, elements, twins, components, searchable)
 
-    def flips(self, points: Array, members: Members, above: float, job: Job) -> Flips:
-        mesh = Unflipped(self.tree.points, self.elements.corners, self.twins, self.half_edge_mesh)
-        return Flips.find(mesh, points, members, above, job)
+    def flips(self, scan: Scan, matches: Array, above: float, job: Job) -> Flips:
+        """`matches` are those of the scan's points. Scatter and strays have no say."""
+        corners, is_lone = self.elements.corners, scan.traits.is_lone
+        members = job.call(STAGE, lambda: Members.of(matches, len(corners), is_lone))
+        mesh = Unflipped(self.tree.points, corners, self.twins, self.half_edge_mesh)
+        return Flips.find(mesh, scan.points, members, above, job)
 
-    def flipped(self, points: Array, matches: Array, job: Job) -> tuple[Elements, Array]:
-        """The final elements and their components, given the scan's points and their matches."""
-        members = job.call(STAGE, lambda: Members.of(matches, len(self.elements.corners)))
-        flips = self.flips(points, members, 0.0, job)
+    def flipped(self, scan: Scan, matches: Array, job: Job) -> tuple[Elements, Array]:
+        """The final elements and their components."""
+        flips = self.flips(scan, matches, 0.0, job)
         elements, order = job.call(STAGE, lambda: flips.applied_to(self.elements))
         return elements, self.components[order]
 
-    def finished(self, points: Array, matches: Array, job: Job) -> "Surface":
-        elements, components = self.flipped(points, matches, job)
-        matches = ElementTree.of(self.tree, elements, job).match(points, job)
+    def finished(self, scan: Scan, matches: Array, job: Job) -> "Surface":
+        elements, components = self.flipped(scan, matches, job)
+        matches = ElementTree.of(self.tree, elements, job).match(scan.points, job)
         return Surface(self.tree, self.vertices.anchors, elements, components, matches)
 
 
@@ -87,8 +90,7 @@ class Surface:
         """Mesh a tree of distinct points. `anchors` has the scan's nearest point to each."""
         vertices = Vertices.of(support.scan, tree.points, anchors, job)
         draft = Draft.of(support, tree, vertices, Stars.of(vertices, tree, job), job)
-        points = support.scan.points
-        return draft.finished(points, draft.searchable.match(points, job), job)
+        return draft.finished(support.scan, draft.searchable.match(support.scan.points, job), job)
 
     def faces_and_edges(self, names: Array) -> tuple[Array, Array]:
         """The faces and wires, with vertex i as `names[i]`. Ground faces up, a solid outward."""

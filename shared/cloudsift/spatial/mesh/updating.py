@@ -81,14 +81,14 @@ class UpdatingMesh:
         return self._matches
 
     def finished(self) -> Surface:
-        return self.draft.finished(self._tree.points, self.matches(), self._job)
+        return self.draft.finished(self.support.scan, self.matches(), self._job)
 
     def finish(self) -> Surface:
         """`finished`, for the last time: it gives up what only an update would need."""
         matches = self.matches()
         draft = self.draft
         self._draft = self._matches = None
-        elements, components = draft.flipped(self._tree.points, matches, self._job)
+        elements, components = draft.flipped(self.support.scan, matches, self._job)
         tree, anchors = draft.tree, draft.vertices.anchors
         del draft
         ElementTree.of(tree, elements, self._job).match(self._tree.points, self._job, matches)

@@ -4,7 +4,7 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import LIGHT_STEP, Job
-from cloudsift.spatial.mesh.distances import STAGE, element_of
+from cloudsift.spatial.mesh.distances import STAGE, element_of, rows_of
 from cloudsift.spatial.mesh.elements import Elements
 from cloudsift.spatial.mesh.half_edges import NONE
 from cloudsift.spatial.simd.compiled import as_unsigned, kernel
@@ -25,20 +25,22 @@ def most_needed(
 
 
 def worthwhile(
-    elements: Elements,
-    matches: Array,
+    matched: Matched,
     needs: Array,
     merits: Array,
     least: float,
     urgent: float,
+    areas: Array,
     fewest: int,
 ) -> Array:
-    """The same for all whose sum is above `least`, and that have the `fewest` points or more.
+    """The same for all whose sum is above `least`, and whose points' `areas` add up to `fewest`.
 
     Of two adjacent elements only the needier gets a point, unless the other's is above `urgent`.
     """
-    ranked = _rank_elements(elements, matches, needs, merits, True, len(needs), least, fewest)
-    return _spread_out(elements, *ranked, urgent)
+    elements, matches = matched.elements, matched.matches
+    best, listed, need = _rank_elements(elements, matches, needs, merits, True, len(needs), least)
+    sizes = np.bincount(rows_of(matches), areas, len(elements.corners))
+    return _spread_out(elements, best, listed[sizes[listed] >= fewest], need, urgent)
 
 
 def worst_beyond(
@@ -66,7 +68,6 @@ def _rank_elements(
     summed: bool,
     most: int,
     least: float,
-    fewest: int = 0,
 ) -> tuple[Array, Array, Array]:
     """Each element's best point; the `most` neediest elements, in order; and each one's need.
 
@@ -74,9 +75,9 @@ def _rank_elements(
     """
     count = len(elements.corners)
     best = np.full(count, NONE, np.int32)
-    need, sizes = np.zeros(count, np.float32), np.zeros(count, np.int32)
-    _find_best(matches, needs, merits, summed, best, need, sizes)
-    needy = np.flatnonzero((best != NONE) & (need > least) & (sizes >= fewest))
+    need = np.zeros(count, np.float32)
+    _find_best(matches, needs, merits, summed, best, need)
+    needy = np.flatnonzero((best != NONE) & (need > least))
     keys = (~need[needy].view(np.uint32)).astype(np.int64) << 31 | needy
     if len(keys) > most:
         keys = np.partition(keys, most)[:most]
@@ -117,13 +118,11 @@ def _find_best(
     summed: bool,
     best: Array,
     need: Array,
-    sizes: Array,
 ) -> None:
     for row in range(len(needs)):
         element = element_of(matches[row])
         if merits[row] > (merits[best[element]] if best[element] != NONE else -np.inf):
             best[element] = row
-        sizes[element] += 1
         need[element] = need[element] + needs[row] if summed else max(need[element], needs[row])
 
 

@@ -115,10 +115,6 @@ class ErrorMeasure:
         return replace(self, weights=np.full_like(self.weights, 1e-12))
 
     @cached_property
-    def is_distance(self) -> bool:
-        return not self.held and self.weights.min() == self.weights.max() == 1
-
-    @cached_property
     def has_excused(self) -> bool:
         return bool(self.weights.min() < 1)
 

@@ -13,7 +13,6 @@ from cloudsift.spatial.index.sorting import take
 from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.mesh.distances import ElementTree, distances_of, rows_of
 from cloudsift.spatial.mesh.elements import Elements
-from cloudsift.spatial.mesh.members import Members
 from cloudsift.spatial.mesh.scan import Traits
 from cloudsift.spatial.mesh.scan_matches import match_scan
 from cloudsift.spatial.mesh.sketch import rough_draft, sketch
@@ -129,7 +128,7 @@ class MeshRefiner:
         """Of the finished surface's elements, as rows of the tree."""
         self._mesh.follow(self.kept)
         draft = self._mesh.draft
-        elements, _ = draft.flipped(self.tree.points, self._mesh.matches(), self.job)
+        elements, _ = draft.flipped(self._mesh.support.scan, self._mesh.matches(), self.job)
         return draft.vertices.anchors[elements.corners]
 
     def drafted(self) -> Matched:
@@ -178,7 +177,7 @@ class MeshRefiner:
     def add_worthwhile(self, matched: Matched, prices: Prices, fewest: int) -> Array:
         """Add a point to each element whose errors, less the noise, would pay for it.
 
-        Elements with fewer points than `fewest` get none.
+        Elements with fewer points than `fewest`, by area, get none.
         """
         errors, variance = self.measure.errors(matched, self.job), prices.noise**2
         residuals, weights = self.residuals.at(matched.rows), self.measure.weights[matched.rows]
@@ -193,9 +192,7 @@ class MeshRefiner:
 
         self.job.ranges(STAGE, len(errors), weigh)
         least = prices.vertex * variance
-        chosen = worthwhile(
-            matched.elements, matched.matches, needs, merits, least, URGENT_PRICES * least, fewest
-        )
+        chosen = worthwhile(matched, needs, merits, least, URGENT_PRICES * least, areas, fewest)
         return self._keep(matched.rows, chosen)
 
     def add(self, points: Array) -> Array:
@@ -218,7 +215,7 @@ class MeshRefiner:
     def mend(self, tolerance: float, most: int | None = None) -> Array:
         """`add_beyond` on the finished surface."""
         urgent = 2 * tolerance  # below this, one point may well mend two faces
-        if self.min_spacing or not self.measure.is_distance:
+        if self.min_spacing or not self._errors_are_distances():
             return self.add_beyond(
                 Matched.of(self.surface(), self.tree.points), tolerance, urgent, most
             )
@@ -226,11 +223,11 @@ class MeshRefiner:
         self._mesh.follow(self.kept)
         draft, matches = self._mesh.draft, self._mesh.matches()
         flipped = np.zeros(len(draft.elements.corners), np.bool_)
-        members = self.job.call(STAGE, lambda: Members.of(matches, len(flipped)))
-        flips = draft.flips(self.tree.points, members, tolerance, self.job)
+        flips = draft.flips(self._mesh.support.scan, matches, tolerance, self.job)
         flipped[flips.half_edges // 3] = True
         rows, left = np.flatnonzero(matches > tolerance**2), flips.errors > tolerance**2
-        rows = rows[~flipped[rows_of(matches[rows])]]
+        rows = rows[self.measure.weights[rows] == 1]
+        rows = rows[~flipped[rows_of(matches[rows])] | self.traits.is_lone[rows]]
         errors = distances_of(np.append(matches[rows], flips.errors[left]), self.job)
         rows = np.append(rows, flips.worst[left])
         errors[self.kept[rows] | self.ignored[rows]] = 0
@@ -287,6 +284,12 @@ class MeshRefiner:
         return Matched(
             draft.tree, draft.vertices.anchors, draft.elements, ALL, self.tree.points, matches
         )
+
+    def _errors_are_distances(self) -> bool:
+        """But for excused points that have no say in flips."""
+        is_plain = self.measure.weights == 1
+        is_plain |= self.traits.is_lone & (self.measure.weights < 1)
+        return not self.measure.held and bool(is_plain.all())
 
     def _merits(self, rows: slice, errors: Array, barred: Array) -> Array:
         """How well each point would serve as a vertex. One whose errors are excused comes last."""

@@ -1,0 +1,36 @@
+"""The option `scatter_spacing`, for methods that know no scatter: they get only the rest."""
+
+import numpy as np
+
+from cloudsift.core.arrays import Array
+from cloudsift.running.stores import SCATTER, Tile, Tiles
+from cloudsift.spatial.geometry.sampling import sample
+from cloudsift.spatial.index.distinct import Distinct
+from cloudsift.spatial.index.sorting import put_back
+from cloudsift.spatial.index.tree import Tree
+from cloudsift.spatial.mesh.scan import Traits
+
+
+def without_scatter(tiles: Tiles) -> Tiles:
+    """Shelves the index of the even sample that is kept of it."""
+    parts = zip(*tiles.visit("thinning scatter", _scatter), strict=True)
+    index, kept = (np.sort(np.concatenate(each)) for each in parts)
+    tiles.shelf.save(SCATTER, kept)
+    setup = tiles.setup.without_scatter(len(index), len(kept))
+    tiles = tiles.under(setup.with_budget(setup.census.protected))
+    return tiles.without(index, "solid") if len(index) else tiles
+
+
+def _scatter(tile: Tile) -> tuple[Array, Array]:
+    """The index of the tile's own that are not protected, and of those of them that are kept."""
+    request, job, spacing = tile.request, tile.job, tile.request["scatter_spacing"]
+    tree = Tree.build(request.xyz, job)
+    distinct = Distinct.of(tree, job)
+    in_scatter = distinct.for_all(Traits.of(distinct.tree, job).in_scatter)
+    rows = np.flatnonzero(put_back(in_scatter, tree.order, job))
+    xyz, is_fixed = request.xyz[rows], request.protected[rows]
+    if not len(rows):
+        return rows, rows
+    kept = sample(xyz, np.where(is_fixed, 0.0, spacing), request.hashes[rows], job)
+    is_free = tile.marks_own(xyz) & ~is_fixed
+    return tile.index[rows[is_free]], tile.index[rows[is_free & kept]]
