@@ -1,6 +1,7 @@
 import os
 from collections import Counter
 
+import numpy as np
 import pytest
 
 # Idle threads of BLAS and torch spin, which beside a second worker slows some tests severalfold.
@@ -28,31 +29,34 @@ def checked_meshes(monkeypatch):
     counts = Counter()
 
     def after(owner, name, check):
-        """`check` gets the stage's result and its first argument."""
+        """`check` gets the stage's result and its arguments."""
         stage, label = getattr(owner, name), f"{owner.__name__.rpartition('.')[2]}.{name}"
 
         def checked(*arguments, **options):
             result = stage(*arguments, **options)
-            check(result, arguments[0])
+            check(result, *arguments)
             counts[label] += 1
             return result
 
         counts[label] = 0
         monkeypatch.setattr(owner, name, checked)
 
-    def check_draft(draft, _):
+    def check_members(members, matches, elements, left_out=np.False_):
+        invariants.check_point_lists(*members[:2], ~left_out)
+
+    def check_draft(draft, *_):
         invariants.check_elements(draft.elements)
         invariants.check_twins(draft.elements.corners, draft.twins)
 
     for name in ("of", "updated"):
-        after(Stars, name, lambda stars, _: invariants.check_stars(stars))
+        after(Stars, name, lambda stars, *_: invariants.check_stars(stars))
     for name in ("add_agreed", "add_queued"):
-        after(faces, name, lambda _, mesh: invariants.check_half_edge_mesh(mesh))
+        after(faces, name, lambda _, mesh, *rest: invariants.check_half_edge_mesh(mesh))
     after(Draft, "of", check_draft)
-    after(Members, "of", lambda members, _: invariants.check_point_lists(*members[:2]))
-    after(Flips, "applied_to", lambda flipped, _: invariants.check_elements(flipped[0]))
+    after(Members, "of", check_members)
+    after(Flips, "applied_to", lambda flipped, *_: invariants.check_elements(flipped[0]))
     for name in ("__init__", "sweep"):
-        after(Polisher, name, lambda _, polisher: polisher.check())
+        after(Polisher, name, lambda _, polisher, *rest: polisher.check())
     return counts
 
 

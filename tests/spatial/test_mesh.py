@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from scipy.spatial import Delaunay, HalfspaceIntersection, cKDTree
 
+from cloudsift.spatial.geometry.scan_model import ScanModel
 from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.mesh.distances import distances_of, rows_of
 from cloudsift.spatial.mesh.interpolation import interpolate
-from cloudsift.spatial.mesh.members import Members
 from cloudsift.spatial.mesh.queue import rank_of
 from cloudsift.spatial.mesh.raster import visible_elements
 from cloudsift.spatial.mesh.scan import LINE, NEIGHBOURS, Scan
@@ -38,26 +38,31 @@ def test_the_scans_traits_match_an_svd(job):
     near = tree.points[cKDTree(tree.points).query(tree.points, NEIGHBOURS)[1]]
     _, spreads, axes = np.linalg.svd(near - near.mean(axis=1, keepdims=True))
     traits = Scan.of(tree, job).traits
-    assert np.allclose(np.abs((traits.normals * axes[:, 2]).sum(1)), 1, atol=1e-4)
-    assert np.allclose(traits.roundness, spreads[:, 2] / spreads[:, 1], atol=1e-4)
+    model = ScanModel.of(tree, job)
+    finest = model.at(model.scales) == 0
+    assert finest.mean() > 0.8
+    assert np.allclose(np.abs((traits.normals * axes[:, 2]).sum(1))[finest], 1, atol=1e-4)
+    assert np.allclose(traits.roundness[finest], (spreads[:, 2] / spreads[:, 1])[finest], atol=1e-4)
 
 
 @seeds
 def test_a_star_is_the_voronoi_cell_in_its_plane(seed, job):
     draft = meshed(ground_with_bush(seed), 0.1, job)[1].draft
     points, stars, compared = draft.tree.points, draft.stars, 0
-    for vertex, ring in enumerate(stars.one_rings):
-        ring = ring[: stars.ring_sizes[vertex]]
+    joined = np.flatnonzero(~draft.vertices.traits.is_lone)
+    assert not np.delete(stars.ring_sizes, joined).any() and len(joined) < 0.9 * len(points)
+    for vertex in joined:
+        ring = stars.one_rings[vertex, : stars.ring_sizes[vertex]]
         if OPEN in ring or len(ring) == LONGEST_RING:
             continue
-        others = np.delete(np.arange(len(points)), vertex)
+        others = joined[joined != vertex]
         offsets = points[others] - points[vertex]
         axes = np.column_stack([stars.planes.u_axes[vertex], stars.planes.v_axes[vertex]])
         lines = np.column_stack([offsets @ axes, -(offsets**2).sum(1) / 2])
         cell = HalfspaceIntersection(lines, np.zeros(2)).dual_facets
         compared += 1
         assert as_set(others[np.array(cell)]) == as_set(np.column_stack([ring, np.roll(ring, 1)]))
-    assert compared > 0.85 * len(points)
+    assert compared > 0.85 * len(joined)
 
 
 @seeds
@@ -72,9 +77,8 @@ def test_on_a_plane_the_draft_is_the_delaunay_triangulation(seed, job):
 
 
 def test_rounding_flips_no_edge(job):
-    tree, mesh, _ = meshed(ground_with_bush(0), 1, job)
-    members = Members.of(mesh.matches(), len(mesh.draft.elements.corners))
-    assert not len(mesh.draft.flips(tree.points, members, 0.0, job).half_edges)
+    mesh = meshed(ground_with_bush(0), 1, job)[1]
+    assert not len(mesh.draft.flips(mesh.support.scan, mesh.matches(), 0.0, job).half_edges)
 
 
 def test_a_raster_is_meshed_without_a_hole(job):
@@ -86,7 +90,7 @@ def test_a_raster_is_meshed_without_a_hole(job):
 def test_the_search_for_a_scanned_point_matches_trying_all(job):
     tree, mesh, _ = meshed(ground_with_bush(0), 0.1, job)
     random, scan, answers = np.random.default_rng(0), mesh.support.scan, []
-    on_surface = scan.traits.support_radii >= LINE * scan.traits.wire_radii
+    on_surface = (scan.traits.support_radii >= LINE * scan.traits.wire_radii) & ~scan.traits.is_lone
     for place in random.random((400, 3)) * [20, 20, 2]:
         axis = random.normal(size=3)
         axis /= np.linalg.norm(axis)
@@ -156,15 +160,18 @@ def test_the_mesh_is_edge_manifold_and_consistently_oriented(seed, share, job):
 @seeds
 def test_flips_lower_the_error_and_the_worst_do_not_depend_on_the_rest(seed, job):
     tree, mesh, _ = meshed(ground_with_bush(seed), 0.05, job, seed)
-    before, after = (distances_of(each, job) for each in (mesh.matches(), mesh.finished().matches))
+    scan, matches = mesh.support.scan, mesh.matches()
+    counted = ~scan.traits.is_lone
+    before, after = (
+        distances_of(each, job)[counted] for each in (matches, mesh.finished().matches)
+    )
     assert after.max() <= before.max() and np.median(after) < 0.95 * np.median(before)
-    members = Members.of(mesh.matches(), len(mesh.draft.elements.corners))
-    every, worst = (mesh.draft.flips(tree.points, members, above, job) for above in (0.0, 0.1))
+    every, worst = (mesh.draft.flips(scan, matches, above, job) for above in (0.0, 0.1))
     assert 0 < len(worst.half_edges) < len(every.half_edges)
     assert np.array_equal(worst.half_edges, every.half_edges[: len(worst.half_edges)])
     flipped = every.applied_to(mesh.draft.elements)
     for faces, error in zip(every.half_edges[:20] // 3, every.errors, strict=False):
-        points = tree.points[np.isin(rows_of(mesh.matches()), faces)]
+        points = tree.points[np.isin(rows_of(matches), faces) & counted]
         new = flipped[0].corners[np.isin(flipped[1], faces)]
         assert nearest_on(points, mesh.draft.tree.points, new)[0].max() == pytest.approx(error**0.5)
 

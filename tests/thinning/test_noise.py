@@ -113,13 +113,13 @@ def test_a_budget_leaves_no_blunder_that_uniform_sampling_avoids(keep):
 
 def test_points_spent_early_are_taken_back_for_blunders(monkeypatch):
     xyz, filled = houses_and_trees()[0], []
-    fill = blunders._fill_sheets
+    fill = blunders._fill
 
     def record(refiner, *given):
         filled.append((refiner, added := fill(refiner, *given)))
         return added
 
-    monkeypatch.setattr(blunders, "_fill_sheets", record)
+    monkeypatch.setattr(blunders, "_fill", record)
     monkeypatch.setattr(blunders, "LITTLE", 0)
     late = cloudsift.thin(xyz, keep=3000)
     filled.clear()

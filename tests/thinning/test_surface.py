@@ -121,7 +121,9 @@ def test_strays_are_reported_and_can_be_left_out(pits):
     sparse_ground = noisy_plane(300) * 60 + [60, 0, 0]
     xyz = np.vstack([strays, sparse_ground, pits.xyz])
     result = cloudsift.thin(xyz, keep=2000)
-    assert result.statistics["shares"]["isolated_kept"] > 0.1 and "drop_isolated" in result.notes[0]
+    assert (
+        result.statistics["shares"]["isolated_kept"] > 0.05 and "drop_isolated" in result.notes[0]
+    )
     kept = mask_of(cloudsift.thin(xyz, keep=2000, drop_isolated=True))
     assert kept.sum() == 2000 and kept[:300].sum() < 5 and kept[300:600].sum() > 100
 

@@ -26,6 +26,7 @@ from cloudsift.spatial.simd.vectors import point_at, squared_distance
 NEIGHBOURS = 5
 RINGS = NEIGHBOURS + 1, NORMAL_NEIGHBOURS  # a score needs neighbours, whose normals need theirs
 REACH_IN_SPACINGS = 6
+WIDEST_LINES = 12  # apart, in point spacings. A tile's halo holds too few of any wider ones
 
 
 class Weights(NamedTuple):
@@ -87,7 +88,7 @@ def prepare(request: Request, share: float) -> Subject:
     tree.order_duplicates(known, request.protected, job)
     traits = take(known, tree.order, job)
     if normals is None and request["normal_weight"]:
-        traits = np.hstack([_estimated_normals(tree, job), traits])
+        traits = np.hstack([_estimated_normals(tree, request), traits])
     distance, normal, colour = (float(sigma * scale) for sigma in sigmas[:3])
     limits = (request["duplicate_distance"], request["max_distance"], normals is not None)
     weights = Weights(request["base_weight"], distance, normal, colour, *limits)
@@ -136,10 +137,12 @@ def _colours(request: Request) -> Array | None:
     return colours
 
 
-def _estimated_normals(tree: Tree, job: Job) -> Array:
+def _estimated_normals(tree: Tree, request: Request) -> Array:
     """A normal that is fitted to one scan line turns at random, and would pass for information."""
+    job, widest = request.job, WIDEST_LINES * request.point_spacing
     distinct = Distinct.of(tree, job)
-    marks, across = map(distinct.for_all, ScanModel.of(distinct.tree, job).across_lines(job))
+    model = ScanModel.of(distinct.tree, job)
+    marks, across = map(distinct.for_all, model.across_lines(widest, job))
     return np.where(marks[:, None], across, estimate_normals(tree, job))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from cloudsift.core.arrays import Array
 
 EDGE = 1.5  # in deviations; noise alone seldom makes a neighbourhood thicker
+SPIKE = 5.0  # in deviations; noise carries no point so far
 UNFITTED = 1.1  # the plane through twelve points follows the middle one by about a tenth
 VERTEX_PRICE = 16.0  # the best of many candidates explains about half of this by chance
 GROWTH_SHARE = 0.7  # of that price: growth goes further, which leaves polishing a choice
@@ -23,7 +24,8 @@ class Residuals(NamedTuple):
 
     @classmethod
     def of(cls, offsets: Array, thickness: Array, deviations: Array) -> "Residuals":
-        return cls(offsets, offsets / deviations * (thickness < EDGE * deviations), deviations)
+        is_noise = (thickness < EDGE * deviations) & (offsets < SPIKE * deviations)
+        return cls(offsets, offsets / deviations * is_noise, deviations)
 
     @classmethod
     def none(cls, points: int) -> "Residuals":

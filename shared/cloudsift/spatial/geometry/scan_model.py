@@ -21,11 +21,12 @@ from cloudsift.spatial.index.neighbours import k_nearest
 from cloudsift.spatial.index.tree import Tree
 
 LINE = 0.3  # width over length; an even surface has 0.75
-# Shares of lines in the surroundings: from these, a normal is in doubt, and the scale too fine.
-NEAR_LINES, IN_LINES = 0.1, 0.25
-AMID = 0.7  # distance from the middle over width. Amid a surface it is 0.35, on a bent line 1
+IN_LINES = 0.25  # the share of lines in the surroundings that makes a scale too fine
+# A point's distance from its neighbours' middle, over their width: the most in a place's wider and
+# nearer surroundings. Amid a surface it is 0.35, at its border 1.2, and on a bent line 1.
+AMID, BESIDE = 0.7, 1.0
 SHEET = 0.36  # the greatest roundness of a surface
-SETTLED = 1.3  # growth in thickness from one scale to the next. A volume's is 1.6
+SETTLED = 1.4  # growth in thickness from one scale to the next. A volume's is 1.6
 ASKEW = 0.5  # a squared cosine
 # Leaves are round on every scale, and their normals disagree. Pipes and mouldings are round on
 # some, but their normals turn slowly.
@@ -48,10 +49,6 @@ class ScanModel:
     """The nearest to each point."""
     scales: Array
     """The finest that shows a surface, or else 0."""
-    is_spanned: Array
-    """Whether that scale and the next have points all round, so that a line is one of several."""
-    is_near_lines: Array
-    """Whether some of the surroundings look like lines on the finest scale."""
     areas: Array
     """Of the surface that a point has to itself."""
     spacings: Array
@@ -97,8 +94,6 @@ class ScanModel:
             station_order=stations.tree.order,
             stations=k_nearest(stations.tree, scan.points, 1, job)[:, 0],
             scales=scales,
-            is_spanned=views.is_amid[rows, scales] & views.is_amid[rows, coarser],
-            is_near_lines=views.line_shares[:, 0] > NEAR_LINES,
             areas=areas,
             spacings=np.maximum(np.sqrt(areas), across),
             reaches=reaches[:, 0].copy(),
@@ -128,11 +123,12 @@ class ScanModel:
             offsets[chosen], thickness[chosen] = shapes.offsets, shapes.thickness
         return offsets, thickness
 
-    def across_lines(self, job: Job) -> tuple[Array, Array]:
-        """A mask of the points among scan lines, and normals that are fitted across several."""
-        marks = self.at(self.is_near_lines & self.is_spanned & ~self.in_scatter)
+    def across_lines(self, widest: float, job: Job) -> tuple[Array, Array]:
+        """A mask of the points among lines up to `widest` apart, and normals across several."""
+        is_among = (self.scales > 0) & ~self.is_thick & (self.spacings < widest)
+        marks = self.at(is_among & ~self.in_scatter)
         rows, normals = np.flatnonzero(marks), np.zeros((len(marks), 3), np.float32)
-        for chosen, shapes in self.shapes(rows, self.at(np.maximum(self.scales, 1), rows), job):
+        for chosen, shapes in self.shapes(rows, self.at(self.scales, rows), job):
             normals[rows[chosen]] = shapes.normals
         return marks, normals
 
@@ -142,7 +138,6 @@ class _Views(NamedTuple):
 
     roundness: Array
     """0 for a line, whose own means nothing."""
-    line_shares: Array
     has_lines: Array
     is_amid: Array
     """Whether the points have others all round, as on a surface."""
@@ -154,15 +149,22 @@ class _Views(NamedTuple):
     def of(cls, stations: Stations) -> "_Views":
         is_line = stations.each(lambda shapes: shapes.width < LINE * shapes.length)
         roundness = stations.mean(stations.each(lambda shapes: shapes.roundness) * ~is_line)
-        has_lines = (line_shares := stations.mean(is_line)) > IN_LINES
+        # Meshing and normals go by fewer neighbours, which must reach the next line too.
+        is_line[:, 0] |= stations.shapes[0].breadth < LINE
+        has_lines = stations.mean(is_line) > IN_LINES
         aside = np.minimum(stations.each(lambda shapes: ratio(shapes.aside, shapes.width)), 2)
-        is_amid = ~has_lines & (stations.mean(aside) < AMID)
-        is_amid &= np.diff([len(each.points) for each in stations.scales], prepend=0) != 0
+        is_wide = ~has_lines & (
+            np.diff([len(each.points) for each in stations.scales], prepend=0) != 0
+        )
+        aside = np.where(is_wide, stations.mean(aside), 2)
+        is_amid = (aside < BESIDE) & (stations.wide_medians(aside) < AMID)
         thickness = stations.mean(_logarithm(stations.each(lambda shapes: shapes.thickness)))
-        steps = np.pad(np.diff(thickness) < math.log(SETTLED), ((0, 0), (1, 1)))
-        is_sheet = is_amid & (roundness < SHEET)
+        steps = np.pad(
+            stations.wide_medians(np.diff(thickness)) < math.log(SETTLED), ((0, 0), (1, 1))
+        )
+        is_sheet = is_wide & (roundness < SHEET)
         is_settled = steps[:, :-1] | steps[:, 1:]
-        return cls(roundness, line_shares, has_lines, is_amid, is_sheet, is_settled)
+        return cls(roundness, has_lines, is_amid, is_sheet, is_settled)
 
 
 def _logarithm(lengths: Array) -> Array:
@@ -177,10 +179,11 @@ def _scales(stations: Stations, views: _Views) -> Array:
         cosines = [squared_cosines(each.normals, normals) for each in stations.shapes[:scale]]
         # Noise along the rays makes a ribbon of a scan line, which stands across the surface.
         is_askew = stations.mean(np.stack(cosines, axis=1)) < ASKEW
+        is_thick = (views.roundness[:, :scale] > SHEET).all(axis=1)
         is_in_noise = is_askew | (views.roundness[:, :scale] > SHEET)
-        is_blind = is_in_noise & (views.is_sheet & views.is_settled)[:, scale, None]
-        is_blind |= views.has_lines[:, :scale]
-        scales[views.is_amid[:, scale] & is_blind.all(axis=1)] = scale
+        is_sheet = (views.is_sheet & views.is_settled)[:, scale]
+        is_blind = views.has_lines[:, :scale] | (is_in_noise & is_sheet[:, None])
+        scales[(is_blind.all(axis=1) & views.is_amid[:, scale]) | (is_thick & is_sheet)] = scale
     return scales
 
 
@@ -189,4 +192,7 @@ def _in_scatter(stations: Stations, views: _Views) -> Array:
         return np.zeros(len(stations.around), np.bool_)
     agreement = stations.mean(stations.agreement(AGREEING))
     disorder = stations.mean(views.roundness.mean(axis=1) - AGREEMENT_WEIGHT * agreement)
-    return (disorder > SCATTER) & ~(views.is_sheet & views.is_settled)[:, 2:].any(axis=1)
+    is_thick = (views.is_sheet & views.is_settled)[:, 2:].any(axis=1)
+    # A thick sheet's corner is round, so the rest of the sheet has a say.
+    is_thick |= stations.wide_medians(is_thick.astype(np.float32)) > 0.5
+    return (disorder > SCATTER) & ~is_thick

@@ -7,6 +7,7 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.spatial.geometry.eigen import eigenvalues, eigenvector
+from cloudsift.spatial.geometry.moments import add_moments, covariance, no_moments
 from cloudsift.spatial.geometry.normals import neighbour_covariance
 from cloudsift.spatial.index.neighbours import over_neighbours
 from cloudsift.spatial.index.tree import Tree
@@ -20,7 +21,8 @@ NEIGHBOURS = 16
 COMPANY = 3  # a stray has fewer points than this near it
 ISOLATED_SPACINGS = 4
 FLAT = 0.25  # thickness over width
-LENGTHS = 8  # the fields of `Shapes` before the normals
+NEAREST = 9
+LENGTHS = 9  # the fields of `Shapes` before the normals
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,8 @@ class Shapes:
     """Its distance from the middle, along the narrower axis."""
     mean_thickness: Array
     """Mean distance from the plane."""
+    breadth: Array
+    """Width over length of the nearest nine alone."""
     normals: Array
 
     @classmethod
@@ -81,13 +85,18 @@ def _measure(points: Array, queries: Array, found: Array, table: Array, normals:
         height, along = dot(centroid, normal), dot(centroid, eigenvector(matrix, high))
         aside = maximum(dot(centroid, centroid) - height * height - along * along, 0.0)
         total = third = last = double(0.0)
+        moments = no_moments(total)
         for rank in range(count):
             offset = minus(load_neighbours(points, found, start, rank), query)
             residual, last = dot(offset, normal) - height, dot(offset, offset)
             total = total + maximum(residual, 0.0 - residual) * (1 / count)
             if rank <= COMPANY:
                 third = last
-        squares = (low, middle, high, third, last, height * height, aside, total * total)
+            if rank < NEAREST:
+                moments = add_moments(moments, offset, double(1.0))
+        _, near_middle, near_high = eigenvalues(covariance(moments)[1])
+        breadth = near_middle / (near_high + 1e-300)
+        squares = (low, middle, high, third, last, height * height, aside, total * total, breadth)
         for column in range(LENGTHS):
             write_column(table, start, len(queries), column, sqrt(squares[column]))
         write_vectors(normals, start, normal)

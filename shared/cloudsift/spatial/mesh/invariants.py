@@ -106,9 +106,11 @@ def check_twins(corners: Array, twins: Array) -> None:
     _require(origins[inner] == targets[twins[inner]], "twins do not run in opposite directions")
 
 
-def check_point_lists(first_point: Array, next_point: Array) -> None:
-    """Each of the scan's points is in the list of exactly one element."""
-    _check_lists(first_point, next_point, True, "a point")
+def check_point_lists(
+    first_point: Array, next_point: Array, is_listed: Array | bool = True
+) -> None:
+    """Each of the scan's points that is marked is in the list of exactly one element."""
+    _check_lists(first_point, next_point, is_listed, "a point")
 
 
 def check_vertices(corners: Array, scan_points: Array, outgoing: Array, degrees: Array) -> None:

@@ -22,7 +22,7 @@ class Members(NamedTuple):
 
     @classmethod
     def of(cls, matches: Array, elements: int, left_out: Array | None = None) -> "Members":
-        """`left_out` marks points that are to be in no list."""
+        """`left_out` marks points that are to be in no list. Their next point is NONE."""
         members = cls(
             np.full(elements, NONE, np.int32), np.empty(len(matches), np.int32), np.zeros(elements)
         )
@@ -50,6 +50,7 @@ def _mark(members: Members, elements: Array, marks: Array) -> None:
 def _link(matches: Array, left_out: Array, members: Members) -> None:
     for point in range(len(matches)):
         if left_out[point]:
+            members.next_point[point] = NONE
             continue
         element = element_of(matches[point])
         members.next_point[point] = members.first_point[element]

@@ -21,14 +21,16 @@ from cloudsift.spatial.simd.lanes import WIDTH, sqrt
 from cloudsift.spatial.simd.packets import write_lanes, write_vectors
 from cloudsift.spatial.simd.vectors import dot
 
-NEIGHBOURS = 12
+NEIGHBOURS, WIDER_NEIGHBOURS = 12, 16
 # In RMS spreads of the neighbours. On an even surface, the support radius is 3.4 point spacings.
 SUPPORT_RADIUS_IN_WIDTHS = 4.0
 WIRE_RADIUS_IN_LENGTHS = 2.0
 SHORTER_IF_ROUND = 0.43  # of the support radius: there a face passes between points all round
 LINE = 0.7  # support radius over wire radius; below this is a line, and a surface has about 1.5
 FLAT = 0.2  # the greatest roundness of a surface
+ROUND = 0.4  # the least roundness of strays among each other
 STRAY_SPACINGS = 4  # from a stray to its third neighbour
+SPARSEST, PROBES = 100, 10_000
 STRAY_HEIGHT = 1.5  # above a neighbour's plane, in that one's wire radii
 
 
@@ -57,6 +59,7 @@ class Traits(NamedTuple):
         """`model` is that of the same tree."""
         known, seeds = model or ScanModel.of(tree, job), [np.empty(0, SEED)]
         traits = cls._empty(len(tree.points))
+        gaps = np.empty(len(tree.points), np.float32)  # to the third neighbour
 
         def work(part: slice, found: Array) -> None:
             own, points = cls(*(each[part] for each in traits)), tree.points[part]
@@ -64,18 +67,14 @@ class Traits(NamedTuple):
             line_radii = own.support_radii * (own.support_radii < LINE * own.wire_radii)
             seeds.append(find_seeds(tree, part.start, found, line_radii))
             third = tree.points.take(found[:, min(COMPANY, found.shape[1] - 1)], axis=0) - points
-            gaps = STRAY_SPACINGS * known.at(known.spacings, part)
-            own.is_lone[:] = np.einsum("ij,ij->i", third, third) > gaps**2
-            own.in_scatter[:] = known.at(known.in_scatter, part)
+            gaps[part] = np.sqrt(np.einsum("ij,ij->i", third, third))
 
         over_neighbours(tree, tree.points, NEIGHBOURS, STAGE, work, job)
+        traits.in_scatter[:], traits.is_lone[:] = known.at(known.in_scatter), _lonely(gaps, known)
         conductors = trace_conductors(tree, traits.wire_radii, np.concatenate(seeds), job)
-        scales, is_spanned = known.at(known.scales), known.at(known.is_spanned)
+        scales = known.at(known.scales) * ~traits.is_lone
         for scale, sample in enumerate(known.trees[1:], 1):
-            # Where scan lines draw together, some points still see only their own.
-            is_lined = is_spanned & (traits.support_radii < LINE * traits.wire_radii)
-            rows = np.flatnonzero((scales == scale) | (is_lined & (scales == scale - 1)))
-            traits._widen(tree, rows, sample, job)
+            traits._widen(tree, np.flatnonzero(scales == scale), sample, job)
         traits._settle_strays(tree, job)
         traits._mark(conductors)
         return traits
@@ -95,10 +94,10 @@ class Traits(NamedTuple):
                 if own.dtype != np.bool_:
                     own[rows[part]] = new
 
-        over_neighbours(sample, queries, NEIGHBOURS, STAGE, work, job)
+        over_neighbours(sample, queries, WIDER_NEIGHBOURS, STAGE, work, job)
 
     def _settle_strays(self, tree: Tree, job: Job) -> None:
-        """A lonely point is no stray if it lies in the planes of most of its neighbours."""
+        """A lonely point is no stray if its neighbours are flat, and it lies in their planes."""
         rows = np.flatnonzero(self.is_lone & ~self.in_scatter)
         queries = tree.points.take(rows, axis=0)
 
@@ -106,7 +105,9 @@ class Traits(NamedTuple):
             offsets = tree.points[found] - queries[part, None]
             heights = np.einsum("ijk,ijk->ij", offsets, self.normals[found])
             is_off = np.abs(heights) > STRAY_HEIGHT * self.wire_radii[found]
-            self.is_lone[rows[part]] = is_off.mean(axis=1) >= 0.5
+            self.is_lone[rows[part]] = (is_off.mean(axis=1) >= 0.5) | (
+                self.roundness[rows[part]] > ROUND
+            )
 
         over_neighbours(tree, queries, NEIGHBOURS, STAGE, work, job)
         self.is_lone[self.in_scatter] = True
@@ -181,6 +182,14 @@ class Scan(NamedTuple):
             chains,
             bounds,
         )
+
+
+def _lonely(gaps: Array, model: ScanModel) -> Array:
+    """Marks the points whose `gaps` are wide for the place, or for any place in the scan."""
+    limits = STRAY_SPACINGS * np.maximum(model.spacings, model.roughness)
+    # Where there are only strays, their own spacing is no yardstick.
+    dense = np.percentile(gaps[:: 1 + len(gaps) // PROBES], 10)
+    return gaps > model.at(np.minimum(limits, SPARSEST * dense))
 
 
 def _upward_links(tree: Tree) -> tuple[Array, Array, Array]:

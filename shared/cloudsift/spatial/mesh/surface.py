@@ -5,6 +5,8 @@ So `compare` finds the very mesh that thinning measured, and meshes any other to
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.spatial.index.tree import Tree
@@ -21,6 +23,8 @@ from cloudsift.spatial.mesh.stars import STAGE, Stars
 from cloudsift.spatial.mesh.support import Support
 from cloudsift.spatial.mesh.vertices import Vertices
 from cloudsift.spatial.mesh.wires import find_wires
+
+FAR_OFF = 10  # in wire radii
 
 
 @dataclass(frozen=True)
@@ -89,6 +93,7 @@ class Surface:
     def through(cls, support: Support, tree: Tree, anchors: Array, job: Job) -> "Surface":
         """Mesh a tree of distinct points. `anchors` has the scan's nearest point to each."""
         vertices = Vertices.of(support.scan, tree.points, anchors, job)
+        _mark_far_strays(vertices, support.scan)
         draft = Draft.of(support, tree, vertices, Stars.of(vertices, tree, job), job)
         return draft.finished(support.scan, draft.searchable.match(support.scan.points, job), job)
 
@@ -97,3 +102,11 @@ class Surface:
         corners, is_face = self.elements.corners, self.elements.is_face
         faces = oriented_outward(self.tree.points, corners[is_face], self.components[is_face])
         return names[faces], names[corners[~is_face & (corners[:, 0] != corners[:, 1]), :2]]
+
+
+def _mark_far_strays(vertices: Vertices, scan: Scan) -> None:
+    """A vertex that is not of the scan, as from beyond a tile, may be nothing like its anchor."""
+    offsets, traits = vertices.points - scan.points[vertices.anchors], vertices.traits
+    heights = np.abs(np.einsum("ij,ij->i", offsets, traits.normals))
+    gaps = np.maximum(np.linalg.norm(offsets, axis=1) / 4, FAR_OFF * traits.wire_radii)
+    traits.is_lone[heights > gaps] = True

@@ -108,7 +108,7 @@ def _insertion_keys(run: Run, hull: Array, given: Request) -> Array:
     records = np.zeros(len(given.xyz), run.store.dtype)
     records["xyz"] = given.xyz
     request = _alone(run, records, hull, given.job)
-    request.totals.own = given.totals.own
+    request.totals.own = np.flatnonzero(given.marks_own())
     given.protected |= request.protected[: len(records)]
     request.protected[: len(records)] = given.protected
     constraints = parts.constraints_for(request, parts.weights_of(given))
