@@ -161,7 +161,7 @@ def test_the_mesh_is_edge_manifold_and_consistently_oriented(seed, share, job):
 def test_flips_lower_the_error_and_the_worst_do_not_depend_on_the_rest(seed, job):
     tree, mesh, _ = meshed(ground_with_bush(seed), 0.05, job, seed)
     scan, matches = mesh.support.scan, mesh.matches()
-    counted = ~scan.traits.is_lone
+    counted = ~scan.traits.in_scatter
     before, after = (
         distances_of(each, job)[counted] for each in (matches, mesh.finished().matches)
     )

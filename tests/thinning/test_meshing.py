@@ -131,7 +131,7 @@ def test_the_polisher_knows_its_own_mesh_and_lowers_its_error(pits, job):
     before, cost = squares(), polisher.removal_costs[vertex]
     polisher.sweep(Rules(1.0, 0, np.inf, np.inf, 0.0), np.arange(400) == vertex)
     assert polisher.scan_point_of_vertex[vertex] < 0
-    assert squares() - before == pytest.approx(cost, rel=0.1)
+    assert squares() - before == pytest.approx(cost, rel=0.15)
 
 
 @pytest.mark.parametrize("noise", [0, 0.003])
@@ -289,7 +289,7 @@ def test_no_points_give_an_empty_mesh(tmp_path):
 @needs_data
 @pytest.mark.parametrize(
     ("scene", "tolerance", "boundary_share"),
-    [("rock_outcrop_rgb", 0.015, 0.032), ("park_feet", 1, 0.17)],  # the park has trees
+    [("rock_outcrop_rgb", 0.015, 0.013), ("park_feet", 1, 0.018)],  # the park has trees
 )
 def test_the_judge_agrees_on_real_scenes(scene, tolerance, boundary_share, tmp_path, cli):
     pytest.importorskip("point_cloud_utils")

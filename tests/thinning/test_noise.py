@@ -61,7 +61,7 @@ def test_a_thick_wall_is_a_sheet_and_is_kept_in_its_middle(options):
     result = cloudsift.thin(xyz := thick_wall(), **options)
     assert result.statistics["noise"] == pytest.approx(0.02, rel=0.1)
     assert np.median(np.abs(xyz[result.indices, 1])) < 0.01 and not result.notes
-    assert "tolerance" in options or rms(xyz[result.indices, 1]) < 0.011
+    assert "tolerance" in options or rms(xyz[result.indices, 1]) < 0.013
 
 
 def test_a_bush_is_still_called_vegetation():

@@ -17,6 +17,7 @@ from cloudsift.scores.named import named_halo, scaled_field
 from cloudsift.scores.noise import LocalNoise, Typical
 from cloudsift.spatial.geometry.sampling import sample
 from cloudsift.spatial.geometry.scan_model import ScanModel
+from cloudsift.spatial.geometry.shapes import ratio
 from cloudsift.spatial.index.distinct import Distinct
 from cloudsift.spatial.index.neighbours import k_nearest, neighbour_distances
 from cloudsift.spatial.index.selection import lowest
@@ -31,7 +32,7 @@ TOO_SPARSE = (
     "the points are too few to tell noise from shape, so all but their rounding was taken for "
     "shape; give noise or tolerance to thin further"
 )
-LEAST_AREA = 1e-3
+DENSE, LEAST_AREA = 0.7, 1e-3  # shares of the typical area. Above the first, it may be chance
 FIRST_SAMPLED = 8  # one point in so many
 GRADES, MIDDLE = 5, 0.4  # of offsets: so many to a deviation, and the most that counts as none
 
@@ -157,9 +158,10 @@ class Constraints:
 
     def areas(self) -> Array:
         """Each distinct point's part in a sum of errors: under 1 where the scan is dense."""
-        usual = np.float32(self.typical.pooled(self.request).area())
-        shares = np.minimum(self.model.areas / usual, 1) if usual else self.model.areas * 0 + 1
-        return self.model.at(np.maximum(shares, np.float32(LEAST_AREA)))
+        shares = ratio(
+            self.model.areas, np.array(self.typical.pooled(self.request).area(), np.float32)
+        )
+        return self.model.at(np.where(shares > DENSE, 1, np.maximum(shares, LEAST_AREA)))
 
     def _unevenness(self) -> float:
         typical = self.typical.pooled(self.request)

@@ -10,7 +10,7 @@ from cloudsift.core.job import Job
 from cloudsift.spatial.geometry.eigen import eigenvalues, eigenvector
 from cloudsift.spatial.geometry.normals import neighbour_covariance
 from cloudsift.spatial.geometry.scan_model import ScanModel
-from cloudsift.spatial.geometry.shapes import COMPANY, STAGE
+from cloudsift.spatial.geometry.shapes import COMPANY, STAGE, ratio
 from cloudsift.spatial.index.neighbours import over_neighbours
 from cloudsift.spatial.index.tree import LEFT, RIGHT, START, STOP, Tree
 from cloudsift.spatial.mesh.conductors.chains import chains_of
@@ -24,6 +24,7 @@ from cloudsift.spatial.simd.vectors import dot
 NEIGHBOURS, WIDER_NEIGHBOURS = 12, 16
 # In RMS spreads of the neighbours. On an even surface, the support radius is 3.4 point spacings.
 SUPPORT_RADIUS_IN_WIDTHS = 4.0
+WIDEST_SUPPORT = 4.0  # in spacings across the scan lines
 WIRE_RADIUS_IN_LENGTHS = 2.0
 SHORTER_IF_ROUND = 0.43  # of the support radius: there a face passes between points all round
 LINE = 0.7  # support radius over wire radius; below this is a line, and a surface has about 1.5
@@ -74,7 +75,8 @@ class Traits(NamedTuple):
         conductors = trace_conductors(tree, traits.wire_radii, np.concatenate(seeds), job)
         scales = known.at(known.scales) * ~traits.is_lone
         for scale, sample in enumerate(known.trees[1:], 1):
-            traits._widen(tree, np.flatnonzero(scales == scale), sample, job)
+            rows = np.flatnonzero(scales == scale)
+            traits._widen(tree, rows, sample, WIDEST_SUPPORT * known.at(known.spacings, rows), job)
         traits._settle_strays(tree, job)
         traits._mark(conductors)
         return traits
@@ -84,12 +86,18 @@ class Traits(NamedTuple):
         numbers, marks = np.empty((5, count), np.float32), np.zeros((3, count), np.bool_)
         return cls._make((np.empty((count, 3), np.float32), *numbers, *marks))
 
-    def _widen(self, tree: Tree, rows: Array, sample: Tree, job: Job) -> None:
-        """Describe some points anew, by their neighbours in a sparser sample."""
+    def _widen(self, tree: Tree, rows: Array, sample: Tree, widest: Array, job: Job) -> None:
+        """Describe some points anew, by their neighbours in a sparser sample.
+
+        Their support radii stay within the `widest`, or faces would close real gaps.
+        """
         queries = tree.points.take(rows, axis=0)
 
         def work(part: slice, found: Array) -> None:
             _describe(sample.points, queries[part], found, wider := self._empty(len(found)))
+            shares = np.minimum(ratio(widest[part], wider.support_radii), 1)
+            wider.support_radii[:] *= shares
+            wider.wire_radii[:] *= shares
             for own, new in zip(self, wider, strict=True):
                 if own.dtype != np.bool_:
                     own[rows[part]] = new

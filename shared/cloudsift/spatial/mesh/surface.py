@@ -61,9 +61,9 @@ class Draft:
         return cls(tree, vertices, stars, mesh, elements, twins, components, searchable)
 
     def flips(self, scan: Scan, matches: Array, above: float, job: Job) -> Flips:
-        """`matches` are those of the scan's points. Scatter and strays have no say."""
-        corners, is_lone = self.elements.corners, scan.traits.is_lone
-        members = job.call(STAGE, lambda: Members.of(matches, len(corners), is_lone))
+        """`matches` are those of the scan's points. Scatter has no say."""
+        corners, in_scatter = self.elements.corners, scan.traits.in_scatter
+        members = job.call(STAGE, lambda: Members.of(matches, len(corners), in_scatter))
         mesh = Unflipped(self.tree.points, corners, self.twins, self.half_edge_mesh)
         return Flips.find(mesh, scan.points, members, above, job)
 

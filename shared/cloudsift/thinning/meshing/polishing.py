@@ -311,9 +311,12 @@ def _cost_without(
     for row in range(slots - 2):
         set_face(trial.faces, row, filling[row, 0], filling[row, 1], filling[row, 2])
     cost = try_faces(trial, slots - 2, points, normal, rules.max_squared_error)[0]
+    area = 0.0
+    for column in range(points if rules.evenness else 0):
+        area += trial.areas[column]
     for slot in range(slots):
         corner = corner_at(trial, slot)
-        cost += rules.evenness * points / slots * dot(corner, corner)
+        cost += rules.evenness * area / slots * dot(corner, corner)
     return cost
 
 

@@ -30,6 +30,8 @@ FEWEST_ROWS = 2000
 # Under a budget, the distance to the kept points counts a little, so that they spread evenly
 # where little else matters: as this share of the RMS error, and on a true plane as this weight.
 GAP_SHARE, LEAST_GAP_WEIGHT = 0.7, 1e-4
+# Where the neighbours are round, as at edges, it counts for more: faces follow those less well.
+ROUGH_GAP_WEIGHT = np.float32(1.4)
 # An error counts this much less for each unit of noise in it. Then the best point of a face is one
 # where the surface itself is far off, and not one that noise has carried farthest.
 NOISE_PENALTY = np.float32(2)
@@ -160,7 +162,7 @@ class MeshRefiner:
         errors, gaps = self.measure.errors(matched, self.job), gaps_of(matched, self.job)
         gaps *= np.minimum(self.measure.weights[matched.rows], 1)
         self.gap_weight = max(GAP_SHARE * typical(errors) / (typical(gaps) or 1), LEAST_GAP_WEIGHT)
-        gaps *= np.float32(self.gap_weight)
+        gaps *= np.square(self.traits.roundness[matched.rows]) * ROUGH_GAP_WEIGHT + self.gap_weight
         errors += gaps
         del gaps
         barred = self._barred(matched)
@@ -227,7 +229,7 @@ class MeshRefiner:
         flipped[flips.half_edges // 3] = True
         rows, left = np.flatnonzero(matches > tolerance**2), flips.errors > tolerance**2
         rows = rows[self.measure.weights[rows] == 1]
-        rows = rows[~flipped[rows_of(matches[rows])] | self.traits.is_lone[rows]]
+        rows = rows[~flipped[rows_of(matches[rows])] | self.traits.in_scatter[rows]]
         errors = distances_of(np.append(matches[rows], flips.errors[left]), self.job)
         rows = np.append(rows, flips.worst[left])
         errors[self.kept[rows] | self.ignored[rows]] = 0
@@ -288,7 +290,7 @@ class MeshRefiner:
     def _errors_are_distances(self) -> bool:
         """But for excused points that have no say in flips."""
         is_plain = self.measure.weights == 1
-        is_plain |= self.traits.is_lone & (self.measure.weights < 1)
+        is_plain |= self.traits.in_scatter & (self.measure.weights < 1)
         return not self.measure.held and bool(is_plain.all())
 
     def _merits(self, rows: slice, errors: Array, barred: Array) -> Array:

@@ -8,7 +8,6 @@ from cloudsift.thinning.meshing.refining import (
     BUDGET_CANDIDATES,
     MIDDLE,
     SQUARES,
-    UNDERSHOOT,
     URGENT,
     grow_towards,
 )
@@ -28,7 +27,7 @@ def fit_squares(
     """If the tolerance `is_bound`, it is to hold for every point, and no change may break it."""
     noise, price = prices.noise, prices.vertex * (DISCOUNT if is_bound else 1)
     growth, fewest = prices._replace(vertex=GROWTH_SHARE * price), FEWEST_POINTS * is_bound
-    grow_towards(refiner, tolerance * (UNDERSHOOT if is_bound else LOOSER), URGENT * tolerance)
+    grow_towards(refiner, tolerance * (1 if is_bound else LOOSER), URGENT * tolerance)
     growing = True
     while growing:
         with refiner.job.stage("adding points", refiner.count / len(refiner.kept)):
