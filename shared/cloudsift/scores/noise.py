@@ -1,5 +1,7 @@
 """The noise at each place, from the scan's model and from what is typical of the whole cloud."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +38,8 @@ class Typical(NamedTuple):
     areas: Histogram
     layered: Histogram
     """The roughness where the points lie in two layers."""
+    scatter: Histogram
+    """The reaches there, and not on surfaces."""
 
     @classmethod
     def of(cls, model: ScanModel, request: Request) -> "Typical":
@@ -43,17 +47,19 @@ class Typical(NamedTuple):
         counted = is_own & ~model.in_scatter
         counted = counted if counted.any() else is_own
         roughness, steady = _as_measured(model, request)
-        values = (each[counted] for each in (roughness, steady, model.growth, model.areas))
+        values = [each[counted] for each in (roughness, steady, model.growth, model.areas)]
         layered = counted & model.is_layered & (model.roughness > request.resolution)
-        return cls(*map(Histogram.of, values), Histogram.of(roughness[layered]))  # type: ignore[call-arg]
+        values += [roughness[layered], model.reaches[is_own & model.in_scatter]]
+        return cls._make(map(Histogram.of, values))
 
     @classmethod
     def total(cls, parts: list["Typical"]) -> "Typical":
         return cls(*(Histogram.merged(list(each)) for each in zip(*parts, strict=True)))
 
-    def pooled(self, request: Request) -> "Typical":
+    @classmethod
+    def pooled(cls, own: Callable[[], "Typical"], request: Request) -> "Typical":
         """That of all tiles, at the cost of starting over."""
-        return self.total(request.totals.pooled("typical", lambda: self))
+        return cls.total(request.totals.pooled("typical", own))
 
     def is_too_sparse(self, request: Request) -> bool:
         """To tell noise from shape."""
@@ -104,7 +110,7 @@ def extra_noise(request: Request) -> Array:
     tree = Tree.build(request.xyz, job)
     distinct = Distinct.of(tree, job)
     model = ScanModel.of(distinct.tree, job)
-    typical = Typical.of(model, request).pooled(request)
+    typical = Typical.pooled(partial(Typical.of, model, request), request)
     noise = LocalNoise.of(model, typical, request)
     factors = np.minimum(model.steady / np.float32(noise.typical), noise.factors)
     factors[factors < CHANCE[1]] = 1

@@ -1,5 +1,7 @@
 """The model of the scan as fields, for seeing what the thinning goes by."""
 
+from functools import partial
+
 import numpy as np
 
 from cloudsift.operations.request import Outcome, Request
@@ -17,7 +19,8 @@ def score(request: Request) -> Outcome:
     tree = Tree.build(request.xyz, job)
     distinct = Distinct.of(tree, job)
     model = ScanModel.of(distinct.tree, job)
-    noise = LocalNoise.of(model, Typical.of(model, request).pooled(request), request)
+    typical = Typical.pooled(partial(Typical.of, model, request), request)
+    noise = LocalNoise.of(model, typical, request)
     fields = {
         "Spacing": model.at(model.spacings),
         "Noise": model.at(noise.factors * np.float32(noise.typical)),

@@ -69,9 +69,9 @@ class Account:
             for name, tally in tallies_by_kind(errors, in_scatter, self.is_whole).items():
                 self.by_kind.setdefault(name, []).append(tally)
         if tolerance:
-            counted = np.True_ if in_scatter is None else ~in_scatter | (weights >= 1)
-            self.counts["counted"] += int(np.count_nonzero(counted | np.zeros_like(errors, bool)))
-            self.counts["within"] += int(np.count_nonzero((errors <= tolerance) & counted))
+            counted = errors if in_scatter is None else errors[~in_scatter | (weights >= 1)]
+            self.counts["counted"] += len(counted)
+            self.counts["within"] += int(np.count_nonzero(counted <= tolerance))
             self.counts["tolerance"] += int(np.count_nonzero(errors * weights > tolerance))
 
     def add_held(
@@ -197,7 +197,8 @@ class Account:
                 "drop_isolated leaves them out"
             )
         is_by_tolerance = "tolerance" in request.given and "scatter_spacing" not in request.given
-        if self.by_kind and is_by_tolerance and self.counts["kept in scatter"] > FEW:
+        is_by_tolerance &= bool(self.by_kind) and not self.counts["tolerance"]
+        if is_by_tolerance and self.counts["kept in scatter"] > FEW:
             request.note(
                 f"holding the tolerance in scatter, such as vegetation, takes "
                 f"{self.counts['kept in scatter']:,} of the {self.counts['kept']:,} points kept; "

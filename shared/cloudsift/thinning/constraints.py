@@ -123,6 +123,11 @@ class Constraints:
         """Of the tile alone."""
         return Typical.of(self.model, self.request)
 
+    @cached_property
+    def whole(self) -> Typical:
+        """The same of the whole cloud."""
+        return Typical.pooled(lambda: self.typical, self.request)
+
     @property
     def follows_noise(self) -> bool:
         """Whether points are added until the noise begins."""
@@ -133,7 +138,7 @@ class Constraints:
     def noise(self) -> LocalNoise:
         """To work by. A given `noise` stands for the typical one, and the rest scales with it."""
         request = self.request
-        typical = self.typical.pooled(request) if self.follows_noise else self.typical
+        typical = self.whole if self.follows_noise else self.typical
         measured = LocalNoise.of(self.model, typical, request)
         return measured._replace(typical=request.given.get("noise") or measured.typical)
 
@@ -158,24 +163,20 @@ class Constraints:
 
     def areas(self) -> Array:
         """Each distinct point's part in a sum of errors: under 1 where the scan is dense."""
-        shares = ratio(
-            self.model.areas, np.array(self.typical.pooled(self.request).area(), np.float32)
-        )
+        shares = ratio(self.model.areas, np.array(self.whole.area(), np.float32))
         return self.model.at(np.where(shares > DENSE, 1, np.maximum(shares, LEAST_AREA)))
 
     def _unevenness(self) -> float:
-        typical = self.typical.pooled(self.request)
+        typical = self.whole
         return math.sqrt(typical.area() / usual) if (usual := typical.areas.percentile(50)) else 1
 
     @cached_property
     def scatter(self) -> Scatter:
         """Its rows are those of the distinct points that the traits mark."""
-        places = np.flatnonzero(self.traits.in_scatter)
+        # A search for its spacing has a tile start over several times.
+        marks = self.request.totals.remembered("scatter", lambda: self.traits.in_scatter)
         own, fixed = self.own[self.distinct.first], self.distinct.greatest(self.protected)
-        points, reaches = self.distinct.tree.points[places], self.model.reaches
-        return Scatter(
-            self.request, points, own[places], fixed[places], self.model.at(reaches, places)
-        )
+        return Scatter(self.request, self.distinct.tree.points[marks], own[marks], fixed[marks])
 
     def _offsets(self, rows: Array, traits: Traits | None) -> Array:
         """How far noise has carried some points, in deviations."""
@@ -212,7 +213,7 @@ class Constraints:
             request["noise"] = self.deviation
             noisiest = self.deviation * self.noise.greatest
             request["tolerance"] = rounded(TOLERANCE_IN_NOISE * noisiest, 2)
-            if "noise" not in request.given and self.typical.pooled(request).is_too_sparse(request):
+            if "noise" not in request.given and self.whole.is_too_sparse(request):
                 request.note(TOO_SPARSE)
         elif request["tolerance"] and request["tolerance"] < request.resolution / 2:
             request.note(

@@ -28,8 +28,6 @@ class Scatter:
     is_own: Array
     is_fixed: Array
     """Those that are kept in any case."""
-    reaches: Array
-    """The distance within which there are sixteen points."""
 
     def sample(self, spacing: Array | float) -> Array:
         """A mask. No point is farther than the spacing from one in it."""
@@ -39,17 +37,16 @@ class Scatter:
         spacings = np.where(self.is_fixed, 0.0, spacing)
         return sample(self.points, spacings, hash_rows(self.points, job), job)
 
-    def usual_spacing(self) -> float | None:
-        """It keeps about one in ten. None if the cloud has no scatter."""
-        reaches = self._reaches()
+    def usual_spacing(self, reaches: Histogram) -> float | None:
+        """It keeps about one in ten. None if the whole cloud's scatter has no `reaches`."""
         return self._allowed(USUAL * reaches.percentile(50)) if reaches.total else None
 
-    def spacing_for(self, share: float) -> float | None:
+    def spacing_for(self, share: float, reaches: Histogram) -> float | None:
         """It keeps a little under this share, besides those that are fixed."""
-        reaches, tried = self._reaches(), dict[float, int]()
         if not reaches.total:
             return None
-        most = max(math.floor(share * reaches.total), 1)
+        points = sum(self.request.totals.pooled("scatter", lambda: int(self.is_own.sum())))
+        most, tried = max(math.floor(share * points), 1), dict[float, int]()
         spacing = rounded(USUAL * reaches.percentile(50) * math.sqrt(0.1 / share))
         while spacing not in tried and len(tried) < MOST_TRIES:
             tried[spacing] = count = max(self.count(spacing), 1)
@@ -66,10 +63,6 @@ class Scatter:
     def added(self, spacing: float) -> int:
         """The same in this tile."""
         return int(np.count_nonzero(self.sample(spacing) & self.is_own & ~self.is_fixed))
-
-    def _reaches(self) -> Histogram:
-        own = partial(Histogram.of, self.reaches[self.is_own])
-        return Histogram.merged(self.request.totals.pooled("scatter", own))
 
     def _allowed(self, spacing: float) -> float:
         given = self.request.given

@@ -115,12 +115,13 @@ def refiner_for(constraints: Constraints) -> MeshRefiner:
 def pin_required(refiner: MeshRefiner, constraints: Constraints, tolerance: float) -> None:
     """The protected points, the sample of the scatter, and the one that holds `max_spacing`."""
     distinct, traits, fixed = constraints.distinct, constraints.traits, constraints.protected
-    if (spacing := scatter_spacing(constraints, tolerance)) is not None:
-        sampled = np.zeros(len(distinct.first), np.bool_)
-        sampled[traits.in_scatter] = constraints.scatter.sample(spacing)
-        copies = distinct.first_copies(sampled & ~distinct.greatest(fixed)) | fixed
-        if constraints.budget is None or copies.sum() <= constraints.budget:
-            fixed = copies
+    if (spacing := scatter_spacing(constraints, tolerance)) is None:
+        spacing = constraints.request.point_spacing  # a tile may see some that the others do not
+    sampled = np.zeros(len(distinct.first), np.bool_)
+    sampled[traits.in_scatter] = constraints.scatter.sample(spacing)
+    copies = distinct.first_copies(sampled & ~distinct.greatest(fixed)) | fixed
+    if constraints.budget is None or copies[constraints.own].sum() <= constraints.budget:
+        fixed = copies
     required = constraints.required(distinct.for_all(distinct.tree.points), fixed, traits)
     refiner.pinned = distinct.greatest(required)
     refiner.start()
@@ -128,18 +129,21 @@ def pin_required(refiner: MeshRefiner, constraints: Constraints, tolerance: floa
 
 def scatter_spacing(constraints: Constraints, tolerance: float) -> Array | float | None:
     """For each point in scatter, or for all. None if there is no scatter."""
-    request, scatter = constraints.request, constraints.scatter
+    request = constraints.request
     given, budget = request.given.get("scatter_spacing"), request.budget
     if tolerance and _holds_scatter(request):
         weights = constraints.distinct.greatest(constraints.weights)
         spacings = MARGIN * tolerance / weights[constraints.traits.in_scatter].astype(np.float64)
         widest = request.given.get("max_spacing", math.inf)
         return np.maximum(np.minimum(spacings, widest), constraints.min_spacing)
-    if budget is None or (given and scatter.count(given) <= budget - request.protected.sum()):
-        spacing = given or scatter.usual_spacing()
+    if budget is None:
+        spacing = given or constraints.scatter.usual_spacing(constraints.whole.scatter)
+    elif given and constraints.scatter.count(given) < budget:
+        spacing = given
     else:
-        spacing = scatter.spacing_for(budget / request.totals.points)
-        if given:
+        share = budget / request.totals.points
+        spacing = constraints.scatter.spacing_for(share, constraints.whole.scatter)
+        if given and spacing:
             request.note(f"scatter_spacing gave way to keep, and is {spacing:g}")
     if not _holds_scatter(request):
         request["scatter_spacing"] = spacing

@@ -83,8 +83,9 @@ class ScanModel:
         steady *= views.is_settled[rows, scales]
         reaches = np.exp(stations.mean(_logarithm(stations.each(lambda shapes: shapes.reach))))
         areas = np.pi / NEIGHBOURS * (reaches[rows, scales] / (1 << scales)) ** 2
+        steps = stations.mean(stations.shapes[0].loneliness) / 2  # along a line
         is_lined = views.has_lines[:, 0] & (scales > 0)
-        across = is_lined * ratio(areas, reaches[:, 0] / (NEIGHBOURS // 2))
+        across = is_lined * ratio(areas, steps)
         level = stations.mean(stations.each(lambda shapes: np.abs(shapes.normals[:, 2])))
         evenness = stations.each(lambda shapes: ratio(shapes.mean_thickness, shapes.thickness))
         is_steady = steady > STEADY * fine
@@ -183,6 +184,7 @@ def _scales(stations: Stations, views: _Views) -> Array:
         is_in_noise = is_askew | (views.roundness[:, :scale] > SHEET)
         is_sheet = (views.is_sheet & views.is_settled)[:, scale]
         is_blind = views.has_lines[:, :scale] | (is_in_noise & is_sheet[:, None])
+        is_blind[:, 1:] |= views.has_lines[:, :1] & ~views.is_amid[:, 1:scale]  # as of two lines
         scales[(is_blind.all(axis=1) & views.is_amid[:, scale]) | (is_thick & is_sheet)] = scale
     return scales
 

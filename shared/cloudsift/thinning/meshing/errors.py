@@ -1,7 +1,6 @@
 """One error for each point, from its distance to a mesh and from the attributes that are held."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -113,10 +112,6 @@ class ErrorMeasure:
     def without_shape(self) -> "ErrorMeasure":
         # A weight of zero would mark a point as absent.
         return replace(self, weights=np.full_like(self.weights, 1e-12))
-
-    @cached_property
-    def has_excused(self) -> bool:
-        return bool(self.weights.min() < 1)
 
     def errors(self, matched: Matched, job: Job) -> Array:
         errors = distances_of(matched.matches, job)

@@ -294,19 +294,20 @@ class MeshRefiner:
         return not self.measure.held and bool(is_plain.all())
 
     def _merits(self, rows: slice, errors: Array, barred: Array) -> Array:
-        """How well each point would serve as a vertex. One whose errors are excused comes last."""
-        weights = self.measure.weights[rows]
+        """How well each point would serve as a vertex."""
         merits = self.residuals.noisy[rows] * self.residuals.deviations[rows]
-        merits *= weights
+        merits *= self.measure.weights[rows]
         merits *= -NOISE_PENALTY
         merits += errors
-        if self.measure.has_excused and not self.measure.held:
-            merits[weights < 1] = -1 / (errors[weights < 1] + np.float32(1e-30))
         merits[barred] = -np.inf
         return merits
 
     def _barred(self, matched: Matched) -> Array:
-        barred = self.kept[matched.rows] | self.ignored[matched.rows]
+        barred = self.kept | self.ignored
+        if self.measure.sums or not self.measure.held:  # only a bound can call for more scatter
+            with_scatter = barred | (self.traits.in_scatter & (self.measure.weights < 1))
+            barred = barred if with_scatter.all() else with_scatter
+        barred = barred[matched.rows]
         return (
             barred | self._too_near(self._vertices()[0], matched.points, 1)
             if self.min_spacing

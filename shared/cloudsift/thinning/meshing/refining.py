@@ -33,8 +33,10 @@ def grow(
     refiner: MeshRefiner, count: int, growth: float = GROWTH, stage: str = "adding points"
 ) -> list[Array]:
     """Add points until there are `count` or none may be added. Returns each round's."""
-    rounds = []
-    while (have := refiner.count) < count:
+    # The sample of the scatter is no part of the mesh that grows.
+    apart = min(int(np.count_nonzero(refiner.kept & refiner.traits.in_scatter)), refiner.count - 1)
+    rounds, count = [], count - apart
+    while (have := refiner.count - apart) < count:
         with refiner.job.stage(stage, have / count):
             steps = math.ceil(math.log(count / have) / math.log1p(growth))  # of equal growth
             most = min(count - have, math.ceil(have * ((count / have) ** (1 / steps) - 1)))

@@ -81,7 +81,7 @@ def _curve(run: Run, tile: int, job: Job) -> _Curve:
         np.arange(0, len(distinct.first), step, dtype=np.int32),
         owned[distinct.first][::step],
     )
-    areas, spacing = constraints.areas()[rows], scatter_spacing(constraints, 0.0)
+    spacing, areas = scatter_spacing(constraints, 0.0), constraints.areas()[rows]
     in_scatter = 0 if spacing is None else constraints.scatter.added(float(spacing))
     weights = without_scatter(distinct.greatest(constraints.weights), constraints)[rows]
     refiner = MeshRefiner(distinct.tree.subset(rows, job), np.zeros_like(own), weights, 0.0, job)
