@@ -15,7 +15,7 @@ from cloudsift.scenes import plain_with_pits
 ONLY_IN_TILES = {"tiles", "halo", "point_spacing"}
 # `surface` and `terrain` keep other points in tiles, so what is measured of those is only close.
 MEASURED = {"error", "shares", "held", "gave_way", "mesh", "kept_points", "area"}
-MEASURED |= {"noise", "within_tolerance"}
+MEASURED |= {"noise", "within_tolerance", "error_on_surfaces", "error_in_scatter"}
 OPTIONS = [
     "--method random",
     "--method random --keep 99999999",

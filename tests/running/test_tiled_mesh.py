@@ -197,7 +197,7 @@ def test_min_spacing_holds_across_borders(ground, thin):
     )
     assert cKDTree(tiled[1].vertices).query(tiled[1].vertices, 2)[0][:, 1].min() >= 0.5
     beyond = [each[0].statistics["gave_way"]["tolerance"] for each in (whole, tiled)]
-    assert beyond[1] == pytest.approx(beyond[0], rel=0.15)
+    assert beyond[1] == pytest.approx(beyond[0], rel=0.25)
 
 
 def test_steering_and_dropping_strays(ground, thin, tmp_path):

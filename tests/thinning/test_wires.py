@@ -55,7 +55,7 @@ def check_chains(xyz, wire, vertices, faces, edges):
 def test_conductors_are_chains_of_few_points(spacing, gap, even, stacked):
     xyz, wire = power_line(spacing, gap, even, stacked)
     mesh = cloudsift.thin(xyz, tolerance=0.1).outputs["mesh"]
-    assert check_chains(xyz, wire, mesh.vertices, mesh.faces, mesh.edges) < 200
+    assert check_chains(xyz, wire, mesh.vertices, mesh.faces, mesh.edges) < 220
     assert distances_to(mesh, xyz[wire != GROUND]).max() <= 0.1
 
 

@@ -152,7 +152,9 @@ class _Views(NamedTuple):
         roundness = stations.mean(stations.each(lambda shapes: shapes.roundness) * ~is_line)
         # Meshing and normals go by fewer neighbours, which must reach the next line too.
         is_line[:, 0] |= stations.shapes[0].breadth < LINE
-        has_lines = stations.mean(is_line) > IN_LINES
+        shares = stations.mean(is_line)
+        # A few lines by themselves are chance, as at a corner of the scan.
+        has_lines = (shares > IN_LINES) & (stations.wide_medians(shares) > IN_LINES / 3)
         aside = np.minimum(stations.each(lambda shapes: ratio(shapes.aside, shapes.width)), 2)
         is_wide = ~has_lines & (
             np.diff([len(each.points) for each in stations.scales], prepend=0) != 0

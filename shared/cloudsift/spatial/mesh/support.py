@@ -36,6 +36,7 @@ MOST_PROBES, ROUGH_PROBES = 24, 1  # along one edge
 PROBE_STEP = 1.5  # in support radii
 # How far a face or a wire may lie from its points, as a share of its length.
 DEPARTURE, DOUBTFUL_DEPARTURE = 0.12, 0.02
+CLUTTER = 0.45  # roundness. A face between such corners may be a lid from one bush to the next
 LARGE = 3.6  # in support radii, for a face's longest edge
 UNEVEN = 1.4  # how much the radii vary by chance on an even surface
 THINNEST_FACE = 1e-6  # height over length
@@ -205,6 +206,8 @@ def _probe_face(
     radius = np.float64(min(max(radii), UNEVEN * least))
     step = max(PROBE_STEP * min(radii), length / support.most_probes)
     axis = times(normal, 1 / double_area)
+    roundness = vertices.traits.roundness
+    doubted |= roundness[a] + roundness[b] + roundness[c] > 3 * CLUTTER
     departure = radius / 2 + (DOUBTFUL_DEPARTURE if doubted else DEPARTURE) * length
     leaf = as_int(support.scan.leaves[vertices.anchors[c]])
     rows = _probe_count(double_area / length, step, support.most_probes)
