@@ -65,6 +65,7 @@ def thin(
     hold: Bounds | None = None,
     mesh: FileName | bool | None = None,
     passes: Integer | None = None,
+    rounds: Integer | None = None,
     scatter_spacing: Length | None = None,
     viewpoint: Point | None = None,
     breaklines: Lines | None = None,
@@ -175,6 +176,9 @@ def thin(
             with no file.
         passes: [surface, terrain] Passes that move and remove kept points; more are slower and a
             little better. Default: 2.
+        rounds: [surface] Times that the mesh is built again to mend its largest errors. Points that
+            are then beyond the tolerance split their face or stand alone. Default: 2; with
+            tolerance or hold, until none is beyond.
         scatter_spacing: [surface] Spacing in scatter, such as a tree's crown. The tolerance is then
             for the rest. Default: about one point in ten; with keep, its share; with tolerance,
             that.
@@ -613,6 +617,7 @@ def process(
     hold: Bounds | None = None,
     mesh: FileName | bool | Mesh | None = None,
     passes: Integer | None = None,
+    rounds: Integer | None = None,
     scatter_spacing: Length | None = None,
     viewpoint: Point | None = None,
     breaklines: Lines | None = None,

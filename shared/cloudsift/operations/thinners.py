@@ -13,6 +13,7 @@ STRATEGIES = "cloudsift.running.tiles"
 
 SPACING_RATIO = 5
 TOLERANCE_IN_NOISE = 6  # normal noise passes five at one point in two million; a mesh adds the rest
+ROUNDS = 2
 EVEN_SPACINGS = 8
 LEAST_GAP_SPACINGS = 12  # by default, no narrower gap is a void
 
@@ -134,6 +135,16 @@ THINNERS = (
             product=Product.MESH,
         ),
         PASSES,
+        Parameter(
+            "rounds",
+            Kind.INTEGER,
+            "Times that the mesh is built again to mend its largest errors. Points that are then "
+            "beyond the tolerance split their face or stand alone.",
+            automatic=f"{ROUNDS}; with tolerance or hold, until none is beyond",
+            minimum=0,
+            maximum=1000,
+            advanced=True,
+        ),
         replace(
             common.SCATTER_SPACING,
             help="Spacing in scatter, such as a tree's crown. The tolerance is then for the rest.",
@@ -157,7 +168,7 @@ THINNERS = (
         ),
         ascending=(*SPACING_RANGE, ("min_spacing", "scatter_spacing")),
         together=NEEDED,
-        conflicts=(("noise", "keep"),),
+        conflicts=(("noise", "keep"), ("rounds", "hold"), ("rounds", "confidence")),
     ),
     _method(
         "terrain",

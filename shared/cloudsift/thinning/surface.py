@@ -6,10 +6,13 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.links import Links
+from cloudsift.operations.plan import Surface as Built
 from cloudsift.operations.request import Outcome, Request
+from cloudsift.operations.thinners import ROUNDS
 from cloudsift.scores.relief import relief_floor
 from cloudsift.spatial.geometry.scale import MODEL_HALO
 from cloudsift.spatial.mesh.distances import distances_of
+from cloudsift.spatial.mesh.surface import Surface
 from cloudsift.thinning.account import Account
 from cloudsift.thinning.confidence import EXCUSED
 from cloudsift.thinning.constraints import Constraints, default_max_spacing, steering_halo
@@ -20,6 +23,7 @@ from cloudsift.thinning.meshing.mending import (
     close_in_on_confidence,
     close_in_within_count,
 )
+from cloudsift.thinning.meshing.patching import patched
 from cloudsift.thinning.meshing.refiner import MeshRefiner
 from cloudsift.thinning.meshing.refining import (
     approach_tolerance,
@@ -31,7 +35,6 @@ from cloudsift.thinning.meshing.squares import fit_squares
 from cloudsift.thinning.noise import Residuals
 
 MARGIN = 0.999  # so that a check in single precision, as CloudCompare makes it, passes too
-STRICT_ROUNDS = 2  # on the real mesh, for quiet places. Closing in holds only the tolerance itself
 MUCH_MENDING = 1.8  # times the fitted count; after that, polishing finds vertices to spare
 
 
@@ -54,6 +57,8 @@ def what_to_hold(request: Request) -> tuple[Constraints, float, list[Held]]:
     if tolerance:
         held = [each.with_bound_from_noise(constraints.distinct, request) for each in held]
     request["hold"] = [each.option for each in held] or None
+    if not request.given.keys() & {"tolerance", "hold", "rounds"}:
+        request["rounds"] = ROUNDS
     return constraints, tolerance, held
 
 
@@ -69,6 +74,7 @@ def thin_surface(
     if tolerance:
         approach(refiner, constraints, tolerance, at_vertices, passes)
         finish(refiner, constraints, tolerance)
+        surface = last_surface(refiner, request, tolerance)
     if budget is not None and (not tolerance or refiner.count > budget):
         refiner.weigh(steering)
         if tolerance:
@@ -79,11 +85,9 @@ def thin_surface(
             if confidence := constraints.confidence(weights < 1):
                 errors = distances_of(refiner.surface().matches, request.job) * weights
                 refiner.weigh(weights * confidence.excusing(errors, tolerance))
+        surface = refiner.surface(last=True)
     weights = constraints.weights * distinct.for_all(refiner.measure.weights >= 1)
-    surface, kept = (
-        refiner.surface(last=True),
-        distinct.first_copies(refiner.kept) | constraints.protected,
-    )
+    kept = distinct.first_copies(refiner.kept) | constraints.protected
     del refiner
     if not tolerance:
         constraints.fill(kept, constraints.budget or 0)
@@ -177,8 +181,11 @@ def approach(
         approach_tolerance(refiner, MARGIN * tolerance, passes)
     else:
         fit_squares(refiner, prices, MARGIN * tolerance, constraints.confidence() is None, passes)
-    for _ in range(STRICT_ROUNDS if strictness.max() > 1 else 0):
-        refiner.add_beyond(refiner.drafted(), tolerance, 2 * tolerance)
+    # On the real mesh, with each place's own tolerance. After that only the cloud's is held.
+    rounds = rounds_of(constraints.request)
+    for _ in range(ROUNDS * constraints.follows_noise if rounds is None else rounds):
+        if not len(refiner.add_beyond(refiner.drafted(), MARGIN * tolerance, 2 * tolerance)):
+            break
     refiner.weigh(_promised(weights, constraints))
 
 
@@ -192,8 +199,21 @@ def finish(
             polish_within(refiner, MARGIN * tolerance, constraints.request["passes"])
             refiner.weigh(weights)
             close_in_on_confidence(refiner, confidence, MARGIN * tolerance, None)
-    else:
+    elif rounds_of(constraints.request) is None:
         close_in(refiner, MARGIN * tolerance)
+
+
+def rounds_of(request: Request) -> int | None:
+    """None: until the kept points alone give a mesh that holds the tolerance."""
+    return request["rounds"] if request.operation.plan.builds is Built.MESH else None
+
+
+def last_surface(refiner: MeshRefiner, request: Request, tolerance: float) -> Surface:
+    """It may add points."""
+    surface = refiner.surface(last=True)
+    if not tolerance or rounds_of(request) is None:
+        return surface
+    return patched(refiner, surface, MARGIN * tolerance)
 
 
 def spend_budget(
@@ -218,7 +238,7 @@ def spend_budget(
         uniform = refiner.sketched()
         refiner.measure = ErrorMeasure.sharing(weights, held, uniform, relief_floor(request), job)
     refiner.start()
-    meet_budget(refiner, count, passes)
+    meet_budget(refiner, count, passes, rounds_of(request))
     if bounds is not None:
         refiner.measure = bounds
         close_in_within_count(refiner, MARGIN * unit)

@@ -3,6 +3,7 @@
 Least squares leave some: samples miss strays, and the polisher's mesh is not the final one.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -35,8 +36,8 @@ def reserve_for(refiner: MeshRefiner, count: int, matched: Matched | None = None
     return int(min(share, MOST_RESERVE) * count)
 
 
-def mend_blunders(refiner: MeshRefiner, count: int) -> None:
-    """Add points up to `count`, or nearly.
+def mend_blunders(refiner: MeshRefiner, count: int, rounds: int | None) -> None:
+    """Add points up to `count`, or nearly, in so many rounds at most.
 
     A new point changes faces, and can leave another far off. So the rounds shrink until
     the largest error is no longer an outlier, and what is left goes where it is most needed.
@@ -46,7 +47,9 @@ def mend_blunders(refiner: MeshRefiner, count: int) -> None:
     _cover_strays(refiner, count)
     level = 0.0  # the least error that the rounds have mended
     spare = np.empty(0, np.int64)  # the most needed first
-    while (left := count - refiner.count + len(spare)) > 0:
+    for number in itertools.islice(itertools.count(1), rounds):
+        if (left := count - refiner.count + len(spare)) <= 0:
+            return
         with refiner.job.stage("closing in", 1 - left / count):
             matched = refiner.drafted()
             errors = refiner.measure.errors(matched, refiner.job)
@@ -60,7 +63,7 @@ def mend_blunders(refiner: MeshRefiner, count: int) -> None:
             del errors
             spare, needed = np.split(spare, [len(spare) - max(refiner.count - count, 0)])
             refiner.kept[needed] = False
-            if left - len(added) < LITTLE * count:
+            if left - len(added) < LITTLE * count or number == rounds:
                 spare = np.append(spare, _fill(refiner, matched, count))
             del matched  # before the next mesh is built
 

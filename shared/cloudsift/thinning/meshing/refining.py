@@ -49,7 +49,7 @@ def grow(
     return rounds
 
 
-def meet_budget(refiner: MeshRefiner, count: int, passes: int) -> None:
+def meet_budget(refiner: MeshRefiner, count: int, passes: int, last_rounds: int | None) -> None:
     """For the least summed squared error."""
     if count == len(refiner.kept) and not refiner.min_spacing:
         refiner.kept[:] = True
@@ -74,7 +74,7 @@ def meet_budget(refiner: MeshRefiner, count: int, passes: int) -> None:
     if rounds:
         _take_back(refiner, np.concatenate(rounds), refiner.count - most)
     _take_back(refiner, np.flatnonzero(~refiner.pinned), refiner.count - count)
-    mend_blunders(refiner, count)
+    mend_blunders(refiner, count, last_rounds)
     spend(refiner, count - refiner.count)
 
 

@@ -14,7 +14,7 @@ from cloudsift.spatial.mesh.distances import rows_of
 from cloudsift.thinning import zones
 from cloudsift.thinning.account import Account
 from cloudsift.thinning.meshing.errors import ErrorMeasure, Matched
-from cloudsift.thinning.surface import pin_required, refiner_for, what_to_hold
+from cloudsift.thinning.surface import last_surface, pin_required, refiner_for, what_to_hold
 from cloudsift.thinning.surface_tile import Quota, SurfaceTile
 
 
@@ -39,7 +39,12 @@ def thin_alone(
         spare, widths = None, work.meet_tolerance(tolerance, at_vertices)
     else:
         spare, widths = work.meet_quota(quotas[tile], at_vertices)
-    kept, matched = refiner.kept & own, Matched.of(refiner.surface(last=True), points)
+    # Errors nearer to the border are left to the seams.
+    refiner.allow_only(own & (insets >= zones.CHECKED * widths))
+    meshed = refiner.kept.copy()
+    matched = Matched.of(last_surface(refiner, request, tolerance), points)
+    kept, traits = refiner.kept & own, refiner.traits
+    traits = traits._replace(is_lone=traits.is_lone | (kept & ~meshed))  # they change no seam
     copies = distinct.first_copies(kept) | (constraints.protected & constraints.own)
     if spare is not None:
         constraints.fill(copies, quotas[tile].points - spare)
@@ -47,7 +52,7 @@ def thin_alone(
     save_result(run, tile, index[request.totals.own], {"kept": mask[request.totals.own]})
 
     names, weights = index[constraints.order[distinct.first]], refiner.measure.weights
-    whole = Strip(points, names, refiner.traits, weights, insets / widths, at_vertices, kept)
+    whole = Strip(points, names, traits, weights, insets / widths, at_vertices, kept)
     checked, in_strip = _save_core(run, tile, whole, own, matched)
     account = whole.account(matched, own & ~checked, distinct.copies(), held, tolerance, job)
     account.add_kept(constraints, copies)
