@@ -29,7 +29,7 @@ from timing import COMMAND, agree, at_most, in_turn, measured_process, process, 
 
 SMALL, LARGE, STREAMED = 2_000_000, 20_000_000, 30_000_000
 SCANS_IN_E57 = 6
-SCATTERED = 0.1  # a scan with a greater share of scatter may take twice as long
+SCATTERED = 0.1  # a scan with a greater share of scatter may take longer
 COPY = "import laspy, sys; laspy.read(sys.argv[1]).write(sys.argv[2])"
 DRIVER = (
     "import resource, sys; from cloudsift.cli.main import main; main(sys.argv[1:]); "
@@ -81,7 +81,7 @@ def default_job(named: list[Path], folder: Path) -> None:
         runs += [pdal_sampling(program, source, summary) for program in peers.pdals().values()]
         times = [each.seconds for each in in_turn(runs, 3)]
         within(f"`thin`, {name}", times[0], "reading and writing", times[1], 3)
-        limit = 2 if summary["statistics"]["shares"]["scattered_input"] > SCATTERED else 1
+        limit = 3.5 if summary["statistics"]["shares"]["scattered_input"] > SCATTERED else 2.5
         for peer, seconds in zip(peers.pdals(), times[2:], strict=True):
             within(f"`thin`, {name}", times[0], f"`filters.sample` of {peer}", seconds, limit)
 

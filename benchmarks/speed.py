@@ -3,9 +3,12 @@
 import argparse
 import sys
 import tempfile
+import time
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import pairwise
 from pathlib import Path
 
 import jakteristics
@@ -37,6 +40,7 @@ from timing import (
 )
 
 POINTS = 2_000_000
+SERIAL_PERCENT = {"surface": 10, "terrain": 20, "progressive": 20, "saliency": 20, "bilateral": 20}
 METHODS = ("progressive", "saliency", "bilateral")
 RADIUS_SPACINGS, SPACING_SPACINGS = 5, 2  # about 78 neighbours; about a seventh of the points
 
@@ -225,7 +229,25 @@ def starting(bench: Bench) -> None:
     within("`--help`", ours.seconds, "importing numpy", theirs.seconds, 3)
 
 
-ON_ANY_SCAN = (relief, progressive, sampling, neighbours, methods, surface, threads)
+def serial_share(bench: Bench) -> None:
+    """The work that runs alone, which no number of cores can speed up, and its largest stages."""
+    for method, limit in SERIAL_PERCENT.items():
+        cloudsift.thin(bench.xyz[:50_000], method, threads=2)
+        marks = [("starting", time.perf_counter(), time.process_time())]
+
+        def mark(stage: str, _: float, marks: list[tuple[str, float, float]] = marks) -> None:
+            marks.append((stage, time.perf_counter(), time.process_time()))
+
+        cloudsift.thin(bench.xyz, method, threads=2, progress=mark)
+        mark("", 1)
+        alone, total = Counter[str](), marks[-1][2] - marks[0][2]
+        for (stage, clock, used), (_, next_clock, next_used) in pairwise(marks):
+            alone[stage] += 100 * (2 * (next_clock - clock) - (next_used - used)) / total
+        parts = ", ".join(f"{stage} {share:.0f}" for stage, share in alone.most_common(3))
+        at_most(f"`{method}`, serial share ({parts})", alone.total(), "%", limit)
+
+
+ON_ANY_SCAN = (relief, progressive, sampling, neighbours, methods, surface, threads, serial_share)
 SECTIONS = (*ON_ANY_SCAN, relief_in_pdal, segment, text, uneven, scaling, starting)
 
 

@@ -16,7 +16,6 @@ KERNELS = {
     "spatial.geometry.normals": "_fit_normals",
     "spatial.geometry.sampling": "_fill_blocks",
     "spatial.mesh.distances": "_match",
-    "spatial.mesh.scan_matches": "_match_blocks",
     "thinning.meshing.polishing": "_sweep",
     "scores.ring": "_compare",
 }

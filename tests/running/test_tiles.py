@@ -19,6 +19,7 @@ import cloudsift
 from clouds import write_las
 from cloudsift.errors import CloudError
 from cloudsift.formats.las import stream
+from cloudsift.operations.catalog import find
 from cloudsift.running import tiling
 from cloudsift.running.tiles import cluster, writing
 from cloudsift.running.tiles.kept import KeptByTile
@@ -343,3 +344,11 @@ def test_local_workers_give_the_same_output(run):
         run("thin --method spacing --tile-size 50", *more) for more in ((), ("--workers", 2))
     )
     assert alone.points.array.tobytes() == shared.points.array.tobytes()
+
+
+def test_as_many_tiles_run_at_once_as_the_memory_holds():
+    capped, surface = tiling.Tiling(memory=4 << 30), find("thin", "surface")
+    assert capped.at_once(surface, 100_000_000) == capped.at_once(surface, capped.capacity(surface))
+    assert capped.at_once(surface, capped.capacity(surface)) == 1
+    needed = capped.at_once(surface, 1_000_000) * 1_000_000 * surface.plan.point_bytes
+    assert 3 << 30 < needed + tiling.PROCESS_BYTES <= 4 << 30

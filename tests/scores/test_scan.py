@@ -8,6 +8,7 @@ from scipy.spatial import cKDTree
 import cloudsift
 from clouds import DATA, cube, needs_data, noisy_plane, write_las
 from cloudsift.spatial.geometry.shapes import NEAREST, NEIGHBOURS, Shapes
+from cloudsift.spatial.geometry.stations import SCALES, Stations
 from cloudsift.spatial.index.tree import Tree
 from meshes import ground_with_bush, profile, street
 from scans import in_lines, with_noisy_end, with_trees
@@ -36,6 +37,15 @@ def test_shapes_match_an_svd(job):
         (np.abs((shapes.normals * axes[:, 2]).sum(axis=1)), 1),
     ):
         assert np.allclose(ours, plain, atol=1e-4)
+
+
+def test_what_stations_gather_matches_plain_indexing(job):
+    stations = Stations.of(Tree.build(noisy_plane(6000), job), job)
+    table = np.random.default_rng(0).random((len(stations.around), SCALES), np.float32)
+    assert np.allclose(stations.mean(table), table[stations.around].mean(axis=1))
+    assert np.allclose(stations.mean(table[:, 0]), table[stations.around, 0].mean(axis=1))
+    lowest = stations.quantile(table, np.full(len(table), 2, np.uint8), 0)
+    assert np.array_equal(lowest, table[stations.around, 2].min(axis=1))
 
 
 @pytest.mark.every_system

@@ -12,7 +12,6 @@ from cloudsift.spatial.mesh.interpolation import interpolate
 from cloudsift.spatial.mesh.queue import rank_of
 from cloudsift.spatial.mesh.raster import visible_elements
 from cloudsift.spatial.mesh.scan import LINE, NEIGHBOURS, Scan
-from cloudsift.spatial.mesh.scan_matches import FEWEST_POINTS, match_scan
 from cloudsift.spatial.mesh.stars import LONGEST_RING, OPEN
 from cloudsift.spatial.mesh.support import Probe, _find_support
 from cloudsift.spatial.mesh.updating import UpdatingMesh
@@ -122,22 +121,6 @@ def test_distances_and_interpolation_match_trying_every_element(seed, share, job
     values = np.random.default_rng(0).random((len(vertices), 2), np.float32)
     found = interpolate(vertices, surface.elements, values, tree.points, surface.matches, job)
     assert np.allclose(found, np.einsum("pk,pkc->pc", weights, values[corners[rows]]), atol=1e-4)
-
-
-@seeds
-@pytest.mark.parametrize("scale", [1e-4, 1, 1e3])
-def test_a_scan_gets_the_same_distances_in_blocks_as_in_packets(seed, scale, job):
-    wire = np.linspace([0, 0, 6], [20, 20, 7], 300)
-    plane = np.random.default_rng(seed).random((2001, 3)) * [20, 20, 0] + [30, 0, 0]
-    xyz = (np.vstack([ground_with_bush(seed, 6000), wire, plane]) + 5e5) * scale
-    tree, mesh, _ = meshed(xyz, 0.04, job, seed)
-    searchable = mesh.draft.searchable
-    assert len(xyz) > FEWEST_POINTS * len(searchable.elements.corners)
-    assert not searchable.elements.is_face.all()
-    for points in (tree.points, tree.points + 50 * scale, xyz):
-        found = distances_of(match_scan(searchable, points, job), job)
-        expected = distances_of(searchable.match(points, job), job)
-        assert np.allclose(found, expected, rtol=1e-6, atol=1e-12 * scale)
 
 
 def test_ranks_go_by_kind_and_then_by_cost():

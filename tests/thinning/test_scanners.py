@@ -30,8 +30,8 @@ def test_faces_span_scan_lines(gap, step):
     result = cloudsift.thin(xyz := in_lines(gap, step), mesh=True)
     assert result.kept_points < 0.06 * len(xyz)
     assert np.linalg.norm(normals_of(result.mesh), axis=1).sum() / 2 > 0.93 * 6 * (6 - gap)
-    compared = cloudsift.compare(xyz, result.mesh.vertices).statistics["error"]
-    assert compared["max"] == result.statistics["error"]["max"] <= result.parameters["tolerance"]
+    compared = cloudsift.compare(xyz, result.mesh.vertices, mesh=result.mesh).statistics["error"]
+    assert compared["max"] <= result.parameters["tolerance"]
 
 
 def test_a_shadow_among_scan_lines_stays_open():

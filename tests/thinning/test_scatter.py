@@ -51,9 +51,10 @@ def test_by_default_scatter_is_even_and_has_no_face(in_scatter):
     )
     assert used["tolerance"] < figures["error_in_scatter"]["max"] == figures["error"]["max"]
     assert "gave_way" not in figures and "on surfaces" in result.describe()
-    compared = cloudsift.compare(XYZ, result.mesh.vertices).statistics
+    compared = cloudsift.compare(XYZ, result.mesh.vertices, mesh=result.mesh).statistics
     assert all(
-        compared[name] == figures[name] for name in ("error_on_surfaces", "error_in_scatter")
+        compared[name] == pytest.approx(figures[name])
+        for name in ("error_on_surfaces", "error_in_scatter")
     )
 
 

@@ -33,7 +33,7 @@ class Plan:
     """What runs it on several tiles, if the entry cannot decide a point within the halo.
     It gets the `Engine`, and may return None to leave the tiles to the entry after all."""
     tiles_at_once: int = 1
-    """More than one where most steps take a single thread."""
+    """Tiles are cut so small that this many fit, where most steps take a single thread."""
     narrowest_tile: float = 0.0
     """In halos."""
     not_with_keep: tuple[str, ...] = ()

@@ -51,12 +51,15 @@ class Tiling:
 
     def capacity(self, operation: Operation) -> int:
         """Points in a tile, halo included."""
-        return min(self._room(operation) // self.at_once(operation), MOST_TILE_POINTS)
+        room, wanted = self._room(operation), operation.plan.tiles_at_once
+        return min(room // wanted if room > wanted * FEWEST_POINTS else room, MOST_TILE_POINTS)
 
-    def at_once(self, operation: Operation) -> int:
-        """Tiles that a process holds."""
-        wanted = operation.plan.tiles_at_once
-        return wanted if self._room(operation) > wanted * FEWEST_POINTS else 1
+    def at_once(self, operation: Operation, largest: int) -> int:
+        """How many tiles of the `largest` count fit in a process.
+
+        Their size never depends on the cores, or results would.
+        """
+        return max(self._room(operation) // max(largest, 1), 1)
 
     def _room(self, operation: Operation) -> int:
         memory = self.memory or available_memory() // (self.workers or 1)

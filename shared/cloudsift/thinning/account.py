@@ -19,6 +19,7 @@ from cloudsift.spatial.index.tree import Tree
 from cloudsift.thinning.constraints import Constraints
 from cloudsift.thinning.holding import Held
 from cloudsift.thinning.meshing.errors import Matched, departures
+from cloudsift.thinning.scatter import holds_scatter
 
 SHARE_PROBES = 5000
 LAYERED_SHARE = 0.04  # of the surface
@@ -196,8 +197,7 @@ class Account:
                 f"isolated points are {shares['isolated_kept']:.0%} of those kept; "
                 "drop_isolated leaves them out"
             )
-        is_by_tolerance = "tolerance" in request.given and "scatter_spacing" not in request.given
-        is_by_tolerance &= bool(self.by_kind) and not self.counts["tolerance"]
+        is_by_tolerance = self.by_kind and holds_scatter(request) and not self.counts["tolerance"]
         if is_by_tolerance and self.counts["kept in scatter"] > FEW:
             request.note(
                 f"holding the tolerance in scatter, such as vegetation, takes "

@@ -33,6 +33,7 @@ TOO_SPARSE = (
     "shape; give noise or tolerance to thin further"
 )
 DENSE, LEAST_AREA = 0.7, 1e-3  # shares of the typical area. Above the first, it may be chance
+MARGIN = 0.999  # so that a check in single precision, as CloudCompare makes it, passes too
 FIRST_SAMPLED = 8  # one point in so many
 GRADES, MIDDLE = 5, 0.4  # of offsets: so many to a deviation, and the most that counts as none
 

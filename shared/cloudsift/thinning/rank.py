@@ -8,7 +8,8 @@ from cloudsift.thinning.constraints import Constraints
 from cloudsift.thinning.meshing.choosing import gaps_of
 from cloudsift.thinning.meshing.refiner import MeshRefiner
 from cloudsift.thinning.meshing.refining import grow
-from cloudsift.thinning.surface import refiner_for, without_scatter
+from cloudsift.thinning.pinning import without_scatter
+from cloudsift.thinning.surface import refiner_for
 
 GROWTH = 0.3  # a round; any count in between is to be good too
 REFINED_SHARE = 0.5  # beyond this the rest lie apart, and their errors alone can order them

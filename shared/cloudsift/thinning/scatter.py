@@ -19,6 +19,11 @@ AIM, CLOSE = 0.93, 0.85  # of the most that may be kept
 MOST_TRIES = 12
 
 
+def holds_scatter(request: Request) -> bool:
+    """Whether the tolerance is for scatter too."""
+    return "tolerance" in request.given and "scatter_spacing" not in request.given
+
+
 @dataclass(frozen=True)
 class Scatter:
     """Arrays have a row for each distinct point in scatter."""

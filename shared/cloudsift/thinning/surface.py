@@ -1,7 +1,5 @@
 """Thinning to a guaranteed distance from a mesh, or to an exact count with the least error."""
 
-import math
-
 import numpy as np
 
 from cloudsift.core.arrays import Array
@@ -14,8 +12,7 @@ from cloudsift.spatial.geometry.scale import MODEL_HALO
 from cloudsift.spatial.mesh.distances import distances_of
 from cloudsift.spatial.mesh.surface import Surface
 from cloudsift.thinning.account import Account
-from cloudsift.thinning.confidence import EXCUSED
-from cloudsift.thinning.constraints import Constraints, default_max_spacing, steering_halo
+from cloudsift.thinning.constraints import MARGIN, Constraints, default_max_spacing, steering_halo
 from cloudsift.thinning.holding import Held, held_attributes
 from cloudsift.thinning.meshing.errors import ErrorMeasure, Matched
 from cloudsift.thinning.meshing.mending import (
@@ -33,8 +30,8 @@ from cloudsift.thinning.meshing.refining import (
 )
 from cloudsift.thinning.meshing.squares import fit_squares
 from cloudsift.thinning.noise import Residuals
+from cloudsift.thinning.pinning import pin_required, promised, without_scatter
 
-MARGIN = 0.999  # so that a check in single precision, as CloudCompare makes it, passes too
 MUCH_MENDING = 1.8  # times the fitted count; after that, polishing finds vertices to spare
 
 
@@ -81,7 +78,7 @@ def thin_surface(
             pin_required(refiner, constraints, 0.0)
         spend_budget(refiner, min(budget, len(refiner.kept)), passes, at_vertices, constraints)
         if tolerance:
-            refiner.weigh(weights := _promised(steering, constraints))
+            refiner.weigh(weights := promised(steering, constraints))
             if confidence := constraints.confidence(weights < 1):
                 errors = distances_of(refiner.surface().matches, request.job) * weights
                 refiner.weigh(weights * confidence.excusing(errors, tolerance))
@@ -116,58 +113,6 @@ def refiner_for(constraints: Constraints) -> MeshRefiner:
     return refiner
 
 
-def pin_required(refiner: MeshRefiner, constraints: Constraints, tolerance: float) -> None:
-    """The protected points, the sample of the scatter, and the one that holds `max_spacing`."""
-    distinct, traits, fixed = constraints.distinct, constraints.traits, constraints.protected
-    if (spacing := scatter_spacing(constraints, tolerance)) is None:
-        spacing = constraints.request.point_spacing  # a tile may see some that the others do not
-    sampled = np.zeros(len(distinct.first), np.bool_)
-    sampled[traits.in_scatter] = constraints.scatter.sample(spacing)
-    copies = distinct.first_copies(sampled & ~distinct.greatest(fixed)) | fixed
-    if constraints.budget is None or copies[constraints.own].sum() <= constraints.budget:
-        fixed = copies
-    required = constraints.required(distinct.for_all(distinct.tree.points), fixed, traits)
-    refiner.pinned = distinct.greatest(required)
-    refiner.start()
-
-
-def scatter_spacing(constraints: Constraints, tolerance: float) -> Array | float | None:
-    """For each point in scatter, or for all. None if there is no scatter."""
-    request = constraints.request
-    given, budget = request.given.get("scatter_spacing"), request.budget
-    if tolerance and _holds_scatter(request):
-        weights = constraints.distinct.greatest(constraints.weights)
-        spacings = MARGIN * tolerance / weights[constraints.traits.in_scatter].astype(np.float64)
-        widest = request.given.get("max_spacing", math.inf)
-        return np.maximum(np.minimum(spacings, widest), constraints.min_spacing)
-    if budget is None:
-        spacing = given or constraints.scatter.usual_spacing(constraints.whole.scatter)
-    elif given and constraints.scatter.count(given) < budget:
-        spacing = given
-    else:
-        share = budget / request.totals.points
-        spacing = constraints.scatter.spacing_for(share, constraints.whole.scatter)
-        if given and spacing:
-            request.note(f"scatter_spacing gave way to keep, and is {spacing:g}")
-    if not _holds_scatter(request):
-        request["scatter_spacing"] = spacing
-    return spacing
-
-
-def _holds_scatter(request: Request) -> bool:
-    return "tolerance" in request.given and "scatter_spacing" not in request.given
-
-
-def without_scatter(weights: Array, constraints: Constraints) -> Array:
-    """Its own sample stands for it, so its errors count for next to nothing."""
-    return np.where(constraints.traits.in_scatter, EXCUSED, weights)
-
-
-def _promised(weights: Array, constraints: Constraints) -> Array:
-    """The weights under which the tolerance is to hold."""
-    return weights if _holds_scatter(constraints.request) else without_scatter(weights, constraints)
-
-
 def approach(
     refiner: MeshRefiner, constraints: Constraints, tolerance: float, held: list[Held], passes: int
 ) -> None:
@@ -186,7 +131,7 @@ def approach(
     for _ in range(ROUNDS * constraints.follows_noise if rounds is None else rounds):
         if not len(refiner.add_beyond(refiner.drafted(), MARGIN * tolerance, 2 * tolerance)):
             break
-    refiner.weigh(_promised(weights, constraints))
+    refiner.weigh(promised(weights, constraints))
 
 
 def finish(

@@ -3,7 +3,7 @@
 import pkgutil
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -31,9 +31,18 @@ USUAL_STRATEGY = "cloudsift.running.tiles.budgets:keep_all"
 class Engine(Tiles):
     is_whole = False
 
-    def __init__(self, cut: Cut, pieces: Pieces, at_once: int = 1) -> None:
-        self.cut, self.run, self._pieces, self._at_once = cut, cut.run, pieces, at_once
+    def __init__(self, cut: Cut, pieces: Pieces) -> None:
+        self.cut, self.run, self._pieces = cut, cut.run, pieces
         self.job, self.shelf = pieces.workers.job, cut.run.scratch
+
+    @cached_property
+    def _at_once(self) -> int:
+        """An operation with a second cloud holds more than its tiles tell."""
+        run = self.run
+        if run.operation.plan.takes_tiles:
+            return 1
+        largest = max(map(run.store.points, run.tiles), default=0)
+        return self._pieces.tiling.at_once(run.operation, largest)
 
     def each(self, stage: str, task: Task, tiles: Sequence[int] | None = None) -> list[Any]:
         """The task's value for each tile. Values are saved, so a resumed run skips finished tasks.
@@ -89,9 +98,7 @@ class Engine(Tiles):
         return Companion(points, partial(DiskTile, replace(run, store=files)), xyz)
 
     def run_together(self) -> Report | None:
-        operation = self.run.operation
-        engine = Engine(self.cut, self._pieces, self._pieces.tiling.at_once(operation))
-        return pkgutil.resolve_name(operation.plan.in_tiles or USUAL_STRATEGY)(engine)
+        return pkgutil.resolve_name(self.run.operation.plan.in_tiles or USUAL_STRATEGY)(self)
 
     def decider(self, piece: Piece, is_screened: bool) -> Decide:
         """Unless `is_screened`, every point of the input takes part."""

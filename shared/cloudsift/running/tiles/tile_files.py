@@ -99,6 +99,10 @@ class TileFiles:
                 table.append((tile, len(members), int(own)))
         return table, len(screening.noise)
 
+    def points(self, tile: int) -> int:
+        """With its halo."""
+        return sum(count for _, _, count in self._segments(tile))
+
     def _segments(self, tile: int) -> list[tuple[int, int, int]]:
         name = f"{self.name}.segments.{tile}"
         return self.scratch.load(name) if self.scratch.has(name) else []

@@ -45,7 +45,7 @@ class Workers:
         if self._cluster is not None:
             self._cluster.complete(stage, calls)
             return
-        if min(at_once, self.job.threads, len(calls)) > 1:
+        if (at_once := min(at_once, self.job.threads, len(calls))) > 1:
             self._overlap(stage, calls, at_once)
             return
         for number, call in enumerate(calls):

@@ -198,5 +198,5 @@ def _in_scatter(stations: Stations, views: _Views) -> Array:
     disorder = stations.mean(views.roundness.mean(axis=1) - AGREEMENT_WEIGHT * agreement)
     is_thick = (views.is_sheet & views.is_settled)[:, 2:].any(axis=1)
     # A thick sheet's corner is round, so the rest of the sheet has a say.
-    is_thick |= stations.wide_medians(is_thick.astype(np.float32)) > 0.5
+    is_thick |= stations.wide_medians(np.asarray(is_thick, np.float32)) > 0.5
     return (disorder > SCATTER) & ~is_thick

@@ -6,6 +6,7 @@ surface, and four times as far along a line. Samples go by hash, so tiles agree 
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -13,8 +14,9 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.spatial.geometry.shapes import NEIGHBOURS, STAGE, Shapes
 from cloudsift.spatial.index.hashing import hash_rows
-from cloudsift.spatial.index.neighbours import k_nearest, over_neighbours
+from cloudsift.spatial.index.neighbours import k_nearest
 from cloudsift.spatial.index.tree import Tree
+from cloudsift.spatial.simd.compiled import as_unsigned, kernel
 
 SCALES = 4
 POINTS_PER_STATION = 8
@@ -55,14 +57,14 @@ class Stations:
     def mean(self, values: Array) -> Array:
         """Over each station's surroundings. `values` has a row for each station."""
         values = np.ascontiguousarray(values, np.float32)
-        means = np.zeros_like(values)
+        table = values.reshape(len(values), -1)
+        means = np.zeros_like(table)
 
         def work(start: int, stop: int) -> None:
-            for column in self.around[start:stop].T:
-                means[start:stop] += values.take(column, axis=0)
+            _average(table, self.around[start:stop], means[start:stop])
 
         self.job.ranges(STAGE, len(means), work, STEP)
-        return means / np.float32(self.around.shape[1])
+        return means.reshape(values.shape)
 
     def quantile(self, table: Array, scales: Array, share: float) -> Array:
         """Of a table's values in each station's surroundings, all on that station's scale."""
@@ -77,15 +79,27 @@ class Stations:
 
     def wide_medians(self, table: Array) -> Array:
         """Of each column, over eight times the surroundings. An edge is a small part of those."""
-        sparse = self.scales[-1]
-        own = table[k_nearest(self.tree, sparse.points, 1, self.job)[:, 0]]
-        medians = np.empty_like(own)
+        stations, around, nearest = self._wide
+        own, medians = table[stations], np.empty((len(around), *table.shape[1:]), table.dtype)
 
-        def work(part: slice, found: Array) -> None:
-            medians[part] = np.median(own[found], axis=1)
+        def work(start: int, stop: int) -> None:
+            values = np.moveaxis(own.take(around[start:stop], axis=0), 1, -1).copy()
+            values.sort(axis=-1)
+            medians[start:stop] = values[..., around.shape[1] // 2]
 
-        over_neighbours(sparse, sparse.points, AROUND, STAGE, work, self.job)
-        return medians[k_nearest(sparse, self.tree.points, 1, self.job)[:, 0]]
+        self.job.ranges(STAGE, len(medians), work, STEP // 4)
+        return medians.take(nearest, axis=0)
+
+    @cached_property
+    def _wide(self) -> tuple[Array, Array, Array]:
+        """For the points of the last scale, their stations and their surroundings among each other;
+        and for each station, the nearest of those points."""
+        sparse, job = self.scales[-1], self.job
+        return (
+            k_nearest(self.tree, sparse.points, 1, job)[:, 0],
+            k_nearest(sparse, sparse.points, AROUND, job),
+            k_nearest(sparse, self.tree.points, 1, job)[:, 0],
+        )
 
     def agreement(self, count: int) -> Array:
         """The mean squared cosine between each one's finest normal and the nearest stations'."""
@@ -97,6 +111,16 @@ class Stations:
 
         self.job.ranges(STAGE, len(total), work, STEP)
         return total / np.float32(count)
+
+
+@kernel
+def _average(table: Array, around: Array, means: Array) -> None:
+    for row in range(len(around)):
+        for column in range(table.shape[1]):
+            total = 0.0
+            for rank in range(around.shape[1]):
+                total += table[as_unsigned(around[row, rank]), column]
+            means[row, column] = total / around.shape[1]
 
 
 def squared_cosines(normals: Array, others: Array) -> Array:

@@ -58,7 +58,12 @@ class Distinct:
         """Each place's value, for every point there."""
         if not self.has_duplicates:
             return values
-        return np.repeat(values, self.copies(), axis=0)
+        return values.take(self._places, axis=0)
+
+    @cached_property
+    def _places(self) -> Array:
+        is_first = self.first_copies(np.ones(len(self.first), np.bool_))
+        return np.cumsum(is_first, dtype=np.int32) - np.int32(1)
 
     def first_copies(self, places: Array) -> Array:
         """A mask over the full tree, from one over the places."""

@@ -1,13 +1,13 @@
 """Between rows of arrays and lanes."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.spatial.simd.compiled import as_unsigned, inline, scratch
 from cloudsift.spatial.simd.lanes import WIDE, WIDTH, Lanes, lane, load, load_wide, width
 from cloudsift.spatial.simd.vectors import Vector, point_at
+
+PACKET = 3 * WIDTH
 
 
 @inline
@@ -47,36 +47,24 @@ def write_vectors(table: Array, start: int, vectors: Vector) -> None:
         write_column(table, start, len(table), axis, vectors[axis])
 
 
-def _loaders(count: int, load_lanes: Callable[..., Lanes]) -> tuple[Callable[..., Vector], ...]:
-    """Of float64 lanes, `count` of them. Spare lanes repeat the last row."""
-    size = 3 * count
-
-    @inline
-    def taken(packet: Array) -> Vector:
-        return load_lanes(packet, 0), load_lanes(packet, count), load_lanes(packet, 2 * count)
-
-    @inline
-    def consecutive(points: Array, start: int) -> Vector:
-        packet = scratch(size, np.float64)
-        for slot in range(count):
-            i = as_unsigned(min(start + slot, len(points) - 1))
-            for axis in range(3):
-                packet[axis * count + slot] = points[i, axis]
-        return taken(packet)
-
-    @inline
-    def neighbours(points: Array, found: Array, start: int, rank: int) -> Vector:
-        """The `rank`-th neighbours of consecutive queries."""
-        packet = scratch(size, np.float64)
-        for slot in range(count):
-            row = as_unsigned(min(start + slot, len(found) - 1))
-            j = as_unsigned(found[row, as_unsigned(rank)])
-            for axis in range(3):
-                packet[axis * count + slot] = points[j, axis]
-        return taken(packet)
-
-    return consecutive, neighbours
+@inline
+def load_points(points: Array, start: int) -> Vector:
+    """Eight consecutive ones. Spare lanes repeat the last row."""
+    packet = scratch(PACKET, np.float64)
+    for slot in range(WIDTH):
+        i = as_unsigned(min(start + slot, len(points) - 1))
+        for axis in range(3):
+            packet[axis * WIDTH + slot] = points[i, axis]
+    return load(packet, 0), load(packet, WIDTH), load(packet, 2 * WIDTH)
 
 
-load_points, load_neighbours = _loaders(WIDTH, load)
-wide_points, wide_neighbours = _loaders(WIDE, load_wide)
+@inline
+def load_neighbours(points: Array, found: Array, start: int, rank: int) -> Vector:
+    """The `rank`-th neighbours of eight consecutive queries."""
+    packet = scratch(PACKET, np.float64)
+    for slot in range(WIDTH):
+        row = as_unsigned(min(start + slot, len(found) - 1))
+        j = as_unsigned(found[row, as_unsigned(rank)])
+        for axis in range(3):
+            packet[axis * WIDTH + slot] = points[j, axis]
+    return load(packet, 0), load(packet, WIDTH), load(packet, 2 * WIDTH)

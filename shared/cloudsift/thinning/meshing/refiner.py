@@ -14,7 +14,6 @@ from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.mesh.distances import ElementTree, distances_of, rows_of
 from cloudsift.spatial.mesh.elements import Elements
 from cloudsift.spatial.mesh.scan import Traits
-from cloudsift.spatial.mesh.scan_matches import match_scan
 from cloudsift.spatial.mesh.sketch import rough_draft, sketch
 from cloudsift.spatial.mesh.stars import STAGE
 from cloudsift.spatial.mesh.surface import Draft, Surface
@@ -240,7 +239,7 @@ class MeshRefiner:
     def polisher(self, powers: tuple[float, float, float]) -> tuple[Polisher, Matched]:
         """Also the mesh from which it starts."""
         draft = rough_draft(self._mesh.support, *self._vertices(), self.job)
-        matched = self._with_draft(draft, match_scan(draft.searchable, self.tree.points, self.job))
+        matched = self._with_draft(draft, draft.searchable.match(self.tree.points, self.job))
         free = ~(self.pinned[matched.anchors] | self.measure.on_label_border(matched))
         offsets = np.where(self.traits.is_lone, np.float32(np.inf), self.residuals.noisy)
         samples = self.measure.samples(self.tree.points, np.array(self.areas), offsets)
@@ -278,9 +277,7 @@ class MeshRefiner:
         if stride > 1:
             points = take(points, np.arange(*rows.indices(len(points))), self.job)
         searchable = ElementTree.of(tree, elements, self.job)
-        return Matched(
-            tree, anchors, elements, rows, points, match_scan(searchable, points, self.job)
-        )
+        return Matched(tree, anchors, elements, rows, points, searchable.match(points, self.job))
 
     def _with_draft(self, draft: Draft, matches: Array) -> Matched:
         return Matched(

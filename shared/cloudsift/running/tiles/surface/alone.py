@@ -14,7 +14,8 @@ from cloudsift.spatial.mesh.distances import rows_of
 from cloudsift.thinning import zones
 from cloudsift.thinning.account import Account
 from cloudsift.thinning.meshing.errors import ErrorMeasure, Matched
-from cloudsift.thinning.surface import last_surface, pin_required, refiner_for, what_to_hold
+from cloudsift.thinning.pinning import pin_required
+from cloudsift.thinning.surface import last_surface, refiner_for, what_to_hold
 from cloudsift.thinning.surface_tile import Quota, SurfaceTile
 
 

@@ -12,8 +12,8 @@ from cloudsift.running.tiles.tile import Run, save_result
 from cloudsift.spatial.mesh.distances import ElementTree
 from cloudsift.spatial.mesh.elements import Elements
 from cloudsift.thinning.account import Account
+from cloudsift.thinning.constraints import MARGIN
 from cloudsift.thinning.meshing.errors import Matched
-from cloudsift.thinning.surface import MARGIN
 
 FAULT = 1.1
 

@@ -13,7 +13,7 @@ from cloudsift.thinning.constraints import Constraints
 from cloudsift.thinning.meshing.choosing import gaps_of
 from cloudsift.thinning.meshing.refiner import GAP_SHARE, LEAST_GAP_WEIGHT, MeshRefiner
 from cloudsift.thinning.meshing.refining import grow
-from cloudsift.thinning.surface import scatter_spacing, without_scatter
+from cloudsift.thinning.pinning import scatter_spacing, without_scatter
 from cloudsift.thinning.surface_tile import Quota
 
 TRIED = (1 / 16, 1 / 4, 1)  # of the average share

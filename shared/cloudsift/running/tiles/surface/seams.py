@@ -12,9 +12,9 @@ from cloudsift.running.tiles.surface.strips import View
 from cloudsift.running.tiles.tile import Run
 from cloudsift.spatial.geometry.sampling import sample
 from cloudsift.spatial.index.hashing import hash_rows
+from cloudsift.thinning.constraints import MARGIN
 from cloudsift.thinning.meshing.mending import close_in
 from cloudsift.thinning.meshing.refining import spend
-from cloudsift.thinning.surface import MARGIN
 from cloudsift.thinning.zones import CORE
 
 MOST_ROUNDS = 8  # the last adds nothing
