@@ -290,7 +290,7 @@ def test_the_memory_is_the_machines_own(monkeypatch):
 
 @pytest.mark.every_system
 def test_a_killed_run_resumes_unless_it_has_changed(cli, strip, tmp_path):
-    options = ["--method", "progressive", "--tile-size", "40"]
+    options = ["--method", "progressive", "--tile-size", "40", "--threads", "1"]
     code = (
         "import os; from cloudsift.running.tiles import disk_tile as d; save = d.save_result; "
         "d.save_result = lambda run, tile, *rest: "
