@@ -31,7 +31,11 @@ def errors_of(cloud: Cloud) -> dict[str, dict[int, list[float]]]:
             else:
                 kept = run(find("thin", name), cloud, {"keep": f"{percent}%"}, Job()).indices
             figures = cloudsift.compare(cloud.xyz, cloud.xyz[kept]).statistics
-            row = [figures["error"]["rms"], figures["error"]["p99"], figures["cloud_to_plane"]]
+            row = [
+                figures["error_on_surfaces"]["rms"],
+                figures["error_on_surfaces"]["p99"],
+                figures["cloud_to_plane"],
+            ]
             found.setdefault(name, {})[percent] = row
     return found
 

@@ -15,6 +15,7 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.core.statistics import rms
 from cloudsift.quality.measures import Original
+from cloudsift.spatial.index.neighbours import k_nearest
 from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.mesh.distances import ElementTree, distances_of
 from terrain import vertical_rms
@@ -29,12 +30,16 @@ def split(xyz: Array) -> tuple[Array, Array]:
 def against_uniform(xyz: Array) -> str:
     (seen, unseen), job, errors = split(xyz), Job(), []
     original = Original.of(Tree.build(seen, job), None, job)
+    nearest = k_nearest(original.distinct.tree, unseen, 1, job)[:, 0]
+    on_surfaces = ~original.support.scan.traits.in_scatter[nearest]
     for method in ("surface", "spacing"):
         kept = seen[cloudsift.thin(seen, method, keep="10%").indices]
         mesh = original.surface_through(Tree.build(kept, job), job)
         matches = ElementTree.of(mesh.tree, mesh.elements, job).match(unseen, job)
-        errors.append(rms(distances_of(matches, job)))
-    return f"keeping 10%, the RMS error is {errors[0] / errors[1]:.2f} of spacing's"
+        distances = distances_of(matches, job)
+        errors.append([rms(distances[on_surfaces]), rms(distances)])
+    surfaces, overall = np.divide(*errors)
+    return f"keeping 10%, the RMS error is {surfaces:.2f} of spacing's; with scatter {overall:.2f}"
 
 
 def by_goal(xyz: Array, tolerance: float) -> str:

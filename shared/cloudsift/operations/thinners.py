@@ -161,7 +161,7 @@ THINNERS = (
         plan=replace(
             TILED,
             builds=Surface.MESH,
-            point_bytes=300,
+            point_bytes=320,
             in_tiles=f"{STRATEGIES}.surface.strategy:carry_out",
             narrowest_tile=0.5,  # such a tile already meshes 25 times its own points
             not_with_keep=("tolerance", "max_spacing"),
@@ -203,7 +203,7 @@ THINNERS = (
             TILED,
             builds=Surface.TIN,
             works_in_plan=True,
-            point_bytes=280,
+            point_bytes=320,
             in_tiles=f"{STRATEGIES}.terrain.strategy:carry_out",
             tiles_at_once=2,
             not_with_keep=("tolerance", "max_spacing", "min_spacing"),

@@ -16,7 +16,7 @@ from cloudsift.operations.request import Outcome, Request
 from cloudsift.scores.neighbourly import neighbourly_halo
 from cloudsift.spatial.geometry.normals import NORMAL_NEIGHBOURS, estimate_normals
 from cloudsift.spatial.geometry.scan_model import ScanModel
-from cloudsift.spatial.index.distinct import Distinct
+from cloudsift.spatial.index.distinct import distinct_of
 from cloudsift.spatial.index.neighbours import over_neighbours
 from cloudsift.spatial.index.sorting import put_back, take
 from cloudsift.spatial.index.tree import Tree
@@ -72,6 +72,7 @@ def prepare(request: Request, share: float) -> Subject:
         request["max_distance"] = rounded(REACH_IN_SPACINGS * request.point_spacing / share**0.5)
     colours = _colours(request) if request["color_weight"] else None
     normals = _given_normals(request) if request["normal_weight"] else None
+    across = _across_lines(request) if normals is None and request["normal_weight"] else None
     scalars = _scalars(request, request["property_weight"], request["properties"] or ())
     recorded = ["Intensity"] if request.cloud.spelling("Intensity") else []
     scalars += (intensity := _scalars(request, request["intensity_weight"], recorded))
@@ -87,8 +88,9 @@ def prepare(request: Request, share: float) -> Subject:
     tree = Tree.build(request.xyz, job)
     tree.order_duplicates(known, request.protected, job)
     traits = take(known, tree.order, job)
-    if normals is None and request["normal_weight"]:
-        traits = np.hstack([_estimated_normals(tree, request), traits])
+    if across is not None:
+        traits = np.hstack([estimate_normals(tree, job), traits])
+        traits[across[0], :3] = across[1]
     distance, normal, colour = (float(sigma * scale) for sigma in sigmas[:3])
     limits = (request["duplicate_distance"], request["max_distance"], normals is not None)
     weights = Weights(request["base_weight"], distance, normal, colour, *limits)
@@ -137,13 +139,15 @@ def _colours(request: Request) -> Array | None:
     return colours
 
 
-def _estimated_normals(tree: Tree, request: Request) -> Array:
-    """A normal that is fitted to one scan line turns at random, and would pass for information."""
+def _across_lines(request: Request) -> tuple[Array, Array]:
+    """For each point in tree order, whether it is among scan lines; and the normals of those.
+
+    A normal that is fitted to one line turns at random, and would pass for information.
+    """
     job, widest = request.job, WIDEST_LINES * request.point_spacing
-    distinct = Distinct.of(tree, job)
-    model = ScanModel.of(distinct.tree, job)
-    marks, across = map(distinct.for_all, model.across_lines(widest, job))
-    return np.where(marks[:, None], across, estimate_normals(tree, job))
+    distinct = distinct_of(request.xyz, job)[0]
+    marks, normals = ScanModel.of(distinct.tree, job).across_lines(widest, job)
+    return distinct.for_all(marks), np.repeat(normals, distinct.copies()[marks], axis=0)
 
 
 def _given_normals(request: Request) -> Array | None:

@@ -14,9 +14,8 @@ from cloudsift.operations.request import Request
 from cloudsift.operations.thinners import TOLERANCE_IN_NOISE
 from cloudsift.scores.relief import relief_floor
 from cloudsift.spatial.geometry.scan_model import ScanModel
-from cloudsift.spatial.index.distinct import Distinct
+from cloudsift.spatial.index.distinct import distinct_of
 from cloudsift.spatial.index.sorting import put_back
-from cloudsift.spatial.index.tree import Tree
 
 STEEPEST = 0.3  # the cosine of the slope, beyond which vertical noise is taken to grow no more
 # Local noise, as a multiple of the typical: its limits, and what may be chance and so counts as 1.
@@ -107,14 +106,13 @@ class LocalNoise(NamedTuple):
 def extra_noise(request: Request) -> Array:
     """For each point, how many times the typical noise it surely has: 1 in all but noisy parts."""
     job = request.job
-    tree = Tree.build(request.xyz, job)
-    distinct = Distinct.of(tree, job)
+    distinct, order = distinct_of(request.xyz, job)
     model = ScanModel.of(distinct.tree, job)
     typical = Typical.pooled(partial(Typical.of, model, request), request)
     noise = LocalNoise.of(model, typical, request)
     factors = np.minimum(model.steady / np.float32(noise.typical), noise.factors)
     factors[factors < CHANCE[1]] = 1
-    return put_back(distinct.for_all(model.at(factors)), tree.order, job)
+    return put_back(distinct.for_all(model.at(factors)), order, job)
 
 
 def _factors(roughness: Array, steady: Array) -> Array:

@@ -40,6 +40,7 @@ def halo(request: Request) -> float:
 
 def saliency(request: Request) -> Saliency:
     job, radius = request.job, request["radius"]
+    extra = None if "noise" in request.given else extra_noise(request)  # while there is room
     grid = Grid.build(request.xyz, radius, request.hashes, job)
     frames = radius_frames(grid, job)
     if request["noise"] is None:
@@ -47,8 +48,9 @@ def saliency(request: Request) -> Saliency:
         median = request.totals.histogram("noise", reliefs, job).percentile(50)
         request["noise"] = rounded(max(median, relief_floor(request) / 2))
     noise = np.array(request["noise"] / radius, np.float32)
-    if "noise" not in request.given:
-        noise = noise * take(extra_noise(request), grid.order, job)
+    if extra is not None and extra.max() > 1:
+        noise = noise * take(extra, grid.order, job)
+    del extra
     traits, tilt_variance = _traits(frames, noise), _tilt_variance(frames, noise)
     del frames
     if request["viewpoint"] is not None:  # equation 5

@@ -8,16 +8,14 @@ from cloudsift.operations.request import Outcome, Request
 from cloudsift.scores.noise import LocalNoise, Typical
 from cloudsift.spatial.geometry.scale import MODEL_HALO
 from cloudsift.spatial.geometry.scan_model import ScanModel
-from cloudsift.spatial.index.distinct import Distinct
+from cloudsift.spatial.index.distinct import distinct_of
 from cloudsift.spatial.index.sorting import put_back
-from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.mesh.scan import Traits
 
 
 def score(request: Request) -> Outcome:
     job = request.job
-    tree = Tree.build(request.xyz, job)
-    distinct = Distinct.of(tree, job)
+    distinct, order = distinct_of(request.xyz, job)
     model = ScanModel.of(distinct.tree, job)
     typical = Typical.pooled(partial(Typical.of, model, request), request)
     noise = LocalNoise.of(model, typical, request)
@@ -28,8 +26,7 @@ def score(request: Request) -> Outcome:
     }
     return Outcome(
         fields={
-            name: put_back(distinct.for_all(values), tree.order, job)
-            for name, values in fields.items()
+            name: put_back(distinct.for_all(values), order, job) for name, values in fields.items()
         }
     )
 

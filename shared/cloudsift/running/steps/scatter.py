@@ -5,9 +5,8 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.running.stores import SCATTER, Tile, Tiles
 from cloudsift.spatial.geometry.sampling import sample
-from cloudsift.spatial.index.distinct import Distinct
+from cloudsift.spatial.index.distinct import distinct_of
 from cloudsift.spatial.index.sorting import put_back
-from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.mesh.scan import Traits
 
 
@@ -24,10 +23,9 @@ def without_scatter(tiles: Tiles) -> Tiles:
 def _scatter(tile: Tile) -> tuple[Array, Array]:
     """The index of the tile's own that are not protected, and of those of them that are kept."""
     request, job, spacing = tile.request, tile.job, tile.request["scatter_spacing"]
-    tree = Tree.build(request.xyz, job)
-    distinct = Distinct.of(tree, job)
+    distinct, order = distinct_of(request.xyz, job)
     in_scatter = distinct.for_all(Traits.of(distinct.tree, job).in_scatter)
-    rows = np.flatnonzero(put_back(in_scatter, tree.order, job))
+    rows = np.flatnonzero(put_back(in_scatter, order, job))
     xyz, is_fixed = request.xyz[rows], request.protected[rows]
     if not len(rows):
         return rows, rows

@@ -125,12 +125,12 @@ class ScanModel:
         return offsets, thickness
 
     def across_lines(self, widest: float, job: Job) -> tuple[Array, Array]:
-        """A mask of the points among lines up to `widest` apart, and normals across several."""
+        """A mask of the points among lines up to `widest` apart, and their normals across them."""
         is_among = (self.scales > 0) & ~self.is_thick & (self.spacings < widest)
         marks = self.at(is_among & ~self.in_scatter)
-        rows, normals = np.flatnonzero(marks), np.zeros((len(marks), 3), np.float32)
+        normals = np.empty((len(rows := np.flatnonzero(marks)), 3), np.float32)
         for chosen, shapes in self.shapes(rows, self.at(self.scales, rows), job):
-            normals[rows[chosen]] = shapes.normals
+            normals[chosen] = shapes.normals
         return marks, normals
 
 

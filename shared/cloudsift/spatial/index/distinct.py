@@ -72,6 +72,12 @@ class Distinct:
         return mask
 
 
+def distinct_of(xyz: Array, job: Job) -> tuple[Distinct, Array]:
+    """Also the input index of each point of the full tree, which itself is not held."""
+    full = Tree.build(xyz, job)
+    return Distinct.of(full, job), full.order
+
+
 def places_of(xyz: Array, job: Job) -> Tree:
     """The tree of the distinct ones among some points."""
-    return Distinct.of(Tree.build(xyz, job), job).tree
+    return distinct_of(xyz, job)[0].tree

@@ -242,7 +242,9 @@ class MeshRefiner:
         matched = self._with_draft(draft, draft.searchable.match(self.tree.points, self.job))
         free = ~(self.pinned[matched.anchors] | self.measure.on_label_border(matched))
         offsets = np.where(self.traits.is_lone, np.float32(np.inf), self.residuals.noisy)
-        samples = self.measure.samples(self.tree.points, np.array(self.areas), offsets)
+        samples = self.measure.samples(
+            self.tree.points, np.require(self.areas, requirements="CW"), offsets
+        )
         return Polisher(
             draft, matched.matches, samples, free, powers, self.measure.sums, self.job
         ), matched
