@@ -6,6 +6,7 @@ from importlib import resources
 from string import Template
 
 from cloudsift.cloud import Cloud
+from cloudsift.core.statistics import KINDS
 from cloudsift.core.units import Units
 from cloudsift.operations.request import Request
 from cloudsift.quality.report import listings
@@ -39,13 +40,15 @@ def report_page(
     else:
         lead = lead_of_comparison(exhibits[0], request.statistics, say)
     largest = sorted(exhibits, key=lambda each: -each.scene.points)[:MOST_ILLUSTRATED]
-    parts = []
+    # The run's own mesh may have patches that the kept points alone do not give.
+    own = record.sole_group.statistics if record.sole_group else {}
+    figures, parts = request.statistics | {name: own[name] for name in KINDS if name in own}, []
     for exhibit in exhibits:
         title = "" if exhibit.group is None else record.groups[exhibit.group].title
         parts.append(f"<h2>{escape(title.capitalize() or 'The surface')}</h2>")
         if any(exhibit is each for each in largest):
             parts += _illustrated(Plates(exhibit, say, len(largest) ** -0.5, request.job))
-        parts.append(listings.measures(exhibit, request.statistics if compared else None, say))
+        parts.append(listings.measures(exhibit, figures if compared else None, say))
     template = resources.files("cloudsift.quality.report").joinpath("page.html").read_text("utf-8")
     return Template(template).substitute(
         thinned=escape(thinned.name or "(unnamed)"),
