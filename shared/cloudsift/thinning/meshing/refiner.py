@@ -243,7 +243,7 @@ class MeshRefiner:
         free = ~(self.pinned[matched.anchors] | self.measure.on_label_border(matched))
         offsets = np.where(self.traits.is_lone, np.float32(np.inf), self.residuals.noisy)
         samples = self.measure.samples(
-            self.tree.points, np.require(self.areas, requirements="CW"), offsets
+            self.tree.points, np.require(self.areas, requirements=["C", "W"]), offsets
         )
         return Polisher(
             draft, matched.matches, samples, free, powers, self.measure.sums, self.job
