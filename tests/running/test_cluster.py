@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -110,7 +111,8 @@ def test_a_frozen_worker_stops_the_run(client, tmp_path, job, impatient):
     finally:
         ours.close()
         for each in processes:
-            each.resume()
+            with suppress(psutil.NoSuchProcess):  # its nanny may have replaced it by now
+                each.resume()
 
 
 def test_a_worker_of_another_version_is_refused(client, thin):

@@ -161,9 +161,11 @@ class MeshRefiner:
         errors, gaps = self.measure.errors(matched, self.job), gaps_of(matched, self.job)
         gaps *= np.minimum(self.measure.weights[matched.rows], 1)
         self.gap_weight = max(GAP_SHARE * typical(errors) / (typical(gaps) or 1), LEAST_GAP_WEIGHT)
-        gaps *= np.square(self.traits.roundness[matched.rows]) * ROUGH_GAP_WEIGHT + self.gap_weight
+        # By area, since the same noise makes denser neighbours rounder.
+        rough = np.square(self.traits.roundness[matched.rows]) * self.areas[matched.rows]
+        gaps *= rough * ROUGH_GAP_WEIGHT + self.gap_weight
         errors += gaps
-        del gaps
+        del gaps, rough
         barred = self._barred(matched)
         errors[barred] = 0
         if self.is_thick and self.count < MIDDLE_SHARE * len(self.kept):

@@ -18,7 +18,7 @@ SLOWEST_GROWTH = 0.3  # a round on all points; then polishing takes over
 LOOSER = 1.2  # in tolerances: with a confidence, the first growth stops here
 # Under a bound, only elements with this many points get more for the sake of the squares. That
 # takes a few percent of the cloud at most, so such a vertex comes at a share of the price.
-FEWEST_POINTS, DISCOUNT = 32, 0.5
+FEWEST_POINTS, DISCOUNT = 28, 0.5
 
 
 def fit_squares(
