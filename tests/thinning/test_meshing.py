@@ -136,12 +136,15 @@ def test_the_polisher_knows_its_own_mesh_and_lowers_its_error(pits, job):
 
 @pytest.mark.parametrize("noise", [0, 0.003])
 def test_the_default_leaves_noise_alone_and_is_even(noise):
-    xyz = noisy_plane(40_000, noise=noise)
-    result = cloudsift.thin(xyz)
-    cells = np.histogram2d(*xyz[result.indices, :2].T, 4, [(1, 9), (1, 9)])[0]
-    assert result.kept_points < 0.02 * len(xyz)
-    assert cells.var() < 0.8 * cells.mean()  # in a random sample the two are equal
-    assert cKDTree(xyz[result.indices]).query(xyz)[0].max() <= result.parameters["max_spacing"]
+    dispersions = []
+    for seed in range(3):  # sixteen cells give only a rough variance
+        result = cloudsift.thin(xyz := noisy_plane(40_000, seed, noise))
+        kept = xyz[result.indices]
+        cells = np.histogram2d(*kept[:, :2].T, 4, [(1, 9), (1, 9)])[0]
+        dispersions.append(cells.var() / cells.mean())
+        assert result.kept_points < 0.02 * len(xyz)
+        assert cKDTree(kept).query(xyz)[0].max() <= result.parameters["max_spacing"]
+    assert np.mean(dispersions) < 0.8  # a random sample has 1
     assert "max_spacing" not in cloudsift.thin(xyz, tolerance=0.02).parameters
 
 
