@@ -107,7 +107,8 @@ def test_density_along_borders_is_as_in_the_whole_cloud(options, run):
         np.count_nonzero(np.abs((np.asarray(each.x) + 20) % 40 - 20) < 1) / len(each)
         for each in (whole, tiled)
     ]
-    assert near[1] == pytest.approx(near[0], rel=0.15)
+    has_reserve = options == "surface --keep 10%"  # for its seams, which is spent at the borders
+    assert near[1] == pytest.approx(near[0], rel=0.25 if has_reserve else 0.15)
 
 
 @pytest.mark.parametrize(("tolerance", "size"), [(0.05, 45), (2, 60)])
