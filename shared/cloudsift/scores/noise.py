@@ -102,14 +102,18 @@ class LocalNoise(NamedTuple):
         factors[((factors > CHANCE[0]) & (factors < CHANCE[1])) | model.in_scatter] = 1
         return cls(usual, factors, greatest)
 
+    @classmethod
+    def in_whole_cloud(cls, model: ScanModel, request: Request) -> "LocalNoise":
+        """Against what is typical of all tiles."""
+        return cls.of(model, Typical.pooled(partial(Typical.of, model, request), request), request)
+
 
 def extra_noise(request: Request) -> Array:
     """For each point, how many times the typical noise it surely has: 1 in all but noisy parts."""
     job = request.job
     distinct, order = distinct_of(request.xyz, job)
     model = ScanModel.of(distinct.tree, job)
-    typical = Typical.pooled(partial(Typical.of, model, request), request)
-    noise = LocalNoise.of(model, typical, request)
+    noise = LocalNoise.in_whole_cloud(model, request)
     factors = np.minimum(model.steady / np.float32(noise.typical), noise.factors)
     factors[factors < CHANCE[1]] = 1
     return put_back(distinct.for_all(model.at(factors)), order, job)

@@ -1,11 +1,9 @@
 """The model of the scan as fields, for seeing what the thinning goes by."""
 
-from functools import partial
-
 import numpy as np
 
 from cloudsift.operations.request import Outcome, Request
-from cloudsift.scores.noise import LocalNoise, Typical
+from cloudsift.scores.noise import LocalNoise
 from cloudsift.spatial.geometry.scale import MODEL_HALO
 from cloudsift.spatial.geometry.scan_model import ScanModel
 from cloudsift.spatial.index.distinct import distinct_of
@@ -17,8 +15,7 @@ def score(request: Request) -> Outcome:
     job = request.job
     distinct, order = distinct_of(request.xyz, job)
     model = ScanModel.of(distinct.tree, job)
-    typical = Typical.pooled(partial(Typical.of, model, request), request)
-    noise = LocalNoise.of(model, typical, request)
+    noise = LocalNoise.in_whole_cloud(model, request)
     fields = {
         "Spacing": model.at(model.spacings),
         "Noise": model.at(noise.factors * np.float32(noise.typical)),

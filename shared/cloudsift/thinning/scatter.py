@@ -26,7 +26,7 @@ def holds_scatter(request: Request) -> bool:
 
 @dataclass(frozen=True)
 class Scatter:
-    """Arrays have a row for each distinct point in scatter."""
+    """Arrays have a row for each point in scatter."""
 
     request: Request
     points: Array

@@ -110,7 +110,7 @@ def _record(
         kept=counts["kept", number],
         budget=None if keep is None else budget_count(keep, census.placed),
         noise=census.noise + census.protected_noise,
-        unplaced=census.members - census.placed - census.outside - census.overlap,
+        unplaced=census.unplaced,
         outside=census.outside,
     )
 

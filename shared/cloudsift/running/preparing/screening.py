@@ -176,6 +176,11 @@ class Census:
     def placed(self) -> int:
         return self.points + self.clumps + self.scatter + self.noise + self.protected_noise
 
+    @property
+    def unplaced(self) -> int:
+        """The members without finite coordinates."""
+        return self.members - self.placed - self.outside - self.overlap
+
     def revised_screen(self) -> Screen | None:
         """Another screen to count with, if the totals call for one."""
         if (piles := Piles(dict(self.piles)).many_among(self.members)).counts:

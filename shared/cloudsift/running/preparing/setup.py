@@ -50,7 +50,7 @@ class Setup:
         if not census.points and not operation.plan.takes_all and operation.verb not in SELECTORS:
             raise CloudError("the cloud has no points")
         notes = census.screen.piles.notes() if census.screen.piles else []
-        if unplaced := census.members - census.placed - census.outside - census.overlap:
+        if unplaced := census.unplaced:
             notes.append(f"{unplaced:,} points without finite coordinates were left out")
         if given.get("drop_overlap"):
             notes.append(

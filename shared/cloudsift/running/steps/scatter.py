@@ -4,10 +4,10 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.running.stores import SCATTER, Tile, Tiles
-from cloudsift.spatial.geometry.sampling import sample
 from cloudsift.spatial.index.distinct import distinct_of
 from cloudsift.spatial.index.sorting import put_back
 from cloudsift.spatial.mesh.scan import Traits
+from cloudsift.thinning.scatter import Scatter
 
 
 def without_scatter(tiles: Tiles) -> Tiles:
@@ -26,9 +26,7 @@ def _scatter(tile: Tile) -> tuple[Array, Array]:
     distinct, order = distinct_of(request.xyz, job)
     in_scatter = distinct.for_all(Traits.of(distinct.tree, job).in_scatter)
     rows = np.flatnonzero(put_back(in_scatter, order, job))
-    xyz, is_fixed = request.xyz[rows], request.protected[rows]
-    if not len(rows):
-        return rows, rows
-    kept = sample(xyz, np.where(is_fixed, 0.0, spacing), request.hashes[rows], job)
-    is_free = tile.marks_own(xyz) & ~is_fixed
+    xyz = request.xyz[rows]
+    scatter = Scatter(request, xyz, tile.marks_own(xyz), request.protected[rows])
+    kept, is_free = scatter.sample(spacing), scatter.is_own & ~scatter.is_fixed
     return tile.index[rows[is_free]], tile.index[rows[is_free & kept]]

@@ -36,11 +36,7 @@ class Elements(NamedTuple):
         corners = np.concatenate([mesh.corners[:faces], wires])
         _orient(mesh, corners)
         if len(spikes):
-            split = corners[split_faces]
-            tips = np.broadcast_to(spikes[:, None], split.shape)
-            parts = lowest_first(
-                np.stack([split, np.roll(split, -1, axis=1), tips], axis=2).reshape(-1, 3)
-            )
+            parts = lowest_first(split_in_three(corners[split_faces], spikes))
             corners[split_faces] = parts[::3]
             corners = np.concatenate([corners, parts[1::3], parts[2::3]], dtype=np.int32)
         elements, order = cls.sorted(corners, len(mesh.first_edge))
@@ -62,6 +58,12 @@ class Elements(NamedTuple):
         rows = np.empty(len(self.corners), np.int32)
         _find_rows(self.corners, vertices, later, rows)
         return rows
+
+
+def split_in_three(faces: Array, tips: Array) -> Array:
+    """Three rows for each face, which join its sides to its tip and keep its orientation."""
+    thirds = faces, np.roll(faces, -1, axis=1), np.broadcast_to(tips[:, None], faces.shape)
+    return np.stack(thirds, axis=2).reshape(-1, 3)
 
 
 def lowest_first(faces: Array) -> Array:

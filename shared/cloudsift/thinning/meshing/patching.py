@@ -11,7 +11,7 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.mesh.distances import ElementTree, distances_of, rows_of
-from cloudsift.spatial.mesh.elements import Elements, lowest_first
+from cloudsift.spatial.mesh.elements import Elements, lowest_first, split_in_three
 from cloudsift.spatial.mesh.surface import Surface
 from cloudsift.thinning.meshing.choosing import worst_beyond
 from cloudsift.thinning.meshing.refiner import MeshRefiner
@@ -70,7 +70,6 @@ def _is_over(faces: Array, points: Array) -> Array:
 
 def _with_vertices(corners: Array, faces: Array, tips: Array, lone: Array) -> tuple[Array, Array]:
     """Elements with some `faces` split in three, and for each the row that it came from."""
-    whole, split = np.delete(np.arange(len(corners)), faces), corners[faces]
-    thirds = np.stack([split, np.roll(split, -1, axis=1), np.tile(tips[:, None], 3)], axis=2)
-    new = [corners[whole], thirds.reshape(-1, 3), np.tile(lone[:, None], 3)]
+    whole = np.delete(np.arange(len(corners)), faces)
+    new = [corners[whole], split_in_three(corners[faces], tips), np.tile(lone[:, None], 3)]
     return np.concatenate(new), np.concatenate([whole, np.repeat(faces, 3), 0 * lone])
