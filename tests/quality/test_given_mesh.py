@@ -173,7 +173,7 @@ def test_tiles_find_the_same_errors(method, said, tmp_path):
     assert np.allclose(*errors, atol=1e-6) and mesh.read_bytes() == before
     assert runs[0]["mesh"] == runs[1]["mesh"] and runs[1]["tiles"] > 3
     for name in ("color_error", *["vertical_error"] * (method == "terrain")):
-        assert runs[1][name] == pytest.approx(runs[0][name], rel=0.01)
+        assert runs[1][name] == pytest.approx(runs[0][name], rel=0.02)  # binned percentiles
 
 
 @pytest.fixture(scope="module")

@@ -31,7 +31,7 @@ def test_shapes_match_an_svd(job):
     for ours, plain in (
         (np.column_stack([shapes.length, shapes.width, shapes.thickness]), spreads / 4),
         (np.column_stack([shapes.loneliness, shapes.reach]), gaps[:, [3, -1]]),
-        (np.column_stack([shapes.aside, shapes.offsets]), local[:, 0, 1:]),
+        (np.column_stack([shapes.aside, np.abs(shapes.heights)]), local[:, 0, 1:]),
         (shapes.mean_thickness, local[:, :, 2].mean(axis=1)),
         (shapes.breadth, nearest[:, 1] / nearest[:, 0]),
         (np.abs((shapes.normals * axes[:, 2]).sum(axis=1)), 1),

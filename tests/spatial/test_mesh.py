@@ -5,13 +5,14 @@ import numpy as np
 import pytest
 from scipy.spatial import Delaunay, HalfspaceIntersection, cKDTree
 
-from cloudsift.spatial.geometry.scan_model import ScanModel
+from cloudsift.spatial.geometry.scan_model import Planes, ScanModel
 from cloudsift.spatial.index.tree import Tree
+from cloudsift.spatial.mesh.conductors.seeds import may_be_seeds
 from cloudsift.spatial.mesh.distances import distances_of, rows_of
 from cloudsift.spatial.mesh.interpolation import interpolate
 from cloudsift.spatial.mesh.queue import rank_of
 from cloudsift.spatial.mesh.raster import visible_elements
-from cloudsift.spatial.mesh.scan import LINE, NEIGHBOURS, Scan
+from cloudsift.spatial.mesh.scan import LINE, NEIGHBOURS, Scan, Traits
 from cloudsift.spatial.mesh.stars import LONGEST_RING, OPEN
 from cloudsift.spatial.mesh.support import Probe, _find_support
 from cloudsift.spatial.mesh.updating import UpdatingMesh
@@ -36,12 +37,26 @@ def test_the_scans_traits_match_an_svd(job):
     tree = Tree.build(ground_with_bush(0), job)
     near = tree.points[cKDTree(tree.points).query(tree.points, NEIGHBOURS)[1]]
     _, spreads, axes = np.linalg.svd(near - near.mean(axis=1, keepdims=True))
-    traits = Scan.of(tree, job).traits
-    model = ScanModel.of(tree, job)
-    finest = model.at(model.scales) == 0
-    assert finest.mean() > 0.8
-    assert np.allclose(np.abs((traits.normals * axes[:, 2]).sum(1))[finest], 1, atol=1e-4)
-    assert np.allclose(traits.roundness[finest], (spreads[:, 2] / spreads[:, 1])[finest], atol=1e-4)
+    traits, model = Scan.of(tree, job).traits, ScanModel.of(tree, job)
+    is_shared = ~Traits._from_stations(model, job)[1] & ~may_be_seeds(tree.points, job)
+    is_own = ~is_shared & (model.at(model.scales) == 0)
+    assert is_shared.mean() > 0.3 and is_own.mean() > 0.1
+    cosines = np.abs((traits.normals * axes[:, 2]).sum(1))
+    assert np.allclose(cosines[is_own], 1, atol=1e-4)
+    assert np.allclose(traits.roundness[is_own], (spreads[:, 2] / spreads[:, 1])[is_own], atol=1e-4)
+    # What a point takes from its station is much what its own neighbours would give.
+    assert np.percentile(cosines[is_shared], 5) > 0.98
+    widths = spreads[is_shared, 1] / NEIGHBOURS**0.5
+    assert np.median(traits.support_radii[is_shared] / widths) == pytest.approx(4, rel=0.1)
+
+
+def test_offsets_from_the_stations_planes_match_plain_arithmetic(job):
+    model = ScanModel.of(Tree.build(ground_with_bush(0), job), job)
+    planes = Planes._make(map(model.at, model.planes))
+    away = model.points - planes.points
+    offsets, distances = model.offsets()
+    assert np.allclose(offsets, np.abs((away * planes.normals).sum(1) - planes.heights), atol=1e-6)
+    assert np.allclose(distances, np.linalg.norm(away, axis=1), atol=1e-6)
 
 
 @seeds

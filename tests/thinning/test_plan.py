@@ -14,9 +14,12 @@ from clouds import DATA, awkward, mask_of, needs_data, noisy_plane, sorted_rows,
 from cloudsift.cloud import Cloud
 from cloudsift.operations.catalog import find
 from cloudsift.running.runner import prepare
+from cloudsift.spatial.mesh.shape import Shape
+from cloudsift.spatial.mesh.tin import strips
 from cloudsift.spatial.mesh.tin.plan import PlanTin, hull_of
 from cloudsift.spatial.mesh.tin.polishing import Costs
 from cloudsift.spatial.mesh.tin.predicates import to_lattice
+from cloudsift.thinning import constraints as constraints_module
 from cloudsift.thinning import tin as tin_module
 from cloudsift.thinning.constraints import Constraints
 from cloudsift.thinning.fitting import SQUARES
@@ -163,7 +166,7 @@ def height_errors(xyz, kept):
 
 @pytest.mark.parametrize("goal", [{"tolerance": 0.02}, {"keep": 900}])
 def test_a_polished_tin_is_delaunay_and_knows_its_errors(goal, pits, job, monkeypatch):
-    monkeypatch.setattr(tin_module, "SPAN_POINTS", 5000)
+    monkeypatch.setattr(strips, "FEWEST_POINTS", 16)
     request = prepare(find("thin", "terrain"), Cloud(pits.xyz), goal, job)
     request.budget, tolerance = goal.get("keep"), goal.get("tolerance", 0.0)
     tin = tin_module.Tin.over_hull(constraints := Constraints.of(request))
@@ -238,3 +241,32 @@ def test_terrain_warns_of_water_above_its_bed(classes, advice):
     xyz, codes = noisy_plane(600), np.resize(classes, 600)
     said = " ".join(cloudsift.thin(xyz, "terrain", classification=codes).notes)
     assert ("water above its bed" in said) == bool(advice) and advice in said
+
+
+@pytest.mark.parametrize("goal", [{}, {"tolerance": 0.01}, {"keep": "20%"}])
+def test_strips_keep_about_as_few_as_one_thread_alone_and_the_same_on_any(goal, pits, monkeypatch):
+    monkeypatch.setattr(strips, "FEWEST_POINTS", 16)
+    one, many = (cloudsift.thin(pits.xyz, "terrain", threads=each, **goal) for each in (1, 7))
+    assert np.array_equal(one.indices, many.indices)
+    monkeypatch.setattr(strips, "MOST_STRIPS", 1)
+    monkeypatch.setattr(tin_module, "ROUND_SHARE", 1e-3)  # nearly the strict order of need
+    plain = cloudsift.thin(pits.xyz, "terrain", **goal)
+    assert many.kept_points == pytest.approx(plain.kept_points, rel=0.05)
+    assert many.statistics["error"]["rms"] < 1.03 * plain.statistics["error"]["rms"]
+
+
+def test_a_large_cloud_is_described_from_patches_where_no_model_was_needed(monkeypatch):
+    xyz = noisy_plane(60_000)
+    whole = cloudsift.thin(xyz, "terrain", tolerance=1.0).statistics["noise"]
+    monkeypatch.setattr(constraints_module, "GLANCED", 20_000)
+    monkeypatch.setattr(constraints_module, "PATCH_SPACINGS", 50)
+    patched = cloudsift.thin(xyz, "terrain", tolerance=1.0).statistics["noise"]
+    assert patched == pytest.approx(whole, rel=0.05) and patched != whole
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_on_a_raster_the_written_tin_is_the_one_that_was_fitted(seed, job):
+    places = np.mgrid[:120, :120].reshape(2, -1).T / 2
+    xyz = np.column_stack([places, np.random.default_rng(seed).normal(0, 0.02, len(places))])
+    mesh = cloudsift.thin(xyz, "terrain", tolerance=0.04, mesh=True).mesh
+    assert np.abs(Shape.given(mesh, job).heights_above(xyz, job)).max() <= 0.04

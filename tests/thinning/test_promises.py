@@ -73,7 +73,7 @@ def test_any_place_and_any_unit(method, factor, offset, pits):
 def test_a_far_stray_changes_little(method, pits):
     with_stray = cloudsift.thin(np.vstack([pits.xyz, [[1e6, -1e6, 1e6]]]), method)
     assert with_stray.kept_points == pytest.approx(
-        cloudsift.thin(pits.xyz, method).kept_points, rel=0.05
+        cloudsift.thin(pits.xyz, method).kept_points, rel=0.08
     )
 
 

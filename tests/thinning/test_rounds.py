@@ -5,8 +5,17 @@ import pytest
 
 import cloudsift
 from clouds import awkward, cube, write_las
+from cloudsift.cloud import Cloud
 from cloudsift.errors import ParameterError
+from cloudsift.operations.catalog import find
+from cloudsift.running.runner import prepare
+from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.mesh.updating import UpdatingMesh
+from cloudsift.thinning.constraints import Constraints
+from cloudsift.thinning.meshing.patching import patched
+from cloudsift.thinning.meshing.reducing import reduced
+from cloudsift.thinning.meshing.refiner import MeshRefiner
+from cloudsift.thinning.surface import refiner_for
 from meshes import distances_to, ground_with_bush, side_uses, sides_of
 
 SCENES = {
@@ -57,3 +66,30 @@ def test_the_mesh_of_tiles_holds_it_too_on_any_threads(options, pits, tmp_path):
         written.append(mesh.read_bytes())
     found = cloudsift.compare(source, target, mesh=mesh).statistics["error"]
     assert found["max"] <= result.parameters["tolerance"] and written[0] == written[1]
+
+
+def test_a_hole_that_the_last_round_left_gets_faces_and_not_lone_vertices(job):
+    xyz = np.random.default_rng(0).random((6000, 3)) * [1, 1, 0]
+    tree = Tree.build(xyz, job)
+    refiner = MeshRefiner(tree, np.zeros(6000, bool), np.ones(6000, np.float32), 0.0, job)
+    y = tree.points[:, 1]
+    refiner.keep(np.flatnonzero((np.arange(6000) % 20 == 0) & (y < 0.85)))
+    before, count = refiner.surface(), refiner.count
+    elements = patched(refiner, before, 0.004).elements
+    lone = np.count_nonzero(elements.corners[:, 0] == elements.corners[:, 1])
+    strip = np.count_nonzero(y > 0.85)
+    assert lone < strip / 3 and refiner.count - count < 2 * strip / 3
+    assert side_uses(elements.corners[elements.is_face]).max() == 2
+
+
+def test_the_reduced_cloud_keeps_edges_and_the_whole_area(job):
+    xyz = cube(30_000, 0, 0.002)[0]
+    constraints = Constraints.of(prepare(find("thin", "surface"), Cloud(xyz), {}, job))
+    refiner = refiner_for(constraints)
+    with reduced(refiner) as fitter:
+        assert 0.5 < len(fitter.kept) / len(xyz) < 0.7
+        assert fitter.areas.sum() == pytest.approx(len(xyz), rel=0.01)
+        assert np.sum(fitter.residuals.noisy == 0) == np.sum(refiner.residuals.noisy == 0) > 0
+        assert fitter.residuals.noisy.mean() < 0.75 * refiner.residuals.noisy.mean()
+        fitter.keep(slice(5, 9))
+    assert np.array_equal(refiner.tree.points[refiner.kept], fitter.tree.points[5:9])

@@ -146,7 +146,7 @@ def _across_lines(request: Request) -> tuple[Array, Array]:
     """
     job, widest = request.job, WIDEST_LINES * request.point_spacing
     distinct = distinct_of(request.xyz, job)[0]
-    marks, normals = ScanModel.of(distinct.tree, job).across_lines(widest, job)
+    marks, normals = ScanModel.of(distinct.tree, job).across_lines(widest)
     return distinct.for_all(marks), np.repeat(normals, distinct.copies()[marks], axis=0)
 
 

@@ -115,13 +115,15 @@ class Account:
             gaps = neighbour_distances(tree, tree.points, 2, job)
             is_crowded = gaps < constraints.min_spacing * (1 - 1e-6)
             counts["min_spacing"] += int(np.count_nonzero(is_crowded)) * (count > 1)
-        self.typical.append(constraints.typical)
-        model = constraints.model
-        in_scatter = model.at(model.in_scatter) if in_plan else constraints.traits.in_scatter
+        is_seen, model = constraints.glance()
+        self.typical.append(Typical.of(model, request))
+        in_scatter = np.zeros_like(is_seen) if in_plan else constraints.traits.in_scatter
+        if in_plan:
+            in_scatter[is_seen] = model.at(model.in_scatter)
         counts["kept in scatter"] += int(np.count_nonzero(in_scatter[rows]))
         for name, chosen, whole in (
-            ("input", np.arange(len(places.points)), own),
-            ("kept", rows, count),
+            ("input", np.flatnonzero(is_seen), own),
+            ("kept", rows[is_seen[rows]], count),
         ):
             probes = chosen[:: max(1, len(chosen) // SHARE_PROBES)]
             shapes = Shapes.around(places, places.points[probes], job)

@@ -7,8 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from cloudsift.core.arrays import Array
+from cloudsift.core.arrays import PLAN, Array
 from cloudsift.core.job import Job
+from cloudsift.core.rowwise import rowwise
 from cloudsift.operations.parameters import rounded, share_of
 from cloudsift.operations.plan import Surface
 from cloudsift.operations.request import Request
@@ -17,7 +18,7 @@ from cloudsift.scores.named import named_halo, scaled_field
 from cloudsift.scores.noise import LocalNoise, Typical
 from cloudsift.spatial.geometry.sampling import sample
 from cloudsift.spatial.geometry.scan_model import ScanModel
-from cloudsift.spatial.geometry.shapes import ratio
+from cloudsift.spatial.geometry.shapes import STAGE, ratio
 from cloudsift.spatial.index.distinct import Distinct
 from cloudsift.spatial.index.neighbours import k_nearest, neighbour_distances
 from cloudsift.spatial.index.selection import lowest
@@ -34,7 +35,9 @@ TOO_SPARSE = (
 )
 DENSE, LEAST_AREA = 0.7, 1e-3  # shares of the typical area. Above the first, it may be chance
 MARGIN = 0.999  # so that a check in single precision, as CloudCompare makes it, passes too
-FIRST_SAMPLED = 8  # one point in so many
+FIRST_SAMPLED = 8  # one point in so many; a power of two
+GLANCED, PATCH_SPACINGS = 1 << 19, 90  # the points that describe a cloud, and a patch's side
+EVENLY_SPREAD = np.array([0.7548776662, 0.5698402910])  # Roberts's R2 sequence
 GRADES, MIDDLE = 5, 0.4  # of offsets: so many to a deviation, and the most that counts as none
 
 
@@ -114,6 +117,23 @@ class Constraints:
         """Of the distinct points."""
         return ScanModel.of(self.distinct.tree, self.request.job)
 
+    def glance(self) -> tuple[Array, ScanModel]:
+        """Enough of the model to describe the cloud, after a mask of the distinct points in it.
+
+        Where the thinning needed none, a large cloud is modelled only in evenly spread patches.
+        """
+        tree, job = self.distinct.tree, self.request.job
+        if "model" not in vars(self) and len(tree.points) > 2 * GLANCED:
+            side, share = PATCH_SPACINGS * self.request.point_spacing, GLANCED / len(tree.points)
+
+            def in_patch(xyz: Array) -> Array:
+                return np.floor(xyz[:, :2] / side) @ EVENLY_SPREAD % 1 < share
+
+            is_seen = rowwise(STAGE, in_patch, tree.points, np.bool_, job)
+            if len(rows := np.flatnonzero(is_seen).astype(np.int32)) > GLANCED / 4:
+                return is_seen, ScanModel.of(tree.subset(rows, job), job)
+        return np.ones(len(tree.points), np.bool_), self.model
+
     @cached_property
     def traits(self) -> Traits:
         """Of the distinct points. Only `surface` and `rank` need them."""
@@ -179,14 +199,16 @@ class Constraints:
         own, fixed = self.own[self.distinct.first], self.distinct.greatest(self.protected)
         return Scatter(self.request, self.distinct.tree.points[marks], own[marks], fixed[marks])
 
-    def _offsets(self, rows: Array, traits: Traits | None) -> Array:
-        """How far noise has carried some points, in deviations."""
-        places = self.distinct.places_of(rows)
-        if traits is None:
-            offsets, thickness = self.model.offsets(places, self.request.job)
-        else:
-            offsets, thickness = traits.offsets[places], traits.thickness[places]
-        return Residuals.of(offsets, thickness, self.deviations(places)).noisy
+    def _offsets(self, places: Array, traits: Traits | None) -> Array:
+        """How far noise has carried some distinct points, in deviations."""
+        if traits is not None:
+            found = traits.offsets[places], traits.thickness[places], self.deviations(places)
+            return Residuals.of(*found).noisy
+        # Tiles of a TIN must agree on these, so they go by nothing but the place itself.
+        model = self.model
+        roughness = np.maximum(model.at(model.roughness, places), np.float32(1e-30))
+        thickness = model.at(model.planes.thickness, places)
+        return Residuals.of(model.offsets(places)[0], thickness, roughness).noisy
 
     def prices(self, tolerance: float) -> Prices | None:
         """For a fit by least squares. None where a tolerance alone asks for the fewest points."""
@@ -223,22 +245,28 @@ class Constraints:
             )
         return just_under(request["tolerance"] or 0.0)
 
-    def required(self, xyz: Array, fixed: Array, traits: Traits | None = None) -> Array:
+    def required(self, fixed: Array, traits: Traits | None = None) -> Array:
         """The `fixed` points, and a sample that holds `max_spacing` if the budget has room.
 
-        With the distinct points' `traits`, scatter is left to its own sample.
+        With the distinct points' `traits`, scatter is left to its own sample. Without, the spacing
+        is measured in plan.
         """
-        request = self.request
+        request, distinct = self.request, self.distinct
         widest = request["max_spacing"] or default_max_spacing(request, self._unevenness)
         request["max_spacing"] = widest
         if widest is None:
             return fixed.copy()
-        job, hashes = self.request.job, take(self.request.hashes, self.order, self.request.job)
+        is_fixed = distinct.greatest(fixed)
+        chosen = distinct.first_copies(self._spaced(is_fixed, widest, traits) & ~is_fixed) | fixed
+        return chosen if self.budget is None or chosen.sum() <= self.budget else fixed.copy()
+
+    def _spaced(self, fixed: Array, widest: float, traits: Traits | None) -> Array:
+        """Both masks are over the distinct points."""
+        job, xyz = self.request.job, self.distinct.tree.points
+        hashes = take(self.request.hashes, self.distinct.tree.order, job)
+        xyz, wanted = (xyz, ~traits.in_scatter) if traits else (xyz * PLAN, np.ones_like(fixed))
         # A few of the points cover nearly all, which leaves little to sample.
-        wanted = (
-            np.ones_like(fixed) if traits is None else ~self.distinct.for_all(traits.in_scatter)
-        )
-        few = np.flatnonzero(fixed | (wanted & (hashes % np.uint64(FIRST_SAMPLED) == 0)))
+        few = np.flatnonzero(fixed | (wanted & (hashes & np.uint64(FIRST_SAMPLED - 1) == 0)))
         # Those in the middle of the noise go first.
         offsets = self._offsets(few, traits)
         grades = np.minimum(offsets * GRADES, 15).astype(np.uint64) << np.uint64(60)
@@ -257,7 +285,7 @@ class Constraints:
             chosen[middle[tree.order[k_nearest(tree, xyz[gaps], 1, job)[:, 0]]]] = True
             far = far[_far_from(xyz, chosen, far, widest, job)]
         chosen[_covering(xyz, far, chosen, widest, hashes, job)] = True
-        return chosen if self.budget is None or chosen.sum() <= self.budget else fixed.copy()
+        return chosen
 
     def fill(self, kept: Array, count: int) -> None:
         """Meet an exact count with own points that can add nothing: duplicates and the like."""

@@ -25,7 +25,7 @@ class Residuals(NamedTuple):
     @classmethod
     def of(cls, offsets: Array, thickness: Array, deviations: Array) -> "Residuals":
         is_noise = (thickness < EDGE * deviations) & (offsets < SPIKE * deviations)
-        return cls(offsets, offsets / deviations * is_noise, deviations)
+        return cls(offsets, offsets * is_noise / deviations, deviations)
 
     @classmethod
     def none(cls, points: int) -> "Residuals":

@@ -21,7 +21,7 @@ def pin_required(refiner: MeshRefiner, constraints: Constraints, tolerance: floa
     copies = distinct.first_copies(sampled & ~distinct.greatest(fixed)) | fixed
     if constraints.budget is None or copies[constraints.own].sum() <= constraints.budget:
         fixed = copies
-    required = constraints.required(distinct.for_all(distinct.tree.points), fixed, traits)
+    required = constraints.required(fixed, traits)
     refiner.pinned = distinct.greatest(required)
     refiner.start()
 

@@ -21,6 +21,7 @@ from cloudsift.thinning.meshing.mending import (
     close_in_within_count,
 )
 from cloudsift.thinning.meshing.patching import patched
+from cloudsift.thinning.meshing.reducing import reduced
 from cloudsift.thinning.meshing.refiner import MeshRefiner
 from cloudsift.thinning.meshing.refining import (
     approach_tolerance,
@@ -122,10 +123,14 @@ def approach(
     refiner.hold_within(tolerance, held)
     if constraints.follows_noise:
         refiner.areas = constraints.areas()
+    is_bound = constraints.confidence() is None
     if (prices := constraints.prices(tolerance)) is None:
         approach_tolerance(refiner, MARGIN * tolerance, passes)
+    elif constraints.follows_noise and not held:
+        with reduced(refiner) as fitter:
+            fit_squares(fitter, prices, MARGIN * tolerance, is_bound, passes)
     else:
-        fit_squares(refiner, prices, MARGIN * tolerance, constraints.confidence() is None, passes)
+        fit_squares(refiner, prices, MARGIN * tolerance, is_bound, passes)
     # On the real mesh, with each place's own tolerance. After that only the cloud's is held.
     rounds = rounds_of(constraints.request)
     for _ in range(ROUNDS * constraints.follows_noise if rounds is None else rounds):

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from cloudsift.core.arrays import PLAN, Array
+from cloudsift.core.arrays import Array
 from cloudsift.core.links import Links
 from cloudsift.errors import CloudError
 from cloudsift.operations.parameters import rounded
@@ -42,7 +42,7 @@ def thin(request: Request) -> Outcome:
         request.note("seen from above the points have no area, so 3D error stands in for height")
         return thin_surface(constraints, constraints.tolerance(), passes=0, held=[])
     points, job = constraints.points, request.job
-    plan, tolerance = points * PLAN, constraints.tolerance()
+    tolerance = constraints.tolerance()
     land, shore = Land.of(points, least_gap(request), job)
     voids, fixed, lines = voids_of(land, request), constraints.protected | tin.kept, None
     if has_lines(request):
@@ -52,7 +52,7 @@ def thin(request: Request) -> Outcome:
         fixed[hull[corners_to_keep(points[hull], request)]] = True
         tin = Tin.over_hull(constraints, lines) or tin
     fixed[shore[outline_to_keep(voids, lines, int(fixed.sum()), request)]] = True
-    tin.start(constraints.required(plan, fixed))
+    tin.start(constraints.required(fixed))
     approach(tin, constraints, tolerance)
     finish(tin, constraints, tolerance)
     kept = tin.kept

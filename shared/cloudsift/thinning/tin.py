@@ -1,23 +1,29 @@
 """A TIN of the kept points, and the steps that change it. `fitting.py` puts them in order."""
 
+import math
+from collections.abc import Callable
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 
 from cloudsift.core.arrays import Array
+from cloudsift.spatial.index.selection import lowest
+from cloudsift.spatial.index.sorting import take
 from cloudsift.spatial.mesh.tin import greedy
 from cloudsift.spatial.mesh.tin.lines import LineGraph
-from cloudsift.spatial.mesh.tin.mesh import TRIANGLES, UNUSED, Mesh, locate_points
+from cloudsift.spatial.mesh.tin.mesh import TRIANGLES, UNUSED, Mesh, find_homes, list_in_homes
 from cloudsift.spatial.mesh.tin.plan import STAGE, add_vertices, first_mesh
 from cloudsift.spatial.mesh.tin.polishing import Costs, polish
 from cloudsift.spatial.mesh.tin.predicates import Lattice
+from cloudsift.spatial.mesh.tin.strips import Change, change_in_strips
 from cloudsift.thinning.constraints import Constraints
 
 POLISHING = "moving points"
 POINTS_PER_STEP = 1 << 20  # visited between two chances to cancel, roughly
-SPAN_POINTS = 1 << 16  # that one thread polishes at a time
-NO_POINTS = np.empty(0, np.int64)
+# The triangles that get a point in one round, as a share of the vertices. With more, the order
+# strays too far from that of the greatest need, and more points are kept.
+ROUND_SHARE = 0.2
+ROOM_SHARE = 0.25  # the same, as a share of what a count still allows
 
 
 class Tin:
@@ -39,9 +45,9 @@ class Tin:
     ) -> None:
         request, triangles = constraints.request, len(mesh.corners)
         self.job, self.count, self.size = request.job, len(hull), len(constraints.weights)
-        self._hashes, self._mesh = request.hashes[constraints.order], mesh
+        self._hashes, self._mesh = take(request.hashes, constraints.order, self.job), mesh
         self._required, self._seen = np.zeros((2, self.size), np.bool_)
-        self._required[hull], self._is_scored, self._sweeps = True, False, 0
+        self._required[hull], self._is_scored = True, False
         places = np.ones(len(constraints.distinct.tree.points), np.bool_)
         self._is_first = constraints.distinct.first_copies(places)
         self.stride = 0
@@ -57,7 +63,7 @@ class Tin:
             errors=np.zeros(self.size),
             merits=np.zeros(self.size, np.float32),
             worst=np.empty(triangles, np.int32),
-            keys=np.zeros(2 << triangles.bit_length()),
+            needs=np.zeros(triangles),
             unit=lattice.unit,
             min_spacing=constraints.min_spacing and constraints.min_spacing + 2 * lattice.unit,
             by_squares=False,
@@ -112,9 +118,8 @@ class Tin:
         """
         wanted = ~self._seen if copies else ~self._seen & (self._is_first | self.movable)
         points = np.flatnonzero(wanted[::stride]) * stride
-        for first in range(0, len(points), POINTS_PER_STEP):
-            part = points[first : first + POINTS_PER_STEP]
-            self.job.call(STAGE, partial(locate_points, self._mesh, part))
+        self.job.ranges(STAGE, len(points), lambda a, b: find_homes(self._mesh, points[a:b]))
+        self.job.call(STAGE, partial(list_in_homes, self._mesh, points))
         self._seen[points], self.stride = True, stride
         self._is_scored &= not len(points)
         self.score()
@@ -138,16 +143,20 @@ class Tin:
     def score(self) -> None:
         """Bring the errors, and each triangle's need of a point, up to date."""
         if not self._is_scored:
-            self.job.call(STAGE, lambda: greedy.rescore_all(self._mesh, self.heights))
+            self._over_triangles(partial(greedy.rescore_range, self._mesh, self.heights))
         self._is_scored = True
 
     def grow(self, least_need: float, most: int) -> None:
         """Add points to the triangles that need more than this, until there are `most`."""
         self.score()
-        more = True
-        while more and (room := most - self.count) > 0:
+        while (room := most - self.count) > 0:
+            needs = self.heights.needs[: self._mesh.counts[TRIANGLES]]
+            if not len(needy := np.flatnonzero(needs > least_need)):
+                return
+            batch = math.ceil(min(ROUND_SHARE * self.count, ROOM_SHARE * room))
+            needy = needy[lowest(-needs[needy], batch)]
             with self.job.stage(STAGE, self.count / most):
-                more = self._run(NO_POINTS, min(room, self._steps()), least_need)
+                self._insert(np.sort(self.heights.worst[needy]), True, float(needs[needy].min()))
 
     def refine(self, tolerance: float, most: int) -> None:
         """Until the tolerance holds, and for either diagonal of a square."""
@@ -156,54 +165,50 @@ class Tin:
         while True:
             self.grow(tolerance, most)
             marked = np.zeros(self.size, np.bool_)
-            mark = partial(greedy.mark_ambiguous, self._mesh, self.heights, tolerance, marked)
-            self.job.call(STAGE, mark)
+            self._over_triangles(
+                partial(greedy.mark_ambiguous, self._mesh, self.heights, tolerance, marked)
+            )
             if not self.insert(np.flatnonzero(marked), -1.0, most):
                 return
 
     def insert(self, points: Array, least_error: float, most: int) -> int:
         """In turn, those whose error is then still above this. Returns how many went in."""
         before = self.count
-        while len(points) and (steps := min(self._steps(), most - self.count)) > 0:
-            self._run(points[:steps], 0, least_error)
-            points = points[steps:]
+        while len(points) and (room := most - self.count) > 0:
+            self._insert(points[:room], False, least_error)
+            points = points[room:]
         return self.count - before
 
     def polish(self, costs: Costs, vertices: Array | None = None) -> None:
         """One pass that moves and removes these vertices, or all. They ascend."""
-        mesh, points = self._mesh, self.size
-        most = self.count + len(mesh.xy) - points
         vertices = np.flatnonzero(self.movable) if vertices is None else vertices
         self.worth[vertices] = np.inf
 
-        def work(span: tuple[int, int]) -> int:
-            own = vertices[slice(*np.searchsorted(vertices, span))]
-            return polish(mesh.part(*span, most), self.heights, own, costs, self.worth)
+        def change(part: Mesh, own: Array) -> Array:
+            polish(part, self.heights, own, costs, self.worth)
+            return np.isinf(self.worth[own])
 
-        # Vertices where spans meet are left out, so the spans shift from pass to pass.
-        step, self._sweeps = SPAN_POINTS * self.stride, self._sweeps + 1
-        cuts = range(-(self._sweeps % 3) * step // 3, points + step, step)
-        spans = pairwise(np.clip(cuts, 0, points).tolist())
-        self.count -= sum(self.job.each(POLISHING, spans, work))
-        left_out = vertices[np.isinf(self.worth[vertices]) & self.movable[vertices]]
-        whole, steps = mesh.part(0, len(mesh.xy), most), self._steps()
-        for first in range(0, len(left_out), steps):
-            part = left_out[first : first + steps]
-            self.count -= self.job.call(
-                POLISHING, partial(polish, whole, self.heights, part, costs, self.worth)
-            )
-        mesh.gather_spares()
+        self._change(POLISHING, vertices, change, new_triangles=0)
         self._is_scored = False
 
-    def _steps(self) -> int:
-        seen = max(self.size // self.stride, 1 << 16)
-        return max(1, POINTS_PER_STEP * self.count // seen // 4)
+    def _insert(self, points: Array, by_need: bool, least: float) -> None:
+        def change(part: Mesh, own: Array) -> Array:
+            is_left = np.empty(len(own), np.bool_)
+            greedy.insert_points(part, self.heights, own, by_need, least, is_left)
+            return is_left
 
-    def _run(self, listed: Array, steps: int, least: float) -> bool:
-        spacing = self.heights.min_spacing
-        work = partial(
-            greedy.insert_points, self._mesh, self.heights, listed, spacing, steps, least
+        self._change(STAGE, points.astype(np.int32, copy=False), change, new_triangles=2)
+
+    def _change(self, stage: str, points: Array, change: Change, new_triangles: int) -> None:
+        step = self._for_points(POINTS_PER_STEP // 4)
+        self.count += change_in_strips(
+            self._mesh, points, change, new_triangles, step, stage, self.job
         )
-        inserted, more = self.job.call(STAGE, work)
-        self.count += inserted
-        return more
+
+    def _over_triangles(self, work: Callable[[int, int], None]) -> None:
+        step = min(self._for_points(1 << 17), 1 << 14)
+        self.job.ranges(STAGE, int(self._mesh.counts[TRIANGLES]), work, step)
+
+    def _for_points(self, points: int) -> int:
+        """The vertices that go with so many of the points that steps see."""
+        return max(1, points * self.count // max(self.size // self.stride, 1 << 16))

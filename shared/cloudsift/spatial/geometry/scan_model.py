@@ -7,18 +7,20 @@ a station's surroundings, so that an edge is not taken for noise. docs/scan.md h
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from cloudsift.core.arrays import Array
-from cloudsift.core.job import Job
-from cloudsift.spatial.geometry.shapes import NEIGHBOURS, Shapes, ratio
+from cloudsift.core.job import LIGHT_STEP, Job
+from cloudsift.spatial.geometry.shapes import NEIGHBOURS, STAGE, ratio
 from cloudsift.spatial.geometry.stations import SCALES, Stations, squared_cosines
 from cloudsift.spatial.index.neighbours import k_nearest
+from cloudsift.spatial.index.sorting import take
 from cloudsift.spatial.index.tree import Tree
+from cloudsift.spatial.simd.compiled import as_unsigned, kernel
+from cloudsift.spatial.simd.vectors import dot, minus, point_at
 
 LINE = 0.3  # width over length; an even surface has 0.75
 IN_LINES = 0.25  # the share of lines in the surroundings that makes a scale too fine
@@ -37,18 +39,43 @@ STEADY = 0.9  # of the roughness, in layers
 TWO_LAYERS = 0.88  # mean over RMS distance from the plane. Normal noise has 0.82
 
 
+class Planes(NamedTuple):
+    """The surface at each station, on its own scale. The fields are those of `Shapes`."""
+
+    points: Array
+    normals: Array
+    heights: Array
+    thickness: Array
+    width: Array
+    length: Array
+    reach: Array
+
+    @classmethod
+    def of(cls, stations: Stations, scales: Array) -> "Planes":
+        coarser = [np.flatnonzero(scales == scale) for scale in range(1, SCALES)]
+
+        def chosen(name: str) -> Array:
+            values = getattr(stations.shapes[0], name).copy()
+            for rows, shapes in zip(coarser, stations.shapes[1:], strict=True):
+                values[rows] = getattr(shapes, name)[rows]
+            return values
+
+        return cls(stations.tree.points, *stations.job.each(STAGE, cls._fields[1:], chosen))
+
+
 @dataclass(frozen=True)
 class ScanModel:
     """`stations` has a row for each point of the scan's tree; other arrays, for each station."""
 
-    trees: list[Tree]
-    """The scan on each scale."""
+    points: Array
+    """The scan's."""
     station_order: Array
     """The input index of each station."""
     stations: Array
     """The nearest to each point."""
     scales: Array
     """The finest that shows a surface, or else 0."""
+    planes: Planes
     areas: Array
     """Of the surface that a point has to itself."""
     spacings: Array
@@ -68,6 +95,7 @@ class ScanModel:
     is_layered: Array
     """Whether the points lie in two layers."""
     in_scatter: Array
+    job: Job
 
     @classmethod
     def of(cls, scan: Tree, job: Job) -> "ScanModel":
@@ -91,10 +119,11 @@ class ScanModel:
         is_steady = steady > STEADY * fine
         wide = stations.wide_medians(np.column_stack([fine, steady]))
         return cls(
-            trees=stations.scales,
+            points=scan.points,
             station_order=stations.tree.order,
             stations=k_nearest(stations.tree, scan.points, 1, job)[:, 0],
             scales=scales,
+            planes=Planes.of(stations, scales),
             areas=areas,
             spacings=np.maximum(np.sqrt(areas), across),
             reaches=reaches[:, 0].copy(),
@@ -105,33 +134,39 @@ class ScanModel:
             is_thick=(scales > 0) & ~is_lined,
             is_layered=is_steady & (stations.mean(evenness)[rows, scales] > TWO_LAYERS),
             in_scatter=_in_scatter(stations, views),
+            job=job,
         )
 
     def at(self, values: Array, rows: Array | slice = slice(None)) -> Array:
         """From a value for each station, one for each of some points."""
-        return values.take(self.stations[rows])
+        return take(values, self.stations[rows], self.job)
 
-    def shapes(self, rows: Array, scales: Array, job: Job) -> Iterator[tuple[Array, Shapes]]:
-        """Around some points, each on the scale given. Yields positions in `rows`, by scale."""
-        for scale in np.unique(scales):
-            chosen = np.flatnonzero(scales == scale)
-            yield chosen, Shapes.around(self.trees[scale], self.trees[0].points[rows[chosen]], job)
+    def offsets(self, rows: Array | slice = slice(None)) -> tuple[Array, Array]:
+        """How far some points lie from their station's plane, and from the station itself."""
+        points, stations = self.points[rows], self.stations[rows]
+        offsets, distances = np.empty((2, len(points)), np.float32)
 
-    def offsets(self, rows: Array, job: Job) -> tuple[Array, Array]:
-        """How far some points lie from the plane on their own scale, and its thickness."""
-        offsets, thickness = np.empty((2, len(rows)), np.float32)
-        for chosen, shapes in self.shapes(rows, self.at(self.scales, rows), job):
-            offsets[chosen], thickness[chosen] = shapes.offsets, shapes.thickness
-        return offsets, thickness
+        def work(start: int, stop: int) -> None:
+            part = slice(start, stop)
+            _place(self.planes, points[part], stations[part], offsets[part], distances[part])
 
-    def across_lines(self, widest: float, job: Job) -> tuple[Array, Array]:
+        self.job.ranges(STAGE, len(points), work, LIGHT_STEP)
+        return offsets, distances
+
+    def across_lines(self, widest: float) -> tuple[Array, Array]:
         """A mask of the points among lines up to `widest` apart, and their normals across them."""
         is_among = (self.scales > 0) & ~self.is_thick & (self.spacings < widest)
         marks = self.at(is_among & ~self.in_scatter)
-        normals = np.empty((len(rows := np.flatnonzero(marks)), 3), np.float32)
-        for chosen, shapes in self.shapes(rows, self.at(self.scales, rows), job):
-            normals[chosen] = shapes.normals
-        return marks, normals
+        return marks, self.planes.normals[self.stations[marks]]
+
+
+@kernel
+def _place(planes: Planes, points: Array, stations: Array, offsets: Array, gaps: Array) -> None:
+    for row in range(len(points)):
+        station = as_unsigned(stations[row])
+        away = minus(point_at(points, row), point_at(planes.points, station))
+        offsets[row] = abs(dot(away, point_at(planes.normals, station)) - planes.heights[station])
+        gaps[row] = math.sqrt(dot(away, away))
 
 
 class _Views(NamedTuple):

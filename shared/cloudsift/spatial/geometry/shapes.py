@@ -23,6 +23,7 @@ ISOLATED_SPACINGS = 4
 FLAT = 0.25  # thickness over width
 NEAREST = 9
 LENGTHS = 9  # the fields of `Shapes` before the normals
+HEIGHT = 5  # the one among them that has a sign
 
 
 @dataclass(frozen=True)
@@ -39,10 +40,10 @@ class Shapes:
     """Distance to the third nearest other point."""
     reach: Array
     """Distance to the farthest neighbour."""
-    offsets: Array
-    """The query's own distance from the plane."""
+    heights: Array
+    """Of the plane above the query, along the normal."""
     aside: Array
-    """Its distance from the middle, along the narrower axis."""
+    """The query's distance from the middle, along the narrower axis."""
     mean_thickness: Array
     """Mean distance from the plane."""
     breadth: Array
@@ -96,7 +97,8 @@ def _measure(points: Array, queries: Array, found: Array, table: Array, normals:
                 moments = add_moments(moments, offset, double(1.0))
         _, near_middle, near_high = eigenvalues(covariance(moments)[1])
         breadth = near_middle / (near_high + 1e-300)
-        squares = (low, middle, high, third, last, height * height, aside, total * total, breadth)
+        squares = (low, middle, high, third, last, height, aside, total * total, breadth)
         for column in range(LENGTHS):
-            write_column(table, start, len(queries), column, sqrt(squares[column]))
+            value = height if column == HEIGHT else sqrt(squares[column])
+            write_column(table, start, len(queries), column, value)
         write_vectors(normals, start, normal)

@@ -7,6 +7,7 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
+from cloudsift.spatial.index.sorting import take
 from cloudsift.spatial.index.tree import Tree
 
 
@@ -17,6 +18,7 @@ class Distinct:
     """The position in the full tree of the first point at each place."""
     points: int
     """In the full tree."""
+    job: Job
 
     @classmethod
     def of(cls, full: Tree, job: Job) -> "Distinct":
@@ -25,6 +27,7 @@ class Distinct:
             full if len(first) == len(full.points) else full.subset(first, job),
             first,
             len(full.points),
+            job,
         )
 
     @property
@@ -58,7 +61,7 @@ class Distinct:
         """Each place's value, for every point there."""
         if not self.has_duplicates:
             return values
-        return values.take(self._places, axis=0)
+        return take(values, self._places, self.job)
 
     @cached_property
     def _places(self) -> Array:

@@ -8,6 +8,7 @@ from cloudsift.spatial.simd.compiled import as_int, as_unsigned, inline, scratch
 
 PIECE = 1 << 20
 SHORT_RUN = 24
+SHORT_TAKE = 1 << 16
 MOST_BUCKETS = 1024
 PENDING_RUNS = 1 << 14  # over 2 numbers × MOST_BUCKETS runs × 7 levels of a 64-bit key
 
@@ -45,6 +46,8 @@ def stable_order(keys: Array, job: Job) -> Array:
 
 def take(values: Array, order: Array, job: Job) -> Array:
     """`values[order]` on all threads."""
+    if len(order) <= SHORT_TAKE:
+        return values.take(order, axis=0, mode="clip")
     taken = np.empty((len(order), *values.shape[1:]), values.dtype)
 
     def work(start: int, stop: int) -> None:

@@ -7,23 +7,30 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
+from cloudsift.spatial.geometry import shapes
 from cloudsift.spatial.geometry.eigen import eigenvalues, eigenvector
 from cloudsift.spatial.geometry.normals import neighbour_covariance
 from cloudsift.spatial.geometry.scan_model import ScanModel
 from cloudsift.spatial.geometry.shapes import COMPANY, STAGE, ratio
-from cloudsift.spatial.index.neighbours import over_neighbours
+from cloudsift.spatial.index.neighbours import neighbour_distances, over_neighbours
+from cloudsift.spatial.index.sorting import take
 from cloudsift.spatial.index.tree import LEFT, RIGHT, START, STOP, Tree
 from cloudsift.spatial.mesh.conductors.chains import chains_of
-from cloudsift.spatial.mesh.conductors.seeds import SEED, find_seeds
+from cloudsift.spatial.mesh.conductors.seeds import SEED, find_seeds, may_be_seeds
 from cloudsift.spatial.mesh.conductors.tracing import Conductors, trace_conductors
 from cloudsift.spatial.simd.compiled import kernel
 from cloudsift.spatial.simd.lanes import WIDTH, sqrt
 from cloudsift.spatial.simd.packets import write_lanes, write_vectors
 from cloudsift.spatial.simd.vectors import dot
 
-NEIGHBOURS, WIDER_NEIGHBOURS = 12, 16
+NEIGHBOURS = 12
+# A point takes its station's shape on the finest scale only where that is a plain surface, and the
+# point lies this near to it: in its reaches, and from its plane in thicknesses or else in widths.
+NEAR_STATION, IN_THICKNESS, IN_WIDTH = 1.3, 3.0, 0.05
+PLAIN_ROUNDNESS, PLAIN_BREADTH = 0.3, 0.5
 # In RMS spreads of the neighbours. On an even surface, the support radius is 3.4 point spacings.
 SUPPORT_RADIUS_IN_WIDTHS = 4.0
+FINEST_SHARE = (NEIGHBOURS / shapes.NEIGHBOURS) ** 0.5  # the model goes by more neighbours
 WIDEST_SUPPORT = 4.0  # in spacings across the scan lines
 WIRE_RADIUS_IN_LENGTHS = 2.0
 SHORTER_IF_ROUND = 0.43  # of the support radius: there a face passes between points all round
@@ -33,6 +40,7 @@ ROUND = 0.4  # the least roundness of strays among each other
 STRAY_SPACINGS = 4  # from a stray to its third neighbour
 SPARSEST, PROBES = 100, 10_000
 STRAY_HEIGHT = 1.5  # above a neighbour's plane, in that one's wire radii
+SHAPE_FIELDS = 6  # those of `Traits` before the masks
 
 
 class Traits(NamedTuple):
@@ -59,50 +67,77 @@ class Traits(NamedTuple):
     def of(cls, tree: Tree, job: Job, model: ScanModel | None = None) -> "Traits":
         """`model` is that of the same tree."""
         known, seeds = model or ScanModel.of(tree, job), [np.empty(0, SEED)]
-        traits = cls._empty(len(tree.points))
-        gaps = np.empty(len(tree.points), np.float32)  # to the third neighbour
+        traits, is_unusual = cls._from_stations(known, job)
+        is_tried = may_be_seeds(tree.points, job)
+        rows = np.flatnonzero(is_unusual | is_tried).astype(np.int32)
+        queries, gaps = take(tree.points, rows, job), np.empty(len(rows), np.float32)
+        described = []
 
         def work(part: slice, found: Array) -> None:
-            own, points = cls(*(each[part] for each in traits)), tree.points[part]
-            _describe(tree.points, points, found, own)
+            _describe(tree.points, queries[part], found, own := cls._empty(len(found)))
             line_radii = own.support_radii * (own.support_radii < LINE * own.wire_radii)
-            seeds.append(find_seeds(tree, part.start, found, line_radii))
-            third = tree.points.take(found[:, min(COMPANY, found.shape[1] - 1)], axis=0) - points
-            gaps[part] = np.sqrt(np.einsum("ij,ij->i", third, third))
+            tried = is_tried[rows[part]]
+            seeds.append(find_seeds(tree, rows[part][tried], found[tried], line_radii[tried]))
+            third = tree.points.take(found[:, min(COMPANY, found.shape[1] - 1)], axis=0)
+            gaps[part] = np.linalg.norm(third - queries[part], axis=1)
+            described.append((rows[part], own))
 
-        over_neighbours(tree, tree.points, NEIGHBOURS, STAGE, work, job)
-        traits.in_scatter[:], traits.is_lone[:] = known.at(known.in_scatter), _lonely(gaps, known)
-        conductors = trace_conductors(tree, traits.wire_radii, np.concatenate(seeds), job)
-        scales = known.at(known.scales) * ~traits.is_lone
-        for scale, sample in enumerate(known.trees[1:], 1):
-            rows = np.flatnonzero(scales == scale)
-            traits._widen(tree, rows, sample, WIDEST_SUPPORT * known.at(known.spacings, rows), job)
+        over_neighbours(tree, queries, NEIGHBOURS, STAGE, work, job)
+        traits.is_lone[rows] = _lonely(gaps, rows, known, tree, job)
+        reaches = traits.wire_radii.copy()
+
+        def adopt(part: tuple[Array, Traits]) -> None:
+            """On a coarser scale, only a stray goes by its nearest neighbours."""
+            places, own = part
+            reaches[places] = own.wire_radii
+            taken = np.flatnonzero(
+                (known.scales[known.stations[places]] == 0) | traits.is_lone[places]
+            )
+            for column, new in zip(traits[:SHAPE_FIELDS], own, strict=False):
+                column[places[taken]] = new[taken]
+
+        job.each(STAGE, described, adopt)
+        conductors = trace_conductors(tree, reaches, np.concatenate(seeds), job)
         traits._settle_strays(tree, job)
         traits._mark(conductors)
         return traits
 
     @classmethod
+    def _from_stations(cls, model: ScanModel, job: Job) -> tuple["Traits", Array]:
+        """Also a mask of the points that need their own neighbours: they are not on a plain
+        surface, or may be strays."""
+        planes, is_finest = model.planes, model.scales == 0
+        roundness = ratio(planes.thickness, planes.width)
+        support = SUPPORT_RADIUS_IN_WIDTHS * planes.width * (1 - SHORTER_IF_ROUND * roundness)
+        # On a coarser scale the radii are bounded, or faces would close real gaps.
+        bounded = np.minimum(ratio(WIDEST_SUPPORT * model.spacings, support), 1)
+        shares = np.where(is_finest, np.float32(FINEST_SHARE), bounded)
+        wire_radii = WIRE_RADIUS_IN_LENGTHS * planes.length * shares
+        shape = planes.normals, support * shares, wire_radii, roundness, planes.thickness
+        is_plain = is_finest & (roundness < PLAIN_ROUNDNESS) & ~model.in_scatter
+        is_plain &= planes.width > PLAIN_BREADTH * planes.length
+        farthest = NEAR_STATION * planes.reach * is_plain
+        highest = np.maximum(IN_THICKNESS * planes.thickness, IN_WIDTH * planes.width)
+        traits = cls._empty(len(model.points))
+        is_unusual = np.empty(len(model.points), np.bool_)
+        traits.offsets[:], distances = model.offsets()
+
+        def work(start: int, stop: int) -> None:
+            part = slice(start, stop)
+            stations = model.stations[part].astype(np.intp)
+            for column, values in zip(traits, shape, strict=False):
+                column[part] = values.take(stations, axis=0)
+            traits.in_scatter[part] = model.in_scatter[stations]
+            is_off = traits.offsets[part] > highest[stations]
+            is_unusual[part] = is_off | (distances[part] >= farthest[stations])
+
+        job.ranges(STAGE, len(is_unusual), work)
+        return traits, is_unusual
+
+    @classmethod
     def _empty(cls, count: int) -> "Traits":
         numbers, marks = np.empty((5, count), np.float32), np.zeros((3, count), np.bool_)
         return cls._make((np.empty((count, 3), np.float32), *numbers, *marks))
-
-    def _widen(self, tree: Tree, rows: Array, sample: Tree, widest: Array, job: Job) -> None:
-        """Describe some points anew, by their neighbours in a sparser sample.
-
-        Their support radii stay within the `widest`, or faces would close real gaps.
-        """
-        queries = tree.points.take(rows, axis=0)
-
-        def work(part: slice, found: Array) -> None:
-            _describe(sample.points, queries[part], found, wider := self._empty(len(found)))
-            shares = np.minimum(ratio(widest[part], wider.support_radii), 1)
-            wider.support_radii[:] *= shares
-            wider.wire_radii[:] *= shares
-            for own, new in zip(self, wider, strict=True):
-                if own.dtype != np.bool_:
-                    own[rows[part]] = new
-
-        over_neighbours(sample, queries, WIDER_NEIGHBOURS, STAGE, work, job)
 
     def _settle_strays(self, tree: Tree, job: Job) -> None:
         """A lonely point is no stray if its neighbours are flat, and it lies in their planes."""
@@ -136,9 +171,9 @@ class Traits(NamedTuple):
     def concatenate(cls, parts: Iterable["Traits"]) -> "Traits":
         return cls(*(np.concatenate(each) for each in zip(*parts, strict=True)))
 
-    def at(self, rows: Array) -> "Traits":
+    def at(self, rows: Array, job: Job) -> "Traits":
         rows = rows.astype(np.intp, copy=False)  # or each `take` would convert them
-        return Traits(*(each.take(rows, axis=0) for each in self))
+        return Traits._make(job.each(STAGE, self, lambda each: each.take(rows, axis=0)))
 
 
 class TileBounds(NamedTuple):
@@ -192,12 +227,13 @@ class Scan(NamedTuple):
         )
 
 
-def _lonely(gaps: Array, model: ScanModel) -> Array:
-    """Marks the points whose `gaps` are wide for the place, or for any place in the scan."""
+def _lonely(gaps: Array, rows: Array, model: ScanModel, tree: Tree, job: Job) -> Array:
+    """Marks the `rows` whose `gaps` are wide for the place, or for any place in the scan."""
     limits = STRAY_SPACINGS * np.maximum(model.spacings, model.roughness)
     # Where there are only strays, their own spacing is no yardstick.
-    dense = np.percentile(gaps[:: 1 + len(gaps) // PROBES], 10)
-    return gaps > model.at(np.minimum(limits, SPARSEST * dense))
+    probes = tree.points[:: 1 + len(tree.points) // PROBES].copy()
+    dense = np.percentile(neighbour_distances(tree, probes, COMPANY + 1, job), 10)
+    return gaps > model.at(np.minimum(limits, SPARSEST * dense), rows)
 
 
 def _upward_links(tree: Tree) -> tuple[Array, Array, Array]:

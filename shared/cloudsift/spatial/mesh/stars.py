@@ -97,7 +97,7 @@ class Stars(NamedTuple):
             rows = np.searchsorted(numbers, rows[~is_lone[rows]]).astype(np.int32)
             if not len(rows):
                 return
-            vertices, tree = vertices.at(numbers), tree.subset(numbers, job)
+            vertices, tree = vertices.at(numbers, job), tree.subset(numbers, job)
 
         def work(start: int, stop: int) -> None:
             found = nearest(tree, tree.points.take(rows[start:stop], axis=0), NEIGHBOURS)

@@ -23,9 +23,9 @@ class Vertices(NamedTuple):
 
     @classmethod
     def of(cls, scan: Scan, points: Array, anchors: Array, job: Job) -> "Vertices":
-        traits = scan.traits.at(anchors)
+        traits = scan.traits.at(anchors, job)
         return cls(points, anchors.astype(np.int32, copy=False), traits, hash_rows(points, job))
 
-    def at(self, rows: Array) -> "Vertices":
+    def at(self, rows: Array, job: Job) -> "Vertices":
         points = self.points.take(rows, axis=0)
-        return Vertices(points, self.anchors[rows], self.traits.at(rows), self.hashes[rows])
+        return Vertices(points, self.anchors[rows], self.traits.at(rows, job), self.hashes[rows])

@@ -109,7 +109,7 @@ class MeshRefiner:
             measure.weights,
             self.min_spacing,
             self.job,
-            self.traits.at(rows),
+            self.traits.at(rows, self.job),
         )
         part.measure, part.ignored = measure, ~judged | self.ignored[rows]
         return part
@@ -296,11 +296,15 @@ class MeshRefiner:
 
     def _merits(self, rows: slice, errors: Array, barred: Array) -> Array:
         """How well each point would serve as a vertex."""
-        merits = self.residuals.noisy[rows] * self.residuals.deviations[rows]
-        merits *= self.measure.weights[rows]
-        merits *= -NOISE_PENALTY
-        merits += errors
-        merits[barred] = -np.inf
+        residuals, weights = self.residuals.at(rows), self.measure.weights[rows]
+        merits = np.empty_like(errors)
+
+        def work(start: int, stop: int) -> None:
+            part = slice(start, stop)
+            noise = residuals.noisy[part] * residuals.deviations[part] * weights[part]
+            merits[part] = np.where(barred[part], -np.inf, errors[part] - NOISE_PENALTY * noise)
+
+        self.job.ranges(STAGE, len(errors), work)
         return merits
 
     def _barred(self, matched: Matched) -> Array:

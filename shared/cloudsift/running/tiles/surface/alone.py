@@ -60,10 +60,10 @@ def thin_alone(
     if spare is not None:
         largest = float(ErrorMeasure(weights).errors(matched, job)[own].max(initial=0))
         tolerance = largest or request.point_spacing * 1e-9
-    strip = whole.at(rows := np.flatnonzero(in_strip))
+    strip = whole.at(rows := np.flatnonzero(in_strip), job)
     for other in neighbours_of(run, tile):
         seen = strip.seen_from(run.store.layout.boxes[other], widths[rows])
-        run.scratch.save(f"rim.{tile}.{other}", (seen, strip.at(seen)))
+        run.scratch.save(f"rim.{tile}.{other}", (seen, strip.at(seen, job)))
     everywhere = [each.at(np.flatnonzero(distinct.for_all(in_strip))) for each in held]
     marks = checked[rows], work.mendable(widths)[rows], distinct.copies()[rows]
     run.scratch.save(f"border.{tile}", Border(strip, *marks, everywhere, tolerance, spare))

@@ -43,11 +43,12 @@ class Strip:
     kept: Array
     """When the tile had thinned alone."""
 
-    def at(self, rows: Array) -> "Strip":
+    def at(self, rows: Array, job: Job) -> "Strip":
         arrays = self.points, self.index, self.weights, self.depths
         held = [each.at(rows) for each in self.held]
         points, index, weights, depths = (each.take(rows, axis=0) for each in arrays)
-        return Strip(points, index, self.traits.at(rows), weights, depths, held, self.kept[rows])
+        traits = self.traits.at(rows, job)
+        return Strip(points, index, traits, weights, depths, held, self.kept[rows])
 
     def account(
         self,
@@ -122,7 +123,7 @@ class View:
         def joined(arrays: Sequence[Array]) -> Array:
             return np.concatenate(arrays).take(tree.order, axis=0)
 
-        traits = Traits.concatenate(each.traits for each in parts.values()).at(tree.order)
+        traits = Traits.concatenate(each.traits for each in parts.values()).at(tree.order, job)
         weights, kept, index, depths = (
             joined([getattr(each, name) for each in parts.values()])
             for name in ("weights", "kept", "index", "depths")

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cloudsift.core.arrays import PLAN, Array, as_places
+from cloudsift.core.arrays import Array, as_places
 from cloudsift.core.job import Job
 from cloudsift.errors import CloudError
 from cloudsift.operations.request import Report, Request
@@ -111,5 +111,5 @@ def started(
     fixed = constraints.protected | tin.kept
     if barred is not None:
         tin.bar(barred)
-    tin.start(constraints.required(constraints.points * PLAN, fixed) if spaced else fixed)
+    tin.start(constraints.required(fixed) if spaced else fixed)
     return tin

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from cloudsift.core.arrays import Array
-from cloudsift.spatial.index.hashing import mix
+from cloudsift.core.job import Job
+from cloudsift.spatial.index.hashing import hash_rows
 from cloudsift.spatial.index.tree import LEFT, RIGHT, START, STOP, Tree
 from cloudsift.spatial.simd.compiled import as_int, inline, kernel
 from cloudsift.spatial.simd.vectors import Point, along, dot, minus, point_at, times
@@ -20,15 +21,20 @@ CONE = 0.3  # radius over depth, of the cone in which the ground is looked for
 SEED = np.dtype([("point", "i8"), ("direction", "f8", 3), ("radius", "f8"), ("reach", "f8")])
 
 
-def find_seeds(tree: Tree, first: int, found: Array, line_radii: Array) -> Array:
-    """Of the tree's points from `first` on. `found` has each one and its nearest neighbours.
+def may_be_seeds(points: Array, job: Job) -> Array:
+    """A mask of the points that are to be tried."""
+    return hash_rows(points, job) < np.uint64(2**64 // SAMPLED)
+
+
+def find_seeds(tree: Tree, rows: Array, found: Array, line_radii: Array) -> Array:
+    """Among some `rows` of the tree. `found` has each one and its nearest neighbours.
 
     `line_radii` has the radius of the line that all of those form, or 0 if they form none.
     """
     seeds = np.empty(len(found), SEED)
     stack = np.empty(tree.depth + 2, np.int32)
     index = tree.points, tree.nodes, tree.boxes, stack
-    count = _list_seeds(*index, first, found, line_radii, seeds)
+    count = _list_seeds(*index, rows, found, line_radii, seeds)
     return seeds[:count].copy()
 
 
@@ -120,18 +126,14 @@ def _list_seeds(
     nodes: Array,
     boxes: Array,
     stack: Array,
-    first: int,
+    rows: Array,
     found: Array,
     line_radii: Array,
     seeds: Array,
 ) -> int:
     count = 0
     for row in range(len(found)):
-        place = point_at(points, first + row)
-        if mix(np.uint64(0), place[0] + math.pi * place[1] + math.e * place[2]) % np.uint64(
-            SAMPLED
-        ):
-            continue
+        place = point_at(points, rows[row])
         neighbours = found[row]
         offset = minus(point_at(points, neighbours[-1]), place)
         reach = math.sqrt(dot(offset, offset))
@@ -146,7 +148,7 @@ def _list_seeds(
             continue
         if _is_aloft(points, nodes, boxes, stack, place, 2 * radius, max(reach, 4 * radius)):
             seed = seeds[count]
-            seed["point"], seed["radius"], seed["reach"] = first + row, radius, reach
+            seed["point"], seed["radius"], seed["reach"] = rows[row], radius, reach
             for axis in range(3):
                 seed["direction"][axis] = direction[axis]
             count += 1

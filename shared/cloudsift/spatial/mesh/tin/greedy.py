@@ -1,4 +1,4 @@
-"""Greedy insertion: the triangle that fits worst gets a point next.
+"""Greedy insertion: the triangles that fit worst each get a point next.
 
 For a bound that is the point farthest above or below. For least squares it is one that is typical
 of its surroundings, since the farthest is mostly noise.
@@ -11,13 +11,14 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.spatial.mesh.tin.mesh import (
+    EVERYWHERE,
     LINK,
-    TRIANGLES,
     UNUSED,
     Mesh,
     corner,
     fill_cavity,
     find_cavity,
+    in_strip,
 )
 from cloudsift.spatial.mesh.tin.predicates import in_circle, offset, orient2d, squared_length
 from cloudsift.spatial.simd.compiled import as_int, as_unsigned, inline, kernel, routine
@@ -38,9 +39,9 @@ class Heights(NamedTuple):
     weights: Array
     states: Array
     errors: Array  # how far each point lies above the TIN
-    merits: Array  # the key of each point that went in as the worst
+    merits: Array  # the need that each point met, if it went in as the worst
     worst: Array  # each triangle's worst free point, or -1
-    keys: Array  # a tournament over the triangles: node i holds the greater of 2i and 2i + 1
+    needs: Array  # how much each triangle needs that point
     unit: float  # the length of a step of the lattice
     min_spacing: float
     by_squares: bool  # whether the sum of squared errors is to fall, and not the largest
@@ -140,68 +141,67 @@ def rescore(mesh: Mesh, heights: Heights, triangle: int) -> None:
         greatest, worst = measure(mesh, heights, triangle, not heights.by_squares)
         if heights.by_squares:
             greatest, worst = _most_typical(mesh, heights, triangle)
-    keys = heights.keys
-    node = len(keys) // 2 + triangle
-    heights.worst[triangle] = worst
-    keys[node] = greatest
-    while node > 1 and keys[node // 2] != max(keys[node], keys[node ^ 1]):
-        keys[node // 2] = max(keys[node], keys[node ^ 1])
-        node //= 2
+    heights.needs[triangle], heights.worst[triangle] = greatest, worst
 
 
 @kernel
-def rescore_all(mesh: Mesh, heights: Heights) -> None:
-    for triangle in range(mesh.counts[TRIANGLES]):
+def rescore_range(mesh: Mesh, heights: Heights, start: int, stop: int) -> None:
+    for triangle in range(start, stop):
         rescore(mesh, heights, triangle)
 
 
 @inline
-def _insert(mesh: Mesh, heights: Heights, point: int, min_spacing: float) -> bool:
-    """The point's nearest vertex is a corner of its cavity, so the spacing is checked there."""
+def _insert(mesh: Mesh, heights: Heights, point: int) -> bool:
+    """Insert or block the point; False if a strip cannot tell which.
+
+    Its nearest vertex is a corner of its cavity, so the spacing is checked there.
+    """
     home = as_int(mesh.home[point])
     nearest = np.inf
     has_cavity = find_cavity(mesh, point)
+    if not has_cavity and (mesh.strip.low > EVERYWHERE.low or mesh.strip.high < EVERYWHERE.high):
+        return False
     for k in range(3):
         nearest = min(nearest, squared_length(mesh.xy, as_int(mesh.corners[home, k]), point))
     for slot in range(mesh.counts[LINK] if has_cavity else 0):
         nearest = min(nearest, squared_length(mesh.xy, as_int(mesh.link[slot].start), point))
-    fits = has_cavity and math.sqrt(nearest) * heights.unit > min_spacing
+    fits = has_cavity and math.sqrt(nearest) * heights.unit > heights.min_spacing
     heights.states[point] = VERTEX if fits else BLOCKED
     if fits:
         fill_cavity(mesh, point)
     for slot in range(mesh.counts[LINK] if fits else 1):
         rescore(mesh, heights, as_int(mesh.cavity[slot]))
-    return fits
+    return True
 
 
 @kernel
 def insert_points(
-    mesh: Mesh, heights: Heights, listed: Array, spacing: float, steps: int, tolerance: float
-) -> tuple[int, bool]:
-    """Try the `listed` points that are beyond the tolerance when their turn comes, or else
-    `steps` times the worst. Gives how many went in, and whether more may be needed."""
-    keys = heights.keys
-    inserted = 0
-    for step in range(len(listed) or steps):
-        node = 1
-        while not len(listed) and node < len(keys) // 2:
-            node = 2 * node + (keys[2 * node + 1] > keys[2 * node])
-        if not len(listed) and keys[node] <= tolerance:
-            return inserted, False
-        point = as_int(listed[step] if len(listed) else heights.worst[node - len(keys) // 2])
-        if len(listed) and abs(heights.errors[point]) * heights.weights[point] <= tolerance:
-            continue
-        heights.merits[point] = 0 if len(listed) else keys[node]
-        inserted += _insert(mesh, heights, point, spacing)
-    return inserted, True
+    mesh: Mesh, heights: Heights, listed: Array, by_need: bool, least: float, is_left: Array
+) -> None:
+    """Try the `listed` points whose error is over `least` when their turn comes.
+
+    If `by_need`, each stands for the triangle that holds it then. That gets its own worst point, if
+    it needs one at least as much. `is_left` marks those that the strip could not deal with.
+    """
+    for slot in range(len(listed)):
+        point = as_int(listed[slot])
+        need, is_due = 0.0, abs(heights.errors[point]) * heights.weights[point] > least
+        if by_need:
+            need, point = heights.needs[mesh.home[point]], as_int(heights.worst[mesh.home[point]])
+            is_due = need >= least
+        is_left[slot] = is_due and not (in_strip(mesh, point) and _insert(mesh, heights, point))
+        if is_due and not is_left[slot]:
+            heights.merits[point] = need
 
 
 @kernel
-def mark_ambiguous(mesh: Mesh, heights: Heights, tolerance: float, marked: Array) -> None:
+def mark_ambiguous(
+    mesh: Mesh, heights: Heights, tolerance: float, marked: Array, start: int, stop: int
+) -> None:
     """Where four vertices share a circle, as on a raster, other software may draw the other
     diagonal. Mark the worst point that would then be beyond the tolerance."""
     xy = mesh.xy
-    for half_edge in range(3 * mesh.counts[TRIANGLES]):
+    for half_edge in range(3 * start, 3 * stop):
         twin = as_int(mesh.twins[half_edge])
         if twin < half_edge or mesh.kinds[half_edge]:
             continue

@@ -78,9 +78,12 @@ def survey(xyz: Array, own: Array, gap: float, job: Job) -> tuple[Array, Array]:
         return _distinct(part), _distinct(part[own[start:stop]])
 
     parts = zip(*job.ranges(STAGE, len(xyz), number, LIGHT_STEP), strict=True)
-    occupied, cells = (np.unique(np.concatenate(each)) for each in parts)
-    steps = (across * ROW + along for across in (-1, 0, 1) for along in (-1, 0, 1))
-    is_inland = np.all([_among(cells + step, occupied) for step in steps], axis=0)
+    occupied, cells = job.each(STAGE, parts, lambda each: _distinct(np.concatenate(each)))
+    between = occupied[1:-1][occupied[2:] - occupied[:-2] == 2]  # two others of their own column
+    is_inland = np.zeros(len(cells), np.bool_)
+    if len(between):
+        steps = (-ROW, 0, ROW)
+        is_inland = np.all(job.each(STAGE, steps, lambda to: _among(cells + to, between)), axis=0)
     inland, outer = cells[is_inland], cells[~is_inland]
     on_shore = np.zeros(len(xyz), np.bool_)
     if len(outer):
@@ -96,8 +99,9 @@ def as_points(places: Array) -> Array:
 
 
 def _distinct(keys: Array) -> Array:
-    """Quick where equal keys come in runs."""
-    return np.unique(keys[np.diff(keys, prepend=keys[:1] - 1) != 0])
+    """Ascending. Quick where equal keys come in runs."""
+    keys = np.sort(keys[np.diff(keys, prepend=keys[:1] - 1) != 0])
+    return keys[np.diff(keys, prepend=keys[:1] - 1) != 0]
 
 
 def _among(keys: Array, ascending: Array) -> Array:

@@ -5,17 +5,29 @@ from typing import NamedTuple
 import numpy as np
 
 from cloudsift.core.arrays import Array
-from cloudsift.spatial.mesh.tin.predicates import in_circle, orient2d, squared_length
+from cloudsift.spatial.mesh.tin.predicates import SPAN, in_circle, orient2d, squared_length
 from cloudsift.spatial.simd.compiled import as_int, inline, kernel, routine
 
-# Slots of `Mesh.counts`. The last three describe the segment that an insertion splits, if any.
-TRIANGLES, LINK, CAVITY, SPARE, SPLIT_KIND, SPLIT_START, SPLIT_END = range(7)
+# Slots of `Mesh.counts`. GAINED counts vertices. The last three describe the segment that an
+# insertion splits, if any.
+TRIANGLES, LINK, CAVITY, SPARE, GAINED, SPLIT_KIND, SPLIT_START, SPLIT_END = range(8)
 # The bits of a segment's kind. A held one has heights of its own, so no point may split it.
 BREAKLINE, BOUNDARY, HELD = 1, 2, 4
 ON_SEGMENT = 1.5  # in steps of the lattice, which is as far as rounding moves a point off its line
 STRAIGHT_STEPS = 64  # of a walk
 UNUSED = -1  # the first corner of a spare triangle, whose second is the next spare one
 LINK_EDGE = np.dtype([(name, np.int32) for name in ("start", "end", "twin", "kind")], align=True)
+
+
+class Strip(NamedTuple):
+    """The places whose coordinate on one axis is at least `low` and under `high`."""
+
+    axis: int
+    low: int
+    high: int
+
+
+EVERYWHERE = Strip(0, -SPAN, 2 * SPAN)
 
 
 class Mesh(NamedTuple):
@@ -30,7 +42,7 @@ class Mesh(NamedTuple):
     link: Array  # the edges around the cavity, anticlockwise
     cavity: Array  # the triangles that an insertion or a removal replaces
     pending: Array  # half-edges that the search for a cavity has still to cross
-    span: tuple[int, int]  # only triangles whose corners all lie in this range may be changed
+    strip: Strip  # only the triangles inside it may be changed
 
     @classmethod
     def empty(cls, xy: Array, vertices: int) -> "Mesh":
@@ -46,30 +58,36 @@ class Mesh(NamedTuple):
             first_point=table(most),
             next_point=table(len(xy)),
             home=table(len(xy)),
-            counts=np.array([0, 0, 0, -1, 0, 0, 0], np.int64),
+            counts=np.array([0, 0, 0, -1, 0, 0, 0, 0], np.int64),
             link=np.empty(most, LINK_EDGE),
             cavity=table(most),
             pending=table(3 * most),
-            span=(0, len(xy)),
+            strip=EVERYWHERE,
         )
 
-    def part(self, start: int, stop: int, vertices: int) -> "Mesh":
-        """The same triangles, for one of several threads that each change a range of points."""
-        most = 2 * min(stop - start, vertices) + 8
+    def spare_triangles(self, count: int) -> Array:
+        """So many unused rows, for parts to share out."""
+        made = self.counts[TRIANGLES]
+        if not count:
+            return np.empty(0, np.int64)
+        spare = np.flatnonzero(self.corners[:made, 0] == UNUSED)[:count]
+        self.counts[TRIANGLES] = end = made + count - len(spare)
+        self.corners[made:end, 0], self.first_point[made:end] = UNUSED, -1
+        self.twins[3 * made : 3 * end] = -1
+        return np.append(spare, np.arange(made, end))
+
+    def part(self, strip: Strip, spare: Array) -> "Mesh":
+        """The same triangles, for a thread that changes those of a strip, and may use the spare."""
+        chain = np.append(spare, -1)
+        self.corners[spare, 1] = chain[1:]
+        most = self.counts[TRIANGLES] + 8
         return self._replace(
-            counts=np.array([self.counts[TRIANGLES], 0, 0, -1, 0, 0, 0], np.int64),
+            counts=np.array([self.counts[TRIANGLES], 0, 0, chain[0], 0, 0, 0, 0], np.int64),
             link=np.empty(most, LINK_EDGE),
             cavity=np.empty(most, np.int32),
             pending=np.empty(3 * most, np.int32),
-            span=(start, stop),
+            strip=strip,
         )
-
-    def gather_spares(self) -> None:
-        """After work on parts, which each kept a list of their own."""
-        spare = np.flatnonzero(self.corners[: self.counts[TRIANGLES], 0] == UNUSED)
-        chain = np.append(spare, -1)
-        self.counts[SPARE] = chain[0]
-        self.corners[spare, 1] = chain[1:]
 
 
 @inline
@@ -79,8 +97,8 @@ def corner(mesh: Mesh, half_edge: int, ahead: int) -> int:
 
 
 @inline
-def in_span(mesh: Mesh, point: int) -> bool:
-    return mesh.span[0] <= point < mesh.span[1]
+def in_strip(mesh: Mesh, point: int) -> bool:
+    return mesh.strip.low <= mesh.xy[point, mesh.strip.axis] < mesh.strip.high
 
 
 @inline
@@ -184,14 +202,20 @@ def walk(mesh: Mesh, triangle: int, point: int) -> int:
 
 
 @kernel
-def locate_points(mesh: Mesh, points: Array) -> None:
-    """Until a point is located, it is in no triangle's list, and no step sees it."""
+def find_homes(mesh: Mesh, points: Array) -> None:
+    """It only reads the triangles, so threads can share the points."""
     triangle = as_int(0)
     while mesh.corners[triangle, 0] == UNUSED:
         triangle += 1
-    for listed in points:
-        triangle = walk(mesh, triangle, as_int(listed))
-        assign(mesh, as_int(listed), triangle)
+    for point in points:
+        mesh.home[point] = triangle = walk(mesh, triangle, as_int(point))
+
+
+@kernel
+def list_in_homes(mesh: Mesh, points: Array) -> None:
+    """Until a point is in its triangle's list, no step sees it."""
+    for point in points:
+        assign(mesh, as_int(point), as_int(mesh.home[point]))
 
 
 @inline
@@ -206,7 +230,7 @@ def find_cavity(mesh: Mesh, point: int) -> bool:
     """List the triangles whose circumcircles hold the point, and the edges around them.
 
     This is the first half of a Bowyer-Watson insertion, and changes nothing yet. The search is
-    depth first, so the edges come out in order. False if the cavity extends beyond the span, or
+    depth first, so the edges come out in order. False if the cavity extends beyond the strip, or
     the point cannot be a vertex. A cavity stops at segments, but for one that the point splits.
     """
     home = as_int(mesh.home[point])
@@ -216,6 +240,8 @@ def find_cavity(mesh: Mesh, point: int) -> bool:
     top = 3
     for k in range(3):
         mesh.pending[2 - k] = 3 * home + k
+        if not in_strip(mesh, as_int(mesh.corners[home, k])):
+            return False
     while top:
         top -= 1
         half_edge = as_int(mesh.pending[top])
@@ -237,7 +263,7 @@ def find_cavity(mesh: Mesh, point: int) -> bool:
             crosses = twin >= 0 and area >= 0
             crosses = crosses and in_circle(mesh.xy, b, a, corner(mesh, twin, as_int(2)), point) > 0
         if crosses:
-            if not in_span(mesh, corner(mesh, twin, as_int(2))):
+            if not in_strip(mesh, corner(mesh, twin, as_int(2))):
                 return False
             mesh.cavity[triangles] = twin // 3
             mesh.pending[top] = twin - twin % 3 + (twin + 2) % 3
@@ -276,6 +302,7 @@ def _kind_of_spoke(mesh: Mesh, end: int) -> int:
 def fill_cavity(mesh: Mesh, point: int) -> None:
     """Replace the cavity by a fan about the point. `cavity` then lists the fan's triangles."""
     count = mesh.counts[LINK]
+    mesh.counts[GAINED] += 1
     loose = -1  # heads a list of the old triangles' points
     for slot in range(count):
         if slot >= mesh.counts[CAVITY]:

@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from cloudsift.core.arrays import Array
-from cloudsift.core.job import Job
+from cloudsift.core.job import LIGHT_STEP, Job
+from cloudsift.spatial.index.bounds import bounds
 from cloudsift.spatial.index.hashing import hash_rows
 from cloudsift.spatial.index.sorting import stable_order
 from cloudsift.spatial.index.tree import Tree
@@ -28,7 +29,9 @@ VERTICES_PER_STEP = 1 << 17
 
 def hull_of(xy: Array, preferred: Array, job: Job) -> Array:
     """Anticlockwise. Of points that share x and y, a `preferred` one stands for them."""
-    rows = may_be_on_hull(xy)
+    parts = job.ranges(STAGE, len(xy), lambda a, b: a + may_be_on_hull(xy[a:b]), LIGHT_STEP)
+    rows = np.concatenate([np.empty(0, np.int32), *parts])
+    rows = rows[may_be_on_hull(xy[rows])]
     places = place_keys(xy[rows])
     order = stable_order(places << 1 | ~preferred[rows], job)
     by_xy = rows[order[np.append(True, np.diff(places[order]) != 0)]]
@@ -65,8 +68,13 @@ def first_mesh(
 
     Also gives the points that are corners of the hull.
     """
-    lattice = lines.lattice if lines else Lattice.around(points[:, :2])
-    xy, count = lattice.rounded(points[:, :2]), len(points)
+    lattice = lines.lattice if lines else Lattice.around(np.array(bounds(points, job))[:, :2])
+    xy = np.empty((count := len(points), 2), np.int32)
+
+    def place(start: int, stop: int) -> None:
+        xy[start:stop] = lattice.rounded(points[start:stop, :2])
+
+    job.ranges(STAGE, count, place)
     if lines:
         rows, preferred = np.flatnonzero(preferred), np.arange(count + len(lines.xy)) >= count
         preferred[rows] = ~np.isin(place_keys(xy[rows]), place_keys(lines.xy))

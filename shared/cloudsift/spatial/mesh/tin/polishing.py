@@ -11,7 +11,7 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.spatial.mesh.tin.greedy import FREE, VERTEX, Heights, measure, slopes
-from cloudsift.spatial.mesh.tin.mesh import CAVITY, LINK, Mesh, fill_cavity, find_cavity, in_span
+from cloudsift.spatial.mesh.tin.mesh import CAVITY, LINK, Mesh, fill_cavity, find_cavity
 from cloudsift.spatial.mesh.tin.predicates import offset, orient2d, squared_length
 from cloudsift.spatial.mesh.tin.removal import close_star, find_star
 from cloudsift.spatial.simd.compiled import as_int, inline, kernel, routine, scratch
@@ -89,7 +89,7 @@ def _choose(mesh: Mesh, heights: Heights, vertex: int, by_largest: bool, chosen:
                     stiffness += weight * nearness
                     squares += error * error
                     count += 1
-                elif nearness > NEAR and heights.states[point] == FREE and in_span(mesh, point):
+                elif nearness > NEAR and heights.states[point] == FREE:
                     loss = (error - aim) ** 2 + squares / count * (1 - nearness) ** 2
                     rank = TRIES - 1
                     if loss < losses[rank]:
@@ -136,10 +136,9 @@ def _change_from(mesh: Mesh, heights: Heights, new: int, costs: Costs) -> float:
 
 
 @kernel
-def polish(mesh: Mesh, heights: Heights, vertices: Array, costs: Costs, worth: Array) -> int:
-    """Returns how many were removed. `worth` gets what each vertex that was tried saves."""
+def polish(mesh: Mesh, heights: Heights, vertices: Array, costs: Costs, worth: Array) -> None:
+    """`worth` gets what each vertex that was tried saves."""
     chosen = scratch(TRIES, np.int64)
-    removed = 0
     for listed in vertices:
         vertex = as_int(listed)
         if not find_star(mesh, vertex) or mesh.counts[LINK] > MOST_EDGES:
@@ -162,14 +161,10 @@ def polish(mesh: Mesh, heights: Heights, vertices: Array, costs: Costs, worth: A
             if change < least:
                 best, least = point, change
         worth[vertex] = worth[best] = min(-least, 1e30)
-        if -least <= price:
-            removed += 1
-            continue
-        if not find_cavity(mesh, best):  # a tie among circles leads out of the span: it stays out
-            removed += 1
+        # It also stays out if it no longer fits, as just beside a line.
+        if -least <= price or not find_cavity(mesh, best):
             continue
         fill_cavity(mesh, best)
         heights.states[best] = VERTEX
         for slot in range(mesh.counts[LINK]):
             measure(mesh, heights, as_int(mesh.cavity[slot]), False)
-    return removed

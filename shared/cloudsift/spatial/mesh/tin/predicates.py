@@ -7,6 +7,7 @@ from llvmlite import ir
 from numba import types
 
 from cloudsift.core.arrays import Array
+from cloudsift.spatial.index.hashing import mix
 from cloudsift.spatial.simd.compiled import as_int, inline, kernel, primitive
 
 SPAN = 2**30 - 1
@@ -87,12 +88,26 @@ def squared_length(xy: Array, a: int, b: int) -> int:
 
 
 @inline
+def _weight(xy: Array, a: int) -> int:
+    """A number of 40 bits, drawn from a place."""
+    return as_int(mix(np.uint64(as_int(xy[a, 0])), float(xy[a, 1])) >> np.uint64(24))
+
+
+@inline
 def in_circle(xy: Array, a: int, b: int, c: int, p: int) -> float:
-    """Positive exactly when p lies inside the circle through the anticlockwise a, b, c."""
+    """Positive when p lies inside the circle through the anticlockwise a, b, c.
+
+    On the circle, a hash of the four places decides. So points have only one Delaunay
+    triangulation, in whatever order they came, even on a raster.
+    """
     lifts = (squared_length(xy, a, p), squared_length(xy, b, p), squared_length(xy, c, p))
-    return _sum_of_products(
-        lifts, (orient2d(xy, p, b, c), orient2d(xy, p, c, a), orient2d(xy, p, a, b))
-    )
+    areas = (orient2d(xy, p, b, c), orient2d(xy, p, c, a), orient2d(xy, p, a, b))
+    inside = _sum_of_products(lifts, areas)
+    if inside != 0:
+        return inside
+    own = _weight(xy, p)
+    weights = (_weight(xy, a) - own, _weight(xy, b) - own, _weight(xy, c) - own)
+    return min(max(_sum_of_products(weights, areas), -1.0), 1.0)
 
 
 @kernel

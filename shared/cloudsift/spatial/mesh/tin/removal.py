@@ -3,6 +3,7 @@
 from cloudsift.core.arrays import Array
 from cloudsift.spatial.mesh.tin.mesh import (
     CAVITY,
+    GAINED,
     LINK,
     SPARE,
     UNUSED,
@@ -10,7 +11,7 @@ from cloudsift.spatial.mesh.tin.mesh import (
     assign,
     corner,
     flip,
-    in_span,
+    in_strip,
     is_illegal,
     join,
 )
@@ -22,7 +23,7 @@ from cloudsift.spatial.simd.compiled import as_int, inline, routine
 def find_star(mesh: Mesh, vertex: int) -> bool:
     """List the triangles around a vertex, and the edges around those, as the cavity.
 
-    False on the hull, on a segment, and where they extend beyond the span.
+    False on the hull, on a segment, and where they extend beyond the strip.
     """
     first = 3 * as_int(mesh.home[vertex])
     while corner(mesh, first, as_int(0)) != vertex:
@@ -34,7 +35,7 @@ def find_star(mesh: Mesh, vertex: int) -> bool:
         mesh.cavity[count] = half_edge // 3
         mesh.link[count].start = corner(mesh, half_edge, as_int(1))
         mesh.link[count].end = corner(mesh, half_edge, as_int(2))
-        if not (in_span(mesh, mesh.link[count].start) and in_span(mesh, mesh.link[count].end)):
+        if not (in_strip(mesh, mesh.link[count].start) and in_strip(mesh, mesh.link[count].end)):
             break
         mesh.link[count].twin = mesh.twins[base + (half_edge + 1) % 3]
         mesh.link[count].kind = mesh.kinds[base + (half_edge + 1) % 3]
@@ -147,3 +148,4 @@ def close_star(mesh: Mesh) -> None:
         mesh.twins[3 * triangle] = mesh.twins[3 * triangle + 1] = mesh.twins[3 * triangle + 2] = -1
         mesh.counts[SPARE] = triangle
     mesh.counts[CAVITY] = made
+    mesh.counts[GAINED] -= 1
