@@ -32,7 +32,7 @@ fi
 python -m pip wheel -q --no-deps -w "$scratch" .
 wheel=$(echo "$scratch"/cloudsift-*.whl)
 python -m pip install -q --force-reinstall --no-deps "$wheel"
-python -m pip install -q "$wheel[cluster,formats,vectors]" pytest pytest-xdist
+python -m pip install -q "$wheel[cluster,formats,rasters,vectors]" pytest pytest-xdist
 python -m cloudsift compile
 
 # There is no torch, whose wheel brings CUDA. So files that skip without it are not collected.

@@ -53,7 +53,7 @@ def read_options(options: dict[str, Any]) -> dict[str, Any]:
             parts = (converted(name, each) for each in value)
             return [each for part in parts for each in (part if type(part) is list else [part])]
         if isinstance(value, pycc.ccHObject) and (lines := polylines.within(value)):
-            return polylines.as_sources(lines, draped=name == "boundary")
+            return polylines.as_sources(lines, draped=name in ("boundary", "pads", "voids"))
         return read(value) if isinstance(value, pycc.ccPointCloud) else value
 
     return {name: converted(name, value) for name, value in options.items()}

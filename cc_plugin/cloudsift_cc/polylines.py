@@ -1,4 +1,4 @@
-"""CloudCompare's polylines as breaklines or a boundary."""
+"""CloudCompare's polylines as breaklines, a boundary, water, pads or voids."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -10,6 +10,7 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.extras import require
 from cloudsift.core.linework import Draped
 from cloudsift.errors import CloudError
+from cloudsift.operations.common import ROLES
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import Kind, Parameter
 from cloudsift.operations.plan import Surface
@@ -38,7 +39,7 @@ def role_parameter(operation: Operation) -> Parameter:
     names = {each.name for each in operation.parameters if each.kind is Kind.LINES}
     if "boundary" not in names:
         raise CloudError(f"{operation.title} takes no polylines: select only clouds")
-    choices = (HELD, DRAPED, BOUNDARY, BOTH) if "breaklines" in names else (BOUNDARY,)
+    choices = (HELD, DRAPED, BOUNDARY, BOTH, *ROLES) if "breaklines" in names else (BOUNDARY,)
     default = HELD if operation.plan.builds is Surface.TIN else BOUNDARY
     return Parameter(
         ROLE, Kind.CHOICE, "What the selected polylines are.", default=default, choices=choices
@@ -47,7 +48,7 @@ def role_parameter(operation: Operation) -> Parameter:
 
 def with_polylines(options: dict[str, Any], polylines: Sequence[Any], role: str) -> dict[str, Any]:
     """They join any files that were named."""
-    parts = {"boundary" if role == BOUNDARY else "breaklines": list(polylines)}
+    parts = {role if role in (BOUNDARY, *ROLES) else "breaklines": list(polylines)}
     if role == BOTH:
         outer = max(polylines, key=_enclosed_area)
         if not _enclosed_area(outer):

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from importlib.machinery import ExtensionFileLoader, ModuleSpec, PathFinder
 from types import ModuleType
 
-ON_DEMAND = ("shapely", "pyogrio")  # slow to load, and few runs need them
+ON_DEMAND = ("shapely", "pyogrio", "rasterio")  # slow to load, and few runs need them
 
 
 def keep_libraries_apart() -> None:

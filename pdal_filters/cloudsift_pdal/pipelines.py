@@ -49,7 +49,7 @@ def generate(
     meshes = [given["mesh"]] if verb == "compare" and isinstance(given.get("mesh"), str) else []
     check_apart(Path(target), map(Path, [source, *meshes]))
     read, written = (Path(name).suffix.lower() for name in (source, target))
-    if not (os.path.isfile(source) and read in files.FORMATS and written in files.FORMATS):
+    if not (os.path.isfile(source) and read in files.READABLE and written in files.FORMATS):
         reader, writer = _blind_ends(source, target, notes)
         return {"pipeline": [reader, *stages(verb, **options), writer]}
     start = input_of(Path(source), columns, type_of(Path(target)) in LAS, notes)

@@ -13,7 +13,7 @@ from typing import Any
 from qgis import core
 
 from cloudsift_qgis import systems
-from cloudsift_qgis.arguments import Arguments, bypasses_qgis
+from cloudsift_qgis.arguments import Arguments, bypasses_qgis, each_of
 from cloudsift_qgis.command import check_command, run_command
 from cloudsift_qgis.definitions import definition
 from cloudsift_qgis.manifest import Form
@@ -64,9 +64,10 @@ class Algorithm(core.QgsProcessingAlgorithm):
 
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
         for entry in self._form.entries:
-            value, own = parameters.get(entry.name), self.parameterDefinition(entry.name)
-            if not bypasses_qgis(entry, value) and not own.checkValueIsAcceptable(value, context):
-                return False, f"{entry.name} cannot be {value!r}. {entry.help}"
+            own = self.parameterDefinition(entry.name)
+            for value in each_of(entry, parameters.get(entry.name)):
+                if not (bypasses_qgis(entry, value) or own.checkValueIsAcceptable(value, context)):
+                    return False, f"{entry.name} cannot be {value!r}. {entry.help}"
         return True, ""
 
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:

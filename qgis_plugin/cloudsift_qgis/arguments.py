@@ -14,13 +14,20 @@ from cloudsift_qgis.lines import write_lines
 from cloudsift_qgis.manifest import Entry, Form
 
 COPC = ".copc.laz"
+LINES = ("lines", "layers")
+PLACED_OUTPUTS = {"MESH", "DEM", "CONTOURS"}
 
 
 def bypasses_qgis(entry: Entry, value: Any) -> bool:
     """Whether it is a file for the command alone: QGIS reads fewer types, and indexes clouds."""
-    if entry.kind in ("breaklines", "boundary"):
+    if entry.kind in LINES:
         return layers.is_drawing(value)
     return entry.kind in ("cloud", "mesh") and layers.is_file(value)
+
+
+def each_of(entry: Entry, value: Any) -> list[Any]:
+    """Lines may be several layers or files."""
+    return list(value) if entry.kind in LINES and isinstance(value, (list, tuple)) else [value]
 
 
 class Arguments:
@@ -29,7 +36,8 @@ class Arguments:
     def __init__(self, algorithm: Any, form: Form, values: dict[str, Any], context: Any) -> None:
         self._algorithm, self._form, self._values, self._context = algorithm, form, values, context
         self._inputs: list[str] = []
-        self._sources: dict[str, Any] = {}
+        self._lines: dict[str, list[Any]] = {}
+        """Feature sources and drawings, by the parameter's name."""
         self._layers: dict[str, Any] = {}
         self.for_the_map: dict[str, Any] = {}
         """How QGIS is to add an output, by its name."""
@@ -52,18 +60,20 @@ class Arguments:
     @property
     def lacks_crs(self) -> bool:
         """Whether lines or a mesh need the cloud's system, and QGIS does not know it."""
-        return not self.crs.isValid() and bool(self._sources or "MESH" in self.outputs)
+        return not self.crs.isValid() and bool(self._lines or PLACED_OUTPUTS & self.outputs.keys())
 
     def words(self, folder: Path, context: Any, feedback: Any) -> list[str]:
         """Writes the vector layers into `folder`."""
         words = [*self._form.words, "--json"] + ["--overwrite"] * bool(self.outputs)
         for entry in self._form.entries:
             text = self.texts.get(entry.name)
-            if entry.name in self._sources:
-                text = str(path := folder / f"{entry.kind}.gpkg")
-                source = self._sources[entry.name]
-                if warning := write_lines(source, path, self.crs, self._map_crs, context):
+            for number, source in enumerate(self._lines.get(entry.name, ()), 1):
+                path = folder / f"{entry.name.lower()}{f'_{number}' * (number > 1)}.gpkg"
+                if isinstance(source, str):
+                    path = Path(source)
+                elif warning := write_lines(source, path, self.crs, self._map_crs, context):
                     feedback.pushWarning(f"{source.sourceName()}: {warning}")
+                words.append(f"{entry.flag}={path}")
             if text and entry.flag:
                 words.append(entry.flag if entry.kind == "flag" else f"{entry.flag}={text}")
             elif text:
@@ -78,6 +88,10 @@ class Arguments:
             return "yes" * algorithm.parameterAsBool(*asked)
         if entry.is_output:
             return self._output(entry)
+        if entry.kind in LINES:
+            if given := [each for each in each_of(entry, value) if each]:
+                self._lines[entry.name] = [self._source(entry, each) for each in given]
+            return ""
         if isinstance(value, (list, tuple)):  # QGIS would read it as empty
             if entry.kind not in ("text", "rules"):
                 raise QgsProcessingException(f"{entry.name} takes one value")
@@ -86,30 +100,33 @@ class Arguments:
         if entry.kind in ("file", "folder") or bypasses_qgis(entry, text):
             self._inputs.append(text)
             return text and os.path.abspath(text)
-        if entry.kind in ("cloud", "mesh", "breaklines", "boundary"):
+        if entry.kind in ("cloud", "mesh"):
             return self._layer(entry) if value or not entry.flag else ""
         return "" if text == entry.default else text.strip()
 
     def _layer(self, entry: Entry) -> str:
-        asked = (self._values, entry.name, self._context)
-        if entry.kind in ("cloud", "mesh"):
-            if layer := self._algorithm.parameterAsLayer(*asked):
-                self._layers[entry.name] = layer
-                return os.path.abspath(layers.file_of(layer))
-        elif (source := self._algorithm.parameterAsSource(*asked)) is not None:
-            self._sources[entry.name] = source
-            if (layer := self._vector_layer(entry)) is not None:
-                self._inputs.append(layers.path_of(layer))
-            return ""
-        raise QgsProcessingException(f"{entry.name}: there is no such layer or file")
+        if not (layer := self._algorithm.parameterAsLayer(self._values, entry.name, self._context)):
+            raise QgsProcessingException(f"{entry.name}: there is no such layer or file")
+        self._layers[entry.name] = layer
+        return os.path.abspath(layers.file_of(layer))
 
-    def _vector_layer(self, entry: Entry) -> Any:
-        value = self._values[entry.name]
+    def _source(self, entry: Entry, value: Any) -> Any:
+        """The features of one layer, or the path of a drawing."""
+        if layers.is_drawing(value):
+            self._inputs.append(value)
+            return os.path.abspath(value)
+        single, read = (
+            core.QgsProcessingParameterFeatureSource(entry.name),
+            core.QgsProcessingParameters,
+        )
+        if (source := read.parameterAsSource(single, {entry.name: value}, self._context)) is None:
+            raise QgsProcessingException(f"{entry.name}: there is no such layer or file")
         if isinstance(value, core.QgsProcessingFeatureSourceDefinition):
             value = value.source
-        return self._algorithm.parameterAsVectorLayer(
-            {entry.name: value}, entry.name, self._context
-        )
+        layer = read.parameterAsVectorLayer(single, {entry.name: value}, self._context)
+        if layer is not None:
+            self._inputs.append(layers.path_of(layer))
+        return source
 
     def _output(self, entry: Entry) -> str:
         asked = (self._values, entry.name, self._context)

@@ -35,7 +35,10 @@ def _input(entry: Entry) -> Any:
         return core.QgsProcessingParameterPointCloudLayer(*names, optional=optional)
     if entry.kind == "mesh":
         return core.QgsProcessingParameterMeshLayer(*names, optional=optional)
-    if entry.kind in ("breaklines", "boundary"):
+    if entry.kind == "layers":
+        vectors = core.QgsProcessing.SourceType.TypeVectorAnyGeometry
+        return core.QgsProcessingParameterMultipleLayers(*names, vectors, optional=optional)
+    if entry.kind == "lines":
         types = core.QgsProcessing.SourceType
         shapes = [types.TypeVectorLine, types.TypeVectorPolygon]
         return core.QgsProcessingParameterFeatureSource(*names, shapes, optional=optional)
@@ -60,5 +63,12 @@ def _output(entry: Entry) -> Any:
     settings = {"optional": bool(entry.flag), "createByDefault": bool(entry.default)}
     if entry.kind == "new cloud" and CLOUD_DESTINATION:
         return CLOUD_DESTINATION(entry.name, entry.label, **settings)
+    if entry.kind == "new raster":
+        return core.QgsProcessingParameterRasterDestination(entry.name, entry.label, **settings)
+    if entry.kind == "new lines":
+        lines = core.QgsProcessing.SourceType.TypeVectorLine
+        return core.QgsProcessingParameterVectorDestination(
+            entry.name, entry.label, lines, **settings
+        )
     types = ";;".join(f"{each.upper()} files (*.{each})" for each in entry.choices)
     return core.QgsProcessingParameterFileDestination(entry.name, entry.label, types, **settings)

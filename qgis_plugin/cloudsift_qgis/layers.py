@@ -10,7 +10,6 @@ from qgis import core
 from qgis.core import QgsProcessingException
 
 DRAWING = re.compile(r"(.+?\.(?:dxf|xml|landxml))(:.+)?", re.IGNORECASE)
-INDEXES = {"ept": "an EPT index", "vpc": "a virtual point cloud"}
 
 
 def is_file(value: Any) -> bool:
@@ -31,8 +30,8 @@ def path_of(layer: Any) -> str:
 def file_of(layer: Any) -> str:
     """The file of a cloud or a mesh, provided that it holds what the layer shows."""
     name, path = f"The layer '{layer.name()}'", path_of(layer)
-    if index := INDEXES.get(layer.providerType()):
-        raise QgsProcessingException(f"{name} is {index}: export it to one file first")
+    if layer.providerType() == "ept":
+        raise QgsProcessingException(f"{name} is an EPT index: export it to one file first")
     if not os.path.isfile(path):
         raise QgsProcessingException(f"{name} is not a local file: export it to one first")
     if layer.isModified():

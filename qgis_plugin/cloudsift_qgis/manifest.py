@@ -19,8 +19,8 @@ class Entry:
     title: str
     help: str
     kind: str
-    """text, rules, integer, number, flag, choice, file, folder, cloud, mesh, breaklines, boundary,
-    new cloud, new mesh or new file."""
+    """text, rules, integer, number, flag, choice, file, folder, cloud, mesh, lines, layers (of
+    lines), new cloud, new mesh, new raster, new lines or new file."""
     flag: str
     """The command's option, or empty for one of its arguments."""
     advanced: bool = False

@@ -38,7 +38,16 @@ def add_to_map(form: Form, arguments: Arguments, context: Any, feedback: Any) ->
             continue
         if arguments.overrides_crs or not layer.crs().isValid():  # PLY holds none
             layer.setCrs(crs)
+        if entry.kind == "new lines" and layer.fields().indexOf("is_index") >= 0:
+            _draw_as_contours(layer)
         context.addLayerToLoadOnCompletion(path, details)
+
+
+def _draw_as_contours(layer: Any) -> None:
+    symbol = core.QgsLineSymbol.createSimple({"color": "#8c510a"})
+    width = core.QgsProperty.fromExpression('if("is_index" = 1, 0.45, 0.15)')
+    symbol.setDataDefinedWidth(width)
+    layer.setRenderer(core.QgsSingleSymbolRenderer(symbol))
 
 
 def _warn_of_old_index(path: str, feedback: Any) -> None:

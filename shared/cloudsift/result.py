@@ -283,7 +283,7 @@ class Result:
             return f"{value:g}{unit * (unit in METRES)}"
         if name == "mesh_origin" and value != "auto":
             return ",".join(f"{each:.15g}" for each in value)
-        is_list = name in ("hold", "classes", "breaklines", "boundary")
+        is_list = name in ("hold", "classes", "breaklines", "boundary", "water", "pads", "voids")
         return ",".join(map(str, value)) if is_list else str(value)
 
 

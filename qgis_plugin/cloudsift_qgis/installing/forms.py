@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from cloudsift.formats.files import FORMATS
+from cloudsift.formats import contours
+from cloudsift.formats.files import FORMATS, RASTER_SUFFIXES
 from cloudsift.formats.meshes.files import WRITERS
 from cloudsift.formats.output import COPC
 from cloudsift.operations import tiling
@@ -24,17 +25,34 @@ KINDS = {
     Kind.FOLDER: "folder",
     Kind.CLOUD: "cloud",
     Kind.MESH: "mesh",
+    Kind.LINES: "lines",
 }
 """Any other is text, as on the command line: a length may carry a unit, and a count a % sign."""
 OUTPUTS = {
     Product.CLOUD: ("new cloud", (COPC, *FORMATS)),
     Product.MESH: ("new mesh", tuple(WRITERS)),
+    Product.RASTER: ("new raster", RASTER_SUFFIXES),
+    Product.CONTOURS: ("new lines", contours.SUFFIXES),
     Product.PAGE: ("new file", (".html",)),
     Product.TABLE: ("new file", (".csv",)),
     Product.MODEL: ("new file", (".model",)),
 }
-TITLES = {"input": "Input cloud", "thinned": "Thinned cloud", "html": "Report"}
+TITLES = {
+    "input": "Input cloud",
+    "thinned": "Thinned cloud",
+    "html": "Report",
+    "dem": "Elevation raster",
+}
 LENGTH_HELP = "A length is a number in the cloud's unit, or carries its own, as in 5cm."
+# A box for several layers has no tick for the selection, so it comes beside the one that has.
+MORE_BREAKLINES = Entry(
+    "MORE_BREAKLINES",
+    "More breaklines",
+    "Further layers of breaklines, each with all its features.",
+    "layers",
+    "--breaklines",
+    advanced=True,
+)
 
 
 def forms() -> tuple[Form, ...]:
@@ -50,7 +68,8 @@ def _form(operation: Operation) -> Form:
             "output", Kind.OUTPUT, "The cloud to write.", product=Product.CLOUD, required=True
         )
         entries.append(replace(_entry(target), title=RESULTS[verb]))
-    entries += map(_entry, (*operation.parameters, *_file_options(verb)))
+    for entry in map(_entry, (*operation.parameters, *_file_options(verb))):
+        entries += [entry, MORE_BREAKLINES] if entry.name == "BREAKLINES" else [entry]
     return Form(
         f"{verb}_{operation.name}" if chosen else verb,
         operation.title,
@@ -85,7 +104,7 @@ def _entry(parameter: Parameter) -> Entry:
         name.upper(),
         TITLES.get(name, name.replace("_", " ").capitalize()),
         parameter.help,
-        name if parameter.kind is Kind.LINES else KINDS.get(parameter.kind, "text"),
+        KINDS.get(parameter.kind, "text"),
         "" if parameter.required else parameter.flag,
         parameter.advanced,
         minimum=parameter.minimum,

@@ -70,6 +70,13 @@ def thin(
     viewpoint: Point | None = None,
     breaklines: Lines | None = None,
     line_points: bool | None = None,
+    water: Lines | None = None,
+    pads: Lines | None = None,
+    voids: Lines | None = None,
+    dem: FileName | None = None,
+    resolution: Length | None = None,
+    contours: FileName | None = None,
+    interval: Length | None = None,
     mesh_origin: Point | None = None,
     classes: Classes | None = None,
     others: Literal["keep", "drop"] | None = None,
@@ -177,8 +184,8 @@ def thin(
         passes: [surface, terrain] Passes that move and remove kept points; more are slower and a
             little better. Default: 2.
         rounds: [surface] Times that the mesh is built again to mend its largest errors. Points that
-            are then beyond the tolerance split their face or stand alone. Default: 2; with
-            tolerance or hold, until none is beyond.
+            are then beyond the tolerance are patched in, or stand alone. Default: 2; with tolerance
+            or hold, until none is beyond.
         scatter_spacing: [surface] Spacing in scatter, such as a tree's crown. The tolerance is then
             for the rest. Default: about one point in ten; with keep, its share; with tolerance,
             that.
@@ -191,8 +198,16 @@ def thin(
             Lines that become sides of the TIN of the classes that a rule thins by terrain.
             [terrain] Lines that become sides of the TIN. Those without heights are draped on the
             cloud.
-        line_points: Add the vertices of terrain's breaklines and boundary to the output, as
-            synthetic points.
+        line_points: Add the vertices of terrain's lines and polygons to the output, as synthetic
+            points.
+        water: Polygons within which the TIN is level: at their height, else that of the water's
+            returns, else that of the low shore.
+        pads: Polygons, such as footprints, that are level at the ground around them.
+        voids: Polygons within which the TIN has no faces.
+        dem: Write the TIN's heights as a GeoTIFF.
+        resolution: The side of a cell of dem. Default: about the point spacing.
+        contours: Write the TIN's contours, as GeoPackage, Shapefile, GeoJSON or DXF.
+        interval: The height between two contours. Default: to suit the relief and the noise.
         mesh_origin: Write the mesh's file with this place as zero, and record it there; auto takes
             the middle. Default: auto for GLB and STL, else none.
         classes: Only these classes take part, such as 2 or 3-5. Default: all.
@@ -531,6 +546,10 @@ def compare(
     uniform: bool | None = None,
     classes: Classes | None = None,
     boundary: Lines | None = None,
+    water: Lines | None = None,
+    pads: Lines | None = None,
+    voids: Lines | None = None,
+    signed: bool | None = None,
     salient_region: Boxes | None = None,
     plain_region: Boxes | None = None,
     units: Literal["m", "mm", "cm", "km", "ft", "usft", "in", "degrees"] | None = None,
@@ -561,6 +580,10 @@ def compare(
         uniform: Measure uniform sampling at the same count too.
         classes: Compare only these classes, such as 2. Default: all.
         boundary: Compare only the points within these polygons.
+        water: Leave out the points in these polygons, as terrain does.
+        pads: Leave out the points in these polygons, as terrain does.
+        voids: Leave out the points in these polygons, as terrain does.
+        signed: Also give each point's error with its sign.
         salient_region: Boxes that should score high, as xmin,ymin,xmax,ymax;... for the saliency
             ratio.
         plain_region: Boxes that should score low.
@@ -622,6 +645,13 @@ def process(
     viewpoint: Point | None = None,
     breaklines: Lines | None = None,
     line_points: bool | None = None,
+    water: Lines | None = None,
+    pads: Lines | None = None,
+    voids: Lines | None = None,
+    dem: FileName | None = None,
+    resolution: Length | None = None,
+    contours: FileName | None = None,
+    interval: Length | None = None,
     mesh_origin: Point | None = None,
     classes: Classes | None = None,
     others: Literal["keep", "drop"] | None = None,
@@ -684,6 +714,7 @@ def process(
     thinned: Points | None = None,
     html: FileName | None = None,
     uniform: bool | None = None,
+    signed: bool | None = None,
     report: FileName | None = None,
     columns: str | None = None,
     output_columns: str | None = None,

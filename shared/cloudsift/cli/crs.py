@@ -14,8 +14,9 @@ def crs(source: Path) -> None:
     from cloudsift.formats import files
     from cloudsift.formats.output import reading
     from cloudsift.formats.text.grid import is_grid
+    from cloudsift.running.batch import expand
 
-    found, job = "", Job()
+    found, job, source = "", Job(), expand([source])[0]
     with reading(source):
         if files.format_of(source).holds_crs or is_grid(source):
             stream = files.open_stream(source)

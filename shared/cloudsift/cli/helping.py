@@ -10,8 +10,8 @@ from cloudsift.operations import tiling
 from cloudsift.operations.catalog import SELECTORS, find, of_verb
 from cloudsift.operations.common import THINNING
 
-COMMON = "method keep tolerance spacing classes others rule protect mesh merge report output"
-COMMON += " overwrite as_json help"
+COMMON = "method keep tolerance spacing classes others rule protect mesh dem contours"
+COMMON += " merge report output overwrite as_json help"
 CHOSEN = "cloudsift.chosen"
 
 

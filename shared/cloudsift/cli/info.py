@@ -13,14 +13,20 @@ def _info(source: Path, as_json: bool, columns: str | None, **values: Any) -> No
     operation, given = options.chosen("info", values)
     from cloudsift.core.job import Job
     from cloudsift.formats import files
+    from cloudsift.quality.description import totals_of
+    from cloudsift.running import batch
     from cloudsift.running.runner import run
 
-    with terminal.progress_bar() as progress:
-        job = Job(given.get("threads"), progress)
-        opened = files.read(source, job, columns)
-        result = run(operation, opened.cloud, given, job)
-    terminal.warn([*opened.notes, *result.notes])
-    facts = opened.describe() | result.statistics
+    is_survey, found = batch.stands_for_many(source), {}
+    for path in batch.expand([source]):
+        with terminal.progress_bar() as progress:
+            job = Job(given.get("threads"), progress)
+            opened = files.read(path, job, columns)
+            result = run(operation, opened.cloud, given, job)
+        terminal.warn(f"{path.name}: " * is_survey + each for each in opened.notes + result.notes)
+        found[str(path)] = facts = opened.describe() | result.statistics
+        del opened, result
+    facts = totals_of(found) if is_survey else facts
     if as_json:
         terminal.print_json(facts)
     else:
@@ -36,5 +42,5 @@ info = click.Command(
         options.COLUMNS,
         options.JSON,
     ],
-    help="Describe a cloud: counts, bounds, spacing, attributes.",
+    help="Describe a cloud, or a folder of them: counts, bounds, coordinate system, attributes.",
 )

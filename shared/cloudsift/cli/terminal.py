@@ -71,6 +71,7 @@ def print_file(source: Path, outcome: "Result | str", quiet: bool) -> None:
 def print_batch(result: "Result", as_json: bool) -> int:
     """The summary of many files; returns the exit status."""
     failed, count = result.statistics["failed"], len(result.statistics["files"])
+    warn(filter(None, [result.statistics.get("warning")]))
     if as_json:
         totals = {"input_points": result.input_points, "kept_points": result.kept_points}
         print_json(totals | {"parameters": result.parameters} | result.statistics)

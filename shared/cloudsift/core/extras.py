@@ -25,6 +25,7 @@ EXTRAS = {
     "ezdxf": "DXF files",
     "shapely": "breaklines and boundaries",
     "pyogrio": "GeoPackage, Shapefile and GeoJSON files",
+    "rasterio": "GeoTIFF files",
     "lzf": "compressed PCD files",
 }
 

@@ -1,4 +1,4 @@
-"""Breaklines or a boundary, as they were read."""
+"""Lines or polygons, as they were read."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,7 +13,8 @@ class Linework:
 
     geometries: Array
     """Of shapely. Breaklines are line strings, whose z is NaN or absent where they have no height.
-    A boundary is one valid polygon or multipolygon, which may have heights too."""
+    A boundary is one valid polygon or multipolygon, which may have heights too; so are voids,
+    without. Water and pads are a polygon for each level, with its height if that is known."""
     name: str
     """For messages: the files, or the option."""
     files: tuple[str, ...] = ()

@@ -8,7 +8,7 @@ BAR_WIDTH = 30
 
 def facts_table(facts: Mapping[str, Any], indent: str = "") -> Iterator[str]:
     for name, value in facts.items():
-        label = indent + name.replace("_", " ")
+        label = indent + (name if "." in name else name.replace("_", " "))  # a file keeps its name
         if name == "histogram":
             yield label
             tallest = max(*value["counts"], 1)

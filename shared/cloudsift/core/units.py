@@ -12,6 +12,7 @@ METRES = {
     "in": 0.0254,
 }
 DEGREES = "degrees"
+METRES_PER_DEGREE = 111_000  # of latitude, roughly
 
 
 @dataclass(frozen=True)

@@ -36,16 +36,25 @@ FORMATS = {
     ".ptx": Format("text.ptx:PtxSource", "text.ptx:create"),
     **dict.fromkeys((".pts", *TABLE_SUFFIXES), _TEXT),
 }
+"""Those that are both read and written."""
+_RASTER = Format("rasters.reading:RasterSource", "", True, "rasters.reading:RasterStream")
+RASTER_SUFFIXES = (".tif", ".tiff")
+READABLE = FORMATS | dict.fromkeys(RASTER_SUFFIXES, _RASTER)
 
 
 def format_of(path: Path) -> Format:
-    if path.suffix.lower() not in FORMATS:
-        raise FileError(f"{path}: unknown file type; cloudsift knows {', '.join(FORMATS)}")
-    return FORMATS[path.suffix.lower()]
+    if path.suffix.lower() not in READABLE:
+        raise FileError(f"{path}: unknown file type; cloudsift knows {', '.join(READABLE)}")
+    return READABLE[path.suffix.lower()]
 
 
 def check_writable(path: Path) -> None:
     """Fail now, and not after the work, if the type is unknown or its library is missing."""
+    if format_of(path) is _RASTER:
+        raise FileError(
+            f"{path}: points cannot be written as a raster; name a cloud as the output, "
+            "and give this name to the option dem of the method terrain"
+        )
     if format_of(path) is not _LAS:
         _load(format_of(path).writer)
 
@@ -55,7 +64,7 @@ def read(path: Path, job: Job, columns: str | None = None, frees_gil: bool = Fal
     with reading(path):
         path.stat()
     kind = format_of(path)
-    further: list[Any] = [columns] if kind is _TEXT else [frees_gil] if kind is _LAS else []
+    further: list[Any] = [frees_gil] if kind is _LAS else [columns] * (kind in (_TEXT, _RASTER))
     with reading(path):
         source = _load(kind.reader)(path, job, *further)
     source.suffixes = suffixes_of(path)
@@ -65,7 +74,7 @@ def read(path: Path, job: Job, columns: str | None = None, frees_gil: bool = Fal
 def open_stream(path: Path, columns: str | None = None) -> Stream:
     kind = format_of(path)
     with reading(path):
-        return _load(kind.stream)(path, *[columns] * (kind is _TEXT))
+        return _load(kind.stream)(path, *[columns] * (kind in (_TEXT, _RASTER)))
 
 
 def suffixes_of(path: Path) -> set[str]:
@@ -92,6 +101,7 @@ def not_carried_note(only_here: list[str], path: Path) -> list[str]:
 
 def create(cloud: Cloud, path: Path, job: Job, like: LasHeader | None = None) -> list[str]:
     """Write a new file, and say what it could not hold. A LAS file follows the header `like`."""
+    check_writable(path)
     kind, notes = format_of(path), []
     if cloud.crs and not kind.holds_crs:
         notes.append(NO_CRS)

@@ -97,6 +97,12 @@ def once_published(action: Callable[[], None]) -> None:
         outputs.afterwards.append(action)
 
 
+def remove_stale(path: Path, companions: Iterable[Path]) -> None:
+    """Files that describe an older `path` go once the new one has taken its place."""
+    stale = list(companions) if path.exists() else []
+    once_published(lambda: _remove(*stale))
+
+
 def _publish(written: dict[Path, Path], overwrite: bool) -> None:
     """If one cannot take its name, as when a viewer holds it open, the others go back."""
     older, published = dict[Path, Path](), list[Path]()
@@ -131,9 +137,10 @@ def _set_aside(path: Path) -> Path:
     return aside
 
 
-def _remove(path: Path) -> None:
-    with suppress(OSError):
-        path.unlink()
+def _remove(*paths: Path) -> None:
+    for path in paths:
+        with suppress(OSError):
+            path.unlink()
 
 
 def _claim(path: Path, partial: Path) -> None:

@@ -10,6 +10,7 @@ from cloudsift.operations.common import (
     BOUNDARY,
     CLASSES,
     GENERAL,
+    POLYGONS,
     REGIONS,
     THREADS,
     UNITS,
@@ -54,11 +55,24 @@ COMPARE = Operation(
         Parameter("uniform", Kind.FLAG, "Measure uniform sampling at the same count too.", False),
         replace(CLASSES, help="Compare only these classes, such as 2.", advanced=True),
         replace(BOUNDARY, help="Compare only the points within these polygons.", advanced=True),
+        *(
+            replace(
+                each, help="Leave out the points in these polygons, as terrain does.", advanced=True
+            )
+            for each in POLYGONS
+        ),
+        Parameter(
+            "signed", Kind.FLAG, "Also give each point's error with its sign.", False, advanced=True
+        ),
         *REGIONS,
         *GENERAL,
     ),
     reads=("Red", "Green", "Blue"),
-    writes=(Field("SurfaceError", "float32", "Distance to the mesh through the thinned cloud."),),
+    writes=(
+        Field("SurfaceError", "float32", "Distance to the mesh through the thinned cloud."),
+        Field("SignedError", "float32", "The same, negative below or behind the mesh.", "signed"),
+        Field("HeightError", "float32", "Height above the TIN; NaN over no face.", "signed"),
+    ),
     together=BOTH_REGIONS,
     plan=Plan(takes_tiles=True, point_bytes=300, is_tiled=True),
 )

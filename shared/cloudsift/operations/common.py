@@ -1,6 +1,7 @@
 """Options and fields that several operations share."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from cloudsift.core.units import DEGREES, METRES
@@ -127,12 +128,52 @@ BOUNDARY = Parameter(
 LINE_POINTS = Parameter(
     "line_points",
     Kind.FLAG,
-    "Add the vertices of terrain's breaklines and boundary to the output, as synthetic points.",
+    "Add the vertices of terrain's lines and polygons to the output, as synthetic points.",
     False,
     advanced=True,
 )
-LINE_OPTIONS = ("breaklines", "boundary")
-OF_RULES = (MESH_OF_RULES, BREAKLINES_OF_RULES, LINE_POINTS)
+POLYGONS = (
+    Parameter(
+        "water",
+        Kind.LINES,
+        "Polygons within which the TIN is level: at their height, else that of the water's "
+        "returns, else that of the low shore.",
+    ),
+    Parameter(
+        "pads",
+        Kind.LINES,
+        "Polygons, such as footprints, that are level at the ground around them.",
+    ),
+    Parameter("voids", Kind.LINES, "Polygons within which the TIN has no faces."),
+)
+DRAWN_FROM_TIN = (
+    Parameter("dem", Kind.OUTPUT, "Write the TIN's heights as a GeoTIFF.", product=Product.RASTER),
+    Parameter(
+        "resolution", Kind.LENGTH, "The side of a cell of dem.", automatic="about the point spacing"
+    ),
+    Parameter(
+        "contours",
+        Kind.OUTPUT,
+        "Write the TIN's contours, as GeoPackage, Shapefile, GeoJSON or DXF.",
+        product=Product.CONTOURS,
+    ),
+    Parameter(
+        "interval",
+        Kind.LENGTH,
+        "The height between two contours.",
+        automatic="to suit the relief and the noise",
+    ),
+)
+ROLES = tuple(each.name for each in POLYGONS)
+LINE_OPTIONS = ("breaklines", "boundary", *ROLES)
+OF_TIN = ("mesh", "dem", "contours")
+"""The outputs that can be cut into map sheets."""
+OF_RULES = (
+    MESH_OF_RULES,
+    BREAKLINES_OF_RULES,
+    LINE_POINTS,
+    *(replace(each, advanced=True) for each in (*POLYGONS, *DRAWN_FROM_TIN)),
+)
 """Every method has these, or an option of its own by the same name."""
 SCATTER_SPACING = Parameter(
     "scatter_spacing",

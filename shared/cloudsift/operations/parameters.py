@@ -58,6 +58,8 @@ class Product(Enum):
     """The type of an output besides the run's own cloud, and so what a method hands back for it."""
 
     MESH = "a Mesh"
+    RASTER = "a TIN, to be gridded"
+    CONTOURS = "a TIN, to be contoured"
     CLOUD = "a Cloud"
     TABLE = "CSV as text"
     PAGE = "HTML as text"

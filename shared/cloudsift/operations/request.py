@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -20,9 +20,6 @@ from cloudsift.spatial.geometry import scale
 from cloudsift.spatial.geometry.working_frame import Frame
 from cloudsift.spatial.index.hashing import hash_rows
 
-if TYPE_CHECKING:
-    from cloudsift.spatial.mesh.tin.lines import LineGraph
-
 Value = TypeVar("Value")
 
 
@@ -36,8 +33,6 @@ class Outcome:
     thinned_points: int | None = None
     outputs: dict[str, Any] = field(default_factory=dict)
     mesh: Links | None = None
-    lines: "LineGraph | None" = None
-    """The breaklines and boundary of a TIN, which a report needs even where no mesh is made."""
     line_vertices: Array | None = None
     """Those that the option `line_points` asks for, as `Links` has them."""
 

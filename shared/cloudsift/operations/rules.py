@@ -7,6 +7,7 @@ from typing import Any
 
 from cloudsift.core.naming import offer
 from cloudsift.errors import ParameterError
+from cloudsift.operations.common import DRAWN_FROM_TIN, ROLES
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import Kind, as_ranges, class_codes
 from cloudsift.operations.plan import Surface
@@ -30,9 +31,12 @@ OF_THE_RUN = (
     "whole_pulses",
     "breaklines",
     "mesh_origin",
+    "resolution",
+    "interval",
+    *ROLES,
     *INHERITED[2:],
 )
-FOR_TERRAIN = ("breaklines", "line_points")
+FOR_TERRAIN = ("breaklines", "line_points", *ROLES, *(each.name for each in DRAWN_FROM_TIN))
 EXAMPLE = '"2: method=terrain tolerance=5cm"'
 
 
@@ -110,6 +114,15 @@ def builds_tin(operation: Operation, given: Mapping[str, Any]) -> bool:
     return any(each.operation.plan.builds is Surface.TIN for each in groups_of(operation, given))
 
 
+def check_one_tin(operation: Operation, given: Mapping[str, Any], product: str) -> None:
+    """The TINs of two groups would overlap."""
+    groups = groups_of(operation, given)
+    if sum(each.operation.plan.builds is Surface.TIN for each in groups) != 1:
+        raise ParameterError(
+            f"{product} needs one TIN: thin all its classes by terrain in one group, and no others"
+        )
+
+
 def check_rules(operation: Operation, given: Mapping[str, Any]) -> None:
     groups = groups_of(operation, given)
     if given.get("mesh") and not any(each.operation.plan.builds for each in groups):
@@ -121,7 +134,13 @@ def check_rules(operation: Operation, given: Mapping[str, Any]) -> None:
         raise ParameterError("mesh_origin is for a mesh written to a file: name one as mesh")
     for name in FOR_TERRAIN if not builds_tin(operation, given) else ():
         if given.get(name, False) is not False:
-            raise ParameterError(f"{name} need the method terrain, or a rule such as {EXAMPLE}")
+            verb = "need" if name.endswith("s") else "needs"
+            raise ParameterError(f"{name} {verb} the method terrain, or a rule such as {EXAMPLE}")
+    for size, product in (("resolution", "dem"), ("interval", "contours")):
+        if size in given and product not in given:
+            raise ParameterError(f"{size} needs {product} as well")
+        if product in given:
+            check_one_tin(operation, given, product)
     if given.get("others") == "drop" and not given.get("classes"):
         raise ParameterError("others needs classes as well: without that, all points take part")
 

@@ -139,7 +139,7 @@ THINNERS = (
             "rounds",
             Kind.INTEGER,
             "Times that the mesh is built again to mend its largest errors. Points that are then "
-            "beyond the tolerance split their face or stand alone.",
+            "beyond the tolerance are patched in, or stand alone.",
             automatic=f"{ROUNDS}; with tolerance or hold, until none is beyond",
             minimum=0,
             maximum=1000,
@@ -180,6 +180,7 @@ THINNERS = (
             Kind.LINES,
             "Lines that become sides of the TIN. Those without heights are draped on the cloud.",
         ),
+        *common.POLYGONS,
         Parameter(
             "key_points", Kind.FLAG, "Set the LAS model key-point flag and drop nothing.", False
         ),
@@ -190,6 +191,7 @@ THINNERS = (
             tick="Add the TIN of the kept points.",
             product=Product.MESH,
         ),
+        *common.DRAWN_FROM_TIN,
         Parameter(
             "max_gap",
             Kind.LENGTH,

@@ -27,8 +27,9 @@ from cloudsift.spatial.geometry.normals import estimate_normals
 from cloudsift.spatial.index.distinct import Distinct
 from cloudsift.spatial.index.neighbours import k_nearest, neighbour_distances, over_neighbours
 from cloudsift.spatial.index.tree import Tree
-from cloudsift.spatial.mesh.distances import distances_of
+from cloudsift.spatial.mesh.distances import distances_of, rows_of
 from cloudsift.spatial.mesh.interpolation import interpolate
+from cloudsift.spatial.mesh.orientation import oriented_outward
 from cloudsift.spatial.mesh.scan import EVERYWHERE, Scan, TileBounds
 from cloudsift.spatial.mesh.shape import Shape
 from cloudsift.spatial.mesh.support import Support
@@ -69,6 +70,25 @@ class Original:
 
     def distances(self, surface: Surface, job: Job) -> Array:
         return self.distinct.for_all(distances_of(surface.matches, job))
+
+    def sides(self, surface: Surface, is_oriented: bool) -> Array:
+        """For each point, -1 behind its nearest face, and else 1."""
+        vertices, (corners, _), is_face = (
+            surface.tree.points,
+            surface.elements,
+            surface.elements.is_face,
+        )
+        corners = corners.copy()
+        if not is_oriented:
+            corners[is_face] = oriented_outward(
+                vertices, corners[is_face], surface.components[is_face]
+            )
+        a, b, c = vertices[corners.T]
+        rows = rows_of(surface.matches)
+        heights = np.einsum(
+            "ij,ij->i", self.distinct.tree.points - a[rows], np.cross(b - a, c - a)[rows]
+        )
+        return self.distinct.for_all(np.where(heights < 0, np.float32(-1), np.float32(1)))
 
     def colour_errors(self, surface: Surface, thinned: Array | None, job: Job) -> Array | None:
         """For each channel. Vertices with no `thinned` colours take the nearest original's."""

@@ -11,6 +11,8 @@ from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import Kind
 from cloudsift.running.tiling import Tiling
 
+NAME = "{name}"
+
 
 @dataclass(frozen=True)
 class FileOptions:
@@ -50,6 +52,22 @@ class Ends:
     options: FileOptions
     cloud: Cloud | None = None
     """If a host has the points already, so that the sources are not read."""
+    sheets: Mapping[str, str] = field(default_factory=dict)
+    """The outputs that are written for each source, by option. Each has `NAME` in its name."""
+
+    def sheets_of(self, source: int) -> dict[str, str]:
+        return {
+            option: named_after(each, self.sources[source]) for option, each in self.sheets.items()
+        }
+
+
+def stem_of(source: Path) -> str:
+    """The file's name without its ending."""
+    return source.stem[:-5] if source.stem.lower().endswith(".copc") else source.stem
+
+
+def named_after(pattern: str, source: Path) -> str:
+    return pattern.replace(NAME, stem_of(source))
 
 
 def named_files(operation: Operation, given: Mapping[str, Any], *kinds: Kind) -> list[Path]:

@@ -27,10 +27,18 @@ def _work(inputs: "Inputs") -> Result:
     from cloudsift.running.steps.methods import carry_out
     from cloudsift.running.steps.preparing import prepare
     from cloudsift.running.steps.products import write_products
+    from cloudsift.running.steps.terrain import check_sizes
 
     groups = prepare(inputs)
+    check_sizes(inputs, groups)
+    if inputs.ends.sheets:
+        from cloudsift.running.steps.sheets import plan_sheets, write_sheets
+
+        boxes = plan_sheets(inputs, groups)
     reports = [carry_out(tiles, inputs) for tiles in groups]
     result = gather(inputs, groups, reports)
+    if inputs.ends.sheets:
+        write_sheets(inputs, groups, boxes, result)
     if not inputs.ends.options.report:
         groups.clear()  # to have room for writing
     result.notes[:0] = dict.fromkeys(inputs.notes + inputs.store.write(result))

@@ -2,19 +2,22 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from cloudsift.core.job import Flag, Job, Progress
 from cloudsift.errors import ParameterError
 from cloudsift.formats import files
+from cloudsift.formats.virtual import is_virtual
 from cloudsift.operations.catalog import WRITES_CLOUD
+from cloudsift.operations.common import OF_TIN
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import Kind
+from cloudsift.operations.rules import check_one_tin
 from cloudsift.result import Result
 from cloudsift.running import batch
-from cloudsift.running.ends import Ends, FileOptions
+from cloudsift.running.ends import NAME, Ends, FileOptions, named_after
 from cloudsift.running.executor import execute
 
 
@@ -39,16 +42,29 @@ def process_files(
     """`given` are checked options. A batch goes on past a bad file: see `batch.each_file`."""
 
     def process(sources: list[Path], targets: list[Path]) -> Result:
+        own, ends = given, Ends(sources, targets, options)
+        if options.tiling.as_one and patterns:
+            check_one_tin(operation, given, f"{NAME} with as_one")
+            own = {name: value for name, value in given.items() if name not in patterns}
+            ends = replace(ends, sheets=patterns)
+        elif len(sources) == 1:
+            own = given | {name: named_after(each, sources[0]) for name, each in patterns.items()}
         with watcher.progress() as progress:
-            job = Job(given.get("threads"), progress, watcher.cancel)
-            return execute(operation, given, Ends(sources, targets, options), job)
+            return execute(
+                operation, own, ends, Job(given.get("threads"), progress, watcher.cancel)
+            )
 
+    outputs = operation.given_of_kind(given, Kind.OUTPUT)
+    patterns = {
+        name: each for name, each in outputs.items() if name in OF_TIN and NAME in str(each)
+    }
     writes_cloud = operation.verb in WRITES_CLOUD
     if not sources or (target is None and (writes_cloud or options.tiling.as_one)):
         raise ParameterError(f"{operation.verb} needs a {'target' if sources else 'source'}")
-    if options.report and (operation.verb != "thin" or options.tiling.as_one):
-        raise ParameterError("report is for thinning one file into another")
-    if options.merge:
+    if options.report and operation.verb != "thin":
+        raise ParameterError("report is for thin")
+    is_one_cloud = is_virtual(sources[0]) and len(sources) == 1
+    if options.merge or (is_one_cloud and writes_cloud and _is_cloud_file(target)):
         if (
             target is None
             or not writes_cloud
@@ -61,22 +77,32 @@ def process_files(
             )
         return process(batch.expand(sources), [target])
     if target is None or not _writes_folder(operation, sources, target, options):
+        if operation.verb == "compare" and not options.suffix:
+            return process(batch.expand(sources), [target] if target else [])
         if len(sources) > 1:
             raise ParameterError(f"{operation.verb} takes one source")
         if options.suffix:
             raise ParameterError("--format is for a folder; a single file's name gives its type")
         return process([sources[0]], [target] if target else [])
     named = batch.expand(sources)
-    if options.report:
-        raise ParameterError("report is for thinning one file into another")
-    if names := [name for name in given if operation.parameter(name).kind is Kind.OUTPUT]:
-        raise ParameterError(f"{names[0]} names one file, so it needs a single input and output")
+    if options.report and not options.tiling.as_one:
+        raise ParameterError("report is for thinning one file into another, or several with as_one")
+    for name in outputs.keys() - patterns.keys():
+        if not (options.tiling.as_one and name in OF_TIN):
+            advice = f": put {NAME} in it" * (name in OF_TIN)
+            raise ParameterError(
+                f"{name} names one file, so it needs a single input and output{advice}"
+            )
     targets = batch.targets(named, target, options.suffix)
     if options.tiling.as_one:
         return process(list(targets), list(targets.values()))
     return batch.each_file(
         operation, given, targets, lambda one, other: process([one], [other]), watcher.file_done
     )
+
+
+def _is_cloud_file(target: Path | None) -> bool:
+    return target is not None and target.suffix.lower() in files.FORMATS and not target.is_dir()
 
 
 def _writes_folder(

@@ -1,4 +1,4 @@
-"""Reading what the options `breaklines` and `boundary` name."""
+"""Reading the lines and polygons that options name."""
 
 import os
 import pickle
@@ -37,6 +37,7 @@ def with_lines(given: dict[str, Any], store: "Store", notes: list[str]) -> dict[
     if not _sources(given):
         return given
     from cloudsift.formats.vectors.loading import load_linework
+    from cloudsift.running.water import with_levels_of_returns
     from cloudsift.spatial.geometry.working_frame import upright_of
 
     loaded, outline, box, job = dict(given), store.outline, store.bounds, store.job
@@ -48,6 +49,8 @@ def with_lines(given: dict[str, Any], store: "Store", notes: list[str]) -> dict[
         own: list[str] = []
         lines = load_linework(given[name], name, outline, units, own, box, job, upright)
         notes += own
+        if name == "water":
+            lines = with_levels_of_returns(lines, store)
         are_files = all(isinstance(each, str) for each in given[name])
         loaded[name] = replace(
             lines, files=tuple(given[name]) if are_files else (), notes=tuple(own)

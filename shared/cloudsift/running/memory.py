@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,6 @@ from cloudsift.cloud import Cloud, as_points
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.core.links import Links
-from cloudsift.formats import files
 from cloudsift.formats.depths import same_way_up
 from cloudsift.formats.source import Edit
 from cloudsift.operations.request import CloudTotals, Request
@@ -79,8 +77,10 @@ class MemoryStore(Store):
         return finite_bounds(self.outline.xyz, self.job)
 
     def second(self, source: Any, columns: str | None) -> "MemoryStore":
-        if isinstance(source, str):
-            source = same_way_up(self.outline, files.read(Path(source), self.job, columns).cloud)
+        if isinstance(source, list):
+            from cloudsift.formats.merging import read_merged  # which loads lazrs
+
+            source = same_way_up(self.outline, read_merged(source, self.job, columns).cloud)
         cloud = source if isinstance(source, Cloud) else Cloud(as_points(source, "thinned"))
         return MemoryStore(cloud, self.job)
 

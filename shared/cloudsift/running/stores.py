@@ -33,6 +33,7 @@ from cloudsift.spatial.index.tree import Tree
 Value = TypeVar("Value")
 # What a method leaves on its group's shelf: its `Links`, a TIN's `LineGraph`, and `LinePoints`.
 LINKS, LINES, LINE_POINTS = "links", "lines", "line-points"
+WHOLE_TIN = "whole-tin"  # in tiles, what map sheets are cut from
 SCATTER = "scatter"  # the index of the points that `scatter_spacing` keeps
 
 
@@ -61,6 +62,13 @@ class Piece(Protocol):
     def screened(self, screen: Screen, job: Job) -> Screening: ...
 
 
+class InputFile(NamedTuple):
+    pieces: Sequence[Piece]
+    points: range
+    """Their indices in the input."""
+    bounds: Array
+
+
 class Sample(NamedTuple):
     """A group's points of lowest hash, by which tiles are planned."""
 
@@ -82,6 +90,8 @@ class Store(ABC):
     job: Job
     shelf: Shelf
     pieces: Sequence[Piece]
+    files: Sequence[InputFile] = ()
+    """Only a store on disk tells them apart."""
     points: int
     outline: Cloud
     """The coordinate system and the attributes. It need have no points."""
@@ -91,7 +101,8 @@ class Store(ABC):
 
     @abstractmethod
     def second(self, source: Any, columns: str | None) -> Store:
-        """The cloud that an option names, held in the same way and with the same way up."""
+        """The cloud that an option gives, or its files as a list: held in the same way, and with
+        the same way up."""
 
     @abstractmethod
     def each(

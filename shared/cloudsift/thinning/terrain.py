@@ -8,10 +8,13 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.core.links import Links
 from cloudsift.errors import CloudError
+from cloudsift.operations.common import ROLES
 from cloudsift.operations.parameters import rounded
 from cloudsift.operations.request import Outcome, Request
+from cloudsift.operations.rules import FOR_TERRAIN
 from cloudsift.operations.thinners import LEAST_GAP_SPACINGS
 from cloudsift.scores.neighbourly import neighbourly_halo
+from cloudsift.spatial.geometry.region import Region
 from cloudsift.spatial.geometry.sampling import influence
 from cloudsift.spatial.mesh.tin.land import Land
 from cloudsift.spatial.mesh.tin.lines import LineGraph
@@ -35,9 +38,11 @@ def thin(request: Request) -> Outcome:
     constraints = Constraints.of(request)
     tin = Tin.over_hull(constraints)
     if tin is None:
-        if request["breaklines"]:
+        if names := [
+            name for name in FOR_TERRAIN if request.given.get(name) and name != "line_points"
+        ]:
             raise CloudError(
-                "seen from above the points have no area, so breaklines cannot be held"
+                f"seen from above the points have no area, so there can be no {names[0]}"
             )
         request.note("seen from above the points have no area, so 3D error stands in for height")
         return thin_surface(constraints, constraints.tolerance(), passes=0, held=[])
@@ -59,7 +64,7 @@ def thin(request: Request) -> Outcome:
     if not tolerance:
         constraints.fill(kept, constraints.budget or 0)
     account = Account(is_whole=True)
-    outcome = Outcome(constraints.in_input_order(kept), lines=lines)
+    outcome = Outcome(constraints.in_input_order(kept))
     account.add_errors(
         tin.errors, constraints.weights * (tin.heights.weights >= 1), request["tolerance"]
     )
@@ -104,7 +109,9 @@ def least_gap(request: Request) -> float:
 def voids_of(land: Land, request: Request) -> Voids:
     if request["boundary"] and request["max_gap"] is None:
         return Voids.spanned(land)
-    return Voids.of(land, by_surroundings=request["max_gap"] is None)
+    voids = Voids.of(land, by_surroundings=request["max_gap"] is None)
+    drawn = Region.of_all([request[name] for name in ROLES if request[name]])
+    return voids.without(drawn) if drawn else voids
 
 
 def outline_to_keep(voids: Voids, lines: LineGraph | None, fixed: int, request: Request) -> Array:
@@ -129,9 +136,22 @@ def tin_links(
     """`parts()` gives all the cloud's points, each part with neighbours next to each other."""
     if (tin := PlanTin.through(vertices, request.job, lines)) is None:
         return Links()
+    return links_of(tin, lines, voids, parts, request)
+
+
+def links_of(
+    tin: PlanTin,
+    lines: LineGraph | None,
+    voids: Voids,
+    parts: Callable[[], Iterable[Array]],
+    request: Request,
+) -> Links:
+    """Its faces less the voids, with corners by the TIN's `order`. It records their area."""
 
     def occupied() -> Array:
-        found = np.zeros(len(tin.corners) + 1, np.bool_)  # the last is for points in no face
+        found = np.append(
+            faces_within(tin, lines.level if lines else None), False
+        )  # for points in no face
         for points in parts():
             found[tin.locate(points, request.job)[1]] = True
         return np.flatnonzero(found[:-1])
@@ -139,16 +159,18 @@ def tin_links(
     job, is_inside = request.job, np.ones(len(tin.corners), np.bool_)
     if boundary := lines.boundary if lines else None:
         is_inside = job.call(STAGE, partial(faces_within, tin, boundary))
+    if holes := lines.voids if lines else None:
+        is_inside &= ~job.call(STAGE, partial(faces_within, tin, holes))
     is_inside &= ~mend_slivers(tin, _as_written(tin.points, request), job)
     cover = voids.cover(tin, is_inside, occupied, job)
     _report(cover, request)
-    if not lines or not (request["mesh"] or request["line_points"]):
+    if not lines:
         return Links(cover.faces)
     links = Links(
         cover.faces,
         line_vertices=request.frame.backward(lines.points),
         breaklines=job.call(STAGE, partial(breaklines_of, tin, is_inside)),
-        boundary=job.call(STAGE, partial(rings_of, tin, is_inside)) if boundary else (),
+        boundary=job.call(STAGE, partial(rings_of, tin, is_inside)) if boundary or holes else (),
     )
     return job.call(STAGE, links.without_unused)
 

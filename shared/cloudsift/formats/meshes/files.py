@@ -60,26 +60,17 @@ def write_mesh(
     statistics: dict[str, Any] | None = None,
 ) -> list[str]:
     """Returns warnings. `statistics` gets the origin as the file records it, in the file's unit."""
-    suffix, notes = path.suffix.lower(), list[str]()
+    suffix = path.suffix.lower()
     if suffix == ".xml" and not len(mesh.faces):
         raise FileError(f"{path}: LandXML needs a face, and the TIN has none")
     if (suffix == ".stl" and not len(mesh.faces)) or (suffix == ".glb" and not len(mesh.vertices)):
         raise FileError(f"{path}: the mesh has no face to write")
-    if mesh.depth:  # faces that looked up in plan still do
-        notes += heights_note(mesh.depth, path.name)
-        mesh = replace(mesh, vertices=upside_down(mesh.vertices), depth="")
-    if is_turned := mesh.upright.is_turned and suffix in UPRIGHT:
-        mesh = replace(mesh, vertices=mesh.upright.forward(mesh.vertices), crs="")
-        notes += _turned_note(mesh.upright, path)
-        if isinstance(mesh_origin, list):
-            mesh_origin = mesh.upright.forward(np.array([mesh_origin]))[0].tolist()
-    factors = factors_between(mesh.units, unit := unit_of_file(suffix, mesh.units))
-    if unit and (factors != 1).any():
-        holder = "glTF" if suffix == ".glb" else "CAD"
-        notes.append(
-            f"the mesh was converted to {unit.name}, a unit that {holder} has for all three axes"
-        )
-        mesh = replace(mesh, vertices=mesh.vertices * factors, units=unit)
+    is_turned = mesh.upright.is_turned and suffix in UPRIGHT
+    if is_turned and isinstance(mesh_origin, list):
+        mesh_origin = mesh.upright.forward(np.array([mesh_origin]))[0].tolist()
+    factors = factors_between(mesh.units, unit_of_file(suffix, mesh.units))
+    mesh, notes = standing(mesh, path, is_turned)
+    mesh = in_unit_of_file(mesh, path, notes)
     origin = [0.0, 0.0, 0.0] if is_turned else None  # the turn is recorded with it
     if mesh_origin or suffix in SINGLE_PRECISION:
         is_stated = isinstance(mesh_origin, list)
@@ -92,6 +83,30 @@ def write_mesh(
             notes.append(f"{path.name} is written near zero: add {offset} for the true places")
     with whole_file(path) as partial, partial.open("wb") as stream:
         return notes + WRITERS[suffix](mesh, origin, stream, job)
+
+
+def standing(mesh: Mesh, path: Path, is_turned: bool = True) -> tuple[Mesh, list[str]]:
+    """With heights for its depths, and with z up if it `is_turned`. Also gives warnings."""
+    notes = []
+    if mesh.depth:  # faces that looked up in plan still do
+        notes += heights_note(mesh.depth, path.name)
+        mesh = replace(mesh, vertices=upside_down(mesh.vertices), depth="")
+    if is_turned and mesh.upright.is_turned:
+        mesh = replace(mesh, vertices=mesh.upright.forward(mesh.vertices), crs="")
+        notes += _turned_note(mesh.upright, path)
+    return mesh, notes
+
+
+def in_unit_of_file(mesh: Mesh, path: Path, notes: list[str]) -> Mesh:
+    suffix = path.suffix.lower()
+    factors = factors_between(mesh.units, unit := unit_of_file(suffix, mesh.units))
+    if not unit or (factors == 1).all():
+        return mesh
+    holder = "glTF" if suffix == ".glb" else "CAD"
+    notes.append(
+        f"the mesh was converted to {unit.name}, a unit that {holder} has for all three axes"
+    )
+    return replace(mesh, vertices=mesh.vertices * factors, units=unit)
 
 
 def _turned_note(upright: Upright, path: Path) -> list[str]:

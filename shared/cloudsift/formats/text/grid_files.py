@@ -25,6 +25,7 @@ from cloudsift.formats.text.no_data import USUAL, NoData, without_heights
 from cloudsift.formats.text.sections import Excerpt, check_narrow, cut_lines, read_range
 from cloudsift.formats.text.titles import Titles
 
+KIND = "an ESRI grid"
 STEP_BYTES = 1 << 21
 BLANK = re.compile(rb"\s")
 
@@ -51,7 +52,7 @@ class GridSource(Source):
         self.cloud = replace(_outline(path, columns, self.notes), xyz=np.concatenate(parts))
         no_data = NoData.among(self.cloud.xyz[:, 2])  # other than what the header names
         self.cloud = without_heights(self.cloud, no_data.left_out)
-        self.notes += [_cells_note(cells, len(self.cloud)), *no_data.notes()]
+        self.notes += [cells_note(KIND, cells, len(self.cloud)), *no_data.notes()]
 
     def describe(self) -> dict[str, Any]:
         grid = self._grid
@@ -103,7 +104,7 @@ class GridStream(Stream):
 
     def settle(self, counts: Sequence[int], facts: Sequence[NoData]) -> None:
         self._left_out = (no_data := sum(facts, NoData())).left_out
-        self.notes += [_cells_note(self.estimated_points, sum(counts)), *no_data.notes()]
+        self.notes += [cells_note(KIND, self.estimated_points, sum(counts)), *no_data.notes()]
 
     def refusal(self, suffix: str, adds_fields: bool, moves_points: bool) -> str:
         return "a grid is not written as PTS" if suffix == ".pts" else ""
@@ -122,14 +123,18 @@ class GridStream(Stream):
 
 
 def _outline(path: Path, columns: str | None, notes: list[str]) -> Cloud:
-    """`columns` may say that the values are depths, or give the units."""
-    cloud = Cloud(np.empty((0, 3)), name=path.name, crs=_system_beside(path, notes))
+    crs = _system_beside(path, notes)
+    return named_by(columns, Cloud(np.empty((0, 3)), name=path.name, crs=crs))
+
+
+def named_by(columns: str | None, cloud: Cloud) -> Cloud:
+    """`columns` may say that a grid's values are depths, or give the units."""
     if not columns:
         return cloud
     naming = stated(columns, 3, Titles.of([]))
     if naming.names != ["X", "Y", "Z"]:
-        raise ParameterError(f"{path.name} is a grid, so columns can only be x,y,z or x,y,depth")
-    return replace(cloud, units=naming.units, depth=naming.depth)
+        raise ParameterError(f"{cloud.name} is a grid, so columns can only be x,y,z or x,y,depth")
+    return replace(cloud, units=naming.units or cloud.units, depth=naming.depth)
 
 
 def _system_beside(path: Path, notes: list[str]) -> str:
@@ -142,6 +147,6 @@ def _system_beside(path: Path, notes: list[str]) -> str:
     return ""
 
 
-def _cells_note(cells: int, points: int) -> str:
-    note = "it is an ESRI grid, read as a point at the centre of each cell"
+def cells_note(kind: str, cells: int, points: int) -> str:
+    note = f"it is {kind}, read as a point at the centre of each cell"
     return note + f"; {cells - points:,} cells without data are left out" * (points < cells)

@@ -1,7 +1,7 @@
 """The area that polygons and closed lines enclose."""
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,31 +12,83 @@ from cloudsift.errors import FileError
 from cloudsift.formats.vectors.geometries import line_strings
 from cloudsift.formats.vectors.lines import STAGE, Lines, Role
 from cloudsift.spatial.geometry import crossings
+from cloudsift.spatial.geometry.region import polygons_in
+
+LEVEL = 0.05  # in the unit of the heights
+
+
+class _Enclosure(NamedTuple):
+    lines: Lines
+    """With their ends joined."""
+    area: Any
+    polygons: Array
+    """Those that add to the area, each with its own holes but not with those of other lines."""
+    drawn_as: Array
+    """The number of each one's line, or -1 if several lines form it."""
 
 
 def enclosed_area(lines: Lines, gap: float, notes: list[str], job: Job) -> Any:
-    """One valid polygon or multipolygon. Ends of lines that are within `gap` meet.
+    """One valid polygon or multipolygon. Ends of lines that are within `gap` meet."""
+    lines, area, *_ = _enclosure(lines, gap, notes, job)
+    if not np.isfinite(lines.xyz[:, 2]).any():
+        return area
+    return job.call(STAGE, partial(_with_heights, area, lines, gap, notes))
 
-    It is built in plan, as GEOS would make up the heights that are missing.
-    """
+
+def enclosed_polygons(lines: Lines, gap: float, notes: list[str], job: Job) -> Array:
+    """The same as the polygons that were drawn, each level at its median height if it has any."""
+    shapely = require("shapely")
+    lines, area, polygons, drawn_as = _enclosure(lines, gap, notes, job)
+    heights, starts, falls = np.full(len(polygons), np.nan), lines.starts, [0.0]
+    for at, line in enumerate(drawn_as if np.isfinite(lines.xyz[:, 2]).any() else ()):
+        if line < 0:
+            own = _heights_at(shapely.get_coordinates(polygons[at]), lines, gap)
+        else:
+            own = lines.xyz[starts[line] : starts[line] + lines.sizes[line], 2]
+        if len(own := own[np.isfinite(own)]):
+            heights[at] = np.median(own)
+            falls.append(np.ptp(own))
+    if max(falls) > LEVEL:
+        notes.append(
+            f"the heights along a polygon differ by up to {max(falls):.3g}, and it is made level "
+            "at their median: give a river that falls as breaklines"
+        )
+    shapely.prepare(area)
+    has_holes = ~shapely.covers(area, polygons)
+    polygons[has_holes] = shapely.intersection(polygons[has_holes], area)
+    polygons, owners = polygons_in(polygons)
+    is_known = np.isfinite(heights[owners])
+    polygons[is_known] = shapely.force_3d(polygons[is_known], heights[owners][is_known])
+    return polygons
+
+
+def merged_where_unknown(polygons: Array) -> Array:
+    """Maps cut one water into several polygons. Unless they have heights, they share one."""
+    shapely = require("shapely")
+    is_known = shapely.has_z(polygons)
+    merged = polygons_in(np.array([shapely.union_all(polygons[~is_known])], object))[0]
+    return np.concatenate([polygons[is_known], merged])
+
+
+def _enclosure(lines: Lines, gap: float, notes: list[str], job: Job) -> _Enclosure:
+    """It is built in plan, as GEOS would make up the heights that are missing."""
     lines = job.call(STAGE, partial(_with_ends_joined, lines, gap))
     ends = lines.xyz[lines.starts, :2], lines.xyz[lines.starts + lines.sizes - 1, :2]
     is_closed, strings = (ends[0] == ends[1]).all(axis=1), line_strings(lines, 2, job)
     joined, loose = job.call(STAGE, partial(_rings_among, strings[~is_closed]))
     rings = np.concatenate([strings[is_closed], joined])
     roles = np.concatenate([lines.roles[is_closed], np.full(len(joined), Role.LINE)])
-    polygons, roles = job.call(STAGE, partial(_with_holes, _filled(rings, notes, job), roles))
-    area = job.call(STAGE, partial(_nested, polygons, roles, notes, job))
+    polygons, shells = job.call(STAGE, partial(_with_holes, _filled(rings, notes, job), roles))
+    area, adds = job.call(STAGE, partial(_nested, polygons, roles[shells], notes, job))
     where = "{:.10g}, {:.10g}".format(*_loose_end(loose)) if len(loose) else ""
     if area.is_empty and where:
-        raise FileError(f"a boundary needs polygons or closed lines, but a line ends at {where}")
+        raise FileError(f"an area needs polygons or closed lines, but a line ends at {where}")
     if area.is_empty:
         raise FileError("it encloses no area")
     if where:
         notes.append(f"{len(loose):,} lines close no ring and were left out; one ends at {where}")
-    if not np.isfinite(lines.xyz[:, 2]).any():
-        return area
-    return job.call(STAGE, partial(_with_heights, area, lines, gap, notes))
+    drawn_as = np.append(np.flatnonzero(is_closed), np.full(len(joined), -1))
+    return _Enclosure(lines, area, polygons[adds], drawn_as[shells][adds])
 
 
 def _with_ends_joined(lines: Lines, gap: float) -> Lines:
@@ -104,18 +156,18 @@ def _check_tangles(rings: Array, job: Job) -> None:
 
 
 def _with_holes(filled: Array, roles: Array) -> tuple[Array, Array]:
-    """The shells, with their holes cut out."""
+    """The shells with their holes cut out, and their numbers."""
     shapely = require("shapely")
     shells = np.flatnonzero(roles != Role.HOLE)
     for shell, end in zip(shells, [*shells[1:], len(roles)], strict=False):
         if end > shell + 1:
             filled[shell] = filled[shell] - shapely.union_all(filled[shell + 1 : end])
     shells = shells[~shapely.is_empty(filled[shells])]
-    return filled[shells], roles[shells]
+    return filled[shells], shells
 
 
-def _nested(polygons: Array, roles: Array, notes: list[str], job: Job) -> Any:
-    """Those at an even depth are added, and those at an odd depth cut out."""
+def _nested(polygons: Array, roles: Array, notes: list[str], job: Job) -> tuple[Any, Array]:
+    """Those at an even depth are added, and those at an odd depth cut out. Also marks the first."""
     shapely = require("shapely")
     depths = (roles == Role.VOID).astype(np.int64)
     if (roles != Role.SHELL).any():
@@ -138,7 +190,7 @@ def _nested(polygons: Array, roles: Array, notes: list[str], job: Job) -> Any:
     for depth in np.unique(depths):
         level = shapely.union_all(polygons[depths == depth])
         area = area - level if depth % 2 else level if area.is_empty else area | level
-    return area
+    return area, depths % 2 == 0
 
 
 def _with_heights(area: Any, lines: Lines, gap: float, notes: list[str]) -> Any:

@@ -31,7 +31,7 @@ def from_object(source: Any, query: Query) -> Lines:
         xyz[:, : values.shape[1]] = values
     except (TypeError, ValueError):
         raise FileError(EXPECTED) from None
-    if query.option == "boundary" and len(xyz) and not np.array_equal(xyz[0], xyz[-1], True):
+    if query.wants_areas and len(xyz) and not np.array_equal(xyz[0], xyz[-1], True):
         xyz = np.vstack([xyz, xyz[:1]])
     return Lines.of([xyz], [Role.LINE])
 

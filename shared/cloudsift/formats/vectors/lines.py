@@ -96,6 +96,10 @@ class Query:
     skipped: Counter[str] = field(default_factory=Counter)
     """What is there but is no line, by kind."""
 
+    @property
+    def wants_areas(self) -> bool:
+        return self.option != "breaklines"
+
     def sagitta(self, stated: Units | None) -> float:
         """How far a chord may lie from its curve, in a file that states this unit."""
         return 0.001 / stated.across if stated and self.trusts_unit else self.millimetre

@@ -15,13 +15,13 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.extras import require
 from cloudsift.core.job import Job
 from cloudsift.core.linework import Draped, Linework
-from cloudsift.core.units import Units
+from cloudsift.core.units import METRES_PER_DEGREE, Units
 from cloudsift.core.upright import Upright
 from cloudsift.errors import FileError, ParameterError
 from cloudsift.formats.output import reading
 from cloudsift.formats.vectors import limits
 from cloudsift.formats.vectors.arcs import NOT_FINITE
-from cloudsift.formats.vectors.areas import enclosed_area
+from cloudsift.formats.vectors.areas import enclosed_area, enclosed_polygons, merged_where_unknown
 from cloudsift.formats.vectors.dxf.drawing import read_dxf
 from cloudsift.formats.vectors.geometries import from_object, line_strings
 from cloudsift.formats.vectors.gis.layers import read_gis
@@ -39,7 +39,6 @@ from cloudsift.formats.vectors.sources import DXF, LANDXML, SUFFIXES, split_sour
 from cloudsift.formats.vectors.standing import Standing
 
 LARGEST_COORDINATE = 1e30
-METRES_PER_DEGREE = 111_000
 NOT_LOCAL = re.compile(r"[/\\]+vsi|.*\w\w://|[A-Za-z]\w+:|\s*[<{]")
 
 
@@ -53,7 +52,7 @@ def load_linework(
     job: Job | None = None,
     upright: Upright | None = None,
 ) -> Linework:
-    """`option` is "breaklines" or "boundary". `outline` and what follows it are the cloud's.
+    """`option` says what they are for. `outline` and what follows it are the cloud's.
 
     A source is "FILE" or "FILE:LAYER", an array that is one line, or a shapely geometry.
     """
@@ -87,16 +86,26 @@ def load_linework(
     if not parts:
         raise ParameterError(f"{option} has no lines")
     lines, name = Lines.joined(parts), ", ".join(dict.fromkeys(names))
-    if option != "boundary":
+    if option == "breaklines":
         axes = 3 if np.isfinite(lines.xyz[:, 2]).any() else 2
         return Linework(line_strings(lines, axes, job), name, upright=upright)
     own: list[str] = []
     try:
-        area = enclosed_area(lines, millimetre, own, job)
+        areas = _areas(lines, option, millimetre, own, job)
     except (FileError, require("shapely").errors.ShapelyError) as error:
         raise (ParameterError if name == option else FileError)(f"{name}: {error}") from None
     notes += [f"{name}: {note}" for note in own]
-    return Linework(np.array([area], object), name, upright=upright)
+    return Linework(areas, name, upright=upright)
+
+
+def _areas(lines: Lines, option: str, gap: float, notes: list[str], job: Job) -> Array:
+    """As `Linework` has them."""
+    if option in ("pads", "voids"):
+        lines = lines.without_heights(np.ones(len(lines.sizes), np.bool_))
+    if option in ("boundary", "voids"):
+        return np.array([enclosed_area(lines, gap, notes, job)], object)
+    polygons = enclosed_polygons(lines, gap, notes, job)
+    return merged_where_unknown(polygons) if option == "water" else polygons
 
 
 def _middle(box: Array) -> Array:

@@ -6,7 +6,8 @@ from html import escape
 import numpy as np
 
 from cloudsift.core.arrays import Array
-from cloudsift.quality.report.contours import round_up
+from cloudsift.core.rounding import round_up
+from cloudsift.operations.parameters import rounded
 from cloudsift.quality.report.quantities import Quantities, number
 from cloudsift.quality.report.scene import Scene
 from cloudsift.quality.report.sections import Section
@@ -77,13 +78,16 @@ def cross_section(section: Section, reach: float, scene: Scene, say: Quantities)
 def _window(section: Section, reach: float, scene: Scene) -> tuple[float, float]:
     """The height at the middle of the drawing, and the factor on heights.
 
-    A steep profile is cropped and not squashed, unless the centre's own error needs the room.
+    Ground is shown whole. Any other steep profile is cropped and not squashed, unless the centre's
+    own error needs the room.
     """
     tolerance, room = scene.tolerance or 0.0, 2 * reach * HEIGHT / WIDTH
     ends = np.concatenate(section.cuts).reshape(-1, 2)
     rises = np.append(section.points[:, 1], ends[np.abs(ends[:, 0]) <= reach, 1])
     low, high = float(rises.min()) - tolerance, float(rises.max()) + tolerance
     needed = max(1.1 * (high - low), room / MOST_STRETCH)
+    if scene.is_ground:
+        return (low + high) / 2, rounded(0.95 * room / needed, 2)
     needed = min(needed, max(room, 1.3 * abs(section.foot) + 2 * tolerance))
     stretch = 1 / round_up(needed / room * (1 - 1e-9))
     slack = max(0.4 * room / stretch - abs(section.foot) / 2 - tolerance, 0)

@@ -1,10 +1,9 @@
 """Contours of ground. They are drawn as pixels, so that noise cannot swell the page."""
 
-import math
-
 import numpy as np
 
 from cloudsift.core.arrays import Array
+from cloudsift.core.rounding import round_up
 from cloudsift.quality.report.pictures import png
 
 LINES = 25
@@ -32,12 +31,6 @@ def offset_for(heights: Array, base: float, interval: float) -> float:
         for offset in (0, interval / 2)
     ]
     return interval / 2 if crossings[0] > 2 * crossings[1] else 0.0
-
-
-def round_up(value: float) -> float:
-    """To 1, 2 or 5 times a power of ten."""
-    power = 10.0 ** math.floor(math.log10(value))
-    return next(step * power for step in (1, 2, 5, 10) if step * power >= value)
 
 
 def contours(heights: Array, base: float, interval: float) -> bytes:

@@ -12,13 +12,13 @@ from cloudsift.core.job import Job
 from cloudsift.core.statistics import Tally, total_spread
 from cloudsift.quality.report.close_ups import CloseUp, greatest_gain, worst_place
 from cloudsift.quality.report.fit import Fit
-from cloudsift.quality.report.scene import Scene
+from cloudsift.quality.report.scene import MOST_DRAWN, Scene
 from cloudsift.quality.volumes import Earthwork, Ground, earthwork_figures
 from cloudsift.spatial.index.selection import lowest
 from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.mesh.shape import Shape
 
-MOST_DRAWN, WORST_DRAWN = 400_000, 1000
+WORST_DRAWN = 1000
 
 
 class Trace(NamedTuple):

@@ -1,15 +1,16 @@
 """The tables of measures and parameters, and the record of how the page was made."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from cloudsift.cloud import Cloud
-from cloudsift.core.extras import require
 from cloudsift.core.tables import as_text
 from cloudsift.core.units import Units, unit_name
 from cloudsift.core.version import VERSION
 from cloudsift.operations.catalog import find
+from cloudsift.quality.description import system_named
 from cloudsift.quality.report.charts import NAMES
 from cloudsift.quality.report.exhibit import Exhibit
 from cloudsift.quality.report.group_record import GroupRecord
@@ -93,6 +94,22 @@ def _further(figures: Mapping[str, Any], exhibit: Exhibit) -> dict[str, float]:
     return found
 
 
+def sheets(entries: Sequence[Mapping[str, Any]], say: Quantities) -> str:
+    """A row for each file of a survey that was thinned as one."""
+    titles = ["Sheet", "Points", "Kept"]
+    rows = [
+        [Path(each["input"]).name, f"{each['input_points']:,}", f"{each['kept_points']:,}"]
+        for each in entries
+    ]
+    if any("mesh" in each for each in entries):
+        titles += ["Faces", "RMS vertical error", "Largest"]
+        for row, each in zip(rows, entries, strict=True):
+            errors = each.get("error", {})
+            row.append(f"{each.get('mesh', {}).get('faces', 0):,}")
+            row += [say.length(errors[name]) if errors else "" for name in ("rms", "max")]
+    return "<h2>The sheets</h2>" + table(titles, rows, "measures")
+
+
 def _parameters(group: GroupRecord, say: Quantities) -> tuple[str, str]:
     """Defaults too."""
     lengths = find("thin", group.method).lengths
@@ -113,28 +130,13 @@ def provenance(
         ("Command", record.command),
         *(_parameters(each, say) for each in record.groups),
         ("Version", f"cloudsift {VERSION}"),
-        ("Coordinate system", _system(original)),
+        ("Coordinate system", system_named(original)),
         (
             "Units",
             _units(units, say) + "; z is a depth, and is drawn as a height" * bool(original.depth),
         ),
     ]
     return table((), [row for row in rows if row[1]], "facts")
-
-
-def _system(cloud: Cloud) -> str:
-    if not cloud.crs:
-        return "GeoTIFF keys that name no known system" if cloud.geo_keys else "not stated"
-    pyproj = require("pyproj")
-    try:
-        crs = pyproj.CRS(cloud.crs)
-    except pyproj.exceptions.CRSError:
-        return "stated, but not understood"
-    # The codes that it states: a search of the database would be slow, and a guess.
-    parts = [each.source_crs if each.is_bound else each for each in crs.sub_crs_list or [crs]]
-    codes = [each.to_json_dict().get("id") for each in parts]
-    listed = " + ".join(f"{each['authority']}:{each['code']}" for each in codes if each)
-    return crs.name + f" ({listed})" * bool(listed)
 
 
 def _units(units: Units | None, say: Quantities) -> str:

@@ -43,6 +43,8 @@ def report_page(
     # The run's own mesh may have patches that the kept points alone do not give.
     own = record.sole_group.statistics if record.sole_group else {}
     figures, parts = request.statistics | {name: own[name] for name in KINDS if name in own}, []
+    if record.run and "sheets" in record.run.statistics:
+        parts.append(listings.sheets(record.run.statistics["sheets"], say))
     for exhibit in exhibits:
         title = "" if exhibit.group is None else record.groups[exhibit.group].title
         parts.append(f"<h2>{escape(title.capitalize() or 'The surface')}</h2>")

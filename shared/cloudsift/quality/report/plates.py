@@ -1,5 +1,6 @@
 """The illustrated sections of an exhibit: overview, close-ups, error maps and contours."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,10 +12,11 @@ from cloudsift.quality.report import stand_ins
 from cloudsift.quality.report.charts import NAMES, cross_section, histogram
 from cloudsift.quality.report.close_ups import CloseUp
 from cloudsift.quality.report.contours import contours, interval_for, offset_for
-from cloudsift.quality.report.exhibit import MOST_DRAWN, Exhibit, Side
+from cloudsift.quality.report.exhibit import Exhibit, Side
 from cloudsift.quality.report.markup import figure, paragraph, row_of, section
 from cloudsift.quality.report.pictures import Raster, error_map, pixels_of
 from cloudsift.quality.report.quantities import Quantities
+from cloudsift.quality.report.scene import MOST_DRAWN
 from cloudsift.quality.report.sections import Section, facing_axes
 from cloudsift.quality.report.view import View
 from cloudsift.spatial.mesh.shape import Shape
@@ -43,7 +45,7 @@ class Plates:
             shape, rows = Shape(exhibit.points, exhibit.faces), exhibit.faces[:, 0]
         self.original = Raster.of(self.view, shape, self.job)
         self.shown = rows[self.original.elements]
-        self.rasters = [self._raster(self.original, self._shape_of(each)) for each in exhibit.sides]
+        self.rasters = self._rasters(self.original, [*map(self._shape_of, exhibit.sides)])
 
     def overview(self) -> str:
         captions = [f"Original: {self.exhibit.scene.points:,} points"]
@@ -124,10 +126,15 @@ class Plates:
             return side.shape
         return self._stand_in(side.shape.vertices, None, self.exhibit.scene.points)[0]
 
-    def _raster(self, original: Raster, shape: Shape) -> Raster:
-        """A TIN spans the voids, which are left as blank as they are in the original."""
-        within = original.is_covered if self.exhibit.scene.by_height else None
-        return Raster.of(original.view, shape, self.job, within)
+    def _rasters(self, original: Raster, shapes: Sequence[Shape]) -> list[Raster]:
+        """Only a run's own TIN knows its voids. Others are left as blank as the original is."""
+        scene = self.exhibit.scene
+        limits = [original.is_covered if scene.by_height else None] * 2
+        limits[0] = None if scene.shows_delivered else limits[0]
+        return [
+            Raster.of(original.view, shape, self.job, within)
+            for shape, within in zip(shapes, limits, strict=True)
+        ]
 
     def _stretch(self, original: Raster) -> int:
         """Without it, gentle ground is one grey."""
@@ -175,7 +182,7 @@ class Plates:
         view = View.of_place(place.centre, axes, place.reach, int(CLOSE_UP_PIXELS * self.shrink))
         cut = Section.of(scene, place, axes, self.job)
         original = Raster.of(view, self._stand_in(place.points, None, 0)[0], self.job)
-        rasters = [original, *(self._raster(original, each) for each in place.shapes)]
+        rasters = [original, *self._rasters(original, place.shapes)]
         ends = view.screen(
             place.centre + np.outer([-1, 1, -0.88, 0.88], place.reach * cut.direction)
         )

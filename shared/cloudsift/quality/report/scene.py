@@ -10,6 +10,7 @@ from cloudsift.spatial.geometry.working_frame import Frame
 
 REACH_SPACINGS = 16, 40  # of a close-up from its middle: enough to see, and few enough to draw
 REACH_KEPT_SPACINGS = 3
+MOST_DRAWN = 400_000
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,11 @@ class Scene:
             group.statistics.get("error", {}).get("max", 0.0) if group else 0.0,
             by_height and group is not None and not group.asked.isdisjoint(LINE_OPTIONS),
         )
+
+    @property
+    def shows_delivered(self) -> bool:
+        """Whether the thinned TIN is the run's own, which is so unless it is too large to draw."""
+        return self.by_height and self.counts[0] <= MOST_DRAWN
 
     @property
     def reach(self) -> float:

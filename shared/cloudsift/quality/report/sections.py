@@ -54,6 +54,8 @@ class Section:
             points = (_slid_on_tin if scene.by_height else _slid_on_mesh)(points, shapes[0], job)
         near = half_width + (scene.tolerance or 0)
         cuts = tuple(_cut(each, near) for each in shapes)
+        if scene.by_height:
+            cuts = cuts[0], _over(cuts[1], cuts[0])
         return cls(along, half_width, points[:, ::2], place.errors[0][rows], float(foot[2]), cuts)
 
 
@@ -115,6 +117,22 @@ def _slid_on_mesh(points: Array, mesh: Shape, job: Job) -> Array:
     normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300
     across = np.where(np.abs(normals[:, 1]) < GRAZING, normals[:, 1], 0)
     return (points + normals * (points[:, 1] * across / (1 - across**2))[:, None]) * [1, 0, 1]
+
+
+def _over(segments: Array, others: Array) -> Array:
+    """The parts of a TIN's cut that lie over another's, which leaves that one's voids open."""
+    starts, stops = np.sort(np.sort(others[..., 0], axis=1), axis=0).T
+    breaks = np.flatnonzero(starts[1:] > stops[:-1] + 1e-9 * np.abs(stops).max(initial=0))
+    stretches = zip(
+        np.append(starts[:1], starts[breaks + 1]), np.append(stops[breaks], stops[-1:]), strict=True
+    )
+    first, step, parts = segments[:, :1], segments[:, 1:] - segments[:, :1], [segments[:0]]
+    for start, stop in stretches:
+        along = segments[..., 0].clip(start, stop)
+        rows = along[:, 0] != along[:, 1]
+        shares = (along[rows] - first[rows, :, 0]) / step[rows, :, 0]
+        parts.append(first[rows] + shares[..., None] * step[rows])
+    return np.concatenate(parts)
 
 
 def _cut(shape: Shape, near: float) -> Array:

@@ -165,7 +165,9 @@ def _with_lines(mesh: Mesh, links: Links) -> Mesh:
     """Their vertices come last, each in the colour of the nearest kept point."""
     count, colors = len(mesh.vertices), mesh.colors
     links = links.mapped(lambda corners: np.where(corners < 0, count + ~corners, corners))
-    if colors is not None:
+    if not count:  # a map sheet may lie within a few faces
+        colors = None
+    elif colors is not None:
         tree = Tree.build(np.ascontiguousarray(mesh.vertices), job := Job())
         nearest = tree.order[k_nearest(tree, links.line_vertices, 1, job)[:, 0]]
         colors = np.concatenate([colors, colors[nearest]])

@@ -15,7 +15,13 @@ from cloudsift.operations.request import Report
 from cloudsift.operations.rules import has_groups
 from cloudsift.quality.report.group_record import GroupRecord
 from cloudsift.result import Result
-from cloudsift.running.preparing.setup import CLUMP_POINTS, OUTSIDE_POINTS, OVERLAP_POINTS, Setup
+from cloudsift.running.preparing.setup import (
+    CLUMP_POINTS,
+    MASKED_POINTS,
+    OUTSIDE_POINTS,
+    OVERLAP_POINTS,
+    Setup,
+)
 
 TO_NEAREST = "distance to the nearest kept point"
 LEFT_OUT = "{:,} withheld or noise points were left out; use_noise takes them in"
@@ -60,7 +66,7 @@ def summarise(
         if given[name].files:
             parameters[name] = list(given[name].files)
     if has_groups(operation, given):
-        chosen = ("classes", "others", "rule", "mesh", "line_points")
+        chosen = ("classes", "others", "rule", "mesh", "line_points", "dem", "contours")
         parameters |= {name: given[name] for name in chosen if name in given}
         statistics["other_points"] = points - sum(setup.census.members for setup, _ in groups)
     warnings = [
@@ -128,7 +134,7 @@ def _entry(setup: Setup, report: Report, kept: int) -> dict[str, Any]:
         "kept_points": kept,
         "parameters": selection(setup.operation) | used,
     }
-    listed = ("error", *KINDS, "within_tolerance", "area", CLUMP_POINTS)
+    listed = ("error", *KINDS, "within_tolerance", "area", CLUMP_POINTS, MASKED_POINTS)
     entry |= {name: report.statistics[name] for name in listed if name in report.statistics}
     if "error" in entry:
         entry["measure"] = builds.value if (builds := setup.operation.plan.builds) else TO_NEAREST

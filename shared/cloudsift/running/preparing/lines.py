@@ -1,4 +1,4 @@
-"""Breaklines and a boundary, checked against the cloud and put into its working frame."""
+"""Lines and polygons, checked against the cloud and put into its working frame."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -28,11 +28,11 @@ def check_overlap(group: Group, census: Census) -> None:
     low, high = upright.box_around(union(census.bounds, census.outside_bounds))[:, :2]
     if census.outside_anywhere and not census.inside_anywhere:
         raise _missing(group.given["boundary"], "holds no point of the cloud", low, high)
-    if "breaklines" in group.given and census.points:
+    for name in (name for name in names if name != "boundary" and census.points):
         shapely, margin = require("shapely"), MARGIN * (high - low).max()
         box = shapely.box(*(low - margin), *(high + margin))
-        if not shapely.intersects(box, group.given["breaklines"].geometries).any():
-            raise _missing(group.given["breaklines"], "misses the cloud", low, high)
+        if not shapely.intersects(box, group.given[name].geometries).any():
+            raise _missing(group.given[name], "misses the cloud", low, high)
 
 
 def _missing(lines: Linework, fault: str, low: Array, high: Array) -> CloudError:
@@ -51,8 +51,8 @@ def lines_in_frame(given: Mapping[str, Any], frame: Frame, is_depth: bool) -> di
     found = {}
     for name in lines_among(given) if is_depth or not frame.has_one_unit else ():
         shapely, geometries = require("shapely"), given[name].geometries
-        if frame.projection is not None and name == "boundary":
-            width = np.ptp(shapely.bounds(geometries).reshape(2, 2), axis=0).max()
+        if frame.projection is not None and name != "breaklines":
+            width = np.ptp(shapely.total_bounds(geometries).reshape(2, 2), axis=0).max()
             longest = max(LONGEST_IN_DEGREES, width / MOST_ACROSS)
             geometries = shapely.segmentize(geometries, longest)
         with np.errstate(invalid="ignore"):

@@ -11,7 +11,7 @@ from cloudsift.cloud import Cloud
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.formats.meaning import OVERLAP_CLASS
-from cloudsift.operations.common import lines_among
+from cloudsift.operations.common import ROLES, lines_among
 from cloudsift.operations.rules import Group
 from cloudsift.running.preparing.piles import Piles
 from cloudsift.running.preparing.protection import protected_by
@@ -39,6 +39,8 @@ class Screening:
     """Marks the points of any class that lie outside the boundary, if there is one."""
     overlap: Array | None = None
     """Marks those within it that `drop_overlap` leaves out."""
+    masked: int = 0
+    """How many members are left out because they lie in water, a pad or a void."""
 
     @property
     def dropped(self) -> Array:
@@ -69,6 +71,8 @@ class Screen:
     """None until some have been found."""
     boundary: Region | None = None
     drops_overlap: bool = False
+    mask: Region | None = None
+    """Members within it take no part, and stay only if they are protected."""
 
     @classmethod
     def of(cls, group: Group) -> "Screen":
@@ -78,7 +82,10 @@ class Screen:
         boundary = Region.of(given["boundary"]) if is_bounded else None
         classes, protect = given.get("classes"), given.get("protect", ())
         overlap = given.get("drop_overlap", False)
-        return cls(classes, group.excluded, protect, with_noise, thins, None, boundary, overlap)
+        mask = Region.of_all([given[name] for name in ROLES if name in given])
+        return cls(
+            classes, group.excluded, protect, with_noise, thins, None, boundary, overlap, mask
+        )
 
     def apply(self, cloud: Cloud) -> Screening:
         placed, members, outside, overlap = has_coordinates(cloud.xyz), None, None, None
@@ -91,7 +98,11 @@ class Screen:
         if (classes := cloud.get("Classification")) is not None and (self.classes or self.excluded):
             members = np.isin(classes, self.classes or self.excluded, invert=not self.classes)
             placed &= members
-        noise = placed & self._is_noise(cloud, classes)
+        noise, masked = placed & self._is_noise(cloud, classes), NONE
+        if self.mask:
+            masked = np.flatnonzero(placed)[self.mask.holds(cloud.xyz[placed])]
+            noise[masked] = placed[masked] = protected_by(cloud, self.protect)[masked]
+            masked = masked[~placed[masked]]
         if members is None and placed.all() and not noise.any():
             return Screening(cloud)
         protected = noise & protected_by(cloud, self.protect)
@@ -99,7 +110,9 @@ class Screen:
             noise, protected = noise & ~protected, np.zeros_like(protected)
         masks = placed & ~noise, noise & ~protected, protected
         usable, noise_rows, protected_rows = map(np.flatnonzero, masks)
-        return Screening(cloud, members, usable, noise_rows, protected_rows, outside, overlap)
+        return Screening(
+            cloud, members, usable, noise_rows, protected_rows, outside, overlap, len(masked)
+        )
 
     def _is_noise(self, cloud: Cloud, classes: Array | None) -> Array:
         noise = self.piles.mask(cloud.xyz) if self.piles else np.zeros(len(cloud), np.bool_)
@@ -132,6 +145,7 @@ class Census:
     outside_bounds: Array
     overlap: int
     overlap_anywhere: int
+    masked: int
     scatter: int = 0
     """The points that `scatter_spacing` has taken from the usable ones."""
     kept_scatter: int = 0
@@ -163,6 +177,7 @@ class Census:
             outside_bounds=np.array(bounds(cloud.xyz[outside], job)) if len(outside) else NOWHERE,
             overlap=len(overlap) if found.members is None else int(found.members[overlap].sum()),
             overlap_anywhere=len(overlap),
+            masked=found.masked,
         )
 
     def __add__(self, other: "Census") -> "Census":
@@ -179,7 +194,7 @@ class Census:
     @property
     def unplaced(self) -> int:
         """The members without finite coordinates."""
-        return self.members - self.placed - self.outside - self.overlap
+        return self.members - self.placed - self.outside - self.overlap - self.masked
 
     def revised_screen(self) -> Screen | None:
         """Another screen to count with, if the totals call for one."""

@@ -22,7 +22,7 @@ from cloudsift.running.preparing.screening import Census
 from cloudsift.spatial.geometry.working_frame import Frame, frame_of
 
 CLUMP_POINTS, OUTSIDE_POINTS = "clump_points_left_out", "points_outside_boundary"
-OVERLAP_POINTS = "overlap_points_left_out"
+OVERLAP_POINTS, MASKED_POINTS = "overlap_points_left_out", "points_in_polygons_left_out"
 AnySetup = TypeVar("AnySetup", bound="Setup")
 
 
@@ -66,6 +66,8 @@ class Setup:
             options |= lines_in_frame(given, frame, bool(outline.depth))
         if "boundary" in lines_among(given):
             statistics[OUTSIDE_POINTS] = census.outside_anywhere
+        if census.screen.mask:
+            statistics[MASKED_POINTS] = census.masked
         notes += above_ground_note(group, classes)
         if frame.units is not None:
             statistics["units"] = frame.units.name

@@ -178,8 +178,18 @@ class _Measuring:
                 given, surface = None, original.surface_through(side.tree, job)
             measured = measure(original, surface, *side, job, ground, tile.is_own, given, tin)
             if not tallies:
-                errors = put_back(measured.errors, tree.order, job)[: len(request.xyz)]
-                tile.save_result({"SurfaceError": errors})
+                columns = {"SurfaceError": measured.errors}
+                if request["signed"]:
+                    signs = original.sides(surface, is_oriented=given is not None)
+                    columns["SignedError"] = measured.errors * signs * upward(request.cloud)
+                    columns["HeightError"] = measured.heights * upward(request.cloud)
+                count = len(request.xyz)
+                tile.save_result(
+                    {
+                        name: put_back(each, tree.order, job)[:count]
+                        for name, each in columns.items()
+                    }
+                )
             tallies.append(measured.tallies)
             fits += [Fit.of(measured, scene.by_height)] if scene else []
             del surface, given, measured

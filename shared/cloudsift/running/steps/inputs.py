@@ -32,3 +32,9 @@ class Inputs:
     notes: list[str] = field(default_factory=list)
     """Warnings from before the methods ran."""
     models: ModelFiles = field(default_factory=ModelFiles)
+
+    @property
+    def products_of_tin(self) -> dict[str, str]:
+        """The names of the raster, the contours and any sheets, by option."""
+        whole = {name: self.given[name] for name in ("dem", "contours") if name in self.given}
+        return whole | dict(self.ends.sheets)

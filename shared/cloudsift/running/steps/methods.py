@@ -13,7 +13,7 @@ from cloudsift.quality.regions import saliency_ratio
 from cloudsift.running.finishing.assembly import columns_of
 from cloudsift.running.finishing.line_points import beside_kept
 from cloudsift.running.steps.inputs import Inputs
-from cloudsift.running.stores import LINE_POINTS, LINES, LINKS, Tile, Tiles
+from cloudsift.running.stores import LINE_POINTS, LINKS, Tile, Tiles
 
 
 def carry_out(tiles: Tiles, inputs: Inputs) -> Report:
@@ -44,14 +44,13 @@ def _work(models: ModelStore, needs_gaps: bool, tile: Tile) -> Report:
     tile.save_result(columns := columns_of(outcome, request))
     if needs_gaps:
         request.statistics["error"] = gaps_to_kept(request.xyz, columns["kept"], tile.job)
-    if outcome.mesh is not None or outcome.lines is not None:
+    if outcome.mesh is not None or outcome.line_vertices is not None:
         _shelve_surface(outcome, np.flatnonzero(columns["kept"]), tile)
     return Report.of(request, outcome)
 
 
 def _shelve_surface(outcome: Outcome, kept: Array, tile: Tile) -> None:
     index = tile.index
-    tile.shelf.save(LINES, outcome.lines)
     if outcome.mesh is not None:
         tile.shelf.save(LINKS, outcome.mesh.renumbered(index.take))
     if outcome.line_vertices is not None:

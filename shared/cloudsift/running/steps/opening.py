@@ -16,12 +16,13 @@ from cloudsift.formats.source import Edit, Source
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import Kind
 from cloudsift.result import Result
-from cloudsift.running.ends import Ends, named_files
+from cloudsift.running.batch import second_files
+from cloudsift.running.ends import NAME, Ends, named_after, named_files
 from cloudsift.running.kernels import loading_meanwhile
 from cloudsift.running.line_files import line_files, with_lines
 from cloudsift.running.preparing.stated_units import in_stated_units
 from cloudsift.running.steps.inputs import Inputs
-from cloudsift.running.steps.products import check_products
+from cloudsift.running.steps.products import check_products, files_of_products
 
 if TYPE_CHECKING:
     from cloudsift.running.stores import Store
@@ -36,14 +37,18 @@ def check(operation: Operation, given: Mapping[str, Any], ends: Ends) -> list[Pa
     if ends.options.bare_text:
         ends.options.bare_text.check_targets(ends.targets, operation.fields(given))
     outputs = [*ends.targets, *filter(None, [ends.options.report])]
-    outputs += named_files(operation, given, Kind.OUTPUT)
-    inputs = [*ends.sources, *named_files(operation, given, Kind.CLOUD, Kind.MESH, Kind.PATH)]
-    inputs += line_files(given)
-    for number, path in enumerate(outputs):
-        if path.resolve() in (other.resolve() for other in outputs[:number]):
+    sheets = [ends.sheets_of(at) for at in range(len(ends.sources)) if ends.sheets]
+    for named in (given, *sheets):
+        outputs += files_of_products(operation, named)
+    inputs = [*ends.sources, *named_files(operation, given, Kind.MESH, Kind.PATH)]
+    inputs += [*second_files(operation, given, ends), *line_files(given)]
+    taken = set[Path]()
+    for path in outputs:
+        if path.resolve() in taken:
             raise FileError(f"{path} is named for two outputs")
+        taken.add(path.resolve())
         check_output(path, inputs, ends.options.overwrite)
-    check_products(operation, given)
+    check_products(operation, {**given, **ends.sheets})
     return outputs
 
 
@@ -52,10 +57,12 @@ def opened(operation: Operation, asked: dict[str, Any], ends: Ends, job: Job) ->
     options, notes, mesh = ends.options, list[str](), None
     clouds, meshes = (operation.given_of_kind(asked, kind) for kind in (Kind.CLOUD, Kind.MESH))
     for source in meshes.values():  # first, since reading the cloud can take hours
-        from cloudsift.formats.meshes.reading.files import load_mesh
+        from cloudsift.formats.meshes.reading.files import joined, load_mesh
 
-        mesh = load_mesh(source, job, notes)
-    paths = [*ends.sources, *named_files(operation, asked, Kind.CLOUD)]
+        is_of_sheets = isinstance(source, str) and NAME in source and ends.sources
+        names = [named_after(source, each) for each in ends.sources] if is_of_sheets else [source]
+        mesh = joined([load_mesh(each, job, notes) for each in names])
+    paths = [*ends.sources, *(others := second_files(operation, asked, ends))]
     if ends.cloud is None and options.tiling.is_needed(operation, paths, options.columns):
         from cloudsift.running.tiles.store import on_disk
 
@@ -68,7 +75,9 @@ def opened(operation: Operation, asked: dict[str, Any], ends: Ends, job: Job) ->
             options.bare_text.check_attributes(store.outline, operation.fields(asked))
         given = {name: value for name, value in asked.items() if name not in clouds | meshes}
         given = with_lines(given, store, notes)
-        second = next((store.second(each, options.columns) for each in clouds.values()), None)
+        second = next(
+            (store.second(others or each, options.columns) for each in clouds.values()), None
+        )
         yield Inputs(operation, asked, given, ends, store, second, mesh, notes)
 
 

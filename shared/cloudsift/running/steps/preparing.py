@@ -1,9 +1,11 @@
 """The step that turns a run's cloud into tiles for each group of classes, ready for its method."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from cloudsift.operations.plan import Surface
 from cloudsift.operations.rules import Group
 from cloudsift.running.kernels import compile_now
 from cloudsift.running.preparing.classes import groups_in
@@ -20,6 +22,8 @@ def prepare(inputs: Inputs) -> list[Tiles]:
     operation, given, store = inputs.operation, inputs.given, inputs.store
     groups, notes = groups_in(operation, given, store.outline, lambda: store.classes)
     inputs.notes.extend(notes)
+    if _needs_whole_tin(inputs):
+        groups = [_with_faces(each) for each in groups]
     if (
         given.get("whole_pulses")
         and store.points
@@ -33,6 +37,18 @@ def prepare(inputs: Inputs) -> list[Tiles]:
         store.resumed(shelf, partial(tiles_of, group, store, shelf, inputs.second))
         for group, shelf in zip(groups, shelves, strict=True)
     ]
+
+
+def _needs_whole_tin(inputs: Inputs) -> bool:
+    """For a product other than the mesh. The report on sheets has theirs."""
+    is_reported = inputs.ends.options.report and not inputs.ends.sheets
+    return bool(is_reported or inputs.given.keys() & {"dem", "contours"})
+
+
+def _with_faces(group: Group) -> Group:
+    if group.operation.plan.builds is not Surface.TIN or group.given.get("mesh"):
+        return group
+    return replace(group, given=group.given | {"mesh": True})
 
 
 def tiles_of(group: Group, store: Store, shelf: Shelf, second: Store | None) -> Tiles:

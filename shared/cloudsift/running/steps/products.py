@@ -8,18 +8,31 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from cloudsift.core.arrays import Array
+from cloudsift.errors import CloudError
 from cloudsift.formats import files
+from cloudsift.formats.contours import check_contours_type, companions_of, write_contours
 from cloudsift.formats.meshes.files import check_mesh_type, order_note, write_mesh
 from cloudsift.formats.model import model_bytes
 from cloudsift.formats.output import once_published, whole_file
+from cloudsift.formats.rasters.dem import check_dem_type, write_dem
 from cloudsift.operations.common import lines_among
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import Kind, Product
 from cloudsift.operations.rules import builds_tin
-from cloudsift.result import Result
+from cloudsift.result import Mesh, Result
+from cloudsift.running.ends import named_files
 
 if TYPE_CHECKING:
     from cloudsift.running.steps.inputs import Inputs
+
+
+class Ground(NamedTuple):
+    """The TIN that a raster or contours are made of."""
+
+    tin: Mesh
+    sheet: Array | None = None
+    """The box that it was cut to."""
 
 
 class Writer(NamedTuple):
@@ -34,15 +47,24 @@ def check_products(operation: Operation, given: Mapping[str, Any]) -> None:
             _writer(operation, name).check(Path(path), operation, given)
 
 
-def write_products(inputs: Inputs, result: Result) -> None:
+def files_of_products(operation: Operation, given: Mapping[str, Any]) -> list[Path]:
+    paths = named_files(operation, given, Kind.OUTPUT)
+    return paths + (companions_of(Path(given["contours"])) if "contours" in given else [])
+
+
+def write_each(inputs: Inputs, result: Result) -> None:
     """Each goes to the file that its option names, if any. Those of tiles then leave `result`."""
     for name in list(result.outputs):
         result.notes += _writer(inputs.operation, name).write(inputs, result, name)
-        if not inputs.store.is_whole:
+        if not inputs.store.is_whole or isinstance(result.outputs[name], Ground):
             del result.outputs[name]
+
+
+def write_products(inputs: Inputs, result: Result) -> None:
+    write_each(inputs, result)
     operation, given, ends = inputs.operation, inputs.given, inputs.ends
-    if ends.options.bare_text or not given.get("mesh"):  # the points then stand for the TIN
-        result.notes += _lacking_line_points(operation, given)
+    if ends.options.bare_text or not (given.get("mesh") or inputs.products_of_tin):
+        result.notes += _lacking_line_points(operation, given)  # the points stand for the TIN
     result.notes += order_note(operation.mesh_to_write(given), ends.targets)
 
 
@@ -81,6 +103,31 @@ def _write_mesh(inputs: Inputs, result: Result, name: str) -> list[str]:
     return write_mesh(result.outputs[name], path, inputs.store.job, origin, result.statistics[name])
 
 
+def _write_dem(inputs: Inputs, result: Result, name: str) -> list[str]:
+    (tin, sheet), path = _ground(result, name), Path(inputs.given[name])
+    size, job = result.parameters["resolution"], inputs.store.job
+    result.statistics[name], notes = write_dem(tin, size, sheet, path, job)
+    return notes + _unknown_system_note(inputs, name)
+
+
+def _write_contours(inputs: Inputs, result: Result, name: str) -> list[str]:
+    tin, path = _ground(result, name).tin, Path(inputs.given[name])
+    size, job = result.parameters["interval"], inputs.store.job
+    result.statistics[name], notes = write_contours(tin, size, path, job)
+    return notes + _unknown_system_note(inputs, name)
+
+
+def _ground(result: Result, name: str) -> Ground:
+    if not len(result.outputs[name].tin.faces):
+        raise CloudError(f"the TIN has no face, so there can be no {name}")
+    return result.outputs[name]
+
+
+def _unknown_system_note(inputs: Inputs, name: str) -> list[str]:
+    is_lost = bool(inputs.store.outline.geo_keys and not inputs.store.outline.crs)
+    return [f"the cloud's GeoTIFF keys name no known system, so {name} has none"] * is_lost
+
+
 def _write_cloud(inputs: Inputs, result: Result, name: str) -> list[str]:
     cloud = result.outputs[name] = replace(result.outputs[name], depth=inputs.store.outline.depth)
     return files.create(cloud, path, inputs.store.job) if (path := _path(inputs, name)) else []
@@ -100,6 +147,8 @@ def _write_as_text(inputs: Inputs, result: Result, name: str) -> list[str]:
 
 WRITERS = {
     Product.MESH: Writer(_write_mesh, lambda path, *run: check_mesh_type(path, builds_tin(*run))),
+    Product.RASTER: Writer(_write_dem, lambda path, *_: check_dem_type(path)),
+    Product.CONTOURS: Writer(_write_contours, lambda path, *_: check_contours_type(path)),
     Product.CLOUD: Writer(_write_cloud, lambda path, *_: files.check_writable(path)),
     Product.MODEL: Writer(_write_model),
     Product.TABLE: Writer(_write_as_text),

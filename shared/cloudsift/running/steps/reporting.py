@@ -17,18 +17,19 @@ from cloudsift.quality.report.group_record import GroupRecord
 from cloudsift.quality.report.record import Record
 from cloudsift.quality.report.scene import Scene
 from cloudsift.result import Result
+from cloudsift.running.preparing.setup import MASKED_POINTS
 from cloudsift.running.steps import comparing
 from cloudsift.running.steps.command_line import command_of
 from cloudsift.running.steps.gathering import KEPT
 from cloudsift.running.steps.inputs import Inputs
 from cloudsift.running.steps.preparing import prepare
 from cloudsift.running.steps.products import write_text
-from cloudsift.running.stores import LINES, Shelf, Tile, Tiles
+from cloudsift.running.stores import Shelf, Tile, Tiles
 from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.mesh.shape import Shape
 from cloudsift.spatial.mesh.tin.plan import PlanTin
 
-DROPPED = ("clump_points_left_out", "isolated_points_left_out")
+DROPPED = ("clump_points_left_out", "isolated_points_left_out", MASKED_POINTS)
 SHARED_OPTIONS = ("units", "z_units", "up", "use_noise", "drop_overlap", "boundary")
 SURFACES = "report-surfaces"
 
@@ -42,9 +43,9 @@ def write_report(inputs: Inputs, groups: list[Tiles], result: Result) -> None:
     if given.get("classes"):  # the points that took part
         parts = groups_of(inputs.operation, given)
         options["classes"] = sorted(code for each in parts for code in each.classes or ())
-    kept = store.edited(
-        partial(_kept, store.shelf), result.kept_points, inputs.ends.targets[0].name
-    )
+    first, *others = inputs.ends.targets
+    name = first.name + f" and {len(others):,} more" * bool(others)
+    kept = store.edited(partial(_kept, store.shelf), result.kept_points, name)
     (tiles,) = prepare(replace(inputs, operation=COMPARE, given=options, second=kept, notes=[]))
     report = comparing.compared(tiles, store.outline, kept, None, record)
     result.statistics["comparison"] = report.statistics
@@ -82,13 +83,17 @@ def _kept_in(tile: Tile) -> tuple[Array, Array]:
 
 
 def _reference(tiles: Tiles, group: GroupRecord, kept: Array, index: Array) -> Reference | None:
+    """The surface as it was delivered: a TIN has its lines, and no faces in its voids."""
+    links = tiles.links(kept, index)
+    vertices = np.concatenate([kept, tiles.setup.frame.forward(links.line_vertices)])
+    links = links.mapped(lambda at: np.where(at < 0, len(kept) + ~at, np.searchsorted(index, at)))
     if group.builds is Surface.TIN:
-        if tin := PlanTin.through(kept, tiles.job, tiles.saved(LINES, None)):
+        tin = Shape(vertices, links.faces.astype(np.int32)).as_tin()
+        if tin.in_tin is not None and tin.in_tin.any():
             return Reference(None, tin)
         if not tiles.is_whole:  # only a whole cloud without an area gets a mesh in its place
             return None
-    corners = (np.searchsorted(index, each) for each in tiles.links(kept, index)[:2])
-    return Reference(Shape.of(kept, *corners))
+    return Reference(Shape.of(vertices, links.faces, links.edges))
 
 
 def _exhibit(number: int, group: GroupRecord, tiles: Tiles, kept: Array, own: Reference) -> Exhibit:

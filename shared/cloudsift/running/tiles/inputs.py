@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,7 +23,7 @@ from cloudsift.formats.stream import Stream, loaded
 from cloudsift.formats.systems import shared_system
 from cloudsift.running.preparing.classes import classes_of
 from cloudsift.running.preparing.screening import Screen, Screening, finite_bounds
-from cloudsift.running.stores import Shelf, Store
+from cloudsift.running.stores import InputFile, Shelf, Store
 from cloudsift.running.tiles.scratch import Scratch
 from cloudsift.running.tiles.workers import Workers
 from cloudsift.running.tiling import Tiling
@@ -122,10 +122,14 @@ class Pieces(Store):
         }
         empty = {name: np.empty(0, dtype) for name, dtype in types.items()}
         self.outlines.append(replace(outline, loaders={}).with_attributes(empty))
+        first_piece, first_point = len(self.pieces), self.points
         for fetch, part in zip(fetches, parts, strict=True):
             self.pieces.append(Piece(len(self.pieces), self.points, stream, fetch, types))
             self.points, self.bounds = self.points + part.points, union(self.bounds, part.bounds)
             self.classes |= part.classes
+        bounds = reduce(union, (each.bounds for each in parts))
+        own = InputFile(self.pieces[first_piece:], range(first_point, self.points), bounds)
+        self.files = [*self.files, own]
 
     def turn_like(self, original: "Pieces") -> None:
         """For `compare`, where one cloud may have the other's depths as heights."""

@@ -17,7 +17,8 @@ from cloudsift.formats.source import Edit
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import Kind
 from cloudsift.result import Mesh, Result
-from cloudsift.running.ends import Ends, named_files
+from cloudsift.running.batch import second_files
+from cloudsift.running.ends import Ends
 from cloudsift.running.line_files import fingerprints
 from cloudsift.running.preparing.setup import Setup
 from cloudsift.running.stores import Assemble, Sample, Shelf, Store, Tiles
@@ -71,7 +72,7 @@ class DiskStore(Pieces):
     is_reported: bool
 
     def second(self, source: Any, columns: str | None) -> "DiskStore":
-        second = DiskStore([Path(source)], columns)
+        second = DiskStore(source, columns)
         second.decode(self.shelf, "second", self.workers, self.tiling)
         second.turn_like(self)
         return second
@@ -107,7 +108,7 @@ def _identity(
     operation: Operation, given: dict[str, Any], ends: Ends, mesh: Mesh | None
 ) -> dict[str, Any]:
     """All that saved work depends on."""
-    paths, options = [*ends.sources, *named_files(operation, given, Kind.CLOUD)], ends.options
+    paths, options = [*ends.sources, *second_files(operation, given, ends)], ends.options
     parts = (mesh.vertices, mesh.faces, mesh.edges) if mesh else ()
     passed_over = {"threads", *operation.given_of_kind(given, Kind.MESH)}
     chosen = {name: value for name, value in given.items() if name not in passed_over}
@@ -116,7 +117,7 @@ def _identity(
         "operation": [operation.verb, operation.name, chosen],
         "tiles": [options.tiling.tile_size, options.tiling.memory],
         "files": [[path.resolve(), path.stat().st_size, path.stat().st_mtime_ns] for path in paths],
-        "outputs": [*map(type_of, ends.targets), bool(options.report)],
+        "outputs": [*map(type_of, ends.targets), bool(options.report), dict(ends.sheets)],
         "columns": options.columns,
         "measured": [mesh and mesh.units, *(zlib.crc32(each.tobytes()) for each in parts)],
         "lines": fingerprints(given),

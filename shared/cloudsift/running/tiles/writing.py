@@ -30,6 +30,7 @@ from cloudsift.formats.source import Edit
 from cloudsift.formats.stream import Edits, Stream
 from cloudsift.formats.text.bare import BareText
 from cloudsift.formats.text.stream import TextStream
+from cloudsift.operations.common import OF_TIN
 from cloudsift.operations.declaration import Operation
 from cloudsift.running.ends import Ends
 from cloudsift.running.preparing.stated_units import in_stated_units
@@ -54,7 +55,10 @@ def check_target(
     if bare_text or _is_las(target):
         return
     if files.format_of(target) is not files.format_of(stream.path):
-        raise FileError("a run in tiles writes only LAS, LAZ or the format of its input")
+        own = " or the format of its input" * (stream.path.suffix.lower() in files.FORMATS)
+        raise FileError(
+            f"a run in tiles writes only LAS, LAZ{own or ' or text with output_columns'}"
+        )
     if given.get("line_points"):
         raise FileError("in tiles, line_points needs LAS or LAZ, or text with output_columns")
     changes = bool(operation.fields(given)), bool(given.get(operation.moves_points))
@@ -106,6 +110,7 @@ class Writing:
     ) -> None:
         self._edits, self._store = _Edits(operation, given, store.shelf), store
         self._bare_text, self._done = ends.options.bare_text, list[Gathered]()
+        self._has_sheets = bool(ends.sheets)
         self._pieces: dict[Path, list[Piece]] = {target: [] for target in ends.targets}
         target_of = dict(zip(store.streams, cycle(ends.targets)))
         for piece in store.pieces if ends.targets else ():
@@ -114,7 +119,8 @@ class Writing:
     def gather(self, groups: Sequence[Engine], assemble: Assemble) -> Counter[Any]:
         store, operation, given = self._store, self._edits.operation, self._edits.given
         is_screened = any(each.run.census.points < store.points for each in groups)
-        is_placed = bool(is_screened or given.get("mesh") or given.get(operation.moves_points))
+        has_tin = self._has_sheets or any(given.get(name) for name in OF_TIN)
+        is_placed = bool(is_screened or has_tin or given.get(operation.moves_points))
         items = [
             (
                 piece,

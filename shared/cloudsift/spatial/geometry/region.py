@@ -1,5 +1,6 @@
 """Which points lie within a boundary."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -26,6 +27,13 @@ class Region:
     @classmethod
     def of(cls, boundary: Linework) -> "Region":
         return cls(boundary.geometries[0], boundary.upright)
+
+    @classmethod
+    def of_all(cls, areas: Sequence[Linework]) -> "Region | None":
+        if not areas:
+            return None
+        shapely, polygons = require("shapely"), np.concatenate([each.geometries for each in areas])
+        return cls(shapely.union_all(shapely.force_2d(polygons)), areas[0].upright)
 
     def holds(self, xyz: Array) -> Array:
         """Points on an edge count as within."""
@@ -69,3 +77,12 @@ class Region:
         for across, along in np.ndindex(3, 3):
             states[np.roll(on_edge, (across - 1, along - 1), (0, 1))] = NEAR_EDGE
         return states
+
+
+def polygons_in(geometries: Array) -> tuple[Array, Array]:
+    """The plain polygons among what a clip leaves, and the geometry that each is a part of."""
+    shapely = require("shapely")
+    parts, owners = shapely.get_parts(geometries, return_index=True)
+    parts, inner = shapely.get_parts(parts, return_index=True)
+    has_area = shapely.area(parts) > 0
+    return parts[has_area], owners[inner][has_area]

@@ -6,24 +6,20 @@ import numpy as np
 
 from cloudsift.core.arrays import Array, as_places
 from cloudsift.spatial.geometry.region import Region
-from cloudsift.spatial.mesh.tin.mesh import BOUNDARY, BREAKLINE, HELD
+from cloudsift.spatial.mesh.tin.mesh import BOUNDARY, BREAKLINE, HELD, LEVEL
 from cloudsift.spatial.mesh.tin.plan import PlanTin
 
 
-def faces_within(tin: PlanTin, boundary: Region) -> Array:
-    """A sliver could be judged wrongly, so each area between rings goes by its widest face."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    faces, sides = np.nonzero((tin.twins >= 0) & (tin.kinds & BOUNDARY == 0))
-    pairs, count = (faces.astype(np.int32), tin.twins[faces, sides] // 3), len(tin.corners)
-    graph = coo_array((np.ones(len(faces), np.bool_), pairs), (count, count))
-    areas = connected_components(graph, directed=False)[1]
+def faces_within(tin: PlanTin, region: Region | None) -> Array:
+    """A sliver could be judged wrongly, so each area between lines goes by its widest face."""
+    if region is None:
+        return np.zeros(len(tin.corners), np.bool_)
+    areas = tin.components(tin.kinds & (BOUNDARY | LEVEL) == 0)
     a, b, c = as_places(tin.points)[tin.corners.T]
     widths = ((b - a).conj() * (c - a)).imag / (abs(b - a) + abs(c - a))
     order = np.argsort(-widths)
     widest = order[np.unique(areas[order], return_index=True)[1]]
-    return boundary.holds(tin.points[tin.corners[widest]].mean(axis=1))[areas]
+    return region.holds(tin.points[tin.corners[widest]].mean(axis=1))[areas]
 
 
 def breaklines_of(tin: PlanTin, is_inside: Array) -> list[Array]:
@@ -52,8 +48,22 @@ def breaklines_of(tin: PlanTin, is_inside: Array) -> list[Array]:
 
 def rings_of(tin: PlanTin, is_inside: Array) -> list[Array]:
     """With the inside on their left."""
+    return _rings(_sides(tin, is_inside[:, None] & ((tin.twins < 0) | ~is_inside[tin.twins // 3])))
+
+
+def outline_of(faces: Array) -> list[Array]:
+    """The same around some faces."""
+    starts, ends = (
+        faces.ravel().astype(np.int64),
+        np.roll(faces, -1, axis=1).ravel().astype(np.int64),
+    )
+    is_open = ~np.isin(starts << 32 | ends, ends << 32 | starts)
+    return _rings(np.column_stack([starts, ends])[is_open])
+
+
+def _rings(sides: Array) -> list[Array]:
     onward = defaultdict[int, list[int]](list)
-    for a, b in _sides(tin, is_inside[:, None] & ~is_inside[tin.twins // 3]).tolist():
+    for a, b in sides.tolist():
         onward[a].append(b)
     rings = []
     for start in onward:

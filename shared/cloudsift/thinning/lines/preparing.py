@@ -1,27 +1,28 @@
 """The steps from the options `breaklines` and `boundary` to a `LineGraph`, and their warnings."""
 
-from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.extras import require
 from cloudsift.core.units import Units
+from cloudsift.operations.common import lines_among
 from cloudsift.operations.request import Request
-from cloudsift.spatial.geometry.region import Region
+from cloudsift.spatial.geometry.region import Region, polygons_in
 from cloudsift.spatial.index.tree import Tree
-from cloudsift.spatial.mesh.tin.land import CELLS_IN_GAP, Land
+from cloudsift.spatial.mesh.tin.land import Land
 from cloudsift.spatial.mesh.tin.lines import LineGraph
-from cloudsift.spatial.mesh.tin.mesh import BOUNDARY, BREAKLINE
-from cloudsift.spatial.mesh.tin.plan import PlanTin
+from cloudsift.spatial.mesh.tin.mesh import BOUNDARY, BREAKLINE, LEVEL
 from cloudsift.spatial.mesh.tin.predicates import Lattice, least_width
 from cloudsift.spatial.mesh.tin.voids import Voids
 from cloudsift.thinning.lines.aligning import aligned
-from cloudsift.thinning.lines.draping import STAGE, Ground, across_gaps, samples_along, simplified
+from cloudsift.thinning.lines.draping import STAGE, across_gaps, samples_along, simplified
+from cloudsift.thinning.lines.levels import Levels
 from cloudsift.thinning.lines.noding import Noded, node
 from cloudsift.thinning.lines.segments import Segments, outlines_of
+from cloudsift.thinning.lines.site import NEAR, Site, Survey, as_length, as_places_named
 
 FRAME = 0.05  # of a boundary's width: how far around it the triangulation reaches
 ALONG = 0.002  # in metres: what is left between two lines after each is rounded to millimetres
@@ -29,26 +30,13 @@ ALONG_IN_SPACINGS = 0.1  # at most, for a small object
 CLEARANCE = 0.005  # of that distance: lines that come this near touch
 # In metres. A piece of a line this long, written in degrees, strays this far up to latitude 75°.
 LONGEST_IN_DEGREES, BEND_IN_DEGREES = 10.0, 2e-5
-NEAR = 1.5 / CELLS_IN_GAP  # in gaps; a place with no point this near is in an empty cell
+WALL = 5  # in those distances: the width of the step between two levels
 FAR = 4.0  # in drape tolerances, above or below all of the nearest points
 ON_THE_GROUND = 0.9  # the share of a line at height 0 that must be, for that to be a height
-PLACES_NAMED = 3
-
-# As `draping.survey`, for the whole cloud. Each call needs a stage of its own.
-Survey = Callable[[Array, str], tuple[Ground, float]]
-
-
-class Site(NamedTuple):
-    """What lines need to know of the cloud."""
-
-    box: Array
-    shore: PlanTin
-    gap: float
-    survey: Survey
 
 
 def has_lines(request: Request) -> bool:
-    return bool(request["breaklines"] or request["boundary"])
+    return bool(lines_among(request.given))
 
 
 def prepare_lines(
@@ -60,7 +48,20 @@ def prepare_lines(
     boundary = Region(request["boundary"].geometries[0]) if request["boundary"] else None
     job, units = request.job, request.frame.units or Units.named("m")
     along = min(ALONG / units.working, ALONG_IN_SPACINGS * request.point_spacing)
-    segments = _on_the_site(request, hull, boundary, site, along)
+    outline = (
+        boundary.polygon if boundary else require("shapely").multipoints(hull[:, :2]).convex_hull
+    )
+    # A polygon that is cut off reaches a little past the hull, so that no point lies on the cut.
+    area = outline if boundary else outline.buffer(request.point_spacing, join_style="mitre")
+    holes = _union(area & request["voids"].geometries[0]) if request["voids"] else None
+    levels = Levels.of(request, area - holes if holes else area, site, WALL * along)
+    level = _union(*levels.polygons)
+    parts = [levels.outlines(), *([Segments.of(outlines_of(holes), BOUNDARY)] if holes else [])]
+    if boundary:
+        parts.append(_with_heights(request, "boundary", outlines_of(outline), site))
+    if request["breaklines"]:
+        parts.append(_breaklines(request, outline, _union(holes, level), site, along))
+    segments = job.call(STAGE, Segments.joined(parts).distinct)
     if not segments.lengths.any():
         return None
     frame = _frame_around(np.concatenate([hull, segments.ends.reshape(-1, 3)]))
@@ -81,7 +82,13 @@ def prepare_lines(
     lattice = lattice._replace(unit=max(lattice.unit, bend))
     edges = np.argsort(tree.order)[noded.edges]
     rows = np.argsort(edges[:, 0], kind="stable")
-    return LineGraph(tree.points, edges[rows], noded.kinds[rows], lattice, boundary)
+    regions = (Region(each) if each else None for each in (holes, level))
+    return LineGraph(tree.points, edges[rows], noded.kinds[rows], lattice, boundary, *regions)
+
+
+def _union(*areas: Any) -> Any:
+    """Of their polygons. It is empty, and so false, if there are none."""
+    return require("shapely").union_all(polygons_in(np.array([None, *areas], object))[0])
 
 
 def _frame_around(xyz: Array) -> Array:
@@ -91,25 +98,24 @@ def _frame_around(xyz: Array) -> Array:
     return np.array([(x, y) for x in box[:, 0] for y in box[:, 1]])
 
 
-def _on_the_site(
-    request: Request, hull: Array, boundary: Region | None, site: Site, along: float
+def _breaklines(
+    request: Request, outline: Any, drawn_over: Any, site: Site, along: float
 ) -> Segments:
-    """Breaklines run a little past a boundary, so that those `along` it stay whole."""
-    shapely, job, parts = require("shapely"), request.job, list[Segments]()
-    if boundary:
-        parts.append(_with_heights(request, "boundary", outlines_of(boundary.polygon), site))
-        area, margin = boundary.polygon, 1.1 * along
-    else:
-        area, margin = shapely.multipoints(hull[:, :2]).convex_hull, site.gap
-    if request["breaklines"]:
-        drawn = _with_heights(request, "breaklines", request["breaklines"].geometries, site)
-        drawn = job.call(STAGE, drawn.distinct)
-        area = job.call(STAGE, partial(area.buffer, margin, join_style="mitre"))
-        parts.append(drawn.within(area, job))
-        if (lost := 1 - parts[-1].lengths.sum() / (drawn.lengths.sum() or 1)) > 1e-6:
-            where = "outside the boundary" if boundary else "beyond the cloud"
-            request.note(f"{lost:.1%} of the breaklines' length lies {where}, and was left out")
-    return job.call(STAGE, Segments.joined(parts).distinct)
+    """They run a little past a boundary, so that those `along` it stay whole.
+
+    They stop short of the polygons that are `drawn_over` them, which stay level or open.
+    """
+    job, margin = request.job, 1.1 * along if request["boundary"] else site.gap
+    drawn = _with_heights(request, "breaklines", request["breaklines"].geometries, site)
+    drawn = job.call(STAGE, drawn.distinct)
+    area = job.call(STAGE, partial(outline.buffer, margin, join_style="mitre"))
+    found = drawn.within(area, job)
+    if (lost := 1 - found.lengths.sum() / (drawn.lengths.sum() or 1)) > 1e-6:
+        where = "outside the boundary" if request["boundary"] else "beyond the cloud"
+        request.note(f"{lost:.1%} of the breaklines' length lies {where}, and was left out")
+    if drawn_over and (rest := area.envelope - drawn_over.buffer(WALL * along, join_style="mitre")):
+        return found.within(rest, job)
+    return found
 
 
 def _with_heights(request: Request, option: str, lines: Array, site: Site) -> Segments:
@@ -146,11 +152,12 @@ def _draped(request: Request, segments: Segments, site: Site) -> Segments:
     )
     (ground, tolerance), is_held = site.survey(samples, STAGE), segments.is_held[rows]
     is_near, misses = ground.distances <= NEAR * site.gap, ground.misses(samples[:, 2])
-    if (is_far := is_near & is_held & (misses > FAR * tolerance)).any():
+    is_surveyed = is_held & (segments.kinds[rows] & LEVEL == 0)
+    if (is_far := is_near & is_surveyed & (misses > FAR * tolerance)).any():
         request.note(
             f"{len(np.unique(rows[is_far])):,} segments lie above or below the scanned "
-            f"ground, by up to {_length(request, misses[is_far].max())}, "
-            f"at {_places(request, samples[is_far], misses[is_far])}: "
+            f"ground, by up to {as_length(request, misses[is_far].max())}, "
+            f"at {as_places_named(request, samples[is_far], misses[is_far])}: "
             "check their heights and their datum"
         )
     samples[is_near & ~is_held, 2] = ground.heights[is_near & ~is_held]
@@ -158,8 +165,8 @@ def _draped(request: Request, segments: Segments, site: Site) -> Segments:
         samples[far, 2], beyond = across_gaps(samples[far], site.shore, job)
         if beyond.max() > 2 * site.gap:
             request.note(
-                f"the lines run up to {_length(request, beyond.max())} beyond the cloud, at "
-                f"{_places(request, samples[far[[beyond.argmax()]]], np.ones(1))}; "
+                f"the lines run up to {as_length(request, beyond.max())} beyond the cloud, at "
+                f"{as_places_named(request, samples[far[[beyond.argmax()]]], np.ones(1))}; "
                 "there they take the height of the nearest point"
             )
     simplify = partial(simplified, samples[~is_held], rows[~is_held], segments.kinds, tolerance)
@@ -173,19 +180,7 @@ def _note_conflicts(request: Request, noded: Noded) -> None:
         request.statistics["height_conflicts"] = len(rows)
         request.note(
             f"lines meet with two heights at {len(rows):,} places, which differ by up to "
-            f"{_length(request, differences.max())}, "
-            f"at {_places(request, noded.points[rows], differences[rows])}; "
+            f"{as_length(request, differences.max())}, "
+            f"at {as_places_named(request, noded.points[rows], differences[rows])}; "
             "the TIN passes midway between them"
         )
-
-
-def _length(request: Request, value: float) -> str:
-    return f"{value:.3g} {request.statistics.get('units', '')}".strip()
-
-
-def _places(request: Request, xyz: Array, sizes: Array) -> str:
-    """Those of the greatest sizes, in the cloud's own coordinates."""
-    digits = 7 if request.frame.projection else 2
-    worst = request.frame.backward(xyz[np.argsort(-sizes, kind="stable")[: 4 * PLACES_NAMED]])
-    named = dict.fromkeys(f"({x:.{digits}f}, {y:.{digits}f})" for x, y, _ in worst)
-    return ", ".join(list(named)[:PLACES_NAMED])

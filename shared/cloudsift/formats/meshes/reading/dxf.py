@@ -11,7 +11,7 @@ from cloudsift.core.extras import require
 from cloudsift.core.job import Job
 from cloudsift.core.units import Units
 from cloudsift.errors import FileError
-from cloudsift.formats.meshes.dxf import UNIT_CODES
+from cloudsift.formats.meshes.dxf import LINE_LAYERS, UNIT_CODES
 from cloudsift.formats.meshes.origin import put_back, start_of
 from cloudsift.formats.meshes.reading.parts import ITEMS_PER_STEP, mesh_from
 from cloudsift.result import Mesh
@@ -36,7 +36,8 @@ def read_dxf(path: Path, job: Job, notes: list[str]) -> Mesh:
             if not number % ITEMS_PER_STEP:
                 job.report("reading", min(number * BYTES_PER_ENTITY / path.stat().st_size, 1))
             if (kind := entity.dxftype()) not in CORNERS:
-                others[kind] += 1
+                if entity.dxf.layer not in LINE_LAYERS:  # those repeat sides of the faces
+                    others[kind] += 1
                 continue
             places = (entity.dxf.get(name) for name in CORNERS[kind])
             found[kind].append(

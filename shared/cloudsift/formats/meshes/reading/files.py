@@ -52,6 +52,19 @@ def load_mesh(value: object, job: Job, notes: list[str]) -> Mesh:
             raise FileError("it is damaged: a vertex's number is too large") from None
 
 
+def joined(sheets: list[Mesh]) -> Mesh:
+    """As one, without colours. The vertices that they share stay apart."""
+    if len(sheets) == 1:
+        return sheets[0]
+    firsts = np.cumsum([0, *(len(each.vertices) for each in sheets[:-1])])
+    parts = [
+        (each.vertices, each.faces + first, each.edges + first)
+        for each, first in zip(sheets, firsts, strict=True)
+    ]
+    vertices, faces, edges = map(np.concatenate, zip(*parts, strict=True))
+    return replace(sheets[0], vertices=vertices, faces=faces, edges=edges, colors=None)
+
+
 def in_frame(mesh: Mesh, frame: Frame, depth: str, box: Array, notes: list[str]) -> Mesh:
     """In the working frame of a cloud, which has this `depth` and lies in `box`."""
     box, ours, theirs = frame.upright.box_around(box), frame.units, mesh.units

@@ -43,7 +43,14 @@ class _Contents:
 def read_landxml(path: Path, query: Query) -> list[Layer]:
     """In passes, as units and points may follow the features that need them."""
     contents = _contents(path, query)
-    kinds = next((each for each in PREFERRED[query.option] if each & contents.kinds), set())
+    kinds = next(
+        (
+            each
+            for each in PREFERRED["boundary" if query.wants_areas else "breaklines"]
+            if each & contents.kinds
+        ),
+        set(),
+    )
     if others := [KINDS[each] for each in contents.kinds - kinds]:
         query.notes.append(f"its {listed(others)} were not read; FILE:{min(others)} picks those")
     points = {

@@ -15,6 +15,7 @@ from cloudsift.running.tiles.terrain.parts import all_required, started
 from cloudsift.running.tiles.tile import Run
 from cloudsift.spatial.index.neighbours import k_nearest, neighbour_distances
 from cloudsift.spatial.index.tree import Tree
+from cloudsift.spatial.mesh.tin.land import as_points
 
 MARGIN = 1.0001
 
@@ -24,6 +25,15 @@ class Discs(NamedTuple):
 
     centres: Array
     radii: Array
+
+    @classmethod
+    def through(cls, corners: Array) -> "Discs":
+        """The circumcircles of faces, given as rows of three complex places."""
+        a, (b, c) = corners[:, 0], (corners[:, 1:] - corners[:, :1]).T
+        with np.errstate(divide="ignore", invalid="ignore"):
+            offsets = (abs(b) ** 2 * c - abs(c) ** 2 * b) / (2j * (b.conjugate() * c).imag)
+        is_finite = np.isfinite(offsets)
+        return cls(as_points((a + offsets)[is_finite]), abs(offsets[is_finite]))
 
     def reaching_out_of(self, box: Array) -> "Discs":
         rows = np.flatnonzero(self.radii * MARGIN >= depth_in(self.centres, box))
@@ -46,12 +56,7 @@ def circles_over(run: Run, extent: Array, vertices: Array, job: Job) -> Discs:
     for part, (low, high) in zip((np.real, np.imag), extent.T, strict=False):
         over &= np.minimum(np.minimum(part(a), part(b)), part(c)) <= high
         over &= np.maximum(np.maximum(part(a), part(b)), part(c)) >= low
-    a, b, c = a[over], b[over], c[over]
-    b, c = b - a, c - a
-    with np.errstate(divide="ignore", invalid="ignore"):
-        offsets = (abs(b) ** 2 * c - abs(c) ** 2 * b) / (2j * (b.conjugate() * c).imag)
-    centres, radii = (a + offsets)[np.isfinite(offsets)], abs(offsets[np.isfinite(offsets)])
-    return Discs(np.column_stack([centres.real, centres.imag, np.zeros(len(centres))]), radii)
+    return Discs.through(np.column_stack([a, b, c])[over])
 
 
 def conflicts(kept_by_tile: KeptByTile, tile: int, circles: Discs, known: Array, job: Job) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.operations.request import Report, Request
+from cloudsift.running.stores import WHOLE_TIN
 from cloudsift.running.tiles.budgets import keep_lowest, keys_by_merit, most_ranked
 from cloudsift.running.tiles.engine import Engine
 from cloudsift.running.tiles.kept import KeptByTile, publish_chosen
@@ -16,6 +17,7 @@ from cloudsift.running.tiles.terrain import parts
 from cloudsift.running.tiles.terrain.faces import find_voids, save_links
 from cloudsift.running.tiles.terrain.joining import mend, mend_among_lines
 from cloudsift.running.tiles.terrain.lines import save_corners, save_lines
+from cloudsift.running.tiles.terrain.sheets import WholeTin
 from cloudsift.running.tiles.tile import Run
 from cloudsift.spatial.index.sorting import put_back
 from cloudsift.spatial.mesh.tin.plan import hull_of, may_be_on_hull
@@ -49,6 +51,7 @@ def carry_out(engine: Engine) -> Report:
     before = partial(save_corners, lines, job) if lines else None
     kept, errors = in_rounds(engine, kept, "joining tiles", work, before)
     Account.total([*accounts, *errors]).report_to(request, obstacle(request))
+    run.scratch.save(WHOLE_TIN, WholeTin(kept, hull, lines, voids))
     if needs_faces(request):
         save_links(kept, lines, voids, request)
     return Report.of(request)

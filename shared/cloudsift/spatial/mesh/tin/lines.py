@@ -20,6 +20,9 @@ class LineGraph:
     lattice: Lattice
     """It spans the whole cloud too, so all tiles round alike."""
     boundary: Region | None
+    voids: Region | None = None
+    level: Region | None = None
+    """Water and pads, which have faces although they have no points."""
 
     @cached_property
     def xy(self) -> Array:

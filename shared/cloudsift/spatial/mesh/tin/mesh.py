@@ -12,7 +12,8 @@ from cloudsift.spatial.simd.compiled import as_int, inline, kernel, routine
 # insertion splits, if any.
 TRIANGLES, LINK, CAVITY, SPARE, GAINED, SPLIT_KIND, SPLIT_START, SPLIT_END = range(8)
 # The bits of a segment's kind. A held one has heights of its own, so no point may split it.
-BREAKLINE, BOUNDARY, HELD = 1, 2, 4
+# A level one is the outline of water or of a pad.
+BREAKLINE, BOUNDARY, HELD, LEVEL = 1, 2, 4, 8
 ON_SEGMENT = 1.5  # in steps of the lattice, which is as far as rounding moves a point off its line
 STRAIGHT_STEPS = 64  # of a walk
 UNUSED = -1  # the first corner of a spare triangle, whose second is the next spare one

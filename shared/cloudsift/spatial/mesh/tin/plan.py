@@ -139,6 +139,16 @@ class PlanTin:
     def kinds(self) -> Array:
         return self.mesh.kinds[: self.corners.size].reshape(-1, 3)
 
+    def components(self, joins: Array) -> Array:
+        """A number for each face, which those share that sides of the mask `joins` connect."""
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+
+        (faces, sides), count = np.nonzero((self.twins >= 0) & joins), len(self.corners)
+        pairs = faces.astype(np.int32), self.twins[faces, sides] // 3
+        graph = coo_array((np.ones(len(faces), np.bool_), pairs), (count, count))
+        return connected_components(graph, directed=False)[1]
+
     def locate(self, xyz: Array, job: Job) -> tuple[Array, Array]:
         """Each point's height above the TIN, NaN outside; and its face, or -1 also at a vertex.
 

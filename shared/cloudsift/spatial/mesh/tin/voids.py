@@ -5,7 +5,7 @@ corners. Keeping those corners therefore lets the faces be left out, with no poi
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from cloudsift.core.arrays import Array, as_places
 from cloudsift.core.job import Job
+from cloudsift.spatial.geometry.region import Region
 from cloudsift.spatial.mesh.tin.gaps import gaps_among, voids_among
 from cloudsift.spatial.mesh.tin.land import STAGE, Land
 from cloudsift.spatial.mesh.tin.lines import LineGraph
@@ -57,6 +58,25 @@ class Voids:
         is_void[gaps.faces] = not by_surroundings or voids_among(places, tin.corners, gaps, land)
         return cls(tin, is_void, by_surroundings, land.gap)
 
+    def without(self, drawn: Region) -> "Voids":
+        """Less those that polygons account for: it is they that then say what has faces.
+
+        A gap is seldom just its polygon, so by default one that they mostly cover goes whole.
+        """
+        if (tin := self.shore) is None or not self.is_void.any():
+            return self
+        corners, rows = tin.points[tin.corners], np.flatnonzero(self.is_void)
+        is_drawn = np.zeros_like(self.is_void)
+        is_drawn[rows] = Region(drawn.polygon.buffer(self.gap / 2, 2)).holds(
+            corners[rows].mean(axis=1)
+        )
+        if self.by_surroundings:
+            a, b, c = as_places(corners).T
+            areas = np.abs(((b - a).conj() * (c - a)).imag)
+            gaps = tin.components(self.is_void[:, None] & self.is_void[tin.twins // 3])
+            is_drawn |= (2 * np.bincount(gaps, areas * is_drawn) > np.bincount(gaps, areas))[gaps]
+        return replace(self, is_void=self.is_void & ~is_drawn)
+
     def outline(self, lines: LineGraph | None, job: Job) -> Array:
         """The rows of the shore that are corners of faces over voids, with `lines` or without."""
         if self.shore is None:
@@ -94,7 +114,7 @@ class Voids:
     def cover(
         self, tin: PlanTin, is_inside: Array, occupied: Callable[[], Array], job: Job
     ) -> Cover:
-        """`is_inside` marks the faces within the boundary; `occupied()` those with a point."""
+        """`is_inside` marks the faces within the boundary; `occupied()` those that must stay."""
         is_open = np.zeros(len(tin.corners), np.bool_)
         reaches_out = bool((tin.order < 0).any()) and self.gap < np.inf
         if self.shore is not None and (self.is_void.any() or reaches_out):

@@ -1,0 +1,1 @@
+"""Elevation models as GeoTIFF, through rasterio."""
