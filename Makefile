@@ -94,11 +94,12 @@ kernels: $(VENV)/.test
 # Name real scans of your own with SCANS="a.laz b.laz".
 SCANS ?= $(wildcard $(foreach name,gullies rock geyser,../shared/data/scenes/$(name)_*.laz))
 MORE_SCANS ?= $(wildcard $(foreach name,farmland drone town,../shared/data/scenes/$(name)_*.laz))
-RELEASE ?= 2bac743
+RELEASE ?= a5be980
 bench: $(VENV)/.bench compiled
 	$(BIN)/python benchmarks/vectorised.py
 	$(BIN)/python benchmarks/speed.py $(SCANS)
 	$(BIN)/python benchmarks/jobs.py $(SCANS) $(MORE_SCANS)
+	$(BIN)/python benchmarks/rasters.py $(firstword $(SCANS))
 	$(BIN)/python benchmarks/first_run.py $(RELEASE)
 
 # The wheel, with no extras, in a fresh environment outside the checkout.

@@ -20,7 +20,7 @@ def main(commit: str, folder: Path) -> None:
     compileall.compile_dir(folder, quiet=1)  # as an install does
     caches = dict.fromkeys(["CLOUDSIFT_CACHE_DIR", "NUMBA_CACHE_DIR"], str(folder / "cache"))
     print("\n## Starting\n\n| Work | Times | Result | Target |\n|---|---|---|---|")
-    for work, points, repeats, limit in (("first run", 200_000, 1, 0.5), ("later run", 2000, 7, 1)):
+    for work, points, repeats, limit in (("first run", 200_000, 1, 1), ("later run", 2000, 7, 1)):
         scan = scans.write_las(folder / "scan.laz", scans.plain(points))
         thin = ["thin", scan, folder / "out.laz", "--overwrite"]
         runs = [

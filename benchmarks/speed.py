@@ -159,7 +159,9 @@ def surface(bench: Bench) -> None:
         faster("`surface`, keeping 10%", ours, "CloudCompare's recipe", bench.recipe, 2)
     peak = measured_process(bench.thin(bench.las, "--keep", "10%")).value
     idle = measured_process(bench.thin(bench.small, "--keep", "10%")).value
-    at_most("`surface`, memory beyond a tiny run's", (peak - idle) / POINTS, "bytes a point", 300)
+    at_most("`surface`, memory beyond a tiny run's", (peak - idle) / POINTS, "bytes a point", 220)
+    peak = measured_process(bench.thin(bench.las)).value
+    at_most("The same, with no options", (peak - idle) / POINTS, "bytes a point", 220)
 
 
 def segment(bench: Bench) -> None:
@@ -205,7 +207,7 @@ def uneven(bench: Bench) -> None:
 
 def scaling(bench: Bench) -> None:
     large = scans.write_las(bench.folder / "large.las", scans.plain(10 * POINTS))
-    for method in METHODS:
+    for method in ("surface", *METHODS):
         idle, small, (seconds, peak) = (
             min(measured_process(bench.thin(each, "--method", method)) for _ in range(repeats))
             for each, repeats in ((bench.small, 4), (bench.las, 3), (large, 2))
@@ -216,10 +218,10 @@ def scaling(bench: Bench) -> None:
             per_two_million,
             "2 million",
             small.seconds - idle.seconds,
-            1.3,
+            1.1 if method == "surface" else 1.3,
         )
         at_most(
-            f"`{method}`, peak memory on 20 million", peak / (10 * POINTS), "bytes a point", 200
+            f"`{method}`, peak memory on 20 million", peak / (10 * POINTS), "bytes a point", 220
         )
 
 

@@ -25,7 +25,7 @@ FURTHER = [
     f"{THIN} --keep 5% {TILES}",
     f"{TERRAIN} --keep 5% --mesh out.ply --report out.html",
     f"{TERRAIN} --tolerance 0.1 --confidence 95% --breaklines site.json --boundary site.json",
-    f"{TERRAIN} --mesh out.ply {TILES}",
+    f"{TERRAIN} --mesh out.ply --dem out.tif --contours out.dxf {TILES}",
     f"{THIN} --method progressive --keep 5% {TILES}",
     f"{THIN} --method saliency --graded",
     "thin scan.xyz out.xyz --method voxel --centroid",

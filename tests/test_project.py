@@ -87,6 +87,9 @@ def test_the_public_modules_stay_where_they_are(name):
 def write_site_lines(xyz):
     ring = np.array([(2, 2), (30, 2), (30, 30), (2, 30), (2, 2)])
     Path("site.geojson").write_text(json.dumps({"type": "Polygon", "coordinates": [ring.tolist()]}))
+    Path("ponds.geojson").write_text(
+        json.dumps({"type": "Polygon", "coordinates": [(ring / 4).tolist()]})
+    )
     drawing = ezdxf.new(units=ezdxf.units.M)
     drawing.modelspace().add_polyline3d(xyz[:2], dxfattribs={"layer": "KERBS"})
     drawing.saveas("survey.dxf")
@@ -114,7 +117,7 @@ def test_a_page_is_current_and_its_commands_run(page, tmp_path, cli, monkeypatch
         for line in block.splitlines():  # `make` is CI itself, and PDAL has tests of its own
             if line.startswith("cloudsift "):
                 status, _, errors = cli(*shlex.split(line.split(" > ")[0], comments=True)[1:])
-                if re.search("this needs (torch|shapely|pyogrio)", errors):
+                if re.search("this needs (torch|shapely|pyogrio|rasterio)", errors):
                     pytest.skip(errors)
                 assert status == 0, (line, errors)
     for block in re.findall(r"```python\n(.*?)```", text, re.S):

@@ -42,6 +42,10 @@ def as_the_dialog(algorithm, values, feedback):
     if hasattr(core, "QgsProcessingParameterPointCloudDestination"):
         project = core.QgsProject.instance()
         values["OUTPUT"] = core.QgsProcessingOutputLayerDefinition(values["OUTPUT"], project)
+    for name in values.keys() & {"DEM", "CONTOURS"}:
+        values[name] = core.QgsProcessingOutputLayerDefinition(
+            values[name], core.QgsProject.instance()
+        )
     algorithm = application.processingRegistry().algorithmById(algorithm)
     context, loop, outcome = processing.tools.dataobjects.createContext(feedback), QEventLoop(), {}
     task = core.QgsProcessingAlgRunnerTask(algorithm, values, context, feedback)
@@ -76,6 +80,8 @@ def run(name, values, cancel_at=None, load=False):
 
 
 def _facts(layer):
+    if isinstance(layer, (core.QgsRasterLayer, core.QgsVectorLayer)):
+        return {"crs": layer.crs().authid(), "width": layer.extent().width()}
     is_mesh = isinstance(layer, core.QgsMeshLayer)
     count = layer.dataProvider().vertexCount() if is_mesh else layer.pointCount()
     return {"crs": layer.crs().authid(), "points": count, "source": layer.source()}

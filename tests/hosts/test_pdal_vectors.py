@@ -1,8 +1,6 @@
-"""shapely and pyogrio bring their own GEOS and GDAL into PDAL's process."""
+"""shapely, pyogrio and rasterio bring their own GEOS and GDAL into PDAL's process."""
 
 import json
-import shlex
-import subprocess
 
 import laspy
 import numpy as np
@@ -14,6 +12,9 @@ from cloudsift.formats.meshes.reading.files import load_mesh
 from cloudsift.scenes import plain_with_pits
 
 shapely, raw = pytest.importorskip("shapely"), pytest.importorskip("pyogrio.raw")
+pytest.importorskip("rasterio")
+
+from deliverables import cells_of, lines_in  # noqa: E402
 
 
 def test_a_stage_holds_the_lines_as_the_command_does(pdal, cli, tmp_path, job):
@@ -38,18 +39,43 @@ def test_a_stage_holds_the_lines_as_the_command_does(pdal, cli, tmp_path, job):
     assert np.hypot(*(theirs.vertices[:, :2] - [15, 12.5]).T).min() < 1e-6  # where they cross
 
 
-def test_the_recipe_for_a_drone_finds_the_ground(pdal_program, tmp_path):
-    xyz = plain_with_pits(20_000, gully=False).xyz
-    is_bush = np.hypot(*(xyz[:, :2] - 17).T) < 1.5
-    write_las(tmp_path / "drone.laz", xyz + np.outer(is_bush, [0, 0, 2]))
-    lines = (ROOT / "docs" / "recipes.md").read_text("utf-8").splitlines()
-    (line,) = (each for each in lines if each.startswith("pdal "))
-    subprocess.run([pdal_program, *shlex.split(line)[1:]], check=True, cwd=tmp_path)
-    found = laspy.read(tmp_path / "scan.laz")
-    is_ground = np.array(found.classification) == 2
-    assert (
-        is_ground.mean() > 0.7 and not is_ground[np.hypot(*(found.xyz[:, :2] - 17).T) < 1.4].any()
-    )
+def test_a_stage_reads_and_writes_rasters_and_contours_as_the_command_does(pdal, cli, tmp_path):
+    scan = write_las(tmp_path / "in.las", plain_with_pits(20_000).xyz + [5e5, 5e6, 0], crs=32632)
+    pond = shapely.to_wkb([shapely.box(500_004, 5_000_004, 500_012, 5_000_010)])
+    raw.write(tmp_path / "pond.gpkg", pond, [], [], geometry_type="Polygon", crs="EPSG:32632")
+    flags = ["--method=terrain", "--tolerance=5cm", f"--water={tmp_path}/pond.gpkg"]
+    assert cli("thin", scan, tmp_path / "first.las", *flags, "--dem", tmp_path / "in.tif")[0] == 0
+    for source in (scan, tmp_path / "in.tif"):
+        ours, theirs = (
+            ["--dem", tmp_path / f"{name}.tif", "--contours", tmp_path / f"{name}.gpkg"]
+            for name in "ab"
+        )
+        assert cli("thin", source, tmp_path / "a.las", *flags, *ours, "--overwrite")[0] == 0
+        pipeline = json.loads(cli("pipeline", "thin", source, "b.las", *flags, *theirs)[1])
+        raster = {"type": "writers.gdal", "filename": "own.tif", "resolution": 1}
+        done = pdal({"pipeline": [*pipeline["pipeline"], raster]})
+        assert done.returncode == 0, done.stderr
+        (first, _), (second, profile) = (cells_of(tmp_path / name) for name in ("a.tif", "b.tif"))
+        assert np.allclose(first, second, rtol=0, atol=1e-4, equal_nan=True)
+        assert (
+            profile["crs"].to_epsg() == 32632 and lines_in(tmp_path / "b.gpkg")[3] == "EPSG:32632"
+        )
+        assert np.array_equal(*(lines_in(tmp_path / name)[1] for name in ("a.gpkg", "b.gpkg")))
+
+
+def test_the_pipeline_for_a_drone_leaves_no_trace_of_bushes(pdal, tmp_path):
+    random = np.random.default_rng(0)
+    x, y = random.uniform(0, 20, (2, 60_000))
+    reach = np.hypot(x % 5 - 2.5, y % 5 - 2.5)
+    bushes = 0.6 * np.sqrt(1 - np.minimum(reach / 0.8, 1) ** 2) * random.uniform(0.7, 1, len(x))
+    z = 0.05 * x + bushes + random.normal(0, 0.004, len(x))
+    write_las(tmp_path / "input.laz", np.column_stack([x, y, z]))
+    done = pdal(json.loads((ROOT / "pipelines" / "drone-to-cad.json").read_text()))
+    assert done.returncode == 0, done.stderr
+    cells = cells_of(tmp_path / "ground.tif")[0]
+    assert np.nanmax(np.abs(cells[:, 2] - 0.05 * cells[:, 0])) < 0.07
+    assert np.isfinite(cells[:, 2]).mean() > 0.97 and (tmp_path / "ground.xml").exists()
+    assert shapely.length(lines_in(tmp_path / "contours.dxf")[0]).max() < 30
 
 
 @pytest.mark.parametrize(

@@ -274,6 +274,32 @@ def test_breaklines_keep_their_heights_and_the_mesh_goes_on_the_map(qgis, scan, 
     assert any("terrain is for ground" in each for each in done["warnings"])
 
 
+def test_several_layers_of_lines_and_the_raster_and_contours_go_on_the_map(qgis, scan, out):
+    first, second, third = (
+        qgis("add_vector", "LineStringZ?crs=EPSG:32632", "memory", [line_at(height, ends)])
+        for height in (101, 102, 103)
+        for ends in [CORNER[:2] + [(2, height - 99), (9, height - 99)]]
+    )
+    pond = qgis("add_vector", "Polygon?crs=EPSG:32632", "memory", [polygon(square(10, 14))])
+    values = {"INPUT": scan, "OUTPUT": out, "MESH": out.with_suffix(".ply"), "WATER": pond}
+    values |= {"BREAKLINES": first, "MORE_BREAKLINES": [second, third]}
+    values |= {"DEM": out.with_suffix(".tif"), "CONTOURS": "TEMPORARY_OUTPUT"}
+    done = qgis("run", "thin_terrain", values, load=True)
+    assert done["error"] is None
+    for height in (101, 102, 103):
+        assert np.allclose(
+            held_at(height, values["MESH"])[:, 1], CORNER[1] + height - 99, rtol=0, atol=0.05
+        )
+    for kind in ("QgsRasterLayer", "QgsVectorLayer"):
+        assert done["added"][kind]["crs"] == "EPSG:32632" and done["added"][kind]["width"] > 10
+    values = {
+        "INPUT": values["DEM"],
+        "OUTPUT": out.with_name("again.laz"),
+        "BREAKLINES": [first, second],
+    }
+    assert qgis("run", "thin_terrain", values)["results"]["KEPT_POINTS"] > 10
+
+
 def test_line_points_join_the_cloud(qgis, scan, out):
     line = "LineStringZ(500003 5000003 101.25, 500012 5000009 101.25)"
     layer = qgis("add_vector", "LineStringZ?crs=EPSG:32632", "memory", [line])

@@ -192,7 +192,9 @@ def test_a_virtual_cloud_stands_for_its_files(tmp_path, cli):
     assert (tmp_path / "a.las").read_bytes() == (tmp_path / "b.las").read_bytes()
     cloudsift.process("thin", listing, tmp_path / "out", method="spacing", as_one=True)
     assert len(list((tmp_path / "out").iterdir())) == 4
-    assert json.loads(cli("info", listing, "--json")[1])["points"] == sum(len(cloudsift.read(each)) for each in folder.iterdir())
+    assert json.loads(cli("info", listing, "--json")[1])["points"] == sum(
+        len(cloudsift.read(each)) for each in folder.iterdir()
+    )
     for listed, cause in (
         (["https://example.invalid/a.laz"], "only local"),
         (["gone.las"], "not there"),

@@ -117,6 +117,7 @@ def points_left_out(run: Result) -> list[tuple[str, int]]:
         ("outside the boundary", outside),
         (f"of other classes, {fate}", run.statistics.get("other_points", 0) - others_outside),
         ("in overlap", run.statistics.get("overlap_points_left_out", 0)),
+        ("in water, pads or voids", total("points_in_polygons_left_out")),
         ("withheld or noise", sum(each.noise for each in groups)),
         ("without coordinates", sum(each.unplaced for each in groups)),
         ("in floating clumps", total("clump_points_left_out")),
