@@ -22,7 +22,7 @@ from cloudsift.cli.install_plugin import install_plugin
 from cloudsift.cli.pipeline import pipeline
 from cloudsift.cli.process import HELP, process_command
 from cloudsift.cli.train import train
-from cloudsift.core.job import WITHOUT_BLAS
+from cloudsift.core.extras import LEAN_IMPORTS
 from cloudsift.errors import CloudsiftError, ParameterError
 
 INTERRUPTED = 130
@@ -89,7 +89,7 @@ def run() -> NoReturn:
     if hasattr(signal, "SIGBREAK"):  # Windows: Ctrl+Break
         signal.signal(signal.SIGBREAK, signal.default_int_handler)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and none is needed
-    os.environ.setdefault(WITHOUT_BLAS, "1")
+    os.environ.setdefault(LEAN_IMPORTS, "1")
     gc.set_threshold(2_000_000)  # collecting while numba is imported takes a sixth of a short run
     _share_one_heap()
     status = main()

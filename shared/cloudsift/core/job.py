@@ -16,7 +16,6 @@ POLL_SECONDS = 0.1
 LIGHT_STEP = 1 << 18  # rows in a task that does little with each, so that starting it costs little
 COMPILING: list[object] = []  # the kernels that numba is compiling just now
 COMPILING_STAGE = "compiling (first run only)"
-WITHOUT_BLAS = "CLOUDSIFT_WITHOUT_BLAS"  # set in the environment, numba starts faster
 
 
 class Flag(Protocol):

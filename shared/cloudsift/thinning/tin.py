@@ -22,7 +22,7 @@ POLISHING = "moving points"
 POINTS_PER_STEP = 1 << 20  # visited between two chances to cancel, roughly
 # The triangles that get a point in one round, as a share of the vertices. With more, the order
 # strays too far from that of the greatest need, and more points are kept.
-ROUND_SHARE = 0.2
+ROUND_SHARE = 0.4
 ROOM_SHARE = 0.25  # the same, as a share of what a count still allows
 
 

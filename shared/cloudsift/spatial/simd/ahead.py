@@ -18,7 +18,8 @@ from typing import Any, NamedTuple
 
 from cloudsift.core.cache_folder import cache_folders, is_writable
 from cloudsift.core.children import start_python
-from cloudsift.core.job import COMPILING_STAGE, WITHOUT_BLAS, Job, available_cores
+from cloudsift.core.extras import LEAN_IMPORTS
+from cloudsift.core.job import COMPILING_STAGE, Job, available_cores
 from cloudsift.spatial.simd.caching import CACHES, environment
 from cloudsift.spatial.simd.signatures import types_of
 
@@ -127,7 +128,7 @@ class Compilation:
 def _started(count: int) -> list["subprocess.Popen[bytes]"]:
     if count < 1 or not is_writable(folder := cache_folders()[-1]):
         return []
-    variables = {"CLOUDSIFT_CACHE_DIR": folder, WITHOUT_BLAS: "1", "OPENBLAS_NUM_THREADS": "1"}
+    variables = {"CLOUDSIFT_CACHE_DIR": folder, LEAN_IMPORTS: "1", "OPENBLAS_NUM_THREADS": "1"}
     code = f"from {__name__} import serve; serve(sys.argv[1])"
     return list(
         filter(None, (start_python(code, environment(), **variables) for _ in range(count)))

@@ -6,7 +6,6 @@ numba leave out reference counting, whose atomic updates make threads fight over
 
 import importlib
 import os
-import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -18,7 +17,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from cloudsift.core.job import COMPILING, WITHOUT_BLAS
+from cloudsift.core.extras import LEAN_IMPORTS, unseen
+from cloudsift.core.job import COMPILING
 from cloudsift.spatial.simd.caching import KernelCache, add_cache
 from cloudsift.spatial.simd.quick import if_offered, jit_options
 from cloudsift.spatial.simd.signatures import described
@@ -34,22 +34,10 @@ as_unsigned = cast(Callable[[Any], int], np.uint64)  # as an index, it skips the
 KERNELS: dict[str, Any] = {}
 
 
-def _start_without_blas() -> None:
-    """numba loads scipy's BLAS just to see that it is there, which is a tenth of a short run.
-
-    No kernel uses it. A program's own numba code might, so only the command asks for this.
-    """
-    if (name := "scipy.linalg.cython_blas") not in sys.modules:
-        sys.modules[name] = None  # type: ignore[assignment]
-        try:
-            with suppress(ImportError):
-                importlib.import_module("numba.np.arraymath")
-        finally:
-            del sys.modules[name]
-
-
-if os.environ.get(WITHOUT_BLAS):
-    _start_without_blas()
+# numba loads scipy's BLAS just to see that it is there, which is a tenth of a short run.
+if os.environ.get(LEAN_IMPORTS):
+    with unseen("scipy.linalg.cython_blas"), suppress(ImportError):
+        importlib.import_module("numba.np.arraymath")
 
 
 def kernel(function: Function) -> Function:

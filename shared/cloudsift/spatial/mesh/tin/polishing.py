@@ -14,12 +14,14 @@ from cloudsift.spatial.mesh.tin.greedy import FREE, VERTEX, Heights, measure, sl
 from cloudsift.spatial.mesh.tin.mesh import CAVITY, LINK, Mesh, fill_cavity, find_cavity
 from cloudsift.spatial.mesh.tin.predicates import offset, orient2d, squared_length
 from cloudsift.spatial.mesh.tin.removal import close_star, find_star
-from cloudsift.spatial.simd.compiled import as_int, inline, kernel, routine, scratch
+from cloudsift.spatial.simd.compiled import as_int, as_unsigned, inline, kernel, routine, scratch
+from cloudsift.spatial.simd.lanes import WIDTH, lane_bits, load, lowest_bit, minimum
 
 TRIES = 3  # points that are tried in place of a vertex
 NEAR = 0.3  # the least weight that the vertex has at any of them
 MOST_EDGES = 64  # of a star that is worked on
-PAIRS = 2 * MOST_EDGES + 2
+# A fan is six rows: x and y of each sector's first spoke and of its second, and its two slopes.
+FAN_SIZE, ALONG, ACROSS = 6 * MOST_EDGES, np.uint64(4 * MOST_EDGES), np.uint64(5 * MOST_EDGES)
 BEYOND = 1e9  # the cost of a point beyond a bound
 
 
@@ -59,9 +61,10 @@ def _cost_of_cavity(mesh: Mesh, heights: Heights, costs: Costs) -> tuple[float, 
     for slot in range(mesh.counts[CAVITY]):
         point = as_int(mesh.first_point[mesh.cavity[slot]])
         while point >= 0:
-            total += _cost(heights, point, heights.errors[point], costs)
+            at = as_unsigned(point)
+            total += _cost(heights, at, heights.errors[at], costs)
             count += 1
-            point = as_int(mesh.next_point[point])
+            point = as_int(mesh.next_point[at])
     return total, count
 
 
@@ -101,6 +104,18 @@ def _choose(mesh: Mesh, heights: Heights, vertex: int, by_largest: bool, chosen:
         aim = pull / stiffness * (0.5 if by_largest else 1.0)
 
 
+@inline
+def _sector(fans: Array, count: int, x: float, y: float) -> int:
+    """The first whose two spokes have an offset between them."""
+    found = np.uint64(1) << as_unsigned(count - 1)
+    for first in range(0, count, WIDTH):
+        past_start = load(fans, first) * y - load(fans, first + MOST_EDGES) * x
+        end_x, end_y = load(fans, first + 2 * MOST_EDGES), load(fans, first + 3 * MOST_EDGES)
+        short_of_end = end_y * x - end_x * y
+        found |= lane_bits(minimum(past_start, short_of_end) >= 0.0) << as_unsigned(first)
+    return as_unsigned(lowest_bit(found))
+
+
 @routine
 def _change_from(mesh: Mesh, heights: Heights, new: int, costs: Costs) -> float:
     """What inserting a point would add to the cost. Nothing is changed."""
@@ -110,28 +125,31 @@ def _change_from(mesh: Mesh, heights: Heights, new: int, costs: Costs) -> float:
     count = mesh.counts[LINK]
     if count > MOST_EDGES or count != mesh.counts[CAVITY] + 2:  # or it is on the hull, or a vertex
         return np.inf
-    spokes, planes = scratch(PAIRS, np.int64), scratch(PAIRS, np.float64)
-    for slot in range(count):
-        a, b = as_int(mesh.link[slot].start), as_int(mesh.link[slot].end)
+    # A lane for each sector of the fan, so that finding a point's takes no branch.
+    fans = scratch(FAN_SIZE, np.float64)
+    for slot in range((count + WIDTH - 1) // WIDTH * WIDTH):
+        edge = mesh.link[min(slot, count - 1)]
+        a, b = as_int(edge.start), as_int(edge.end)
         if math.sqrt(squared_length(xy, a, new)) * heights.unit <= heights.min_spacing:
             return np.inf
-        spokes[2 * slot], spokes[2 * slot + 1] = offset(xy, a, new)
-        planes[2 * slot], planes[2 * slot + 1] = slopes(mesh, z, new, a, b)
-    spokes[2 * count], spokes[2 * count + 1] = spokes[0], spokes[1]
+        fans[slot], fans[MOST_EDGES + slot] = offset(xy, a, new)
+        fans[2 * MOST_EDGES + slot], fans[3 * MOST_EDGES + slot] = offset(xy, b, new)
+        if slot < count:
+            fans[4 * MOST_EDGES + slot], fans[5 * MOST_EDGES + slot] = slopes(mesh, z, new, a, b)
     change = 0.0
-    at = 0
     for slot in range(mesh.counts[CAVITY]):
         point = as_int(mesh.first_point[mesh.cavity[slot]])
         while point >= 0:
-            x, y = offset(xy, point, new)
-            while (spokes[at] * y - spokes[at + 1] * x) | (
-                spokes[at + 3] * x - spokes[at + 2] * y
-            ) < 0:
-                at = at + 2 if at + 2 < 2 * count else 0
-            error = z[point] - z[new] - planes[at] * x - planes[at + 1] * y
-            change += _cost(heights, point, error, costs)
-            change -= _cost(heights, point, heights.errors[point], costs)
-            point = as_int(mesh.next_point[point])
+            at = as_unsigned(point)
+            east, north = offset(xy, at, new)
+            x, y = float(east), float(north)
+            sector = _sector(fans, count, x, y)
+            error = z[at] - z[new] - fans[sector + ALONG] * x - fans[sector + ACROSS] * y
+            cost = _cost(heights, at, error, costs)
+            if cost == BEYOND:
+                return np.inf
+            change += cost - _cost(heights, at, heights.errors[at], costs)
+            point = as_int(mesh.next_point[at])
     return change
 
 

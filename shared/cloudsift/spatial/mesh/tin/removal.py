@@ -134,11 +134,13 @@ def close_star(mesh: Mesh) -> None:
         at = 0
     if not strictly:
         _legalise(mesh, made)
+    slot = 0
     while loose >= 0:
         after = as_int(mesh.next_point[loose])
-        slot = 0
-        while slot < made - 1 and not _holds(mesh, as_int(mesh.cavity[slot]), loose):
-            slot += 1
+        for _ in range(made - 1):  # the next point is mostly in the same triangle
+            if _holds(mesh, as_int(mesh.cavity[slot]), loose):
+                break
+            slot = slot + 1 if slot + 1 < made else 0
         assign(mesh, loose, as_int(mesh.cavity[slot]))
         loose = after
     for slot in range(made, made + 2):
