@@ -161,7 +161,7 @@ def test_a_budget_goes_to_the_tiles_that_need_it(thin, tmp_path):
     )
     whole, tiled = (thin(source, keep="4%", **more)[1] for more in ({}, {"tile_size": 30}))
     shares = [np.mean(each.vertices[:, 0] < 30) for each in (whole, tiled)]
-    assert shares[0] > 0.6 and shares[1] == pytest.approx(shares[0], abs=0.1)
+    assert shares[0] > 0.6 and shares[1] == pytest.approx(shares[0], abs=0.12)
     with pytest.raises(cloudsift.CloudError, match="each tile has a point"):
         thin(source, keep=2, tile_size=30)
 

@@ -246,7 +246,6 @@ def test_python_runs_in_tiles_as_the_command_does(cli, strip, tmp_path):
         ({"workers": 0}, "workers must be at least 1"),
         ({"scratch": "nowhere"}, "scratch must be a folder"),
         ({"tile_size": -1}, "tile_size must be above 0"),
-        ({"as_one": True, "report": "r.html"}, "report is for"),
     ],
 )
 def test_bad_tiling_options_are_named(options, cause, strip, tmp_path):

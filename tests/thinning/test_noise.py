@@ -95,10 +95,14 @@ def test_the_default_keeps_a_kerb_sharp():
 
 
 def test_with_few_points_a_budget_does_as_well_as_a_tolerance():
-    xyz = sampled("heap", 40_000, 0.01)
-    bounded = cloudsift.thin(xyz, "terrain", tolerance=0.15)
-    counted = cloudsift.thin(xyz, "terrain", keep=bounded.kept_points)
-    assert counted.statistics["error"]["rms"] <= bounded.statistics["error"]["rms"]
+    errors = []
+    for seed in range(12):  # with 50 vertices, one run is a matter of luck
+        xyz = sampled("heap", 40_000, 0.01, seed)
+        bounded = cloudsift.thin(xyz, "terrain", tolerance=0.15)
+        counted = cloudsift.thin(xyz, "terrain", keep=bounded.kept_points)
+        errors.append([each.statistics["error"]["rms"] for each in (counted, bounded)])
+    counted, bounded = np.median(errors, axis=0)
+    assert counted <= bounded
 
 
 @pytest.mark.parametrize("keep", ["2%", "10%"])

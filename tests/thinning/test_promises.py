@@ -64,7 +64,8 @@ def test_the_reported_values_repeat_the_run(method, pits):
 def test_any_place_and_any_unit(method, factor, offset, pits):
     here = mask_of(cloudsift.thin(pits.xyz, method))
     there = mask_of(cloudsift.thin(pits.xyz * factor + offset, method))
-    slack = 0.15 if method == "voxel" else 0.05  # a level plain may straddle two layers of voxels
+    # A level plain may straddle two layers of voxels, and by chance a TIN's count varies by 2%.
+    slack = {"voxel": 0.15, "terrain": 0.08}.get(method, 0.05)
     assert there.mean() == pytest.approx(here.mean(), rel=slack)
     assert there[pits.feature].mean() == pytest.approx(here[pits.feature].mean(), rel=0.15)
 

@@ -77,7 +77,7 @@ def process_files(
             )
         return process(batch.expand(sources), [target])
     if target is None or not _writes_folder(operation, sources, target, options):
-        if operation.verb == "compare" and not options.suffix:
+        if operation.plan.takes_tiles and not options.suffix:
             return process(batch.expand(sources), [target] if target else [])
         if len(sources) > 1:
             raise ParameterError(f"{operation.verb} takes one source")

@@ -227,6 +227,18 @@ class Scan(NamedTuple):
         )
 
 
+def own_offsets(tree: Tree, queries: Array, job: Job) -> Array:
+    """How far some of the tree's points lie from the plane of their own neighbours."""
+    offsets = np.empty(len(queries), np.float32)
+
+    def work(part: slice, found: Array) -> None:
+        _describe(tree.points, queries[part], found, own := Traits._empty(len(found)))
+        offsets[part] = own.offsets
+
+    over_neighbours(tree, queries, NEIGHBOURS, STAGE, work, job)
+    return offsets
+
+
 def _lonely(gaps: Array, rows: Array, model: ScanModel, tree: Tree, job: Job) -> Array:
     """Marks the `rows` whose `gaps` are wide for the place, or for any place in the scan."""
     limits = STRAY_SPACINGS * np.maximum(model.spacings, model.roughness)

@@ -5,8 +5,11 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from cloudsift.spatial.mesh.scan import own_offsets
 from cloudsift.thinning.meshing.refiner import MeshRefiner
 from cloudsift.thinning.noise import Residuals
+
+LIKELY = 0.4  # in deviations from the plane of its station: such a point may well become a vertex
 
 
 @contextmanager
@@ -29,5 +32,17 @@ def reduced(refiner: MeshRefiner) -> Iterator[MeshRefiner]:
     part.pinned, part.areas, part.is_thick = refiner.pinned[rows], areas[rows], refiner.is_thick
     part.residuals = Residuals(*(each[rows] for each in refiner.residuals))
     del noisy, areas, is_plain, first, is_second_better, stays, goes, is_wanted
+    _check_likely_vertices(part, refiner)
     yield part
     refiner.kept[rows] = part.kept
+
+
+def _check_likely_vertices(part: MeshRefiner, whole: MeshRefiner) -> None:
+    """A station's plane is less sure at a point than the point's own, and a vertex passes that
+    error on to all its faces. So those that seem to lie in the middle of the noise are measured
+    again, and no other counts as doing so."""
+    offsets, noisy, deviations = part.residuals
+    likely = np.flatnonzero((noisy > 0) & (noisy < LIKELY))
+    np.maximum(noisy, 1, out=noisy, where=noisy > 0)
+    offsets[likely] = own_offsets(whole.tree, part.tree.points[likely], whole.job)
+    noisy[likely] = offsets[likely] / deviations[likely]
