@@ -277,8 +277,8 @@ def test_breaklines_keep_their_heights_and_the_mesh_goes_on_the_map(qgis, scan, 
 def test_several_layers_of_lines_and_the_raster_and_contours_go_on_the_map(qgis, scan, out):
     first, second, third = (
         qgis("add_vector", "LineStringZ?crs=EPSG:32632", "memory", [line_at(height, ends)])
-        for height in (101, 102, 103)
-        for ends in [CORNER[:2] + [(2, height - 99), (9, height - 99)]]
+        for height in (111, 112, 113)
+        for ends in [CORNER[:2] + [(2, height - 109), (9, height - 109)]]
     )
     pond = qgis("add_vector", "Polygon?crs=EPSG:32632", "memory", [polygon(square(10, 14))])
     values = {"INPUT": scan, "OUTPUT": out, "MESH": out.with_suffix(".ply"), "WATER": pond}
@@ -286,9 +286,9 @@ def test_several_layers_of_lines_and_the_raster_and_contours_go_on_the_map(qgis,
     values |= {"DEM": out.with_suffix(".tif"), "CONTOURS": "TEMPORARY_OUTPUT"}
     done = qgis("run", "thin_terrain", values, load=True)
     assert done["error"] is None
-    for height in (101, 102, 103):
+    for height in (111, 112, 113):
         assert np.allclose(
-            held_at(height, values["MESH"])[:, 1], CORNER[1] + height - 99, rtol=0, atol=0.05
+            held_at(height, values["MESH"])[:, 1], CORNER[1] + height - 109, rtol=0, atol=0.05
         )
     for kind in ("QgsRasterLayer", "QgsVectorLayer"):
         assert done["added"][kind]["crs"] == "EPSG:32632" and done["added"][kind]["width"] > 10

@@ -7,9 +7,8 @@ import numpy as np
 
 from cloudsift.spatial.mesh.scan import own_offsets
 from cloudsift.thinning.meshing.refiner import MeshRefiner
+from cloudsift.thinning.meshing.refining import MIDDLE
 from cloudsift.thinning.noise import Residuals
-
-LIKELY = 0.4  # in deviations from the plane of its station: such a point may well become a vertex
 
 
 @contextmanager
@@ -42,7 +41,7 @@ def _check_likely_vertices(part: MeshRefiner, whole: MeshRefiner) -> None:
     error on to all its faces. So those that seem to lie in the middle of the noise are measured
     again, and no other counts as doing so."""
     offsets, noisy, deviations = part.residuals
-    likely = np.flatnonzero((noisy > 0) & (noisy < LIKELY))
+    likely = np.flatnonzero((noisy > 0) & (noisy < MIDDLE))
     np.maximum(noisy, 1, out=noisy, where=noisy > 0)
     offsets[likely] = own_offsets(whole.tree, part.tree.points[likely], whole.job)
     noisy[likely] = offsets[likely] / deviations[likely]
