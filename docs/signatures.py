@@ -61,8 +61,8 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from cloudsift.api.values import (
-        Bounds, Boxes, Budget, Classes, FileName, Integer, Length, Lines, Names, Number, Point,
-        Points, Rules, Share, Size,
+        Bounds, Boxes, Budget, Classes, FileName, Integer, Length, Lengths, Lines, Names, Number,
+        Numbers, Point, Points, Rules, Share, Size,
     )
     from cloudsift.core.job import Flag, Progress
     from cloudsift.result import Mesh, Result, Scores
@@ -101,6 +101,8 @@ def literal(words: Iterable[str]) -> str:
 def type_of(parameter: Parameter) -> str:
     if parameter.kind is Kind.CHOICE:
         return literal(parameter.choices)
+    if parameter.one_for_each:
+        return "Length | Lengths" if parameter.kind is Kind.LENGTH else "Number | Numbers"
     return TYPES[parameter.kind] + " | bool" * bool(parameter.tick)
 
 

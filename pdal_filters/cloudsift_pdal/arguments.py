@@ -8,6 +8,7 @@ from cloudsift.core.naming import offer
 from cloudsift.errors import ParameterError
 from cloudsift.operations.catalog import SELECTORS, find, of_verb
 from cloudsift.operations.declaration import Operation
+from cloudsift.operations.parameters import Product
 
 
 def as_options(pdalargs: Any) -> dict[str, Any]:
@@ -41,7 +42,9 @@ def select(verb: str, pdalargs: Any) -> tuple[Operation, dict[str, Any]]:
             valid = [*filter(None, [selector]), *(each.name for each in operation.parameters)]
             raise ParameterError(f"{operation.name} has no option '{name}': {offer(name, valid)}")
     given = operation.check(options)
-    for name in (each.name for each in operation.parameters if each.tick):
-        if given.get(name) is True:
-            raise ParameterError(f'{name} must name a file, as in "{name}": "{name}.ply"')
+    for each in (
+        each for each in operation.parameters if given.get(each.name) is True and each.tick
+    ):
+        file = each.name + (".png" if each.product is Product.PICTURE else ".ply")
+        raise ParameterError(f'{each.name} must name a file, as in "{each.name}": "{file}"')
     return operation, given

@@ -213,7 +213,8 @@ class Result:
         return display.as_text(f"Result of {self.operation}", self._rows())
 
     def _repr_html_(self) -> str:
-        return display.as_html(f"Result of {self.operation}", self._rows())
+        table = display.as_html(f"Result of {self.operation}", self._rows())
+        return table + display.as_image(self.outputs.get("picture"))
 
     def _rows(self) -> list[tuple[str, str]]:
         figures, points = self.statistics, f"{self.input_points:,}"
@@ -281,6 +282,8 @@ class Result:
         if isinstance(value, float):
             unit = self.statistics.get("units", "") if name in self.lengths else ""
             return f"{value:g}{unit * (unit in METRES)}"
+        if isinstance(value, list) and (name in self.lengths or name == "threshold"):
+            return ",".join(self._as_text(name, each) for each in value)
         if name == "mesh_origin" and value != "auto":
             return ",".join(f"{each:.15g}" for each in value)
         is_list = name in ("hold", "classes", "breaklines", "boundary", "water", "pads", "voids")
@@ -295,13 +298,19 @@ class Scores(np.ndarray[Any, Any]):
     notes: list[str]
     fields: dict[str, Array]
     """By name, for a score that has several. The array itself is the first."""
+    picture: bytes | None = None
+    """As PNG, if that option asked for it."""
 
     @classmethod
     def of(cls, result: Result, name: str) -> "Scores":
         scores = result.fields[name].view(cls)
         scores.parameters, scores.statistics = result.parameters, result.statistics
         scores.notes, scores.fields = result.notes, result.fields
+        scores.picture = result.outputs.get("picture")
         return scores
+
+    def _repr_html_(self) -> str | None:
+        return display.as_image(self.picture) or None
 
     @property
     def values(self) -> Array:

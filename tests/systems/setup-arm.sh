@@ -17,7 +17,7 @@ rm -rf "$folder/apt"
 "$2" -m pip install -q --disable-pip-version-check --target "$folder/packages" --no-compile \
     --python-version 3.11 --only-binary :all: \
     --platform=manylinux{2014,_2_24,_2_26,_2_27,_2_28}_aarch64 \
-    click laspy lazrs numba numpy psutil pyproj pytest pytest-xdist rich scikit-learn scipy plyfile
+    click laspy lazrs numba numpy pillow psutil pyproj pytest pytest-xdist rich scikit-learn scipy plyfile
 
 # Child processes start through this same script, since the kernel cannot run ARM code itself.
 cat >"$folder/bin/python" <<WRAPPER

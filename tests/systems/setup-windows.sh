@@ -22,7 +22,7 @@ rm -rf "$folder/download"
 
 # Debian 12's Wine lacks calls that numpy 2, later lazrs and torch make.
 wheels --target "$home/packages" numpy==1.26.4 'scipy==1.13.*' lazrs==0.6.0 \
-    click colorama distributed ezdxf laspy numba plyfile psutil pye57 pyogrio pyproj pytest \
+    click colorama distributed ezdxf laspy numba pillow plyfile psutil pye57 pyogrio pyproj pytest \
     pytest-xdist python-neo-lzf rich scikit-learn shapely
 {
     printf '%s\n' python311.zip . packages

@@ -23,9 +23,11 @@ if TYPE_CHECKING:
         FileName,
         Integer,
         Length,
+        Lengths,
         Lines,
         Names,
         Number,
+        Numbers,
         Point,
         Points,
         Rules,
@@ -56,7 +58,7 @@ def thin(
     tolerance: Length | None = None,
     confidence: Share | None = None,
     keep: Budget | None = None,
-    noise: Length | None = None,
+    noise: Length | Lengths | None = None,
     max_spacing: Length | None = None,
     min_spacing: Length | None = None,
     drop_isolated: bool | None = None,
@@ -87,6 +89,7 @@ def thin(
     keep_edges: bool | None = None,
     whole_pulses: bool | None = None,
     mark: bool | None = None,
+    picture: FileName | bool | None = None,
     units: Literal["m", "mm", "cm", "km", "ft", "usft", "in", "degrees"] | None = None,
     z_units: Literal["m", "mm", "cm", "km", "ft", "usft", "in"] | None = None,
     up: Literal["z", "y", "x", "-z", "-y", "-x"] | None = None,
@@ -95,13 +98,13 @@ def thin(
     threads: Integer | None = None,
     key_points: bool | None = None,
     max_gap: Length | None = None,
-    radius: Length | None = None,
+    radius: Length | Lengths | None = None,
     spacing: Length | None = None,
-    object_size: Length | None = None,
-    ring_width: Length | None = None,
+    object_size: Length | Lengths | None = None,
+    ring_width: Length | Lengths | None = None,
     graded: bool | None = None,
     split: Literal["otsu", "mixture"] | None = None,
-    threshold: Number | None = None,
+    threshold: Number | Numbers | None = None,
     salient_from: str | None = None,
     model: FileName | None = None,
     group: bool | None = None,
@@ -220,6 +223,8 @@ def thin(
         keep_edges: Keep whole the edges and boundaries that segment finds.
         whole_pulses: Keep all returns of a pulse if one is kept.
         mark: Write the field Keep and drop nothing.
+        picture: Draw the result over the shaded scan, as a PNG file. True gives it in the result,
+            with no file.
         units: What the coordinates are in, where the file does not say or is wrong.
         z_units: What the heights are in, where that differs from x and y.
         up: The axis that points up, for all that works in plan, and for GLB and CAD. Default: z, or
@@ -236,7 +241,8 @@ def thin(
         spacing: [saliency] Distance between kept points. Default: 4 × point spacing.
             [spacing, voxel] Distance between kept points. Default: 3 × point spacing.
             [cell] The side of a cell. Default: 3 × point spacing.
-        object_size: [saliency] Size of the smallest feature that matters. Default: 4 × radius.
+        object_size: [saliency] Size of the smallest feature that matters; or several, such as
+            1.5,5,15. Default: 4 × radius.
         ring_width: [saliency] Standard deviation of the ring that a point is compared with.
             Default: 0.333 × object_size.
         graded: [saliency] Let spacing fall smoothly as saliency rises.
@@ -292,18 +298,21 @@ def score(
     xyz: Points,
     field: Literal["relief", "saliency", "information", "anomaly", "scan", "rank"] | None = None,
     *,
-    radius: Length | None = None,
+    radius: Length | Lengths | None = None,
     salient_region: Boxes | None = None,
     plain_region: Boxes | None = None,
+    picture: FileName | bool | None = None,
+    raster: FileName | None = None,
+    resolution: Length | None = None,
     units: Literal["m", "mm", "cm", "km", "ft", "usft", "in", "degrees"] | None = None,
     z_units: Literal["m", "mm", "cm", "km", "ft", "usft", "in"] | None = None,
     up: Literal["z", "y", "x", "-z", "-y", "-x"] | None = None,
     use_noise: bool | None = None,
     drop_overlap: bool | None = None,
     threads: Integer | None = None,
-    object_size: Length | None = None,
-    ring_width: Length | None = None,
-    noise: Length | None = None,
+    object_size: Length | Lengths | None = None,
+    ring_width: Length | Lengths | None = None,
+    noise: Length | Lengths | None = None,
     viewpoint: Point | None = None,
     properties: Names | None = None,
     distance_weight: Number | None = None,
@@ -352,6 +361,10 @@ def score(
         salient_region: [relief, saliency, information, anomaly, rank] Boxes that should score high,
             as xmin,ymin,xmax,ymax;... for the saliency ratio.
         plain_region: [relief, saliency, information, anomaly, rank] Boxes that should score low.
+        picture: Draw the result over the shaded scan, as a PNG file. True gives it in the result,
+            with no file.
+        raster: Write the mean score of each cell in plan, as a GeoTIFF.
+        resolution: The side of a cell of raster. Default: two point spacings, rounded up.
         units: What the coordinates are in, where the file does not say or is wrong.
         z_units: What the heights are in, where that differs from x and y.
         up: The axis that points up, for all that works in plan, and for GLB and CAD. Default: z, or
@@ -359,7 +372,8 @@ def score(
         use_noise: Treat withheld points and classes 7 and 18 like any others.
         drop_overlap: Leave out the overlap of strips: class 12, and points with the overlap flag.
         threads: Threads to use. Default: all cores.
-        object_size: [saliency] Size of the smallest feature that matters. Default: 4 × radius.
+        object_size: [saliency] Size of the smallest feature that matters; or several, such as
+            1.5,5,15. Default: 4 × radius.
             [anomaly] Size of the smallest feature that matters; a voxel is half of it. Default: 8 ×
             point spacing.
         ring_width: [saliency] Standard deviation of the ring that a point is compared with.
@@ -423,6 +437,7 @@ def segment(
     intersections: FileName | None = None,
     boundary: Number | None = None,
     min_angle: Number | None = None,
+    picture: FileName | bool | None = None,
     units: Literal["m", "mm", "cm", "km", "ft", "usft", "in", "degrees"] | None = None,
     z_units: Literal["m", "mm", "cm", "km", "ft", "usft", "in"] | None = None,
     up: Literal["z", "y", "x", "-z", "-y", "-x"] | None = None,
@@ -453,6 +468,8 @@ def segment(
         intersections: Write the points where surfaces meet, and corners, as a cloud.
         boundary: How far off centre a boundary point is; a straight rim gives 2.6. Default: 1.0.
         min_angle: Surfaces that meet at fewer degrees than this are not intersected. Default: 20.0.
+        picture: Draw the result over the shaded scan, as a PNG file. True gives it in the result,
+            with no file.
         units: What the coordinates are in, where the file does not say or is wrong.
         z_units: What the heights are in, where that differs from x and y.
         up: The axis that points up, for all that works in plan, and for GLB and CAD. Default: z, or
@@ -631,7 +648,7 @@ def process(
     tolerance: Length | None = None,
     confidence: Share | None = None,
     keep: Budget | None = None,
-    noise: Length | None = None,
+    noise: Length | Lengths | None = None,
     max_spacing: Length | None = None,
     min_spacing: Length | None = None,
     drop_isolated: bool | None = None,
@@ -662,6 +679,7 @@ def process(
     keep_edges: bool | None = None,
     whole_pulses: bool | None = None,
     mark: bool | None = None,
+    picture: FileName | bool | None = None,
     units: Literal["m", "mm", "cm", "km", "ft", "usft", "in", "degrees"] | None = None,
     z_units: Literal["m", "mm", "cm", "km", "ft", "usft", "in"] | None = None,
     up: Literal["z", "y", "x", "-z", "-y", "-x"] | None = None,
@@ -670,13 +688,13 @@ def process(
     threads: Integer | None = None,
     key_points: bool | None = None,
     max_gap: Length | None = None,
-    radius: Length | None = None,
+    radius: Length | Lengths | None = None,
     spacing: Length | None = None,
-    object_size: Length | None = None,
-    ring_width: Length | None = None,
+    object_size: Length | Lengths | None = None,
+    ring_width: Length | Lengths | None = None,
     graded: bool | None = None,
     split: Literal["otsu", "mixture"] | None = None,
-    threshold: Number | None = None,
+    threshold: Number | Numbers | None = None,
     salient_from: str | None = None,
     model: FileName | None = None,
     group: bool | None = None,
@@ -697,6 +715,7 @@ def process(
     invert: bool | None = None,
     salient_region: Boxes | None = None,
     plain_region: Boxes | None = None,
+    raster: FileName | None = None,
     detector: Literal["network", "plane"] | None = None,
     window: Integer | None = None,
     features: Integer | None = None,

@@ -41,6 +41,8 @@ Integer: TypeAlias = int | np.integer[Any]
 Number: TypeAlias = float | np.floating[Any] | np.integer[Any]
 Length: TypeAlias = Number | str
 """A number in the cloud's unit, or text with a unit, such as "5cm"."""
+Lengths: TypeAlias = Sequence[Length] | Array
+Numbers: TypeAlias = Sequence[Number] | Array | str
 Budget: TypeAlias = Number | str
 """A count, or a share such as "10%" or 0.1."""
 Share: TypeAlias = Number | str

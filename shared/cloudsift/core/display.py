@@ -1,5 +1,6 @@
 """Labelled rows, for a console and for a notebook."""
 
+import base64
 import html
 import textwrap
 from collections.abc import Sequence
@@ -20,6 +21,12 @@ def as_text(title: str, rows: Sequence[tuple[str, str]]) -> str:
         for label, text in rows
     )
     return "\n".join([title, *lines])
+
+
+def as_image(png: bytes | None) -> str:
+    """As HTML; empty for None."""
+    source = "data:image/png;base64," + base64.b64encode(png or b"").decode()
+    return f'<img alt="The result" style="max-width: 100%" src="{source}">' if png else ""
 
 
 def as_html(title: str, rows: Sequence[tuple[str, str]]) -> str:

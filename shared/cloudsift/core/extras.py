@@ -18,6 +18,7 @@ REQUIRED = (
     "lazrs",
     "pyproj",
     "psutil",
+    "PIL",
     "click",
     "rich",
 )
@@ -37,7 +38,7 @@ LEAN_IMPORTS = "CLOUDSIFT_LEAN_IMPORTS"  # set in the environment, it lets `unse
 NOT_NEEDED = {"pyogrio": ("pandas", "geopandas", "pyarrow")}  # it loads them if they are there
 
 # The name under which pip knows each module, where it differs.
-DISTRIBUTIONS = {"sklearn": "scikit-learn", "lzf": "python-neo-lzf"}
+DISTRIBUTIONS = {"sklearn": "scikit-learn", "lzf": "python-neo-lzf", "PIL": "pillow"}
 
 
 def install_line(*modules: str) -> str:

@@ -168,6 +168,30 @@ ROLES = tuple(each.name for each in POLYGONS)
 LINE_OPTIONS = ("breaklines", "boundary", *ROLES)
 OF_TIN = ("mesh", "dem", "contours")
 """The outputs that can be cut into map sheets."""
+OF_EACH_INPUT = (*OF_TIN, "picture", "raster")
+"""Those that tiles can make, and that a batch can name after each input."""
+PICTURE = Parameter(
+    "picture",
+    Kind.OUTPUT,
+    "Draw the result over the shaded scan, as a PNG file.",
+    tick="Draw the result over the shaded scan.",
+    product=Product.PICTURE,
+)
+FIELD_RASTER = (
+    Parameter(
+        "raster",
+        Kind.OUTPUT,
+        "Write the mean score of each cell in plan, as a GeoTIFF.",
+        product=Product.FIELD_RASTER,
+    ),
+    Parameter(
+        "resolution",
+        Kind.LENGTH,
+        "The side of a cell of raster.",
+        automatic="two point spacings, rounded up",
+        advanced=True,
+    ),
+)
 OF_RULES = (
     MESH_OF_RULES,
     BREAKLINES_OF_RULES,
@@ -191,6 +215,7 @@ THINNING = (
     KEEP_EDGES,
     WHOLE_PULSES,
     MARK,
+    PICTURE,
     *GENERAL,
 )
 KEEP_FIELD = Field("Keep", "uint8", "1 for a kept point, else 0", option="mark", marks_kept=True)
@@ -231,18 +256,21 @@ RADIUS = Parameter(
     "radius", Kind.LENGTH, "Radius within which a plane is fitted.", estimate=(Times(4),)
 )
 
+OBJECT_SIZE = "object_size"
 SALIENCY = (
     Parameter(
-        "object_size",
+        OBJECT_SIZE,
         Kind.LENGTH,
-        "Size of the smallest feature that matters.",
+        "Size of the smallest feature that matters; or several, such as 1.5,5,15.",
         estimate=(Times(4, "radius"),),
+        one_for_each=OBJECT_SIZE,
     ),
     Parameter(
         "radius",
         Kind.LENGTH,
         RADIUS.help,
         estimate=(Times(1 / 4, "object_size", least_spacings=3), Times(3)),
+        one_for_each=OBJECT_SIZE,
         advanced=True,
     ),
     Parameter(
@@ -250,6 +278,7 @@ SALIENCY = (
         Kind.LENGTH,
         "Standard deviation of the ring that a point is compared with.",
         estimate=(Times(1 / 3, "object_size"),),
+        one_for_each=OBJECT_SIZE,
         advanced=True,
     ),
     Parameter(
@@ -257,6 +286,7 @@ SALIENCY = (
         Kind.LENGTH,
         "Measurement noise; what it can explain is not salient.",
         automatic="the median relief",
+        one_for_each=OBJECT_SIZE,
         minimum=0,
         advanced=True,
     ),

@@ -27,6 +27,9 @@ class Field:
     """Whether it flags the kept points, in place of dropping the others."""
     marks_added: bool = False
     """Whether it flags the points that were added."""
+    is_length: bool = False
+    is_label: bool = False
+    """Whether its values are names, and have no order."""
 
 
 @dataclass(frozen=True)
@@ -85,10 +88,28 @@ class Operation:
         for name, needed in self.together:
             if given.get(name, False) is not False and given.get(needed, False) is False:
                 raise ParameterError(f"{name} needs {needed} as well")
+        self._check_counts(given)
         self.check_order(given)
         if self.further_check:
             self.further_check(self, given)
         return given
+
+    def _check_counts(self, given: Mapping[str, Any]) -> None:
+        for each in (each for each in self.parameters if each.one_for_each):
+            own, leading = given.get(each.name), given.get(each.one_for_each)
+            if isinstance(own, list) and not (
+                isinstance(leading, list) and len(leading) == len(own)
+            ):
+                raise ParameterError(
+                    f"{each.name} takes one value, or one for each {each.one_for_each}"
+                )
+
+    def one_by_one(self, given: Mapping[str, Any]) -> list[dict[str, Any]]:
+        """Where options have several values, the options for each. Else just those given."""
+        names = (each.name for each in self.parameters if each.one_for_each)
+        lists = {name: given[name] for name in names if isinstance(given.get(name), list)}
+        rows = zip(*lists.values(), strict=True) if lists else [()]
+        return [{**given, **dict(zip(lists, row, strict=True))} for row in rows]
 
     def check_order(self, given: Mapping[str, Any]) -> None:
         """Lengths that carry a unit can be compared only once they are converted."""
@@ -104,6 +125,8 @@ class Operation:
         parameter = self.parameter(name)
         if name == "keep" and given.get("density"):
             return None
+        if parameter.estimate and isinstance(given.get(parameter.one_for_each), list):
+            return [self.default(name, each, point_spacing) for each in self.one_by_one(given)]
         if name in given or not parameter.estimate:
             value = given.get(name, parameter.default)
             if parameter.kind is Kind.LENGTH and isinstance(value, str):  # a preview, in metres
@@ -119,6 +142,11 @@ class Operation:
     @property
     def lengths(self) -> tuple[str, ...]:
         return tuple(each.name for each in self.parameters if each.kind is Kind.LENGTH)
+
+    def lengths_with_units(self, given: Mapping[str, Any]) -> list[str]:
+        """The names of the given lengths that carry a unit."""
+        rows = self.one_by_one(given)
+        return [name for name in self.lengths if any(type(row.get(name)) is str for row in rows)]
 
     def drops_points(self, given: Mapping[str, Any]) -> bool:
         return self.verb == "thin" and not any(each.marks_kept for each in self.fields(given))

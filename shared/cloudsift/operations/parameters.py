@@ -61,6 +61,8 @@ class Product(Enum):
     RASTER = "a TIN, to be gridded"
     CONTOURS = "a TIN, to be contoured"
     CLOUD = "a Cloud"
+    FIELD_RASTER = "nothing: the fields are gridded"
+    PICTURE = "PNG as bytes"
     TABLE = "CSV as text"
     PAGE = "HTML as text"
     MODEL = "a Model"
@@ -101,6 +103,8 @@ class Parameter:
     product: Product | None = None
     """Every output has one."""
     needs_whole_cloud: bool = False
+    one_for_each: str = ""
+    """If the option of that name has several values, this one may have as many."""
 
     @property
     def flag(self) -> str:
@@ -125,6 +129,10 @@ class Parameter:
     def parse(self, value: Any) -> Any:
         """The value in its one plain form, which is fit for JSON and parses to itself."""
         try:
+            is_several = isinstance(value, str | list | tuple) or getattr(value, "ndim", 0) > 0
+            if self.one_for_each and is_several and (items := _items(value)):
+                parsed = [_PARSERS[self.kind](self, item) for item in items]
+                return parsed if parsed[1:] else parsed[0]
             return _PARSERS[self.kind](self, value)
         except (TypeError, ValueError, OverflowError) as error:
             raise ParameterError(f"{self.name} {error}") from None

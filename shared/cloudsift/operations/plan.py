@@ -38,6 +38,11 @@ class Plan:
     """In halos."""
     not_with_keep: tuple[str, ...] = ()
     """The options that tiles cannot combine with a budget."""
+    controls: tuple[str, ...] = ()
+    """The main options, which a preview puts on sliders. None of them may choose the points that
+    take part."""
+    stand_in: str = ""
+    """What a preview shows first, where the entry is too slow to follow a slider."""
 
 
 TILED = Plan(is_tiled=True)

@@ -1,6 +1,6 @@
 """What a method is given, and what it hands back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -14,8 +14,10 @@ from cloudsift.core.job import Job
 from cloudsift.core.links import Links
 from cloudsift.errors import CloudError
 from cloudsift.operations.declaration import Operation
+from cloudsift.operations.memo import Memo
 from cloudsift.operations.model import ModelStore
 from cloudsift.operations.parameters import POINT_SPACING, Kind, rounded
+from cloudsift.operations.steering import MOST_SHOWN, Steering
 from cloudsift.spatial.geometry import scale
 from cloudsift.spatial.geometry.working_frame import Frame
 from cloudsift.spatial.index.hashing import hash_rows
@@ -79,6 +81,10 @@ class Request:
         self.budget: int | None = None
         """The count to keep, within what the cloud and its protected points allow."""
         self.models: ModelStore | None = None
+        self.memo: Memo | None = None
+        """Only a preview has one."""
+        self.shows_steering = False
+        self.steering: Steering | None = None
         self.statistics: dict[str, Any] = {}
         self.notes: list[str] = []
         self._values = dict(given)
@@ -108,14 +114,41 @@ class Request:
         self, operation: Operation, cloud: Cloud | None = None, **options: Any
     ) -> "Request":
         """A request for an operation that this one builds on, by default on the same cloud."""
-        other = Request(
-            operation, cloud or self.cloud, operation.check(options), self.job, self.frame
-        )
-        other.models = self.models
+        given = operation.check(options)
         if cloud is None:
-            other.hashes, other.point_spacing = self.hashes, self.point_spacing
-            other.totals, other.resolution = self.totals, self.resolution
+            return self.with_options(given, operation)
+        other = Request(operation, cloud, given, self.job, self.frame)
+        other.models = self.models
         return other
+
+    def with_options(self, given: dict[str, Any], operation: Operation | None = None) -> "Request":
+        """Another request on the same points, with these checked options."""
+        other = Request(operation or self.operation, self.cloud, given, self.job, self.frame)
+        other.hashes, other.point_spacing = self.hashes, self.point_spacing
+        other.totals, other.resolution = self.totals, self.resolution
+        other.models, other.memo = self.models, self.memo
+        return other
+
+    def reused(self, name: str, work: Callable[[], Value], *inputs: object) -> Value:
+        """`work()`, which a preview does again only if the `inputs` have changed.
+
+        They must cover each of the method's `controls` that the work depends on. Nothing may
+        change the value afterwards.
+        """
+        return work() if self.memo is None else self.memo.get(name, work, *inputs)
+
+    def steered_by(
+        self,
+        title: str,
+        scores: Callable[[], Array],
+        threshold: float | None = None,
+        is_length: bool = False,
+    ) -> None:
+        """Records the method's score of each point, if it is to be shown."""
+        if self.shows_steering:
+            limit = np.uint64(min(MOST_SHOWN * 2**64 // self.totals.points, 2**64 - 1))
+            rows = np.flatnonzero((self.hashes <= limit) & self.marks_own())
+            self.steering = Steering(title, self.xyz[rows], scores()[rows], threshold, is_length)
 
     def values_used(self) -> dict[str, Any]:
         if self.budget is not None and self.operation.verb == "thin":
@@ -145,18 +178,21 @@ class Request:
 
     @cached_property
     def hashes(self) -> Array:
-        return hash_rows(self.xyz, self.job)
+        return self.reused("hashes", lambda: hash_rows(self.xyz, self.job))
 
     @cached_property
     def point_spacing(self) -> float:
-        spacing = rounded(scale.point_spacing(self.xyz, self.hashes, self.job, len(self.xyz)), 4)
+        def measure() -> float:
+            return rounded(scale.point_spacing(self.xyz, self.hashes, self.job, len(self.xyz)), 4)
+
+        spacing = (self.memo and self.memo.point_spacing) or self.reused(POINT_SPACING, measure)
         self.statistics[POINT_SPACING] = spacing
         return spacing
 
     @cached_property
     def resolution(self) -> float:
-        step = scale.resolution(self.xyz, self.hashes, self.job, self.point_spacing, len(self.xyz))
-        return rounded(step)
+        about = self.xyz, self.hashes, self.job, self.point_spacing, len(self.xyz)
+        return rounded(self.reused("resolution", lambda: scale.resolution(*about)))
 
 
 @dataclass
@@ -168,10 +204,17 @@ class Report:
     notes: list[str]
     outputs: dict[str, Any] = field(default_factory=dict)
     thinned_points: int | None = None
+    steering: Steering | None = None
+
+    @classmethod
+    def of_tiles(cls, reports: Sequence["Report"]) -> "Report":
+        """All tiles say the same, but each has its own part of the steering."""
+        return replace(reports[0], steering=Steering.joined([each.steering for each in reports]))
 
     @classmethod
     def of(cls, request: Request, outcome: Outcome | None = None) -> "Report":
         report = cls(request.values_used(), request.statistics, request.notes)
+        report.steering = request.steering
         if outcome is not None:
             report.thinned_points = outcome.thinned_points
             for name, product in outcome.outputs.items():

@@ -8,6 +8,9 @@ from cloudsift.operations.declaration import Field, Operation
 from cloudsift.operations.parameters import Kind, Parameter
 from cloudsift.operations.plan import TILED, Plan
 
+DRAWN = (common.PICTURE, *common.FIELD_RASTER)
+CELL_OF_RASTER = "resolution", "raster"
+
 
 def _score(
     name: str,
@@ -15,6 +18,7 @@ def _score(
     *parameters: Parameter,
     reads: tuple[str, ...] = (),
     dtype: str = "float32",
+    is_length: bool = False,
     package: str = "scores",
     plan: Plan = TILED,
 ) -> Operation:
@@ -24,16 +28,16 @@ def _score(
         f"Score: {name}",
         text,
         f"cloudsift.{package}.{name}:score",
-        (*parameters, *common.REGIONS, *GENERAL),
+        (*parameters, *common.REGIONS, *DRAWN, *GENERAL),
         reads,
-        (Field(name.capitalize(), dtype, text, missing=2**32 - 1),),
-        together=common.BOTH_REGIONS,
+        (Field(name.capitalize(), dtype, text, missing=2**32 - 1, is_length=is_length),),
+        together=(*common.BOTH_REGIONS, CELL_OF_RASTER),
         plan=plan,
     )
 
 
 SCORERS = (
-    _score("relief", "RMS distance of the surroundings from their plane.", RADIUS),
+    _score("relief", "RMS distance of the surroundings from their plane.", RADIUS, is_length=True),
     _score("saliency", "How much a point stands out, from 0 to 2.", *common.SALIENCY),
     _score(
         "information",
@@ -61,13 +65,18 @@ SCORERS = (
     ),
     replace(
         _score("scan", "The scan's own spacing and noise at each place, and where it is scatter."),
-        parameters=GENERAL,
+        parameters=(*DRAWN, *GENERAL),
         writes=(
-            Field("Spacing", "float32", "Distance between points, or between scan lines"),
-            Field("Noise", "float32", "Standard deviation of the noise"),
+            Field(
+                "Spacing",
+                "float32",
+                "Distance between points, or between scan lines",
+                is_length=True,
+            ),
+            Field("Noise", "float32", "Standard deviation of the noise", is_length=True),
             Field("Scatter", "uint8", "1 in scatter, such as a tree's crown, else 0"),
         ),
-        together=(),
+        together=(CELL_OF_RASTER,),
     ),
     _score(
         "rank",

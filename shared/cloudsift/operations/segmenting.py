@@ -1,6 +1,6 @@
 """Segmentation."""
 
-from cloudsift.operations.common import GENERAL
+from cloudsift.operations.common import GENERAL, PICTURE
 from cloudsift.operations.declaration import Field, Operation
 from cloudsift.operations.parameters import Kind, Parameter, Product
 from cloudsift.operations.plan import Plan
@@ -73,10 +73,13 @@ SEGMENT = Operation(
             maximum=90,
             advanced=True,
         ),
+        PICTURE,
         *GENERAL,
     ),
     writes=(
-        Field("Segment", "uint32", "The segment, from 1 for the largest; 0 for none"),
+        Field(
+            "Segment", "uint32", "The segment, from 1 for the largest; 0 for none", is_label=True
+        ),
         Field("SurfaceClass", "uint8", "0 surface, 1 edge, 2 boundary"),
         *CURVATURE_FIELDS,
     ),

@@ -45,6 +45,7 @@ def _method(
     ascending: tuple[tuple[str, str], ...] = (),
     together: tuple[tuple[str, str], ...] = (),
     moves_points: str = "",
+    controls: tuple[str, ...] = ("spacing", "keep"),
     plan: Plan = TILED,
 ) -> Operation:
     names = {each.name for each in parameters}
@@ -63,7 +64,7 @@ def _method(
         ascending,
         together,
         moves_points,
-        plan=plan,
+        plan=replace(plan, controls=controls),
     )
 
 
@@ -158,6 +159,7 @@ THINNERS = (
             automatic="by the file's normals, else upward or outward",
             advanced=True,
         ),
+        controls=("tolerance", "keep", "max_spacing"),
         plan=replace(
             TILED,
             builds=Surface.MESH,
@@ -201,6 +203,7 @@ THINNERS = (
         ),
         PASSES,
         writes=(Field("KeyPoint", "uint8", "1 for a key point", "key_points", marks_kept=True),),
+        controls=("tolerance", "keep", "max_spacing"),
         plan=replace(
             TILED,
             builds=Surface.TIN,
@@ -222,6 +225,7 @@ THINNERS = (
         MAX_SPACING,
         KEEP,
         RADIUS,
+        controls=("min_spacing", "max_spacing", "radius"),
         conflicts=(("keep", "min_spacing", "max_spacing"),),
         ascending=SPACING_RANGE,
     ),
@@ -252,6 +256,7 @@ THINNERS = (
             Kind.NUMBER,
             "Points that score above this are salient.",
             automatic="found by split",
+            one_for_each=common.OBJECT_SIZE,
             minimum=0,
             advanced=True,
         ),
@@ -264,6 +269,7 @@ THINNERS = (
         replace(
             MODEL, help="With salient_from anomaly: a model from `cloudsift train`.", advanced=True
         ),
+        controls=("object_size", "threshold", "spacing"),
         conflicts=(("keep", "spacing"),),
         ascending=(("min_spacing", "spacing"),),
         together=(("min_spacing", "graded"), ("model", "salient_from")),
@@ -296,7 +302,12 @@ THINNERS = (
             Field("Roughness", "float32", "Their RMS distance from their plane", "group"),
         ),
         moves_points="group",
-        plan=replace(TILED, in_tiles=f"{STRATEGIES}.budgets:bilateral"),
+        controls=("keep", "normal_weight", "base_weight"),
+        plan=replace(
+            TILED,
+            in_tiles=f"{STRATEGIES}.budgets:bilateral",
+            stand_in="cloudsift.thinning.bilateral:thin_roughly",
+        ),
     ),
     _method(
         "spacing",
@@ -344,6 +355,7 @@ THINNERS = (
             minimum=1e-9,
         ),
         SEED,
+        controls=("keep",),
         conflicts=(("keep", "density"),),
         plan=replace(TILED, draws_pulses=True, in_tiles=f"{STRATEGIES}.budgets:random"),
     ),
@@ -362,6 +374,7 @@ THINNERS = (
         MAX_SPACING,
         KEEP,
         replace(RADIUS, advanced=True),
+        controls=("min_spacing", "max_spacing", "keep"),
         conflicts=(("keep", "min_spacing", "max_spacing"),),
         ascending=SPACING_RANGE,
     ),

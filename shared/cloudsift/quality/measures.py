@@ -63,6 +63,10 @@ class Original:
         support = Support.of(Scan.of(distinct.tree, job, bounds))
         return cls(tree, distinct, support, estimate_normals(tree, job), colours)
 
+    @property
+    def in_scatter(self) -> Array:
+        return self.distinct.for_all(self.support.scan.traits.in_scatter)
+
     def surface_through(self, thinned: Tree, job: Job) -> Surface:
         vertices = Distinct.of(thinned, job).tree
         anchors = k_nearest(self.distinct.tree, vertices.points, 1, job)[:, 0].copy()
@@ -174,7 +178,7 @@ def measure(
         tin = PlanTin.through(thinned.points, job)
     above = heights_above(tin, original.tree.points, job)
     vertical = np.abs(above[own][~np.isnan(above[own])])
-    in_scatter = original.distinct.for_all(original.support.scan.traits.in_scatter)[own]
+    in_scatter = original.in_scatter[own]
     faces = surface.elements.corners[surface.elements.is_face]
     on_faces = partial(places_on, surface.tree.points, faces, len(original.tree.points))
     tallies = Tallies(

@@ -8,6 +8,7 @@ from typing import Any
 from cloudsift.cloud import Cloud
 from cloudsift.formats.text.bare import BareText
 from cloudsift.operations.declaration import Operation
+from cloudsift.operations.memo import Memo
 from cloudsift.operations.parameters import Kind
 from cloudsift.running.tiling import Tiling
 
@@ -54,6 +55,8 @@ class Ends:
     """If a host has the points already, so that the sources are not read."""
     sheets: Mapping[str, str] = field(default_factory=dict)
     """The outputs that are written for each source, by option. Each has `NAME` in its name."""
+    memo: Memo | None = None
+    """For a preview: what earlier runs on the same `cloud` left."""
 
     def sheets_of(self, source: int) -> dict[str, str]:
         return {

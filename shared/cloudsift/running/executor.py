@@ -21,8 +21,22 @@ def execute(operation: Operation, given: dict[str, Any], ends: Ends, job: Job) -
     return result if inputs.store.is_whole else result.without_arrays("a run in tiles")
 
 
+def decide(operation: Operation, given: dict[str, Any], ends: Ends, job: Job) -> Result:
+    """What `execute` gives for a cloud in memory, with no file checked or written."""
+    from cloudsift.running.steps.gathering import gather
+    from cloudsift.running.steps.methods import carry_out
+    from cloudsift.running.steps.preparing import prepare
+
+    with opened(operation, given, ends, job) as inputs:
+        groups = prepare(inputs)
+        result = gather(inputs, groups, [carry_out(tiles, inputs) for tiles in groups])
+        result.notes[:0] = inputs.notes + inputs.store.write(result)
+    return result
+
+
 def _work(inputs: "Inputs") -> Result:
     # These load numba, which waits until faults are found and can start while a file is read.
+    from cloudsift.running.steps.field_raster import Gridding
     from cloudsift.running.steps.gathering import gather
     from cloudsift.running.steps.methods import carry_out
     from cloudsift.running.steps.preparing import prepare
@@ -31,12 +45,13 @@ def _work(inputs: "Inputs") -> Result:
 
     groups = prepare(inputs)
     check_sizes(inputs, groups)
+    gridding = Gridding.of(groups[0]) if "raster" in inputs.given else None
     if inputs.ends.sheets:
         from cloudsift.running.steps.sheets import plan_sheets, write_sheets
 
         boxes = plan_sheets(inputs, groups)
     reports = [carry_out(tiles, inputs) for tiles in groups]
-    result = gather(inputs, groups, reports)
+    result = gather(inputs, groups, reports, gridding)
     if inputs.ends.sheets:
         write_sheets(inputs, groups, boxes, result)
     if not inputs.ends.options.report:

@@ -11,7 +11,7 @@ from cloudsift.errors import ParameterError
 from cloudsift.formats import files
 from cloudsift.formats.virtual import is_virtual
 from cloudsift.operations.catalog import WRITES_CLOUD
-from cloudsift.operations.common import OF_TIN
+from cloudsift.operations.common import OF_EACH_INPUT, OF_TIN
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import Kind
 from cloudsift.operations.rules import check_one_tin
@@ -56,8 +56,10 @@ def process_files(
 
     outputs = operation.given_of_kind(given, Kind.OUTPUT)
     patterns = {
-        name: each for name, each in outputs.items() if name in OF_TIN and NAME in str(each)
+        name: each for name, each in outputs.items() if name in OF_EACH_INPUT and NAME in str(each)
     }
+    for name in patterns.keys() - OF_TIN if options.tiling.as_one else ():
+        raise ParameterError(f"with as_one there is one {name} of all: leave {NAME} out of it")
     writes_cloud = operation.verb in WRITES_CLOUD
     if not sources or (target is None and (writes_cloud or options.tiling.as_one)):
         raise ParameterError(f"{operation.verb} needs a {'target' if sources else 'source'}")
@@ -88,8 +90,8 @@ def process_files(
     if options.report and not options.tiling.as_one:
         raise ParameterError("report is for thinning one file into another, or several with as_one")
     for name in outputs.keys() - patterns.keys():
-        if not (options.tiling.as_one and name in OF_TIN):
-            advice = f": put {NAME} in it" * (name in OF_TIN)
+        if not (options.tiling.as_one and name in OF_EACH_INPUT):
+            advice = f": put {NAME} in it" * (name in OF_EACH_INPUT)
             raise ParameterError(
                 f"{name} names one file, so it needs a single input and output{advice}"
             )

@@ -14,6 +14,7 @@ from cloudsift.core.job import Job
 from cloudsift.core.links import Links
 from cloudsift.formats.depths import same_way_up
 from cloudsift.formats.source import Edit
+from cloudsift.operations.memo import Memo
 from cloudsift.operations.request import CloudTotals, Request
 from cloudsift.result import Result
 from cloudsift.running.finishing.assembly import Assembled, Decision
@@ -60,11 +61,15 @@ class MemoryStore(Store):
     is_whole = True
 
     def __init__(
-        self, cloud: Cloud, job: Job, save: Callable[[Result], list[str]] | None = None
+        self,
+        cloud: Cloud,
+        job: Job,
+        save: Callable[[Result], list[str]] | None = None,
+        memo: Memo | None = None,
     ) -> None:
         """`save` writes the result's points, if the cloud goes to a file."""
         self.job, self.shelf, self.points = job, MemoryShelf(), len(cloud)
-        self._piece, self._save = _WholePiece(cloud), save
+        self._piece, self._save, self._memo = _WholePiece(cloud), save, memo
         self.outline, self.pieces = cloud, [self._piece]
         self._made: Assembled | None = None
 
@@ -93,6 +98,9 @@ class MemoryStore(Store):
         screening = self._piece.screened(setup.census.screen, self.job)
         usable, self._piece.last = screening.taking_part, None
         request = setup.request_on(replace(usable, xyz=setup.frame.forward(usable.xyz)), self.job)
+        if self._memo is not None:
+            is_all = setup.group.classes is None and not setup.group.excluded
+            request.memo = self._memo if is_all else self._memo.within(setup.group.label)
         return _OneTile(setup, screening, _WholeTile(request, screening.usable, shelf))
 
     def gather(self, groups: Sequence[Tiles], assemble: Assemble) -> Counter[Any]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -72,7 +73,9 @@ def prepare(request: Request, share: float) -> Subject:
         request["max_distance"] = rounded(REACH_IN_SPACINGS * request.point_spacing / share**0.5)
     colours = _colours(request) if request["color_weight"] else None
     normals = _given_normals(request) if request["normal_weight"] else None
-    across = _across_lines(request) if normals is None and request["normal_weight"] else None
+    across = None
+    if normals is None and request["normal_weight"]:
+        across = request.reused("normals across lines", partial(_across_lines, request))
     scalars = _scalars(request, request["property_weight"], request["properties"] or ())
     recorded = ["Intensity"] if request.cloud.spelling("Intensity") else []
     scalars += (intensity := _scalars(request, request["intensity_weight"], recorded))
@@ -89,7 +92,9 @@ def prepare(request: Request, share: float) -> Subject:
     tree.order_duplicates(known, request.protected, job)
     traits = take(known, tree.order, job)
     if across is not None:
-        traits = np.hstack([estimate_normals(tree, job), traits])
+        traits = np.hstack(
+            [request.reused("normals", partial(estimate_normals, tree, job)), traits]
+        )
         traits[across[0], :3] = across[1]
     distance, normal, colour = (float(sigma * scale) for sigma in sigmas[:3])
     limits = (request["duplicate_distance"], request["max_distance"], normals is not None)

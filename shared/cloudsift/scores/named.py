@@ -12,6 +12,7 @@ from cloudsift.operations.scorers import SCORERS
 from cloudsift.scores.curvature import unsigned_curvature
 
 PERCENTILE_SAMPLE = 1 << 20
+NOT_HANDED_ON = {"steer", "steer_factor", "picture", "resolution"}
 SINGLE_SCORES = {operation.name: operation for operation in SCORERS if not operation.writes[1:]}
 SCORE_NAMES = ("curvature", *SINGLE_SCORES)
 
@@ -20,16 +21,22 @@ def named_field(request: Request, name: str) -> Array:
     """A computed score takes those of the request's options that it knows."""
     if (scorer := _scorer(request, name)) is None:
         return request.cloud.numbers(name)
-    known = {each.name for each in scorer.parameters} - {"steer", "steer_factor"}
+    known = {each.name for each in scorer.parameters} - NOT_HANDED_ON
     scoring = request.another(
         scorer, **{key: request.given[key] for key in known & {*request.given}}
     )
+
+    def values() -> tuple[Array, list[str]]:
+        if plain(name) == "curvature":
+            about = request.xyz, scoring["radius"], request.hashes, request.job
+            return unsigned_curvature(*about), []
+        return next(iter(scoring.carry_out().fields.values())), scoring.notes
+
     if plain(name) == "curvature":
         request["radius"] = scoring["radius"]
-        return unsigned_curvature(request.xyz, scoring["radius"], request.hashes, request.job)
-    (values,) = scoring.carry_out().fields.values()
-    request.notes += scoring.notes
-    return values
+    found, notes = request.reused(f"field {name}", values, scoring.given)
+    request.notes += notes
+    return found
 
 
 def named_halo(request: Request, name: str) -> float:

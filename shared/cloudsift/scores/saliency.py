@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from cloudsift.spatial.index.sorting import put_back, take
 
 Z_BOUND = 1.96  # 95%
 CHI2_BOUND_NORMAL, CHI2_BOUND_CURVATURE = 13.82, 10.83  # 99.9%, with 2 and 1 degrees of freedom
+SCALED = ("object_size", "radius", "ring_width", "noise")
 
 
 @dataclass(frozen=True)
@@ -30,22 +32,57 @@ class Saliency:
 
 
 def score(request: Request) -> Outcome:
-    return Outcome(fields={"Saliency": saliency(request).values})
+    """With several sizes, a point has its greatest score."""
+    if len(sizes_of(request)) == 1:
+        return Outcome(fields={"Saliency": saliency(request).values})
+    values = [scores.values for _, scores in at_each_size(request)]
+    return Outcome(fields={"Saliency": np.maximum.reduce(values)})
 
 
 def halo(request: Request) -> float:
-    ring = request["object_size"] + REACH * request["ring_width"]
-    return max(relief_halo(request), MODEL_HALO * request.point_spacing - ring) + 2 * ring
+    def needed(size: Request) -> float:
+        ring = size["object_size"] + REACH * size["ring_width"]
+        return max(relief_halo(size), MODEL_HALO * size.point_spacing - ring) + 2 * ring
+
+    return max(map(needed, sizes_of(request)))
+
+
+def sizes_of(request: Request) -> list[Request]:
+    """A request for each object size. With one size, that is the request itself."""
+    options = request.operation.one_by_one(request.given)
+    return [request.with_options(each) for each in options] if options[1:] else [request]
+
+
+def at_each_size(request: Request) -> list[tuple[Request, Saliency]]:
+    """Each size's request with its scores. `request` learns the values that they used."""
+    found = [(each, _remembered(each, at)) for at, each in enumerate(sizes_of(request))]
+    for name in SCALED if found[1:] else ():
+        request[name] = [each[name] for each, _ in found]
+    return found
+
+
+def _remembered(request: Request, number: int) -> Saliency:
+    def work() -> tuple[Saliency, list[float]]:
+        return saliency(request), [request[name] for name in SCALED]
+
+    key = f"saliency-{number}"
+    in_tile = partial(request.totals.remembered, key, work)
+    scores, used = request.reused(key, in_tile, request.given.get("object_size"))
+    for name, value in zip(SCALED, used, strict=True):
+        request[name] = value
+    return scores
 
 
 def saliency(request: Request) -> Saliency:
-    job, radius = request.job, request["radius"]
-    extra = None if "noise" in request.given else extra_noise(request)  # while there is room
+    """At a single size."""
+    job, radius, extra = request.job, request["radius"], None
+    if "noise" not in request.given:  # first, while there is room
+        extra = request.reused("extra noise", partial(extra_noise, request))
     grid = Grid.build(request.xyz, radius, request.hashes, job)
     frames = radius_frames(grid, job)
     if request["noise"] is None:
         reliefs = put_back(relief_of(frames, radius), grid.order, job)
-        median = request.totals.histogram("noise", reliefs, job).percentile(50)
+        median = request.totals.histogram(f"noise-{radius}", reliefs, job).percentile(50)
         request["noise"] = rounded(max(median, relief_floor(request) / 2))
     noise = np.array(request["noise"] / radius, np.float32)
     if extra is not None and extra.max() > 1:

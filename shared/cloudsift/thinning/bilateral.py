@@ -1,6 +1,7 @@
 """Bilateral culling (Eickeler and Borrmann 2019)."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from cloudsift.core.job import Job
 from cloudsift.operations.request import Outcome, Request
 from cloudsift.scores.information import Subject, information, prepare
 from cloudsift.scores.neighbourly import neighbourly_halo
-from cloudsift.spatial.index.selection import lowest
-from cloudsift.spatial.index.sorting import take
+from cloudsift.spatial.index.selection import keys_by_merit, lowest
+from cloudsift.spatial.index.sorting import put_back, take
 from cloudsift.spatial.simd.compiled import as_int, kernel
 from cloudsift.spatial.simd.lanes import bits_of
 from cloudsift.spatial.simd.vectors import point_at, squared_distance
@@ -21,6 +22,7 @@ NEVER = np.uint64(2**64 - 1)
 # Scores within about 4% count as equal, and go in random order. Strict order would advance along
 # a smooth gradient one row of points a round.
 SCORE_BITS = np.uint64(0xFFFF << 48)
+ROUGH_SHARE, ROUGH_DEPTH = 0.1, 20
 
 
 def thin(request: Request) -> Outcome:
@@ -40,6 +42,16 @@ def thin(request: Request) -> Outcome:
     return Outcome(kept, {"GroupSize": sizes, "Roughness": roughness}, positions)
 
 
+def thin_roughly(request: Request) -> Outcome:
+    """A preview's stand-in. It culls once, and then meets any budget at once."""
+    weights = [request[name] for name in request.operation.plan.controls if name != "keep"]
+    work = partial(culling_merits, request, ROUGH_SHARE, ROUGH_DEPTH)
+    merits, steering = request.reused("merits", lambda: (work(), request.steering), *weights)
+    request.steering = steering
+    merits = np.where(request.protected, np.inf, merits)
+    return Outcome(lowest(keys_by_merit(merits, request.hashes), request.budget or 0))
+
+
 def halo(request: Request) -> float:
     return neighbourly_halo(request)
 
@@ -47,7 +59,25 @@ def halo(request: Request) -> float:
 def subject_of(request: Request, share: float) -> Subject:
     subject = prepare(request, share)
     denoise(request, subject)
+
+    def scores() -> Array:
+        values = information(subject.tree, subject.traits, subject.weights, request.job)[0]
+        return put_back(values, subject.tree.order, request.job)
+
+    request.steered_by("Information", scores)
     return subject
+
+
+def culling_merits(request: Request, share: float, depth: float) -> Array:
+    """What each point scored when it went, which says how soon to have it back.
+
+    Culling is set for a `share` of the points, and goes on to `depth` times fewer.
+    """
+    subject, merits = subject_of(request, share), np.zeros(len(request.xyz), np.float32)
+    least = max(int(share * len(merits) / depth), int(request.protected.sum()), 1)
+    order = subject.tree.order
+    cull(subject, least, request.protected, request.hashes, request.job, merits)
+    return put_back(merits, order, request.job)
 
 
 def cull(

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -88,10 +88,14 @@ class Constraints:
     def of(cls, request: Request, tables: Sequence[Array] = ()) -> "Constraints":
         """`tables` have further values by which duplicates differ."""
         job, weights = request.job, steering_weights(request)
-        tree = Tree.build(request.xyz, job)
-        tree.order_duplicates(np.hstack([-weights[:, None], *tables]), request.protected, job)
-        order = tree.order
-        return cls(request, Distinct.of(tree, job), order, request.protected[order], weights[order])
+
+        def index() -> tuple[Distinct, Array]:
+            tree = Tree.build(request.xyz, job)
+            tree.order_duplicates(np.hstack([-weights[:, None], *tables]), request.protected, job)
+            return Distinct.of(tree, job), tree.order
+
+        distinct, order = request.reused("tree", index, request.operation.name)
+        return cls(request, distinct, order, request.protected[order], weights[order])
 
     @cached_property
     def points(self) -> Array:
@@ -115,7 +119,9 @@ class Constraints:
     @cached_property
     def model(self) -> ScanModel:
         """Of the distinct points."""
-        return ScanModel.of(self.distinct.tree, self.request.job)
+        return self.request.reused(
+            "model", partial(ScanModel.of, self.distinct.tree, self.request.job)
+        )
 
     def glance(self) -> tuple[Array, ScanModel]:
         """Enough of the model to describe the cloud, after a mask of the distinct points in it.
@@ -137,7 +143,8 @@ class Constraints:
     @cached_property
     def traits(self) -> Traits:
         """Of the distinct points. Only `surface` and `rank` need them."""
-        return Traits.of(self.distinct.tree, self.request.job, self.model)
+        tree, job, model = self.distinct.tree, self.request.job, self.model
+        return self.request.reused("traits", lambda: Traits.of(tree, job, model))
 
     @cached_property
     def typical(self) -> Typical:

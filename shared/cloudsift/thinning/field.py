@@ -12,6 +12,7 @@ from cloudsift.thinning.halos import graded_halo
 def thin(request: Request) -> Outcome:
     def measure() -> Array:
         importance = scaled_field(request, request["field"], request["invert"])
+        request.steered_by(f"{request['field']}, from 0 to 1", lambda: importance)
         return np.nan_to_num(1 - importance)  # a point without a value is kept densely
 
     return Outcome(thin_graded(request, measure))

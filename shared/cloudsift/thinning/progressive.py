@@ -21,9 +21,9 @@ OF_FIRST_DECILE = 0.6
 def thin(request: Request) -> Outcome:
     def measure() -> Array:
         radius, totals = request["radius"], request.totals
-        values = totals.remembered(
-            "relief", lambda: relief(request.xyz, radius, request.hashes, request.job)
-        )
+        work = partial(relief, request.xyz, radius, request.hashes, request.job)
+        values = request.reused("relief", partial(totals.remembered, "relief", work), radius)
+        request.steered_by("Relief", lambda: values, is_length=True)
         histogram = totals.histogram("relief", values, request.job)
         floor = max(relief_floor(request), OF_FIRST_DECILE * histogram.percentile(10))
         flattest, roughest = (max(histogram.percentile(each), floor) for each in WINSORISED)

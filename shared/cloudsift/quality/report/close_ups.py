@@ -6,16 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from cloudsift.core.arrays import Array
-from cloudsift.core.job import Job
 from cloudsift.quality.report.fit import Fit
 from cloudsift.quality.report.scene import Scene
-from cloudsift.spatial.geometry.shapes import Shapes
-from cloudsift.spatial.index.tree import Tree
 from cloudsift.spatial.mesh.shape import Shape
 
 MOST_POINTS, MOST_PROBES = 30_000, 200_000
-ROUND = 0.55  # thickness over width, in scatter
-SHAPE_STEP, SCATTERED_SHARE = 6, 0.3
+SCATTERED_SHARE = 0.3
 CORNER = 1.5  # in reaches: a square picture, whichever way it turns, lies within this
 ROW = 1_000_003
 
@@ -34,20 +30,25 @@ class CloseUp:
     shapes: tuple[Shape, ...]
 
 
-def worst_place(scene: Scene, points: Array, own: Array, fits: Sequence[Fit]) -> CloseUp | None:
+def worst_place(
+    scene: Scene, points: Array, own: Array, in_scatter: Array, fits: Sequence[Fit]
+) -> CloseUp | None:
+    """A section through foliage shows nothing, so it is on a surface, if any has an error."""
     errors = np.where(own, np.nan_to_num(fits[0].errors), 0)
+    if errors[~in_scatter].any():
+        errors[in_scatter] = 0
     if not (worst := float(errors[row := int(errors.argmax())])):
         return None
     reach = scene.reach if scene.by_height else max(scene.reach, 1.5 * worst)
-    return _cut_out(scene, points, fits, row, worst, reach)
+    return _cut_out(scene, points, fits, row, 0.0 if in_scatter[row] else worst, reach)
 
 
 def greatest_gain(
-    scene: Scene, tree: Tree, own: Array, fits: Sequence[Fit], job: Job
+    scene: Scene, points: Array, own: Array, in_scatter: Array, fits: Sequence[Fit]
 ) -> CloseUp | None:
     """In the cell where the errors fall most below those of uniform sampling, on average."""
     step = 1 + scene.points // MOST_PROBES
-    points, rows = tree.points, np.flatnonzero(own)[::step]
+    rows = np.flatnonzero(own)[::step]
     gains = np.nan_to_num(fits[1].errors[rows] - fits[0].errors[rows])
     cells = np.fmod(np.floor(points[rows] / scene.reach), ROW).astype(np.int64)
     keys = cells @ [ROW * ROW, ROW, 0 if scene.is_ground else 1]
@@ -55,13 +56,9 @@ def greatest_gain(
     # Roots, and full cells first: a few strays, or a rim that the sample missed, must not decide.
     fullness = np.minimum(counts * step * (scene.spacing / scene.reach) ** 2, 1)
     merits = np.bincount(cell_of, np.sign(gains) * np.sqrt(np.abs(gains))) / counts * fullness**2
-    if not scene.is_ground:  # a section through foliage shows nothing, whatever was gained there
-        is_scattered = Shapes.around(tree, points[rows[::SHAPE_STEP]], job).roundness > ROUND
-        probed = cell_of[::SHAPE_STEP]
-        shares = (np.bincount(probed, is_scattered, len(counts)) + 0.5) / (
-            np.bincount(probed, minlength=len(counts)) + 1
-        )
-        merits *= np.maximum(1 - shares / SCATTERED_SHARE, 0.05)
+    merits *= np.maximum(
+        1 - np.bincount(cell_of, in_scatter[rows]) / counts / SCATTERED_SHARE, 0.05
+    )
     if merits.max() <= 0:
         return None
     inside = np.flatnonzero(cell_of == merits.argmax())

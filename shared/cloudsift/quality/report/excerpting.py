@@ -28,9 +28,7 @@ def excerpt_of_comparison(
     points, (thinned, uniform) = original.tree.points, fits
     if own is not None and own.mesh is not None:  # its TIN is the one that was measured
         thinned = replace(own.fit(points, None, job), earthwork=thinned.earthwork)
-    return Excerpt.of(
-        scene, original.tree, original.normals, ground, [thinned, uniform], job, is_own
-    )
+    return Excerpt.of(scene, original.tree, original, ground, [thinned, uniform], job, is_own)
 
 
 def excerpt_of_group(
@@ -44,13 +42,13 @@ def excerpt_of_group(
     bounds: TileBounds = EVERYWHERE,
 ) -> Excerpt:
     """Where `compare` is of other points than the group's, which are those of `tree`."""
-    points, normals, ground = tree.points, None, None
+    points, original, ground = tree.points, None, None
     if scene.is_ground:
         ground = Ground.of(points, scene.spacing, scene.up, job, is_own)
     even = Reference(None, uniform_tin).fit(points, ground, job)
     if not scene.by_height:
         original = Original.of(tree, None, job, bounds)
-        surface, normals = original.surface_through(Tree.build(uniform, job), job), original.normals
+        surface = original.surface_through(Tree.build(uniform, job), job)
         even = Fit.by_distance(surface, original.distances(surface, job), even.earthwork)
     fits = own.fit(points, ground, job), even
-    return Excerpt.of(scene, tree, normals, ground, fits, job, is_own)
+    return Excerpt.of(scene, tree, original, ground, fits, job, is_own)

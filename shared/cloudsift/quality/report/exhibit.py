@@ -10,6 +10,7 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.core.statistics import Tally, total_spread
+from cloudsift.quality.measures import Original
 from cloudsift.quality.report.close_ups import CloseUp, greatest_gain, worst_place
 from cloudsift.quality.report.fit import Fit
 from cloudsift.quality.report.scene import MOST_DRAWN, Scene
@@ -52,14 +53,16 @@ class Excerpt:
         cls,
         scene: Scene,
         tree: Tree,
-        normals: Array | None,
+        original: Original | None,
         ground: Ground | None,
         fits: Sequence[Fit],
         job: Job,
         is_own: Callable[[Array], Array] | None = None,
     ) -> "Excerpt":
-        """`fits` are of the thinned cloud and the uniform sample."""
-        points = tree.points
+        """`fits` are of the thinned cloud and the uniform sample. Heights need no `original`."""
+        points, normals = tree.points, original.normals if original else None
+        in_scatter = original.in_scatter if original else np.zeros(len(points), np.bool_)
+        in_scatter = in_scatter & (not scene.by_height)
         own = np.ones(len(points), np.bool_) if is_own is None else is_own(points)
         drawn: Array | slice = slice(None)
         is_sampled = own
@@ -85,7 +88,9 @@ class Excerpt:
             is_sampled,
             tuple(traces),
             fits[0].held_by_no_face(points, own, scene.tolerance, job),
-            (worst_place(scene, points, own, fits), greatest_gain(scene, tree, own, fits, job)),
+            tuple(
+                find(scene, points, own, in_scatter, fits) for find in (worst_place, greatest_gain)
+            ),
         )
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from cloudsift.operations.plan import Surface
+from cloudsift.operations.steering import Steering
 
 
 @dataclass(frozen=True)
@@ -30,3 +31,4 @@ class GroupRecord:
     unplaced: int
     outside: int
     """Of the boundary."""
+    steering: Steering | None

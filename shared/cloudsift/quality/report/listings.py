@@ -113,8 +113,14 @@ def sheets(entries: Sequence[Mapping[str, Any]], say: Quantities) -> str:
 def _parameters(group: GroupRecord, say: Quantities) -> tuple[str, str]:
     """Defaults too."""
     lengths = find("thin", group.method).lengths
+
+    def written(name: str, value: Any) -> str:
+        if name not in lengths:
+            return as_text(value, 6)
+        return ", ".join(map(say.exact, value if isinstance(value, list) else [value]))
+
     used = [f"method {group.method}"] + [
-        f"{name} {say.exact(value) if name in lengths else as_text(value, 6)}"
+        f"{name} {written(name, value)}"
         for name, value in group.parameters.items()
         if value is not False and value != [] and name not in ("classes", "rule")
     ]

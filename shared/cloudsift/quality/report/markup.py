@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 from html import escape
 
+from cloudsift.core.arrays import Array
 from cloudsift.quality.report.view import View
 
 Rows = Iterable[Sequence[str]]
@@ -36,6 +37,14 @@ def row_of(figures: Iterable[str], view: View) -> str:
     height, width = view.shape
     kind = "stack" if width > 3 * height else "row tall" if height > 1.4 * width else "row"
     return f'<div class="{kind}">{"".join(figures)}</div>'
+
+
+def colour_scale(colours: Array, labels: Iterable[str]) -> str:
+    """A ramp, with labels for its start, its middle and its end."""
+    stops = ", ".join("rgb({}, {}, {})".format(*colour) for colour in colours)
+    ends = "".join(f"<span>{escape(each)}</span>" for each in labels)
+    ramp = f'<div class="scale" style="background: linear-gradient(to right, {stops})"></div>'
+    return f'{ramp}<div class="ends aside">{ends}</div>'
 
 
 def figure(picture: bytes, view: View, caption: str, overlay: str = "") -> str:

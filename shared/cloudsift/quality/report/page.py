@@ -1,6 +1,5 @@
 """The report as one self-contained page."""
 
-from collections.abc import Sequence
 from html import escape
 from importlib import resources
 from string import Template
@@ -13,7 +12,6 @@ from cloudsift.quality.report import listings
 from cloudsift.quality.report.exhibit import Exhibit
 from cloudsift.quality.report.lead import lead_of_comparison, lead_of_run
 from cloudsift.quality.report.markup import paragraph
-from cloudsift.quality.report.pictures import ERROR_COLOURS
 from cloudsift.quality.report.plates import Plates
 from cloudsift.quality.report.quantities import Quantities
 from cloudsift.quality.report.record import Record
@@ -45,11 +43,18 @@ def report_page(
     figures, parts = request.statistics | {name: own[name] for name in KINDS if name in own}, []
     if record.run and "sheets" in record.run.statistics:
         parts.append(listings.sheets(record.run.statistics["sheets"], say))
+    last = []
     for exhibit in exhibits:
-        title = "" if exhibit.group is None else record.groups[exhibit.group].title
+        groups = record.groups if exhibit.group is None else [record.groups[exhibit.group]]
+        title = "" if exhibit.group is None else groups[0].title
         parts.append(f"<h2>{escape(title.capitalize() or 'The surface')}</h2>")
         if any(exhibit is each for each in largest):
-            parts += _illustrated(Plates(exhibit, say, len(largest) ** -0.5, request.job))
+            plates = Plates(exhibit, say, len(largest) ** -0.5, request.job)
+            steering = next((each.steering for each in groups if each.steering), None)
+            parts += [plates.overview(), plates.steering(steering), plates.worst()]
+            parts += [plates.contours(), plates.errors()]
+            heading = "Beside uniform sampling" + f": {title}" * bool(title)
+            last += [f"<h2>{escape(heading)}</h2>", plates.against_uniform()]
         parts.append(listings.measures(exhibit, figures if compared else None, say))
     template = resources.files("cloudsift.quality.report").joinpath("page.html").read_text("utf-8")
     return Template(template).substitute(
@@ -57,13 +62,8 @@ def report_page(
         lead=lead,
         notes="".join(paragraph(f"Note: {note}.", "aside") for note in dict.fromkeys(notes)),
         provenance=listings.provenance(original, thinned, record, request.frame.units, say),
-        exhibits="\n".join(parts),
-        colours=", ".join("rgb({}, {}, {})".format(*colour) for colour in ERROR_COLOURS),
+        exhibits="\n".join(parts + last),
     )
-
-
-def _illustrated(plates: Plates) -> Sequence[str]:
-    return plates.overview(), plates.close_ups(), plates.contours(), plates.errors()
 
 
 def _is_of_another_mesh(exhibit: Exhibit, record: Record) -> bool:

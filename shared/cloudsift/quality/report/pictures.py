@@ -7,15 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from cloudsift.core.arrays import Array
+from cloudsift.core.colours import SCORE_COLOURS, along
 from cloudsift.core.job import Job
 from cloudsift.quality.report.view import View
 from cloudsift.spatial.mesh.raster import visible_elements
 from cloudsift.spatial.mesh.shape import Shape
 
 # Few colours bound the size of the page: a pixel never needs more bits than they take.
-SHADES, ERROR_STEPS = 63, 31
+SHADES, ERROR_STEPS, SCORE_STEPS = 63, 31, 15
 BLANK = (255, 255, 255)
 GREYS = np.array([[12, 20, 34], [227, 235, 249]])
+TELLING_SLOPE, MOST_RELIEF = 0.5, 8
 LIGHT = (-0.55, 0.55, 0.63)
 # Pale for no error, through orange, to dark purple: it stays ordered when printed in grey.
 ERROR_COLOURS = np.array(
@@ -53,19 +55,23 @@ class Raster:
         normals *= (np.sign(normals[:, 2]) / lengths)[:, None]
         return cls(view, is_covered, elements, a, normals, np.cumsum(is_seen)[elements] - 1)
 
-    def steepness(self) -> float:
-        """The slope, against the picture's plane, that nine tenths of the pixels stay under."""
+    def telling_stretch(self) -> int:
+        """How many times as deep to shade the relief. Without that, gentle ground is one grey."""
         cosines = self.normals[self.facets[::7], 2]
         cosine = max(float(np.percentile(cosines, 10)), 1e-3) if len(cosines) else 1.0
-        return max(1 / cosine**2 - 1, 0) ** 0.5
+        steepness = max(1 / cosine**2 - 1, 0) ** 0.5  # nine tenths of the pixels stay under it
+        return int(np.clip(TELLING_SLOPE / (steepness or 1), 1, MOST_RELIEF))
 
-    def shaded(self, stretch: float = 1.0) -> bytes:
-        """With relief `stretch` times as deep. Edges and lone vertices are dark."""
+    def light(self, stretch: float) -> Array:
+        """From 0 to 1 for each covered pixel. Edges and lone vertices are dark."""
         normals = self.normals * [stretch, -stretch, 1]
         lengths = np.sqrt(np.einsum("ij,ij->i", normals, normals)) + 1e-300
-        light = np.clip(normals @ LIGHT / lengths, 0, 1)
+        return np.clip(normals @ LIGHT / lengths, 0, 1)[self.facets]
+
+    def shaded(self, stretch: float = 1.0) -> bytes:
+        """With relief `stretch` times as deep."""
         image = np.full(self.view.shape, SHADES, np.uint8)
-        image[self.is_covered] = np.rint((SHADES - 1) * light).astype(np.uint8)[self.facets]
+        image[self.is_covered] = np.rint((SHADES - 1) * self.light(stretch))
         return png(image, GREYS, SHADES)
 
     def nearness(self) -> Array:
@@ -106,6 +112,12 @@ def error_map(original: Raster, shown: Array, pixels: Array, errors: Array, top:
     return png(np.where(image < 0, ERROR_STEPS, image), ERROR_COLOURS, ERROR_STEPS)
 
 
+def score_map(shares: Array) -> bytes:
+    """Each pixel has its share of the way along the ramp, or NaN."""
+    steps = np.nan_to_num(shares.clip(0, 1) * (SCORE_STEPS - 1) + 0.5, nan=SCORE_STEPS)
+    return png(steps, SCORE_COLOURS, SCORE_STEPS)
+
+
 def png(image: Array, colours: Array, steps: int) -> bytes:
     """`image` has steps along a ramp through the `colours`, or `steps` where it is blank."""
 
@@ -114,8 +126,7 @@ def png(image: Array, colours: Array, steps: int) -> bytes:
             struct.pack(">I", len(data)) + kind + data + struct.pack(">I", zlib.crc32(kind + data))
         )
 
-    places = np.linspace(0, len(colours) - 1, steps)
-    ramp = np.transpose([np.interp(places, np.arange(len(colours)), each) for each in colours.T])
+    ramp = along(colours, np.linspace(0, 1, steps))
     height, width = image.shape
     rows = np.hstack([np.zeros((height, 1), np.uint8), image.astype(np.uint8)])
     return (

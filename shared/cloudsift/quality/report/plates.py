@@ -7,24 +7,25 @@ from functools import cached_property
 import numpy as np
 
 from cloudsift.core.arrays import Array
+from cloudsift.core.colours import SCORE_COLOURS, score_range
 from cloudsift.core.job import Job
+from cloudsift.operations.steering import Steering
 from cloudsift.quality.report import stand_ins
 from cloudsift.quality.report.charts import NAMES, cross_section, histogram
 from cloudsift.quality.report.close_ups import CloseUp
 from cloudsift.quality.report.contours import contours, interval_for, offset_for
 from cloudsift.quality.report.exhibit import Exhibit, Side
-from cloudsift.quality.report.markup import figure, paragraph, row_of, section
-from cloudsift.quality.report.pictures import Raster, error_map, pixels_of
+from cloudsift.quality.report.markup import colour_scale, figure, paragraph, row_of, section
+from cloudsift.quality.report.painting import painted
+from cloudsift.quality.report.pictures import ERROR_COLOURS, Raster, error_map, pixels_of, score_map
 from cloudsift.quality.report.quantities import Quantities
 from cloudsift.quality.report.scene import MOST_DRAWN
 from cloudsift.quality.report.sections import Section, facing_axes
 from cloudsift.quality.report.view import View
 from cloudsift.spatial.mesh.shape import Shape
 
-# Seven pictures of this side, at the bits that their colours take, and the close-ups fit in 5 MB.
+# Eight pictures of this side, at the bits that their colours take, and the close-ups fit in 5 MB.
 MOST_PIXELS, CLOSE_UP_PIXELS = 760, 320
-TELLING_SLOPE, MOST_RELIEF = 0.5, 8
-COMPASS = ("east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east")
 
 
 @dataclass
@@ -48,51 +49,58 @@ class Plates:
         self.rasters = self._rasters(self.original, [*map(self._shape_of, exhibit.sides)])
 
     def overview(self) -> str:
-        captions = [f"Original: {self.exhibit.scene.points:,} points"]
-        captions += [f"{name}: {each.points:,} points" for name, each in self._named_sides()]
+        captions = f"Original: {self.exhibit.scene.points:,} points", self._counted(0)
         stretch = self._stretch(self.original)
         figures = (
             figure(raster.shaded(stretch), self.view, caption, self._marks)
-            for raster, caption in zip([self.original, *self.rasters], captions, strict=True)
+            for raster, caption in zip([self.original, self.rasters[0]], captions, strict=True)
         )
         width = self.say.length(self.view.width)
-        text = f"Seen from {self._standpoint()}; each picture is {width} wide."
+        text = f"Seen from {self.view.standpoint}; each picture is {width} wide."
         text += f" Relief is shaded as if {stretch} times as deep." * (stretch > 1)
         text += " Letters mark the close-ups." * bool(self._marks)
         return section("Before and after", row_of(figures, self.view), paragraph(text, "aside"))
 
-    def close_ups(self) -> str:
-        parts = [self._close_up(*each) for each in self._places()]
-        if self.exhibit.gain is None:
-            parts.append(paragraph("Nowhere is the result better than uniform sampling.", "aside"))
-        return "".join(parts)
+    def steering(self, steering: Steering | None) -> str:
+        if steering is None:
+            return ""
+        low, high = score_range(steering.values)
+        say = self.say if steering.is_length else Quantities(None)
+        shares = (painted(self.original, steering.xyz, steering.values) - low) / (high - low)
+        picture = figure(score_map(shares), self.view, steering.title, self._marks)
+        labels = say.length(low), say.length((low + high) / 2), f"{say.length(high)} or more"
+        text = "More points are kept where it is high."
+        if steering.threshold is not None:
+            text = f"Points that score above {say.exact(steering.threshold)} are salient."
+        parts = row_of([picture, "<div></div>"], self.view), colour_scale(SCORE_COLOURS, labels)
+        return section("The score that steered the thinning", *parts, paragraph(text, "aside"))
+
+    def worst(self) -> str:
+        return "".join(self._close_up(*each, sides=1) for each in self._places() if each[0] == "A")
 
     def errors(self) -> str:
-        exhibit, tolerance = self.exhibit, self.exhibit.scene.tolerance
-        usual = max(each.figures.get("p99", 0) for each in exhibit.sides)
-        top = 2 * tolerance if tolerance else float(f"{1.5 * usual:.2g}") or 1.0
-        pixels = pixels_of(self.view, exhibit.points)
-        maps = (
-            figure(
-                error_map(self.original, self.shown, pixels, side.errors, top),
-                self.view,
-                f"{name}: RMS error {self.say.length(side.figures['rms'])}"
-                if "rms" in side.figures
-                else name,
-                self._marks,
-            )
-            for name, side in self._named_sides()
-        )
-        labels = "0", self.say.length(top / 2), f"{self.say.length(top)} or more"
-        ends = "".join(f"<span>{each}</span>" for each in labels)
-        scale = f'<div class="scale"></div><div class="ends aside">{ends}</div>'
+        picture = row_of([self._error_map(0), "<div></div>"], self.view)
         text = paragraph("Each pixel shows the largest error behind it.", "aside")
-        spread = histogram(
-            [each.errors[exhibit.is_sampled] for each in exhibit.sides], top, tolerance, self.say
-        )
-        return section("Where the errors are", row_of(maps, self.view), scale, text) + section(
-            "How the errors are spread", spread
-        )
+        return section("Where the errors are", picture, self._error_scale(), text)
+
+    def against_uniform(self) -> str:
+        exhibit = self.exhibit
+        shaded = self.rasters[1].shaded(self._stretch(self.original))
+        figures = figure(shaded, self.view, self._counted(1), self._marks), self._error_map(1)
+        errors = [each.errors[exhibit.is_sampled] for each in exhibit.sides]
+        spread = histogram(errors, self._top_error, exhibit.scene.tolerance, self.say)
+        parts = [
+            section(
+                "Uniform sampling at the same count",
+                row_of(figures, self.view),
+                self._error_scale(),
+            ),
+            section("How the errors are spread", spread),
+            *(self._close_up(*each, sides=2) for each in self._places() if each[0] == "B"),
+        ]
+        if exhibit.gain is None:
+            parts.append(paragraph("Nowhere is the result better than uniform sampling.", "aside"))
+        return "".join(parts)
 
     def contours(self) -> str:
         if not self.exhibit.scene.is_ground:
@@ -110,8 +118,27 @@ class Plates:
         text += " They lie halfway between round heights, to miss a level floor." * bool(offset)
         return section("Contours", row_of(figures, self.view), paragraph(text, "aside"))
 
-    def _named_sides(self) -> list[tuple[str, Side]]:
-        return list(zip(NAMES, self.exhibit.sides, strict=True))
+    def _counted(self, side: int) -> str:
+        return f"{NAMES[side]}: {self.exhibit.sides[side].points:,} points"
+
+    @cached_property
+    def _top_error(self) -> float:
+        """It gets the darkest colour."""
+        usual = max(each.figures.get("p99", 0) for each in self.exhibit.sides)
+        tolerance = self.exhibit.scene.tolerance
+        return 2 * tolerance if tolerance else float(f"{1.5 * usual:.2g}") or 1.0
+
+    def _error_map(self, number: int) -> str:
+        side, caption = self.exhibit.sides[number], NAMES[number]
+        if "rms" in side.figures:
+            caption += f": RMS error {self.say.length(side.figures['rms'])}"
+        pixels = pixels_of(self.view, self.exhibit.points)
+        picture = error_map(self.original, self.shown, pixels, side.errors, self._top_error)
+        return figure(picture, self.view, caption, self._marks)
+
+    def _error_scale(self) -> str:
+        middle, top = (self.say.length(share * self._top_error) for share in (0.5, 1))
+        return colour_scale(ERROR_COLOURS, ["0", middle, f"{top} or more"])
 
     def _stand_in(self, points: Array, normals: Array | None, among: int) -> tuple[Shape, Array]:
         """For `points` that sample a cloud of so many."""
@@ -137,23 +164,13 @@ class Plates:
         ]
 
     def _stretch(self, original: Raster) -> int:
-        """Without it, gentle ground is one grey."""
-        if not self.exhibit.scene.is_ground:
-            return 1
-        return int(np.clip(TELLING_SLOPE / (original.steepness() or 1), 1, MOST_RELIEF))
-
-    def _standpoint(self) -> str:
-        if self.view.from_above:
-            return "above"
-        x, y, z = self.view.axes[2]
-        side = COMPASS[round(np.arctan2(y, x) / (np.pi / 4)) % len(COMPASS)]
-        if z:
-            return f"the {side}, {np.degrees(np.arcsin(abs(z))):.0f}° above the horizon"
-        return f"the front, which is to the {side}"
+        return original.telling_stretch() if self.exhibit.scene.is_ground else 1
 
     def _places(self) -> list[tuple[str, str, CloseUp]]:
+        worst, largest = self.exhibit.worst, self.exhibit.sides[0].figures.get("max", 0)
+        beside = ", outside scatter" if worst and worst.centre_errors[0] < 0.999 * largest else ""
         places = (
-            ("A", "where the result is worst", self.exhibit.worst),
+            ("A", f"where the result is worst{beside}", self.exhibit.worst),
             ("B", "where it gains most over uniform sampling", self.exhibit.gain),
         )
         return [(letter, title, place) for letter, title, place in places if place]
@@ -176,7 +193,8 @@ class Plates:
             marks.append(_label(beside, np.clip(y, size / 2, height - size / 2), size, letter))
         return "".join(marks)
 
-    def _close_up(self, letter: str, title: str, place: CloseUp) -> str:
+    def _close_up(self, letter: str, title: str, place: CloseUp, sides: int) -> str:
+        """With one of the `sides`, uniform sampling gets no picture."""
         scene, say = self.exhibit.scene, self.say
         axes = facing_axes(scene, place, self.view.axes)
         view = View.of_place(place.centre, axes, place.reach, int(CLOSE_UP_PIXELS * self.shrink))
@@ -194,7 +212,7 @@ class Plates:
         )
         figures = (
             figure(raster.shaded(self._stretch(original)), view, name, marks)
-            for raster, name in zip(rasters, ("Original", *NAMES), strict=True)
+            for raster, name in zip(rasters, ("Original", *NAMES[:sides]), strict=False)
         )
         ours, theirs = place.centre_errors
         text = f"At {self._coordinates(place.centre)}, the error is "

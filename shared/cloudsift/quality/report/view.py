@@ -12,6 +12,7 @@ LEVEL, UPRIGHT = 0.85, 0.3  # of the normal's z: above the one is a floor, below
 OUTLINE_CELLS, NEARLY = 60, 0.8
 TALL, OBLIQUE = 0.4, 0.7  # so tall for its width, a scene on a floor is seen down this slope
 LEANING, BULGING = 0.2, 0.2  # correlations that tell the front of a wall from its back
+COMPASS = ("east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east")
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,17 @@ class View:
     @property
     def width(self) -> float:
         return self.pixel * self.shape[1]
+
+    @property
+    def standpoint(self) -> str:
+        """In words, to follow "seen from"."""
+        if self.from_above:
+            return "above"
+        x, y, z = self.axes[2]
+        side = COMPASS[round(np.arctan2(y, x) / (np.pi / 4)) % len(COMPASS)]
+        if z:
+            return f"the {side}, {np.degrees(np.arcsin(abs(z))):.0f}° above the horizon"
+        return f"the front, which is to the {side}"
 
     def screen(self, xyz: Array) -> Array:
         """Column, row from the top, and nearness, all in pixels."""

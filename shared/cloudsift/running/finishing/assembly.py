@@ -44,6 +44,8 @@ class Assembled(NamedTuple):
     positions: Array | None
     groups: Array
     """The number of each point's group, or -1."""
+    took_part: Array
+    """Marks the points of the groups that are usable: not noise, and within any boundary."""
     counts: Counter[Any]
     """Totals by name; and by name and number, those of each group."""
 
@@ -112,7 +114,10 @@ def assemble(
         np.copyto(positions, cloud.xyz, where=np.isnan(positions))
     counts["kept"] = int(np.count_nonzero(kept))
     counts["lost key points"] = lost_key_points(cloud, given, kept)
-    return Assembled(kept, fields, positions, groups, counts)
+    took_part = np.zeros(len(cloud), np.bool_)
+    for each in decisions:
+        took_part[slice(None) if each.screening.usable is None else each.screening.usable] = True
+    return Assembled(kept, fields, positions, groups, took_part, counts)
 
 
 def _keep(decision: Decision, kept: Array, job: Job) -> None:

@@ -66,7 +66,7 @@ def summarise(
         if given[name].files:
             parameters[name] = list(given[name].files)
     if has_groups(operation, given):
-        chosen = ("classes", "others", "rule", "mesh", "line_points", "dem", "contours")
+        chosen = ("classes", "others", "rule", "mesh", "line_points", "dem", "contours", "picture")
         parameters |= {name: given[name] for name in chosen if name in given}
         statistics["other_points"] = points - sum(setup.census.members for setup, _ in groups)
     warnings = [
@@ -107,9 +107,7 @@ def _record(
         method=setup.operation.name,
         builds=setup.operation.plan.builds,
         asked=frozenset(setup.given),
-        names_units=any(
-            isinstance(setup.group.given.get(name), str) for name in setup.operation.lengths
-        ),
+        names_units=bool(setup.operation.lengths_with_units(setup.group.given)),
         parameters=report.parameters,
         statistics=report.statistics,
         members=census.members,
@@ -118,6 +116,7 @@ def _record(
         noise=census.noise + census.protected_noise,
         unplaced=census.unplaced,
         outside=census.outside,
+        steering=report.steering,
     )
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from cloudsift.core.units import METRES
 from cloudsift.operations.declaration import Operation
-from cloudsift.operations.parameters import Kind, rounded, split_length
+from cloudsift.operations.parameters import rounded, split_length
 from cloudsift.spatial.geometry.working_frame import Frame
 
 
@@ -20,13 +20,14 @@ def in_working_frame(
     operation: Operation, given: dict[str, Any], frame: Frame, note: Callable[[str], None]
 ) -> dict[str, Any]:
     """Places (points and boxes) stay as given, and are converted where they are used."""
-    converted, guessed = dict(given), False
-    for name, value in given.items():
-        kind = operation.parameter(name).kind
-        if kind is Kind.LENGTH and isinstance(value, str):
-            converted[name] = operation.parameter(name).parse(in_working_unit(value, frame))
-            guessed = frame.units is None
-    if guessed:
+    converted, names = dict(given), operation.lengths_with_units(given)
+    for name in names:
+        lengths = given[name] if isinstance(given[name], list) else [given[name]]
+        plain = [in_working_unit(each, frame) for each in lengths]
+        converted[name] = operation.parameter(name).parse(
+            plain if isinstance(given[name], list) else plain[0]
+        )
+    if names and frame.units is None:
         note("the cloud does not say its units, so they are taken as metres; units sets them")
     operation.check_order(converted)
     return converted

@@ -19,7 +19,9 @@ from cloudsift.result import Mesh, Result
 from cloudsift.running.finishing.assembly import Assembled, assemble, mesh_of
 from cloudsift.running.finishing.facing import facing_the_scanner
 from cloudsift.running.finishing.summary import summarise
+from cloudsift.running.steps.field_raster import Gridding
 from cloudsift.running.steps.inputs import Inputs
+from cloudsift.running.steps.pictures import GLIMPSE, Glimpse, draw
 from cloudsift.running.steps.preparing import PULSES
 from cloudsift.running.steps.products import Ground
 from cloudsift.running.steps.terrain import sizes_used, tin_group
@@ -28,7 +30,12 @@ from cloudsift.running.stores import LINE_POINTS, LINKS, SCATTER, Decide, Piece,
 KEPT, VERTICES = "kept.{}", "vertices.{}"  # on the store's shelf, by the piece's number
 
 
-def gather(inputs: Inputs, groups: Sequence[Tiles], reports: Sequence[Report]) -> Result:
+def gather(
+    inputs: Inputs,
+    groups: Sequence[Tiles],
+    reports: Sequence[Report],
+    gridding: Gridding | None = None,
+) -> Result:
     """The result, but for its arrays, which the store gives it when it writes."""
     operation, given, store = inputs.operation, inputs.given, inputs.store
     meshed = [number for number, tiles in enumerate(groups) if _gives_mesh(tiles, inputs)]
@@ -39,7 +46,14 @@ def gather(inputs: Inputs, groups: Sequence[Tiles], reports: Sequence[Report]) -
     vertices_of = meshed + tin if not store.is_whole and name.endswith((".xml", ".dxf")) else None
     is_reported = bool(inputs.ends.options.report)
     assembly = _Assembly(
-        operation, given, store.shelf, has_mesh or bool(tin), vertices_of, is_reported
+        operation,
+        given,
+        store.shelf,
+        has_mesh or bool(tin),
+        vertices_of,
+        is_reported,
+        sum(each.setup.census.points + each.setup.census.scatter for each in groups),
+        gridding,
     )
     sampled = np.concatenate([each.saved(SCATTER, np.empty(0, np.int64)) for each in groups])
     store.shelf.save(SCATTER, np.sort(sampled))
@@ -60,6 +74,10 @@ def gather(inputs: Inputs, groups: Sequence[Tiles], reports: Sequence[Report]) -
     if names := [name for name in ("dem", "contours") if name in given]:
         mesh = result.outputs["mesh"] if meshed == tin else _whole_mesh(inputs, groups, tin)
         result.outputs |= dict.fromkeys(names, Ground(mesh))
+    if gridding:
+        result.outputs["raster"], result.parameters["resolution"] = gridding, gridding.resolution
+    if given.get("picture"):
+        result.outputs["picture"] = draw(inputs, groups, result)
     if len(inputs.ends.targets) > 1 or inputs.ends.sheets:
         result.statistics["sheets"] = [
             {
@@ -81,7 +99,7 @@ def _gives_mesh(tiles: Tiles, inputs: Inputs) -> bool:
 
 @dataclass(frozen=True)
 class _Assembly:
-    """Decides one piece, and shelves what the mesh and the report need of it."""
+    """Decides one piece, and shelves what the products need of it."""
 
     operation: Operation
     given: dict[str, Any]
@@ -90,6 +108,9 @@ class _Assembly:
     vertices_of: list[int] | None
     """The groups whose kept points are vertices; None for all kept points."""
     is_reported: bool
+    points: int
+    """Those that take part in the run."""
+    gridding: Gridding | None
 
     def __call__(self, piece: Piece, cloud: Cloud, groups: Sequence[Decide], job: Job) -> Assembled:
         pulses = self.shelf.load(PULSES) if self.shelf.has(PULSES) else None
@@ -104,6 +125,10 @@ class _Assembly:
             self.shelf.save(KEPT.format(piece.number), Edit(kept, {}, positions))
         if self.has_mesh:
             self.shelf.save(VERTICES.format(piece.number), self._vertices(piece, cloud, kept, made))
+        if self.given.get("picture"):
+            self.shelf.save(GLIMPSE.format(piece.number), Glimpse.of(cloud, made, self.points, job))
+        if self.gridding:
+            self.gridding.shelve(piece.number, cloud, made, self.shelf)
         return made
 
     def _vertices(

@@ -30,13 +30,14 @@ def carry_out(tiles: Tiles, inputs: Inputs) -> Report:
         return report
     # Only a whole cloud has every point's nearest kept one at hand.
     needs_gaps = tiles.is_whole and bool(inputs.given.get("rule")) and not operation.plan.builds
-    task = partial(_work, inputs.models, needs_gaps)
-    return tiles.visit("working on tiles", task, getattr(module, "RINGS", None))[0]
+    is_shown = bool(inputs.ends.options.report or inputs.ends.memo)
+    task = partial(_work, inputs.models, needs_gaps, is_shown)
+    return Report.of_tiles(tiles.visit("working on tiles", task, getattr(module, "RINGS", None)))
 
 
-def _work(models: ModelStore, needs_gaps: bool, tile: Tile) -> Report:
+def _work(models: ModelStore, needs_gaps: bool, shows_steering: bool, tile: Tile) -> Report:
     request = tile.request
-    request.models = models
+    request.models, request.shows_steering = models, shows_steering
     outcome = request.carry_out()
     if request.operation.verb == "score" and "salient_region" in request.given:
         (scores,) = outcome.fields.values()

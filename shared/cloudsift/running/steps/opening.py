@@ -94,7 +94,7 @@ def _in_memory(
         notes[:0], source.notes = source.notes, []
     from cloudsift.running.memory import MemoryStore
 
-    return MemoryStore(cloud, job, save)
+    return MemoryStore(cloud, job, save, ends.memo)
 
 
 def _save(source: Source, given: dict[str, Any], ends: Ends, job: Job, result: Result) -> list[str]:

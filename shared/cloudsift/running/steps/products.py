@@ -9,13 +9,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from cloudsift.core.arrays import Array
-from cloudsift.errors import CloudError
+from cloudsift.core.extras import require
+from cloudsift.errors import CloudError, FileError
 from cloudsift.formats import files
 from cloudsift.formats.contours import check_contours_type, companions_of, write_contours
 from cloudsift.formats.meshes.files import check_mesh_type, order_note, write_mesh
 from cloudsift.formats.model import model_bytes
 from cloudsift.formats.output import once_published, whole_file
-from cloudsift.formats.rasters.dem import check_dem_type, write_dem
+from cloudsift.formats.rasters.dem import write_dem
+from cloudsift.formats.rasters.writing import check_raster_type
 from cloudsift.operations.common import lines_among
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import Kind, Product
@@ -25,6 +27,8 @@ from cloudsift.running.ends import named_files
 
 if TYPE_CHECKING:
     from cloudsift.running.steps.inputs import Inputs
+
+ONLY_IN_FILES = Product.RASTER, Product.FIELD_RASTER, Product.CONTOURS
 
 
 class Ground(NamedTuple):
@@ -53,10 +57,11 @@ def files_of_products(operation: Operation, given: Mapping[str, Any]) -> list[Pa
 
 
 def write_each(inputs: Inputs, result: Result) -> None:
-    """Each goes to the file that its option names, if any. Those of tiles then leave `result`."""
+    """Each goes to the file that its option names, if any. Some then leave `result`."""
     for name in list(result.outputs):
         result.notes += _writer(inputs.operation, name).write(inputs, result, name)
-        if not inputs.store.is_whole or isinstance(result.outputs[name], Ground):
+        product = inputs.operation.parameter(name).product
+        if product in ONLY_IN_FILES or not (inputs.store.is_whole or product is Product.PICTURE):
             del result.outputs[name]
 
 
@@ -110,6 +115,18 @@ def _write_dem(inputs: Inputs, result: Result, name: str) -> list[str]:
     return notes + _unknown_system_note(inputs, name)
 
 
+def _write_fields(inputs: Inputs, result: Result, name: str) -> list[str]:
+    from cloudsift.running.steps.field_raster import write_fields  # which starts numba
+
+    return write_fields(inputs, result, name) + _unknown_system_note(inputs, name)
+
+
+def _check_picture_type(path: Path, *_: object) -> None:
+    if path.suffix.lower() != ".png":
+        raise FileError(f"{path}: a picture is written as .png")
+    require("PIL")
+
+
 def _write_contours(inputs: Inputs, result: Result, name: str) -> list[str]:
     tin, path = _ground(result, name).tin, Path(inputs.given[name])
     size, job = result.parameters["interval"], inputs.store.job
@@ -147,7 +164,9 @@ def _write_as_text(inputs: Inputs, result: Result, name: str) -> list[str]:
 
 WRITERS = {
     Product.MESH: Writer(_write_mesh, lambda path, *run: check_mesh_type(path, builds_tin(*run))),
-    Product.RASTER: Writer(_write_dem, lambda path, *_: check_dem_type(path)),
+    Product.RASTER: Writer(_write_dem, lambda path, *_: check_raster_type(path)),
+    Product.FIELD_RASTER: Writer(_write_fields, lambda path, *_: check_raster_type(path)),
+    Product.PICTURE: Writer(_write_as_text, _check_picture_type),
     Product.CONTOURS: Writer(_write_contours, lambda path, *_: check_contours_type(path)),
     Product.CLOUD: Writer(_write_cloud, lambda path, *_: files.check_writable(path)),
     Product.MODEL: Writer(_write_model),

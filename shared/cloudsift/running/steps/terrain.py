@@ -85,10 +85,14 @@ def _extent(inputs: Inputs, groups: Sequence[Tiles]) -> Array:
 
 
 def _resolution(inputs: Inputs, groups: Sequence[Tiles]) -> float:
-    tiles, box = groups[tin_group(groups)], _extent(inputs, groups)
+    return round_resolution(groups[tin_group(groups)], _extent(inputs, groups), FINER)
+
+
+def round_resolution(tiles: Tiles, box: Array, spacings: float) -> float:
+    """For a raster over the box, whose cells span at least so many point spacings."""
     width, height = (box[1] - box[0])[:2]
     area = width * height / (MOST_CELLS_PER_POINT * tiles.setup.census.points)
-    least = max(FINER * tiles.request().point_spacing, area**0.5, least_resolution(box))
+    least = max(spacings * tiles.request().point_spacing, area**0.5, least_resolution(box))
     if (units := tiles.setup.frame.units) and units.geographic:
         return rounded(round_up(least / METRES_PER_DEGREE) * METRES_PER_DEGREE)
     return round_up(least)

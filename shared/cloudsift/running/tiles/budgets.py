@@ -11,9 +11,8 @@ from cloudsift.core.job import Job
 from cloudsift.operations.request import Report, Request
 from cloudsift.running.tiles.engine import Engine
 from cloudsift.running.tiles.tile import Run, save_result
-from cloudsift.spatial.index.selection import lowest
-from cloudsift.spatial.index.sorting import put_back
-from cloudsift.thinning.bilateral import cull, subject_of
+from cloudsift.spatial.index.selection import keys_by_merit, lowest
+from cloudsift.thinning.bilateral import culling_merits
 from cloudsift.thinning.random import draws
 
 DIGIT_BITS = 16
@@ -42,7 +41,7 @@ def keep_lowest(engine: Engine, keys_of: Callable[[Request], Array]) -> Report:
     engine.each(
         "choosing", partial(_choose, bound, dict(zip(run.tiles, allowed.tolist(), strict=True)))
     )
-    return reports[0]
+    return Report.of_tiles(reports)
 
 
 def keep_all(engine: Engine) -> Report | None:
@@ -66,20 +65,9 @@ def most_ranked(request: Request) -> int:
     return min(max(int(share * len(request.xyz)), FEWEST_RANKED), len(request.xyz))
 
 
-def keys_by_merit(merit: Array, hashes: Array) -> Array:
-    """Lowest for the greatest merit, which is never negative; ties go by hash."""
-    order = ~np.abs(merit, dtype=np.float32).view(np.uint32)
-    return order.astype(np.uint64) << np.uint64(32) | hashes >> np.uint64(32)
-
-
 def _culling_keys(request: Request) -> Array:
-    """Culls beyond the budget; what a point scored when it went says how soon to have it back."""
     share = (request.budget or 0) / request.totals.points
-    subject, merit = subject_of(request, share), np.zeros(len(request.xyz), np.float32)
-    least = max(int(share * len(merit) / DEEPEST_CULL), int(request.protected.sum()), 1)
-    order = subject.tree.order
-    cull(subject, least, request.protected, request.hashes, request.job, merit)
-    return keys_by_merit(put_back(merit, order, request.job), request.hashes)
+    return keys_by_merit(culling_merits(request, share, DEEPEST_CULL), request.hashes)
 
 
 def _save_keys(
@@ -87,6 +75,7 @@ def _save_keys(
 ) -> tuple[Report, int]:
     records = run.store.load(tile)
     request = run.request(tile, records, job)
+    request.shows_steering = run.reported
     index, records = records["index"][request.totals.own], records[:0].copy()
     keys = keys_of(request) | np.uint64(1)
     keys = np.where(request.protected, np.uint64(0), keys)[request.totals.own]

@@ -3,7 +3,7 @@
 from typing import Any
 
 from cloudsift.errors import ParameterError
-from cloudsift.operations.common import OF_TIN
+from cloudsift.operations.common import OF_EACH_INPUT
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.rules import planned_groups
 
@@ -23,7 +23,7 @@ def _check_method(operation: Operation, given: dict[str, Any]) -> None:
         )
     for each in (each for each in operation.parameters if given.get(each.name)):
         adds_pulses = each.name == "whole_pulses" and not plan.draws_pulses
-        is_joined = each.product is None or each.name in OF_TIN or plan.takes_tiles
+        is_joined = each.product is None or each.name in OF_EACH_INPUT or plan.takes_tiles
         if each.needs_whole_cloud or adds_pulses or not is_joined:
             raise ParameterError(
                 f"{each.name} needs the whole cloud in memory, and cannot be used in tiles"

@@ -30,7 +30,7 @@ from cloudsift.formats.source import Edit
 from cloudsift.formats.stream import Edits, Stream
 from cloudsift.formats.text.bare import BareText
 from cloudsift.formats.text.stream import TextStream
-from cloudsift.operations.common import OF_TIN
+from cloudsift.operations.common import OF_EACH_INPUT
 from cloudsift.operations.declaration import Operation
 from cloudsift.running.ends import Ends
 from cloudsift.running.preparing.stated_units import in_stated_units
@@ -119,8 +119,8 @@ class Writing:
     def gather(self, groups: Sequence[Engine], assemble: Assemble) -> Counter[Any]:
         store, operation, given = self._store, self._edits.operation, self._edits.given
         is_screened = any(each.run.census.points < store.points for each in groups)
-        has_tin = self._has_sheets or any(given.get(name) for name in OF_TIN)
-        is_placed = bool(is_screened or has_tin or given.get(operation.moves_points))
+        has_product = self._has_sheets or any(given.get(name) for name in OF_EACH_INPUT)
+        is_placed = bool(is_screened or has_product or given.get(operation.moves_points))
         items = [
             (
                 piece,

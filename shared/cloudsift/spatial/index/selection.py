@@ -13,3 +13,9 @@ def lowest(keys: Array, count: int) -> Array:
     chosen = keys < bound
     chosen[np.flatnonzero(keys == bound)[: count - np.count_nonzero(chosen)]] = True
     return chosen
+
+
+def keys_by_merit(merit: Array, hashes: Array) -> Array:
+    """Lowest for the greatest merit, which is never negative; ties go by hash."""
+    order = ~np.abs(merit, dtype=np.float32).view(np.uint32)
+    return order.astype(np.uint64) << np.uint64(32) | hashes >> np.uint64(32)

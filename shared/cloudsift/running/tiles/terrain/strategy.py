@@ -8,7 +8,7 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.operations.request import Report, Request
 from cloudsift.running.stores import WHOLE_TIN
-from cloudsift.running.tiles.budgets import keep_lowest, keys_by_merit, most_ranked
+from cloudsift.running.tiles.budgets import keep_lowest, most_ranked
 from cloudsift.running.tiles.engine import Engine
 from cloudsift.running.tiles.kept import KeptByTile, publish_chosen
 from cloudsift.running.tiles.layout import within
@@ -19,6 +19,7 @@ from cloudsift.running.tiles.terrain.joining import mend, mend_among_lines
 from cloudsift.running.tiles.terrain.lines import save_corners, save_lines
 from cloudsift.running.tiles.terrain.sheets import WholeTin
 from cloudsift.running.tiles.tile import Run
+from cloudsift.spatial.index.selection import keys_by_merit
 from cloudsift.spatial.index.sorting import put_back
 from cloudsift.spatial.mesh.tin.plan import hull_of, may_be_on_hull
 from cloudsift.spatial.mesh.tin.predicates import to_lattice

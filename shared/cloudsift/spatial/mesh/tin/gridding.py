@@ -44,7 +44,7 @@ class Grid(NamedTuple):
 class Window(NamedTuple):
     row: int
     column: int
-    heights: Array
+    values: Array
 
 
 def windows_of(
