@@ -6,6 +6,7 @@ from typing import Any
 import pycc
 
 from cloudsift.operations.catalog import OPERATIONS
+from cloudsift_cc import toolbar
 from cloudsift_cc.actions import perform
 from cloudsift_cc.icons import icon
 
@@ -15,6 +16,7 @@ class cloudsift(pycc.PythonPluginInterface):  # from a plugin folder, the menu s
         return icon()
 
     def getActions(self) -> list[Any]:
+        toolbar.add_when_ready(perform)
         return [
             pycc.Action(name=each.title, target=partial(perform, each), icon=icon(each))
             for each in OPERATIONS

@@ -1,10 +1,10 @@
 """CloudCompare's polylines as breaklines, a boundary, water, pads or voids."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pycc
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.extras import require
@@ -20,34 +20,25 @@ HELD, DRAPED, BOUNDARY = "breaklines", "breaklines, draped on the cloud", "bound
 BOTH = "boundary (the largest closed one) and breaklines"
 
 
-def within(entity: Any) -> list[Any]:
-    """The polyline itself, or those of a group that holds nothing else, as a drawing is opened."""
-    leaves = list(_leaves(entity))
-    return leaves if all(isinstance(each, pycc.ccPolyline) for each in leaves) else []
-
-
-def _leaves(entity: Any) -> Iterator[Any]:
-    if type(entity) is pycc.ccHObject:
-        for index in range(entity.getChildrenNumber()):
-            yield from _leaves(entity.getChild(index))
-    else:
-        yield entity
-
-
-def role_parameter(operation: Operation) -> Parameter:
-    """The dialog's question. It is not an option of the operation."""
+def with_role(operation: Operation) -> Operation:
+    """With the dialog's question of what the polylines are. That is no option of a run."""
     names = {each.name for each in operation.parameters if each.kind is Kind.LINES}
     if "boundary" not in names:
         raise CloudError(f"{operation.title} takes no polylines: select only clouds")
     choices = (HELD, DRAPED, BOUNDARY, BOTH, *ROLES) if "breaklines" in names else (BOUNDARY,)
+    role = Parameter(ROLE, Kind.CHOICE, "What the selected polylines are.", choices=choices)
     default = HELD if operation.plan.builds is Surface.TIN else BOUNDARY
-    return Parameter(
-        ROLE, Kind.CHOICE, "What the selected polylines are.", default=default, choices=choices
-    )
+    return replace(operation, parameters=(replace(role, default=default), *operation.parameters))
 
 
-def with_polylines(options: dict[str, Any], polylines: Sequence[Any], role: str) -> dict[str, Any]:
-    """They join any files that were named."""
+def with_polylines(
+    operation: Operation, given: dict[str, Any], polylines: Sequence[Array]
+) -> dict[str, Any]:
+    """The options of a run, from those of a dialog. The lines join any files that were named."""
+    if not polylines:
+        return given
+    options = dict(given)
+    role = options.pop(ROLE, None) or with_role(operation).parameter(ROLE).default
     parts = {role if role in (BOUNDARY, *ROLES) else "breaklines": list(polylines)}
     if role == BOTH:
         outer = max(polylines, key=_enclosed_area)
@@ -61,13 +52,13 @@ def with_polylines(options: dict[str, Any], polylines: Sequence[Any], role: str)
     }
 
 
-def as_sources(polylines: Sequence[Any], draped: bool) -> list[Any]:
+def as_sources(polylines: Sequence[Array], draped: bool) -> list[Any]:
     """For the option `breaklines` or `boundary`. A line without heights is opened at z = 0."""
-    lines = [(xyz, require("shapely").linestrings(xyz)) for xyz in map(_vertices, polylines)]
+    lines = [(xyz, require("shapely").linestrings(xyz)) for xyz in polylines]
     return [Draped(line) if draped or not xyz[:, 2].any() else line for xyz, line in lines]
 
 
-def _vertices(polyline: Any) -> Array:
+def vertices_of(polyline: Any) -> Array:
     """In original coordinates: its shift and scale need not be the cloud's."""
     if polyline.is2DMode():
         raise CloudError(f"'{polyline.getName()}' is drawn on the screen, and not in the scene")
@@ -79,8 +70,7 @@ def _vertices(polyline: Any) -> Array:
     return local / polyline.getGlobalScale() - [shift.x, shift.y, shift.z]
 
 
-def _enclosed_area(polyline: Any) -> float:
+def _enclosed_area(vertices: Array) -> float:
     """In whichever plane it lies."""
-    xyz = _vertices(polyline)
-    xyz -= xyz[0]
+    xyz = vertices - vertices[0]
     return 0.0 if xyz[-1].any() else float(np.linalg.norm(np.cross(xyz[:-1], xyz[1:]).sum(0))) / 2

@@ -2,6 +2,7 @@
 
 import importlib
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,40 @@ BINDINGS = {"PyQt5": 5, "PySide6": 6, "PyQt6": 6, "PySide2": 5}
 class Qt:
     core: Any
     widgets: Any
+
+    @property
+    def gui(self) -> Any:
+        return importlib.import_module(self.core.__name__.replace("QtCore", "QtGui"))
+
+    def label(self, text: str = "", style: str = "") -> Any:
+        """Plain text that wraps. A cloud's name could otherwise be taken for markup."""
+        label = self.widgets.QLabel(text)
+        label.setTextFormat(self.core.Qt.TextFormat.PlainText)
+        label.setWordWrap(True)
+        label.setStyleSheet(style)
+        return label
+
+    def box(self, *parts: Any, across: bool = False) -> Any:
+        """A widget that holds others in a column or a row. None stands for a gap that stretches."""
+        widget = self.widgets.QWidget()
+        layout = (self.widgets.QHBoxLayout if across else self.widgets.QVBoxLayout)(widget)
+        layout.setContentsMargins(0, 0, 0, 0)
+        for part in parts:
+            layout.addStretch() if part is None else layout.addWidget(part)
+        return widget
+
+    def button(self, text: str, on_click: Callable[[], object]) -> Any:
+        button = self.widgets.QPushButton(text)
+        button.setAutoDefault(False)
+        button.clicked.connect(lambda *_: on_click())
+        return button
+
+    def scrolling(self, content: Any) -> Any:
+        area = self.widgets.QScrollArea()
+        area.setWidgetResizable(True)
+        area.setFrameShape(self.widgets.QFrame.Shape.NoFrame)
+        area.setWidget(content)
+        return area
 
     def main_window(self) -> Any:
         windows = self.widgets.QApplication.topLevelWidgets()

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 from cloudsift.errors import CloudsiftError, ParameterError
 from cloudsift.operations.catalog import of_verb
 from cloudsift.operations.declaration import Operation
+from cloudsift.operations.spelling import NO_NEW_POINTS, needs_marking, typed
 from cloudsift_pdal.arguments import as_options, depth_of, select
-from cloudsift_pdal.dimensions import AXES, typed
+from cloudsift_pdal.dimensions import AXES
 from cloudsift_pdal.isolation import keep_libraries_apart
-from cloudsift_pdal.python_stages import NO_NEW_POINTS, needs_marking
 
 if TYPE_CHECKING:
     from cloudsift.core.arrays import Array

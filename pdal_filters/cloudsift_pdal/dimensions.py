@@ -1,11 +1,10 @@
-"""PDAL's dimensions: their names and types."""
+"""PDAL's dimensions: their names."""
 
 from collections.abc import Iterable
 
 from cloudsift.core.naming import plain
 
 AXES = ("X", "Y", "Z")
-PDAL_TYPES = {"float32": "float", "float64": "double", "bool": "uint8"}
 # PDAL takes these for names of its own dimensions; `class` and the like have a meaning here too.
 RENAMED = {
     "time": "OffsetTime",
@@ -14,11 +13,6 @@ RENAMED = {
     "platformheading": "Azimuth",
     **{f"t{axis}": f"Texture{axis.upper()}" for axis in "uvw"},
 }
-
-
-def typed(name: str, dtype: object) -> str:
-    """As `add_dimension` and the writers' lists want it."""
-    return f"{name}={PDAL_TYPES.get(str(dtype), dtype)}"
 
 
 def spelling(name: str, dimensions: Iterable[str]) -> str:

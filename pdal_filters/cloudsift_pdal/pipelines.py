@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from cloudsift.core.units import DEGREES, Units, unit_name
+from cloudsift.operations.spelling import Stage
 from cloudsift_pdal.arguments import select
-from cloudsift_pdal.python_stages import Stage, stages
+from cloudsift_pdal.python_stages import stages
 
 LAS = (".las", ".laz")  # the formats are not imported until a pipeline is made
 # What loses least when nothing is known of the input.

@@ -19,8 +19,8 @@ from cloudsift.formats.las.extra_bytes import HAS_NO_DATA, extras_of
 from cloudsift.formats.las.header import LasHeader
 from cloudsift.formats.meaning import FLAGS, is_known, meanings, respelled, respelled_notes
 from cloudsift.formats.source import PlainTable, Source, is_portable, portably_named
-from cloudsift_pdal.dimensions import AXES, typed
-from cloudsift_pdal.python_stages import Stage, python_stage
+from cloudsift.operations.spelling import Stage, python_stage, typed
+from cloudsift_pdal.dimensions import AXES
 
 LAS_FORMATS = (0, 1, 2, 3, 6, 7, 8)  # PDAL has none with waveforms
 CASELESS = (*AXES, *COLOUR, "Intensity", "Classification")  # every PDAL knows them, in any case

@@ -18,8 +18,8 @@ from cloudsift.formats.meaning import FLAGS, decimals, numeric_attributes
 from cloudsift.formats.output import COPC, type_of
 from cloudsift.formats.source import NO_CRS
 from cloudsift.operations.declaration import Field
-from cloudsift_pdal.dimensions import AXES, RENAMED, typed
-from cloudsift_pdal.python_stages import Stage, python_stage
+from cloudsift.operations.spelling import Stage, python_stage, typed
+from cloudsift_pdal.dimensions import AXES, RENAMED
 from cloudsift_pdal.readers import Input, has_units_apart
 
 MOST_PLACES = 24

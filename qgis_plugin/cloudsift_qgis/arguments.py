@@ -15,7 +15,7 @@ from cloudsift_qgis.manifest import Entry, Form
 
 COPC = ".copc.laz"
 LINES = ("lines", "layers")
-PLACED_OUTPUTS = {"MESH", "DEM", "CONTOURS"}
+PLACED_OUTPUTS = {"MESH", "DEM", "CONTOURS", "RASTER"}
 
 
 def bypasses_qgis(entry: Entry, value: Any) -> bool:

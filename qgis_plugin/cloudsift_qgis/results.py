@@ -6,10 +6,13 @@ import os
 from typing import Any
 
 from qgis import core
+from qgis.PyQt.QtGui import QColor
 
 from cloudsift_qgis.arguments import COPC, Arguments
 from cloudsift_qgis.definitions import CLOUD_DESTINATION
 from cloudsift_qgis.manifest import Form
+
+SCORE_COLOURS = "#461e6e", "#375fa0", "#239691", "#6ecd5a", "#ffeb32"  # as in cloudsift's pictures
 
 
 def add_to_map(form: Form, arguments: Arguments, context: Any, feedback: Any) -> None:
@@ -40,6 +43,8 @@ def add_to_map(form: Form, arguments: Arguments, context: Any, feedback: Any) ->
             layer.setCrs(crs)
         if entry.kind == "new lines" and layer.fields().indexOf("is_index") >= 0:
             _draw_as_contours(layer)
+        if entry.name == "RASTER":
+            _draw_as_score(layer)
         context.addLayerToLoadOnCompletion(path, details)
 
 
@@ -48,6 +53,27 @@ def _draw_as_contours(layer: Any) -> None:
     width = core.QgsProperty.fromExpression('if("is_index" = 1, 0.45, 0.15)')
     symbol.setDataDefinedWidth(width)
     layer.setRenderer(core.QgsSingleSymbolRenderer(symbol))
+
+
+def _draw_as_score(layer: Any) -> None:
+    """A few extremes would leave all other cells one colour, so the ramp ends short of them."""
+    cells = layer.dataProvider()
+    low, high = cells.cumulativeCut(1, 0.01, 0.99, layer.extent(), 250_000)
+    high = high if high > low else low + 1
+    step = (high - low) / (len(SCORE_COLOURS) - 1)
+    ramp = core.QgsColorRampShader(low, high)
+    ramp.setColorRampItemList(
+        [
+            ramp.ColorRampItem(low + at * step, QColor(colour), f"{low + at * step:.3g}")
+            for at, colour in enumerate(SCORE_COLOURS)
+        ]
+    )
+    shader = core.QgsRasterShader(low, high)
+    shader.setRasterShaderFunction(ramp)
+    renderer = core.QgsSingleBandPseudoColorRenderer(cells, 1, shader)
+    renderer.setClassificationMin(low)
+    renderer.setClassificationMax(high)
+    layer.setRenderer(renderer)
 
 
 def _warn_of_old_index(path: str, feedback: Any) -> None:

@@ -6,107 +6,33 @@ import os
 import time
 import traceback
 
-import cccorelib
+import inside_thin_window
 import numpy as np
 import pycc
+from driving_cloudcompare import (
+    SCALE,
+    SHIFT,
+    about,
+    answer_windows,
+    boxes,
+    cancel_runs,
+    click,
+    field,
+    host,
+    lines,
+    new_cloud,
+    original,
+    qt,
+    selected_names,
+    siblings,
+    widgets,
+)
 
 import cloudsift
 from cloudsift.operations.catalog import OPERATIONS, find
-from cloudsift.scenes import plain_with_pits
 from cloudsift_cc import actions, batch, console, polylines
-from cloudsift_cc.fields import read_field, write_field
 from cloudsift_cc.memory import host_memory
 from cloudsift_cc.qt import host_binding
-from cloudsift_cc.selection import select
-
-SHIFT, SCALE = np.array([-5e5, -5e6, -100.0]), 0.5
-qt, host = host_binding(), pycc.GetInstance()
-widgets = qt.widgets
-typed, boxes, lines, cancel_runs = {}, [], [], []
-
-
-def answer_windows():
-    window = widgets.QApplication.activeModalWidget()
-    if isinstance(window, widgets.QMessageBox):
-        boxes.append(window.text())
-        window.accept()
-    elif isinstance(window, widgets.QProgressDialog):
-        if cancel_runs and window.windowTitle().endswith(cancel_runs[0]):
-            cancel_runs[0] = window.windowTitle()
-            window.findChild(widgets.QPushButton).click()
-    elif window is not None and window.windowTitle().startswith("cloudsift:"):
-        buttons = window.findChild(widgets.QDialogButtonBox)
-        buttons.button(buttons.StandardButton.RestoreDefaults).click()
-        for label in window.findChildren(widgets.QLabel):
-            editor, text = label.buddy(), typed.get(label.text().split(" (")[0])
-            if text is True:
-                editor.setChecked(True)
-            elif text is not None:
-                (getattr(editor, "setCurrentText", None) or editor.setText)(text)
-        buttons.button(buttons.StandardButton.Ok).click()
-
-
-def new_cloud(name="scan", points=20_000, step=1):
-    local = (plain_with_pits(points).xyz[::step] * SCALE).astype(np.float32)
-    cloud = pycc.ccPointCloud(name)
-    cloud.reserve(len(local))
-    cloud.resize(len(local))
-    host_memory(cloud.points())[:] = local
-    cloud.invalidateBoundingBox()
-    cloud.setGlobalShift(*SHIFT)
-    cloud.setGlobalScale(SCALE)
-    cloud.setColor(0, 0, 0, 255)
-    host_memory(cloud.colors())[:, :3] = np.random.default_rng(0).integers(99, size=local.shape)
-    write_field(cloud, "Number", np.arange(len(local)))
-    write_field(cloud, "Classification", np.where(np.arange(len(local)) % 40, 2, 6))
-    if points < 100_000:
-        cloud.resizeTheNormsTable()
-        cloud.setPointNormal(0, cccorelib.CCVector3(0, 0, 1))
-    group = pycc.ccHObject(f"group of {name}")
-    host.addToDB(group)
-    group.addChild(cloud)
-    host.addToDB(cloud)
-    return cloud
-
-
-def original(cloud):
-    return host_memory(cloud.points()).astype(float) / SCALE - SHIFT
-
-
-def about(cloud):
-    """What the plugin can read of it. Only later runtimes give the normals."""
-    normals = {"normals": np.array(cloud.normals())} if hasattr(cloud, "normals") else {}
-    return {"colors": host_memory(cloud.colors())[:, :3].copy()} | normals
-
-
-def field(cloud, name):
-    return read_field(cloud.getScalarField(cloud.getScalarFieldIndexByName(name)))
-
-
-def siblings(cloud):
-    parent = cloud.getParent()
-    return [parent.getChild(i) for i in range(1, parent.getChildrenNumber())]
-
-
-def selected_names():
-    return sorted(each.getName() for each in host.getSelectedEntities())
-
-
-def click(operation, *selected, **values):
-    select(qt, selected)
-    widgets.QApplication.processEvents()
-    typed.clear()
-    typed.update({name.replace("_", " ").capitalize(): text for name, text in values.items()})
-    boxes.clear()
-    lines.clear()
-    (menu,) = (
-        each
-        for each in widgets.QApplication.allWidgets()
-        if isinstance(each, widgets.QMenu) and each.title() == "cloudsift"
-    )
-    (action,) = (each for each in menu.actions() if each.text() == operation.title)
-    assert not action.icon().isNull()
-    action.trigger()
 
 
 def check_thinning(operation, **values):
@@ -121,9 +47,9 @@ def check_thinning(operation, **values):
     positions = xyz[expected.indices] if expected.positions is None else expected.positions
     assert np.abs(original(made) - positions).max() <= (expected.positions is not None) * 1e-4
     assert np.array_equal(host_memory(made.colors())[:, :3], colors[expected.indices])
-    assert made.hasNormals() and made.getName() == f"scan.{operation.name}"
+    assert made.hasNormals() and made.getName() == f"scan.{operation.name} ({made.size():,} points)"
     assert (made.getGlobalScale(), made.getGlobalShift().y) == (SCALE, SHIFT[1])
-    assert made.isVisible() and not cloud.isVisible() and np.array_equal(original(cloud), xyz)
+    assert made.isVisible() and not cloud.isEnabled() and np.array_equal(original(cloud), xyz)
     assert (
         lines[: 1 + expected.describe().count("\n")] == f"scan: {expected.describe()}".splitlines()
     )
@@ -153,7 +79,29 @@ def check_compare(operation):
     click(operation, thinned, cloud)
     expected = cloudsift.compare(original(cloud), original(thinned)).fields["SurfaceError"]
     assert np.array_equal(field(cloud, "SurfaceError"), expected)
-    assert any("cloud to plane" in line for line in lines)
+    assert any("cloud to plane" in line for line in lines) and cloud.sfColorScaleShown()
+    assert f"{expected.max():.3g} cloud units" in shown_table()
+    click(find("thin"), cloud, tolerance="5cm", units="m", mesh=True)
+    made, mesh = siblings(cloud)
+    assert (
+        made.getScalarFieldIndexByName("SurfaceError")
+        < 0
+        <= made.getScalarFieldIndexByName("Number")
+    )
+    for selected in ([mesh], [mesh, made]):
+        click(operation, cloud, *selected)
+        assert not boxes and 0.04 < field(cloud, "SurfaceError").max() <= 0.0501, boxes
+        assert " mm<" in shown_table()  # the cloud has kept its units
+
+
+def shown_table():
+    windows = widgets.QApplication.topLevelWidgets()
+    (window,) = (
+        each for each in windows if each.windowTitle().startswith("Compared") and each.isVisible()
+    )
+    text = window.findChild(widgets.QLabel).text()
+    window.close()
+    return text
 
 
 def check_segment(operation):
@@ -195,7 +143,8 @@ def check_mesh():
     classes = field(cloud, "Classification")
     expected = cloudsift.thin(original(cloud), tolerance=0.05, hold="class", classification=classes)
     faces, vertices = expected.outputs["mesh"].faces, mesh.getAssociatedCloud()
-    assert mesh.getName() == "scan.mesh" and mesh.isVisible() and mesh.size() == len(faces)
+    assert mesh.getName() == f"scan.surface mesh ({len(faces):,} faces)"
+    assert mesh.isVisible() and mesh.size() == len(faces)
     assert np.array_equal(original(vertices), original(made)) and vertices.hasColors()
     assert (vertices.getGlobalScale(), vertices.getGlobalShift().y) == (SCALE, SHIFT[1])
     last = mesh.getTriangleVertIndexes(len(faces) - 1)
@@ -237,6 +186,14 @@ def check_polylines():
     assert mesh.size() == len(tin.faces) and tin.line_vertices >= 6
     assert np.abs(original(vertices) - tin.vertices).max() < 1e-4
     assert np.isnan(field(vertices, "Number")).sum() == tin.line_vertices
+
+    cloud = new_cloud()
+    click(find("thin", "terrain"), cloud, outline, keep="500", mesh=True, polylines="pads")
+    vertices = original(siblings(cloud)[1].getAssociatedCloud())
+    on_pad = ((vertices[:, :2] > ring[0, :2] - 0.01) & (vertices[:, :2] < ring[2, :2] + 0.01)).all(
+        1
+    )
+    assert on_pad.sum() >= 4 and np.ptp(vertices[on_pad, 2]) < 1e-4
 
     cloud = new_cloud()
     click(find("thin", "spacing"), cloud, outline)
@@ -298,7 +255,7 @@ def check_several_clouds():
     clouds = [new_cloud("a"), new_cloud("b", 30_000)]
     click(find("thin", "random"), *clouds)
     assert [siblings(each)[0].size() for each in clouds] == [2000, 3000]
-    assert selected_names() == ["a.random", "b.random"]
+    assert selected_names() == ["a.random (2,000 points)", "b.random (3,000 points)"]
 
 
 def check_cancel():
@@ -306,7 +263,10 @@ def check_cancel():
     cancel_runs.append("large")
     click(find("thin", "bilateral"), *clouds)
     assert cancel_runs.pop() == "Bilateral culling: large" and "cancelled" in lines[0]
-    assert all(each.isVisible() and not siblings(each) for each in clouds)
+    assert all(each.isVisible() and each.isEnabled() and not siblings(each) for each in clouds)
+    cancel_runs.append("adding the mesh")
+    click(find("thin", "terrain"), clouds[1], keep="40%", passes="0", mesh=True)
+    assert cancel_runs.pop() == "Terrain key points: large" and not siblings(clouds[1])
 
 
 def check_refusals():
@@ -327,7 +287,7 @@ def check_no_binding():
     finally:
         actions.host_binding = host_binding
     assert "default values" in lines[0] and siblings(cloud)[0].size() == 2000
-    assert selected_names() == ["scan.random"]
+    assert selected_names() == ["scan.random (2,000 points)"]
 
 
 def time_an_action():
@@ -363,13 +323,14 @@ def cases():
         "rules",
         lambda: check_thinning(find("thin", "cell"), pick="highest", rule="6: keep=50; 9: keep=1"),
     )
-    yield "density", lambda: check_thinning(find("thin", "random"), density="2")
+    yield "density", lambda: check_thinning(find("thin", "random"), density="2", units="m")
     yield "las fields", check_las_fields
     yield "pulses", check_pulses
     yield "several clouds", check_several_clouds
     yield "cancel", check_cancel
     yield "refusals", check_refusals
     yield "no binding", check_no_binding
+    yield from inside_thin_window.CASES.items()
 
 
 def main():

@@ -26,6 +26,9 @@ pytestmark = pytest.mark.skipif(not PROGRAM, reason="CLOUDCOMPARE is not set")
 CASES = [f"{operation.verb} {operation.name}" for operation in OPERATIONS]
 CASES += ["typed values", "centroids", "mesh", "several clouds", "cancel", "refusals", "no binding"]
 CASES += ["las fields", "pulses", "tin", "polylines", "line points", "rules", "density"]
+CASES += [f"sliders of {each.name}" for each in OPERATIONS if each.verb == "thin"]
+CASES += ["score", "units and memory", "part", "cancel and deleting", "toolbar"]
+HELPERS = "driving_cloudcompare.py", "inside_thin_window.py"
 START_SECONDS, CASE_SECONDS = 60, 300
 LOADER = """
 import json, os, traceback
@@ -41,13 +44,14 @@ except BaseException:
 def launch(folder, *arguments, driver=None):
     install(folder / "plugins")
     if driver:  # the host would only log an error at import
-        shutil.copy(Path(__file__).with_name(driver), folder / "plugins" / LIBRARY)
+        for name in (driver, *HELPERS):
+            shutil.copy(Path(__file__).with_name(name), folder / "plugins" / LIBRARY)
         (folder / "plugins" / "driver.py").write_text(LOADER.format(Path(driver).stem))
     settings = folder / "CCCorp" / "CloudCompare:PythonRuntime.Settings.conf"
     settings.parent.mkdir()
     settings.write_text(f"[General]\nPluginPaths={folder / 'plugins'}\n")
     variables = {"XDG_CONFIG_HOME": str(folder), "CLOUDSIFT_FINDINGS": str(folder / "found.json")}
-    command = ["xvfb-run", "-a", PROGRAM, *arguments]
+    command = ["xvfb-run", "-a", "-s", "-screen 0 1366x768x24", PROGRAM, *arguments]
     about = {"env": os.environ | variables, "cwd": folder, "start_new_session": True}
     with subprocess.Popen(command, **about) as host:
         fault = watch(host, folder / "found.json", START_SECONDS if driver else CASE_SECONDS)

@@ -10,6 +10,7 @@ from cloudsift.operations import tiling
 from cloudsift.operations.catalog import OPERATIONS, WRITES_CLOUD, selection
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.files import COLUMNS, OUTPUT_COLUMNS, REPORT
+from cloudsift.operations.labels import label_of
 from cloudsift.operations.parameters import Kind, Parameter, Product
 from cloudsift_qgis.manifest import Entry, Form
 
@@ -32,16 +33,12 @@ OUTPUTS = {
     Product.CLOUD: ("new cloud", (COPC, *FORMATS)),
     Product.MESH: ("new mesh", tuple(WRITERS)),
     Product.RASTER: ("new raster", RASTER_SUFFIXES),
+    Product.FIELD_RASTER: ("new raster", RASTER_SUFFIXES),
+    Product.PICTURE: ("new file", (".png",)),
     Product.CONTOURS: ("new lines", contours.SUFFIXES),
     Product.PAGE: ("new file", (".html",)),
     Product.TABLE: ("new file", (".csv",)),
     Product.MODEL: ("new file", (".model",)),
-}
-TITLES = {
-    "input": "Input cloud",
-    "thinned": "Thinned cloud",
-    "html": "Report",
-    "dem": "Elevation raster",
 }
 LENGTH_HELP = "A length is a number in the cloud's unit, or carries its own, as in 5cm."
 # A box for several layers has no tick for the selection, so it comes beside the one that has.
@@ -102,7 +99,7 @@ def _entry(parameter: Parameter) -> Entry:
     name, default = parameter.name, parameter.default_text
     entry = Entry(
         name.upper(),
-        TITLES.get(name, name.replace("_", " ").capitalize()),
+        label_of(parameter),
         parameter.help,
         KINDS.get(parameter.kind, "text"),
         "" if parameter.required else parameter.flag,

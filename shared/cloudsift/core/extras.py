@@ -67,4 +67,5 @@ def require(module: str) -> Any:
             return importlib.import_module(module)
     except ImportError as error:
         package = module.partition(".")[0]
-        raise MissingDependencyError(f"this needs {package}: {install_line(package)}") from error
+        message = f"this needs {package}: {install_line(package)}"
+        raise MissingDependencyError(message, name=package) from error

@@ -119,23 +119,31 @@ class Operation:
                 raise ParameterError(f"{low} ({given[low]}) is above {high} ({given[high]})")
 
     def default(
-        self, name: str, given: Mapping[str, Any], point_spacing: Callable[[], float]
+        self,
+        name: str,
+        given: Mapping[str, Any],
+        point_spacing: Callable[[], float],
+        metres: float = 1.0,
     ) -> Any:
-        """The value of an option: as given, as estimated from the cloud, or as declared."""
+        """The value of an option: as given, as estimated from the cloud, or as declared.
+
+        In a dialog, lengths may still carry units. `metres` are then those in the cloud's unit.
+        """
         parameter = self.parameter(name)
         if name == "keep" and given.get("density"):
             return None
         if parameter.estimate and isinstance(given.get(parameter.one_for_each), list):
-            return [self.default(name, each, point_spacing) for each in self.one_by_one(given)]
+            rows = self.one_by_one(given)
+            return [self.default(name, each, point_spacing, metres) for each in rows]
         if name in given or not parameter.estimate:
             value = given.get(name, parameter.default)
-            if parameter.kind is Kind.LENGTH and isinstance(value, str):  # a preview, in metres
+            if parameter.kind is Kind.LENGTH and isinstance(value, str):
                 number, unit = split_length(value)
-                return number * METRES[unit]
+                return number * METRES[unit] / metres
             return value
         rules = [rule for rule in parameter.estimate if rule.of in given]
         rule = rules[0] if rules else parameter.estimate[-1]
-        base = 0 if rule.of == POINT_SPACING else self.default(rule.of, given, point_spacing)
+        base = rule.of != POINT_SPACING and self.default(rule.of, given, point_spacing, metres)
         least = rule.least_spacings and rule.least_spacings * point_spacing()
         return rounded(max(rule.factor * (base or point_spacing()), least))
 

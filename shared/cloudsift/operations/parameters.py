@@ -20,6 +20,7 @@ UNIT_SPELLINGS = {"us-ft": "usft", "ftus": "usft", "feet": "ft"}
 CLASS_CODES = "class codes from 0 to 255, such as 2,6 or 3-5"
 PICKS = ("lowest", "highest", "median", "centre", "shoalest")
 KEY_POINTS = "key-points"
+THOUSANDS = r"[1-9]\d{0,2}(,\d{3})+"
 POINT_SPACING = "point_spacing"
 
 
@@ -216,7 +217,7 @@ def _choice(parameter: Parameter, value: Any) -> str:
 def _budget(_: Parameter, value: Any) -> int | str:
     expected = "a count such as 250000 or a share such as 10%"
     text = str(value).strip()
-    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", text):
+    if re.fullmatch(THOUSANDS, text):
         text = text.replace(",", "")
     number = _finite(text.removesuffix("%"), expected)
     if number <= 0:

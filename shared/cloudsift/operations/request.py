@@ -148,7 +148,8 @@ class Request:
         if self.shows_steering:
             limit = np.uint64(min(MOST_SHOWN * 2**64 // self.totals.points, 2**64 - 1))
             rows = np.flatnonzero((self.hashes <= limit) & self.marks_own())
-            self.steering = Steering(title, self.xyz[rows], scores()[rows], threshold, is_length)
+            sample = self.xyz[rows], scores()[rows]
+            self.steering = Steering(title, self.frame, *sample, threshold, is_length)
 
     def values_used(self) -> dict[str, Any]:
         if self.budget is not None and self.operation.verb == "thin":

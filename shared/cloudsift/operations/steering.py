@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cloudsift.core.arrays import Array
+from cloudsift.spatial.geometry.working_frame import Frame
 
 MOST_SHOWN = 600_000  # points
 
@@ -15,8 +16,9 @@ class Steering:
     """An even sample of the points, with their scores. More is kept where the score is high."""
 
     title: str
+    frame: Frame
     xyz: Array
-    """In the working frame."""
+    """In that frame."""
     values: Array
     threshold: float | None = None
     """Points above it are kept whole."""

@@ -77,7 +77,7 @@ def gather(
     if gridding:
         result.outputs["raster"], result.parameters["resolution"] = gridding, gridding.resolution
     if given.get("picture"):
-        result.outputs["picture"] = draw(inputs, groups, result)
+        result.outputs["picture"] = draw(inputs, groups, result, counts["kept"])
     if len(inputs.ends.targets) > 1 or inputs.ends.sheets:
         result.statistics["sheets"] = [
             {

@@ -49,7 +49,8 @@ def _sampled(hashes: Array, share: float) -> Array:
     return hashes <= np.uint64(min(int(share * 2.0**64), 2**64 - 1))
 
 
-def draw(inputs: Inputs, groups: Sequence[Tiles], result: Result) -> bytes:
+def draw(inputs: Inputs, groups: Sequence[Tiles], result: Result, count: int) -> bytes:
+    """`count` is that of the kept points, which the result does not know yet."""
     store, operation, frame = inputs.store, inputs.operation, groups[0].setup.frame
     parts = (store.shelf.load(GLIMPSE.format(each.number)) for each in store.pieces)
     xyz, values, kept = map(np.concatenate, zip(*parts, strict=True))
@@ -58,9 +59,9 @@ def draw(inputs: Inputs, groups: Sequence[Tiles], result: Result) -> bytes:
     xyz = frame.forward(xyz)
     backdrop = Backdrop.of(xyz, upward(store.outline), Quantities(frame.units), store.job)
     if operation.verb == "thin":
-        title = result.describe().partition(";")[0].partition("\n")[0]
-        is_sampled = sum(each.kept for each in result.groups) > MOST_DOTS
-        label = "A sample of the kept points" if is_sampled else "Kept points"
+        title = f"{operation.title}: {count:,} of {store.points:,} points"
+        title += f" ({count / store.points:.1%})"
+        label = "A sample of the kept points" if count > MOST_DOTS else "Kept points"
         return backdrop.with_points(frame.forward(kept), title, label)
     field = operation.fields(inputs.given)[0]
     if field.is_label:
