@@ -65,7 +65,8 @@ def check_score(operation):
     name = operation.writes[0].name
     expected = cloudsift.score(original(cloud), operation.name, **about(cloud), **values)
     assert np.allclose(field(cloud, name), expected, equal_nan=True)
-    assert cloud.getNumberOfScalarFields() == 3 and cloud.sfShown() and not siblings(cloud)
+    assert cloud.getNumberOfScalarFields() == 2 + len(operation.writes)
+    assert cloud.sfShown() and not siblings(cloud)
     assert cloud.getCurrentDisplayedScalarField().getName() == name
 
 
@@ -189,11 +190,9 @@ def check_polylines():
 
     cloud = new_cloud()
     click(find("thin", "terrain"), cloud, outline, keep="500", mesh=True, polylines="pads")
-    vertices = original(siblings(cloud)[1].getAssociatedCloud())
-    on_pad = ((vertices[:, :2] > ring[0, :2] - 0.01) & (vertices[:, :2] < ring[2, :2] + 0.01)).all(
-        1
-    )
-    assert on_pad.sum() >= 4 and np.ptp(vertices[on_pad, 2]) < 1e-4
+    vertices = siblings(cloud)[1].getAssociatedCloud()
+    on_pad = original(vertices)[np.isnan(field(vertices, "Number"))]
+    assert len(on_pad) >= 4 and np.ptp(on_pad[:, 2]) < 1e-4
 
     cloud = new_cloud()
     click(find("thin", "spacing"), cloud, outline)

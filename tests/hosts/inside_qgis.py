@@ -42,7 +42,7 @@ def as_the_dialog(algorithm, values, feedback):
     if hasattr(core, "QgsProcessingParameterPointCloudDestination"):
         project = core.QgsProject.instance()
         values["OUTPUT"] = core.QgsProcessingOutputLayerDefinition(values["OUTPUT"], project)
-    for name in values.keys() & {"DEM", "CONTOURS"}:
+    for name in values.keys() & {"DEM", "CONTOURS", "RASTER"}:
         values[name] = core.QgsProcessingOutputLayerDefinition(
             values[name], core.QgsProject.instance()
         )
@@ -81,7 +81,8 @@ def run(name, values, cancel_at=None, load=False):
 
 def _facts(layer):
     if isinstance(layer, (core.QgsRasterLayer, core.QgsVectorLayer)):
-        return {"crs": layer.crs().authid(), "width": layer.extent().width()}
+        drawn = layer.renderer().type()
+        return {"crs": layer.crs().authid(), "width": layer.extent().width(), "drawn": drawn}
     is_mesh = isinstance(layer, core.QgsMeshLayer)
     count = layer.dataProvider().vertexCount() if is_mesh else layer.pointCount()
     return {"crs": layer.crs().authid(), "points": count, "source": layer.source()}

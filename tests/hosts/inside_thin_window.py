@@ -50,8 +50,9 @@ def check_sliders(operation):
     window = opened(operation.name, cloud)
     assert window.window.frameGeometry().height() <= 730 and not window.window.isModal()
     for name, slider in window.panel.sliders.items():
+        window.restore.click()
         before = settled(window)
-        slider.setValue(slider.value() + (25 if slider.value() < 100 else -25))
+        slider.setValue(slider.value() + (25 if slider.value() < 100 else -50))
         trial = settled(window)
         assert window.panel.form.editors[name].text() and name in trial.given
         assert not np.array_equal(trial.xyz, before.xyz), name
@@ -87,6 +88,7 @@ def check_score():
     for name in ("object_size", "threshold", "spacing", "noise", "radius"):
         assert float(window.panel.form.editors[name].placeholderText().split()[0]) > 0
     window.method_buttons["random"].click()
+    window.restore.click()
     assert len(settled(window).xyz) == preview().size() == 2000
     assert not window.shows_score.isEnabled() and not window.chart.widget.isVisible()
     window.window.reject()

@@ -63,6 +63,24 @@ def test_a_stage_reads_and_writes_rasters_and_contours_as_the_command_does(pdal,
         assert np.array_equal(*(lines_in(tmp_path / name)[1] for name in ("a.gpkg", "b.gpkg")))
 
 
+def test_a_stage_writes_the_picture_and_the_raster_of_a_score(pdal, cli, scan, tmp_path):
+    ours, theirs = (
+        [
+            "--field=relief",
+            "--raster",
+            tmp_path / f"{name}.tif",
+            "--picture",
+            tmp_path / f"{name}.png",
+        ]
+        for name in "ab"
+    )
+    assert cli("score", scan, tmp_path / "a.las", *ours)[0] == 0
+    done = pdal(json.loads(cli("pipeline", "score", scan, "b.las", *theirs)[1]))
+    assert done.returncode == 0, done.stderr
+    assert np.allclose(*(cells_of(tmp_path / f"{name}.tif")[0] for name in "ab"), equal_nan=True)
+    assert (tmp_path / "a.png").read_bytes() == (tmp_path / "b.png").read_bytes()
+
+
 def test_the_pipeline_for_a_drone_leaves_no_trace_of_bushes(pdal, tmp_path):
     random = np.random.default_rng(0)
     x, y = random.uniform(0, 20, (2, 60_000))

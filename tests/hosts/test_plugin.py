@@ -12,8 +12,10 @@ import numpy as np
 import pytest
 
 from cloudsift.errors import MissingDependencyError
+from cloudsift.operations.catalog import find
 from cloudsift_cc import install
 from cloudsift_cc.fields import read_field, write_field
+from cloudsift_cc.messages import explained
 
 
 @pytest.mark.parametrize("binding", ["PyQt5", "PySide6"])
@@ -80,12 +82,26 @@ def test_an_installed_folder_loads_with_no_dependency_and_says_what_to_get(tmp_p
         pycc = sys.modules["pycc"] = types.ModuleType("pycc")
         pycc.PythonPluginInterface, pycc.Action = type("Base", (), {}), dict
         pycc.ccLog = types.SimpleNamespace(Error=print)
+        pycc.ccHObject = pycc.ccPolyline = pycc.ccGenericMesh = type("Other", (), {})
+        pycc.ccPointCloud = type("Cloud", (), {"size": lambda _: 9})
+        host = types.SimpleNamespace(getSelectedEntities=lambda: [pycc.ccPointCloud()])
+        pycc.GetInstance = lambda: host
         import cloudsift_loader
-        pycc.PythonPluginInterface.__subclasses__()[0]().getActions()[0]["target"]()
+        for action in pycc.PythonPluginInterface.__subclasses__()[0]().getActions():
+            action["target"]()
     """
     bare = [sys.executable, "-S", "-E", "-c", code]
     said = subprocess.check_output(bare, cwd=tmp_path / "my plugins", text=True)
     assert "pip install numpy numba scipy --target" in said and "my plugins" in said
+    assert said.count("pip install numpy numba scipy torch --target") == 2  # anomaly and train
+
+
+def test_one_line_installs_all_that_an_action_lacks(monkeypatch):
+    here = {"numpy", "numba", "scipy", "pyproj"}
+    monkeypatch.setattr(importlib.util, "find_spec", lambda name: name in here or None)
+    given = {"breaklines": ["a.DXF:KERBS"], "picture": "a.png", "dem": "a.tif"}
+    said = explained(MissingDependencyError("", name="shapely"), find("thin", "terrain"), given)
+    assert said.endswith("pip install shapely pillow rasterio ezdxf")
 
 
 def test_a_missing_dependency_is_named(monkeypatch):

@@ -300,6 +300,14 @@ def test_several_layers_of_lines_and_the_raster_and_contours_go_on_the_map(qgis,
     assert qgis("run", "thin_terrain", values)["results"]["KEPT_POINTS"] > 10
 
 
+def test_a_score_goes_on_the_map_as_a_raster_with_a_colour_ramp(qgis, scan, out):
+    values = {"INPUT": scan, "OUTPUT": out, "RASTER": "TEMPORARY_OUTPUT"}
+    done = qgis("run", "score_relief", values | {"PICTURE": out.with_suffix(".png")}, load=True)
+    assert done["error"] is None and out.with_suffix(".png").read_bytes()[1:4] == b"PNG"
+    raster = done["added"]["QgsRasterLayer"]
+    assert (raster["crs"], raster["drawn"]) == ("EPSG:32632", "singlebandpseudocolor")
+
+
 def test_line_points_join_the_cloud(qgis, scan, out):
     line = "LineStringZ(500003 5000003 101.25, 500012 5000009 101.25)"
     layer = qgis("add_vector", "LineStringZ?crs=EPSG:32632", "memory", [line])

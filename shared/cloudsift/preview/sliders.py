@@ -59,6 +59,8 @@ def value_of(
         value = expected(operation, name, operation.one_by_one(given)[0], point_spacing)
     if operation.parameter(name).kind is Kind.BUDGET and not isinstance(value, str):
         return 100 * len(trial.xyz) / trial.result.input_points if trial else None
+    if value is None and name == "max_spacing":
+        return math.inf
     if isinstance(value, str):
         return 100 * share_of(value)
     return value[0] if isinstance(value, list) else value
