@@ -100,6 +100,7 @@ bench: $(VENV)/.bench compiled
 	$(BIN)/python benchmarks/speed.py $(SCANS)
 	$(BIN)/python benchmarks/jobs.py $(SCANS) $(MORE_SCANS)
 	$(BIN)/python benchmarks/rasters.py $(firstword $(SCANS))
+	$(BIN)/python benchmarks/preview.py $(firstword $(SCANS))
 	$(BIN)/python benchmarks/first_run.py $(RELEASE)
 
 # The wheel, with no extras, in a fresh environment outside the checkout.

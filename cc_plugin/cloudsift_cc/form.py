@@ -119,6 +119,7 @@ class Form:
                 editor.addItem(UNSET.get(parameter.name, "automatic"), None)
             for choice in parameter.choices:
                 editor.addItem(CHOICES.get(choice, choice), choice)
+            editor.wheelEvent = lambda event: event.ignore()  # scrolling past must not change it
             editor.currentIndexChanged.connect(self._changed)
         else:
             editor = self._text_box(parameter)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
+from cloudsift.operations.common import OF_RULES
 from cloudsift.operations.declaration import Operation
 from cloudsift.preview import sliders
 from cloudsift.preview.engine import Trial
@@ -38,7 +39,10 @@ class MethodPanel:
         )
         rest = [each for each in form.operation.parameters if each.name not in ("units", *controls)]
         rest.sort(key=lambda each: each.advanced)
-        self.others = qt.scrolling(form.page(["units", *(each.name for each in rest)]))
+        own = form.page(["units", *(each.name for each in rest if each not in OF_RULES)])
+        heading = qt.label("For the classes that a rule thins by surface or terrain:")
+        of_rules = form.page(each.name for each in rest if each in OF_RULES)
+        self.others = qt.scrolling(qt.box(own, heading, of_rules))
 
     def follow(self, given: Mapping[str, Any], trial: Trial | None = None) -> None:
         """Puts each slider where its value is. A `trial` with these options knows more of them."""

@@ -88,6 +88,8 @@ def select(qt: Qt | None, entities: list[Any]) -> None:
     window = qt.main_window() if qt else None
     tree = window.findChild(qt.widgets.QTreeView, "dbTreeView") if qt and window else None
     chosen: list[Any] = []
+    if tree:
+        tree.clearSelection()  # the host leaves the others if one is selected already
     for entity in entities:
         pycc.GetInstance().setSelectedInDB(entity, True)
         chosen += tree.selectionModel().selectedIndexes() if tree else []

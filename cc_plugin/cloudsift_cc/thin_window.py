@@ -62,7 +62,7 @@ class ThinWindow:
         self._panels: dict[str, MethodPanel] = {}
         self._given: dict[str, Any] = {}
         self._options: dict[str, Any] | None = None
-        self.status, self._drawn, self._colours = Status(), None, self._part.cloud.colours()
+        self.status, self._drawn, self._colours = Status(), None, findings.own_colours(self._part)
         self.is_open, self._method = True, first
         self._watcher = Watcher(qt, self._part, point_spacing, self._show_status)
         self.window = qt.widgets.QDialog(qt.main_window())
@@ -82,13 +82,13 @@ class ThinWindow:
         return trial if trial and trial.given is self._options else None
 
     def open(self) -> None:
-        """At the right edge of the host's window, to leave the 3D view free."""
+        """Over the host's side panels, to leave the 3D view free."""
         room = self.window.screen().availableGeometry()
         self.window.resize(SIZE[0], min(SIZE[1], room.height() - 60))
         if host := self.window.parentWidget():
-            corner = host.frameGeometry().intersected(room).topRight()
+            corner = host.frameGeometry().intersected(room).topLeft()
             top = min(corner.y() + 40, room.bottom() - self.window.height() - 40)
-            self.window.move(corner.x() - SIZE[0] - 10, max(top, room.top()))
+            self.window.move(corner.x() + 4, max(top, room.top()))
         self.window.show()
 
     def choose(self, method: str) -> None:
@@ -151,15 +151,17 @@ class ThinWindow:
         return page
 
     def _buttons(self) -> Any:
-        qt, standard = self._qt, self._qt.widgets.QDialogButtonBox.StandardButton
-        buttons = qt.widgets.QDialogButtonBox(standard.Ok | standard.Cancel)
-        buttons.accepted.connect(self.window.accept)
-        buttons.rejected.connect(self.window.reject)
-        self.ok = buttons.button(standard.Ok)
+        """None is the default: Enter after a number should show its effect, and not close."""
+        qt = self._qt
+        self.ok, cancel = (
+            qt.button("OK", self.window.accept),
+            qt.button("Cancel", self.window.reject),
+        )
         self.restore = qt.button("Defaults", self._restore_defaults)
         self.copy_command = qt.button("Copy command", partial(self._copy, repeating.command_text))
         self.copy_stage = qt.button("Copy PDAL stage", partial(self._copy, repeating.stage_text))
-        return qt.box(self.restore, self.copy_command, self.copy_stage, buttons, across=True)
+        buttons = self.restore, self.copy_command, self.copy_stage, None, self.ok, cancel
+        return qt.box(*buttons, across=True)
 
     def _review(self) -> None:
         """Check as the user types or drags, and have the worker try what is sound."""
@@ -231,7 +233,7 @@ class ThinWindow:
     def _move_on(self) -> None:
         if part := self._scene.another_part():
             self._watcher.close()
-            self._part, self._colours = part, part.cloud.colours()
+            self._part, self._colours = part, findings.own_colours(part)
             self._watcher = Watcher(self._qt, part, self._point_spacing, self._show_status)
             self._review()
 

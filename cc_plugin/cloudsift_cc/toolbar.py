@@ -37,6 +37,7 @@ def _add(qt: Qt, perform: Callable[[Operation], None], tries: int) -> None:
         return
     bar = qt.widgets.QToolBar(NAME, window)
     bar.setObjectName(NAME)
+    bar.setIconSize(qt.core.QSize(16, 16))
     bar.setToolButtonStyle(qt.core.Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
 
     def add(to: Any, title: str, operation: Operation) -> Any:
@@ -53,5 +54,6 @@ def _add(qt: Qt, perform: Callable[[Operation], None], tries: int) -> None:
     for operation in of_verb("score"):
         add(scores, operation.name.capitalize(), operation)
     add(bar, "Compare", COMPARE).setToolTip(COMPARE.help)
+    window.addToolBarBreak()  # the host's own row is full on a small screen
     window.addToolBar(bar)
     HELD.append(bar)

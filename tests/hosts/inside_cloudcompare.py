@@ -142,7 +142,9 @@ def check_mesh():
     assert not boxes, boxes
     made, mesh = siblings(cloud)
     classes = field(cloud, "Classification")
-    expected = cloudsift.thin(original(cloud), tolerance=0.05, hold="class", classification=classes)
+    expected = cloudsift.thin(
+        original(cloud), tolerance=0.05, hold="class", classification=classes, **about(cloud)
+    )
     faces, vertices = expected.outputs["mesh"].faces, mesh.getAssociatedCloud()
     assert mesh.getName() == f"scan.surface mesh ({len(faces):,} faces)"
     assert mesh.isVisible() and mesh.size() == len(faces)
@@ -265,7 +267,8 @@ def check_cancel():
     assert all(each.isVisible() and each.isEnabled() and not siblings(each) for each in clouds)
     cancel_runs.append("adding the mesh")
     click(find("thin", "terrain"), clouds[1], keep="40%", passes="0", mesh=True)
-    assert cancel_runs.pop() == "Terrain key points: large" and not siblings(clouds[1])
+    assert (title := cancel_runs.pop()) == "Terrain key points: large", title
+    assert not siblings(clouds[1])
 
 
 def check_refusals():

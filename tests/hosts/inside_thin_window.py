@@ -112,8 +112,9 @@ def check_cancel_and_deleting():
 
 def check_toolbar():
     """Three clicks lead from the one loaded cloud to a result with its error."""
-    qt.main_window().findChild(ACTION, "actionCloseAll").trigger()
-    cloud, bar = new_cloud(), qt.main_window().findChild(widgets.QToolBar, "cloudsift")
+    main = qt.main_window()
+    main.findChild(ACTION, "actionCloseAll").trigger()
+    cloud, bar = new_cloud(), main.findChild(widgets.QToolBar, "cloudsift")
     assert [each.text() for each in bar.actions()] == ["Thin", "Score", "Compare"]
     assert bar.isVisible() and not any(each.icon().isNull() for each in bar.actions())
     select(qt, [])

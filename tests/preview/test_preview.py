@@ -74,7 +74,7 @@ def test_other_options_start_afresh_and_write_nothing(cloud, job, tmp_path):
     [
         ("progressive", "thinning.progressive.relief", "max_spacing", (2.0, 3.0)),
         ("saliency", "scores.saliency.saliency", "threshold", (0.1, 0.3)),
-        ("bilateral", "thinning.bilateral.culling_merits", "keep", ("10%", "30%")),
+        ("bilateral", "thinning.bilateral.cull", "keep", ("10%", "30%")),
     ],
 )
 def test_the_score_is_worked_out_once(method, score, name, values, cloud, job):
@@ -95,6 +95,17 @@ def test_the_stand_in_is_marked_and_is_like_the_truth(cloud, job):
     assert "stand-in" in findings.count_text(rough, whole)
     assert "stand-in" not in findings.count_text(true, whole)
     assert not preview.has_stand_in(method, {"group": True})
+
+
+def test_the_stand_in_takes_new_weights_as_if_it_began_with_them(cloud, job):
+    whole, method = Part.of(cloud), find("thin", "bilateral")
+    used, fresh = Preview(whole, SPACING, job), Preview(whole, SPACING, job)
+    given = {"properties": ["Classification"]}
+    used.trial(method, given, roughly=True)
+    given |= {"normal_weight": 3.0, "base_weight": 0.01}
+    first, second = (each.trial(method, given, roughly=True) for each in (used, fresh))
+    assert np.allclose(first.steering.values, second.steering.values, rtol=1e-4)
+    assert np.isin(first.result.indices, second.result.indices).mean() > 0.99
 
 
 def test_the_worker_ends_on_the_latest_options_with_the_error_that_compare_finds(cloud):

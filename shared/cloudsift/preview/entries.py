@@ -14,7 +14,7 @@ from cloudsift.operations.rules import planned_groups
 NUMERIC = Kind.LENGTH, Kind.NUMBER, Kind.SHARE, Kind.BUDGET
 OF_ONE_CLOUD = Kind.LENGTH, Kind.POINT, Kind.BOXES, Kind.RULES
 EXAMPLES = {
-    Kind.BUDGET: "optional: 10% or 250000",
+    Kind.BUDGET: "as 10% or 250000",
     Kind.RULES: "optional: 2: method=terrain; 3-5: method=spacing",
     Kind.POINT: "optional: x,y,z",
     Kind.BOUNDS: "optional: color or color=12,Intensity",
@@ -83,7 +83,7 @@ def hint(
         return f"{as_shown(used[name])} (suggested)"
     for names in operation.conflicts:
         if "keep" in given and "keep" in names and name in set(names) - set(given):
-            return "set by the points to keep"
+            return "set by the count"
     if "density" in given and name == "keep":
         return "set by the density"
     if parameter.estimate:

@@ -16,6 +16,7 @@ from cloudsift.quality.report.quantities import Quantities, number, share
 from cloudsift.result import Result
 
 BARS = 64
+DARKEST = 90
 NO_SCORE = 128  # grey
 
 
@@ -42,6 +43,12 @@ def error_text(trial: Trial) -> str:
     if (within := trial.errors.get("within_tolerance")) is not None:
         text += f"; {share(within)} within the tolerance"
     return text
+
+
+def own_colours(part: Part) -> Array | None:
+    """Lightened, or the few kept points of a dark rock would vanish against the background."""
+    colours = part.cloud.colours()
+    return None if colours is None else DARKEST + colours * (1 - DARKEST / 255)
 
 
 def comparison_table(result: Result) -> list[list[str]]:

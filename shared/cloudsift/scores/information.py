@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -54,6 +54,18 @@ class Subject:
     """The columns of normal, colour and intensity, which unlike other attributes hold noise."""
     trust: Array | None = None
     """A factor on each point's information, in input order."""
+    sigmas: Sequence[float] = ()
+    """As given: of distance, normal, colour and each scalar."""
+
+    def reweighed(self, normal_weight: float, base_weight: float) -> "Subject":
+        """A copy with other weights. It cannot take up the normals, or leave them out."""
+        old, sigmas = self.weights, [self.sigmas[0], normal_weight, *self.sigmas[2:]]
+        ratio = _scale(sigmas) / (_scale(self.sigmas) or 1)
+        traits = self.traits.copy()
+        traits[:, 3 * bool(old.normal) + 3 * bool(old.colour) :] *= np.float32(ratio)
+        distance, normal, colour = (each * _scale(sigmas) for each in sigmas[:3])
+        weights = old._replace(base=base_weight, distance=distance, normal=normal, colour=colour)
+        return replace(self, traits=traits, weights=weights, sigmas=sigmas)
 
 
 def score(request: Request) -> Outcome:
@@ -82,7 +94,7 @@ def prepare(request: Request, share: float) -> Subject:
     with_intensity = len(intensity)
     sigmas = [request["distance_weight"], request["normal_weight"]]
     sigmas += [0.0 if colours is None else request["color_weight"], *(s for s, _ in scalars)]
-    scale = 1 / (sum(sigmas) * np.count_nonzero(sigmas)) if any(sigmas) else 0.0
+    scale = _scale(sigmas)
     columns = [each for each in (normals, colours) if each is not None]
     columns += [values[:, None] * np.float32(sigma * scale) for sigma, values in scalars]
     known = np.hstack([np.empty((len(request.xyz), 0), np.float32), *columns])
@@ -103,7 +115,13 @@ def prepare(request: Request, share: float) -> Subject:
     spans = {"normal": slice(0, 3), "colour": slice(first, first + 3)}
     spans["intensity"] = slice(traits.shape[1] - 1, traits.shape[1])
     present = {"normal": normal, "colour": colour, "intensity": with_intensity}
-    return Subject(tree, traits, weights, {name: spans[name] for name in spans if present[name]})
+    measured = {name: spans[name] for name in spans if present[name]}
+    return Subject(tree, traits, weights, measured, sigmas=sigmas)
+
+
+def _scale(sigmas: Sequence[float]) -> float:
+    """What turns weights as given into the σ over |P|."""
+    return float(1 / (sum(sigmas) * np.count_nonzero(sigmas))) if any(sigmas) else 0.0
 
 
 def information(tree: Tree, traits: Array, weights: Weights, job: Job) -> tuple[Array, Array]:

@@ -1,5 +1,6 @@
 """Bilateral culling (Eickeler and Borrmann 2019)."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -8,7 +9,7 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
 from cloudsift.operations.request import Outcome, Request
-from cloudsift.scores.information import Subject, information, prepare
+from cloudsift.scores.information import NEIGHBOURS, Subject, information, prepare
 from cloudsift.scores.neighbourly import neighbourly_halo
 from cloudsift.spatial.index.selection import keys_by_merit, lowest
 from cloudsift.spatial.index.sorting import put_back, take
@@ -23,6 +24,7 @@ NEVER = np.uint64(2**64 - 1)
 # a smooth gradient one row of points a round.
 SCORE_BITS = np.uint64(0xFFFF << 48)
 ROUGH_SHARE, ROUGH_DEPTH = 0.1, 20
+SCORE = "Information"
 
 
 def thin(request: Request) -> Outcome:
@@ -44,12 +46,35 @@ def thin(request: Request) -> Outcome:
 
 def thin_roughly(request: Request) -> Outcome:
     """A preview's stand-in. It culls once, and then meets any budget at once."""
-    weights = [request[name] for name in request.operation.plan.controls if name != "keep"]
-    work = partial(culling_merits, request, ROUGH_SHARE, ROUGH_DEPTH)
-    merits, steering = request.reused("merits", lambda: (work(), request.steering), *weights)
-    request.steering = steering
+    weights = request["normal_weight"], request["base_weight"]
+    first, merits = request.reused("merits", partial(_rough_merits, request, *weights), *weights)
+    request.steered_by(SCORE, lambda: first)
     merits = np.where(request.protected, np.inf, merits)
     return Outcome(lowest(keys_by_merit(merits, request.hashes), request.budget or 0))
+
+
+def _rough_merits(request: Request, normal_weight: float, base_weight: float) -> list[Array]:
+    """Each point's first score and its last. Heeding one neighbour, culling takes few rounds."""
+
+    def prepared() -> Subject:
+        denoise(request, subject := prepare(request, ROUGH_SHARE))
+        return subject
+
+    def record(positions: Array, values: Array) -> None:
+        if not first.any():
+            first[positions] = values
+        last[positions] = values
+
+    subject = request.reused("subject", prepared, bool(normal_weight))
+    subject = subject.reweighed(normal_weight, base_weight)
+    first, last = np.zeros((2, len(request.xyz)), np.float32)
+    order, least = subject.tree.order, _least(request, ROUGH_SHARE / ROUGH_DEPTH)
+    cull(subject, least, request.protected, request.hashes, request.job, record, heeded=1)
+    return [put_back(each, order, request.job) for each in (first, last)]
+
+
+def _least(request: Request, share: float) -> int:
+    return max(int(share * len(request.xyz)), int(request.protected.sum()), 1)
 
 
 def halo(request: Request) -> float:
@@ -64,7 +89,7 @@ def subject_of(request: Request, share: float) -> Subject:
         values = information(subject.tree, subject.traits, subject.weights, request.job)[0]
         return put_back(values, subject.tree.order, request.job)
 
-    request.steered_by("Information", scores)
+    request.steered_by(SCORE, scores)
     return subject
 
 
@@ -74,9 +99,8 @@ def culling_merits(request: Request, share: float, depth: float) -> Array:
     Culling is set for a `share` of the points, and goes on to `depth` times fewer.
     """
     subject, merits = subject_of(request, share), np.zeros(len(request.xyz), np.float32)
-    least = max(int(share * len(merits) / depth), int(request.protected.sum()), 1)
-    order = subject.tree.order
-    cull(subject, least, request.protected, request.hashes, request.job, merits)
+    order, least = subject.tree.order, _least(request, share / depth)
+    cull(subject, least, request.protected, request.hashes, request.job, merits.put)
     return put_back(merits, order, request.job)
 
 
@@ -86,13 +110,15 @@ def cull(
     protected: Array,
     hashes: Array,
     job: Job,
-    last_scores: Array | None = None,
+    record: Callable[[Array, Array], None] | None = None,
+    heeded: int = NEIGHBOURS,
 ) -> Array:
     """Tree positions of the `count` points left after removing the least informative, in rounds.
 
     A round removes each point that is among the lowest still to go and lower than its
     neighbours: the one-by-one procedure would reach it with its score unchanged.
-    `last_scores`, if given, gets the score that each point had when it was last scored.
+    With fewer of them `heeded`, that holds only roughly. `record` gets each round's positions
+    and scores.
     `subject` shrinks as points go, which frees their memory.
     """
     order = subject.tree.order
@@ -103,15 +129,15 @@ def cull(
             if doomed.any():
                 subject.traits = take(subject.traits, np.flatnonzero(~doomed), job)
                 subject.tree = subject.tree.subset(np.flatnonzero(~doomed), job)
-            doomed, values = _least_informative(subject, count, protected, hashes, job)
-            if last_scores is not None:
-                last_scores[positions] = values
+            doomed, values = _least_informative(subject, count, protected, hashes, heeded, job)
+            if record:
+                record(positions, values)
             del values
     return positions
 
 
 def _least_informative(
-    subject: Subject, count: int, protected: Array, hashes: Array, job: Job
+    subject: Subject, count: int, protected: Array, hashes: Array, heeded: int, job: Job
 ) -> tuple[Array, Array]:
     tree, limit = subject.tree, subject.weights.duplicate_distance
     values, neighbours = information(tree, subject.traits, subject.weights, job)
@@ -121,6 +147,7 @@ def _least_informative(
     scored = (tree.points, tree.order, values, neighbours, hashes, protected)
     job.ranges("ranking", len(keys), lambda a, b: _rank(*scored, limit, a, b, keys))
     doomed = lowest(keys, len(keys) - count)
+    neighbours = np.ascontiguousarray(neighbours[:, : heeded + 1])
     job.ranges("ranking", len(keys), lambda a, b: _spare(keys, neighbours, a, b, doomed))
     return doomed, values
 
