@@ -6,7 +6,7 @@ from typing import Any
 
 from cloudsift.errors import CancelledError, CloudsiftError, MissingDependencyError, ParameterError
 from cloudsift.operations.declaration import Operation
-from cloudsift.operations.labels import in_labels
+from cloudsift.operations.wording import in_labels
 from cloudsift_cc.install import advice, wanted_by
 
 

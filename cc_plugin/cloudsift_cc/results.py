@@ -9,7 +9,7 @@ import pycc
 from cloudsift.core.job import Flag, Job, Progress
 from cloudsift.operations.catalog import COMPARE, find
 from cloudsift.operations.declaration import Operation
-from cloudsift.operations.labels import in_labels
+from cloudsift.operations.wording import in_labels
 from cloudsift.preview.findings import comparison_table
 from cloudsift.running import runner
 from cloudsift_cc import entities
@@ -43,6 +43,9 @@ def run(qt: Qt | None, operation: Operation, clouds: list[Any], options: dict[st
         outcomes.append(applied.clouds[0] if applied.clouds else cloud)
     if operation.verb == "thin":  # or the next action would work on the unticked original
         select(qt, outcomes)
+    if operation is COMPARE and (usual := built[0].result.statistics["error"]["p99"]):
+        # Or a few large errors would leave all other points one colour.
+        clouds[0].getCurrentDisplayedScalarField().setSaturationStop(usual)
     host.updateUI()
     host.redrawAll()
     if qt and operation is COMPARE:

@@ -25,4 +25,6 @@ def show_table(qt: Qt, title: str, rows: list[list[str]]) -> None:
         qt.label("The original is coloured by its error. The console has all figures.")
     )
     layout.addWidget(qt.box(None, qt.button("Close", window.close), across=True))
+    if host := window.parentWidget():  # over the side panels, and not over the cloud
+        window.move(host.frameGeometry().topLeft() + qt.core.QPoint(44, 340))
     window.show()

@@ -8,7 +8,7 @@ from cloudsift.core.arrays import Array
 from cloudsift.errors import CloudsiftError
 from cloudsift.operations.common import THINNING
 from cloudsift.operations.declaration import Operation
-from cloudsift.operations.labels import in_labels
+from cloudsift.operations.wording import in_labels
 from cloudsift.preview import findings, repeating
 from cloudsift.preview.engine import Trial
 from cloudsift.preview.part import Part

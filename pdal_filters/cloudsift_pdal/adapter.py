@@ -8,6 +8,7 @@ from collections.abc import Callable, MutableMapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from cloudsift.core.naming import counted
 from cloudsift.errors import CloudsiftError, ParameterError
 from cloudsift.operations.catalog import of_verb
 from cloudsift.operations.declaration import Operation
@@ -112,8 +113,11 @@ def _mixed_meanings(headers: list[dict[str, str]], ins: Dimensions) -> list[str]
     is_mixed = formats and min(formats) < 6 <= max(formats) and "Overlap" in ins
     if is_mixed and (count := int(((ins["Classification"] == 0) & (ins["Overlap"] != 0)).sum())):
         notes.append(
-            f"{count:,} points have class 0 and Overlap; those from point formats 0 to 5 had "
-            "class 12, but the inputs' formats are mixed, so all are taken as class 0"
+            counted(
+                count,
+                "[n] point[s] [has|have] class 0 and Overlap; those from point formats 0 to 5 had "
+                "class 12, but the inputs' formats are mixed, so all are taken as class 0",
+            )
         )
     return notes
 

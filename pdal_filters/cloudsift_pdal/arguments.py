@@ -40,7 +40,9 @@ def select(verb: str, pdalargs: Any) -> tuple[Operation, dict[str, Any]]:
     for name in options:
         if name not in known:  # the slip may be in the selector, which no operation declares
             valid = [*filter(None, [selector]), *(each.name for each in operation.parameters)]
-            raise ParameterError(f"{operation.name} has no option '{name}': {offer(name, valid)}")
+            raise ParameterError(
+                f"{operation.subject} has no option '{name}': {offer(name, valid)}"
+            )
     given = operation.check(options)
     for each in (
         each for each in operation.parameters if given.get(each.name) is True and each.tick

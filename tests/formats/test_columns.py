@@ -154,7 +154,7 @@ def test_a_time_or_a_number_in_front_needs_the_columns_named(
     header, row, first, origin, tmp_path, job
 ):
     text = table(header, row, [first, XYZ - origin])
-    with pytest.raises(FileError, match="--columns"):
+    with pytest.raises(FileError, match="columns="):
         opened(tmp_path, job, text)
     assert np.allclose(opened(tmp_path, job, text, "t,x,y,z").cloud.xyz, XYZ - origin)
 

@@ -35,7 +35,7 @@ def test_each_cell_with_data_is_a_point_at_its_centre(name, encoding, tmp_path, 
     (tmp_path / "a.asc").write_bytes(VARIANTS[name].encode(encoding))
     source = files.read(tmp_path / "a.asc", job)
     assert (source.cloud.xyz - [5e5, 5.4e6, 0]).tolist() == CELLS
-    assert "1 cells without data" in source.notes[0]
+    assert "1 cell without data" in source.notes[0]
 
 
 @pytest.mark.parametrize(

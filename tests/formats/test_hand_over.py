@@ -49,7 +49,7 @@ def test_another_reader_finds_the_true_places(suffix, unit, tmp_path, job):
         assert scene.metadata["mesh_origin"] == statistics["origin"]
         corners, expected = corners[:, [0, 2, 1]] * [1, -1, 1], expected * units.across
     assert np.allclose(corners + statistics["origin"], expected, 0, 1e-4)
-    assert any("1 edges and 3 vertices" in note for note in notes) == (suffix == "stl")
+    assert any("1 edge and 3 vertices" in note for note in notes) == (suffix == "stl")
 
 
 def test_single_precision_warns_of_a_millimetre(tmp_path, job):

@@ -55,7 +55,7 @@ def test_variants_read_as_the_clean_file_and_are_written_back(name, encoding, tm
 @pytest.mark.parametrize("separator", [",", " "])
 def test_a_point_number_needs_the_columns_named(separator, tmp_path, job):
     text = NUMBERED.replace(",", separator)
-    with pytest.raises(FileError, match="--columns PENZD or --columns PNEZD"):
+    with pytest.raises(FileError, match="columns=PENZD or columns=PNEZD"):
         read(tmp_path, job, text)
     cloud = read(tmp_path, job, text, "PNEZD")
     assert cloud.xyz.tolist() == XYZ and cloud.get("Code")[2] == "Böschung 103"

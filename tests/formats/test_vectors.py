@@ -97,11 +97,11 @@ def test_a_layer_is_picked(tmp_path):
     write_gis(path, [shapely.Point(0, 0)], layer="trees")
     lines, notes = load(path, crs=UTM)
     assert len(lines) == 3 and not shapely.has_z(lines).any()
-    assert "2 layers" in notes and "skipped 1 points" in notes and "heights are 0" in notes
+    assert "2 layers" in notes and "skipped 1 point" in notes and "heights are 0" in notes
     assert area(f"{path}:SITE")[0].area == 80
     with pytest.raises(CloudsiftError, match="kerb, site, trees"):
         load(f"{path}:road")
-    with pytest.raises(CloudsiftError, match="no lines or polygons, only 1 points"):
+    with pytest.raises(CloudsiftError, match=r"no lines or polygons, only 1 point$"):
         load(f"{path}:trees")
 
 
@@ -213,7 +213,7 @@ def test_loose_lines_and_arcs_join_into_a_boundary(tmp_path):
     space.add_line((50, 50), (60, 60))
     polygon, notes = area(saved(drawing, tmp_path))
     assert polygon.area == pytest.approx(200 + np.pi * (25 - 9 + 1), abs=0.05)
-    assert "1 lines close no ring" in notes and not polygon.has_z
+    assert "1 line closes no ring" in notes and not polygon.has_z
 
 
 def test_objects_make_a_boundary():
@@ -423,7 +423,7 @@ def test_bad_input_gets_one_clear_line(tmp_path):
     short.write_bytes(short.read_bytes()[:-50])
     cases[short] = "truncated"
     objects = [([1, 2], "shape"), ([[1, 2], [3]], "shape"), ([[0, 0], [np.inf, 1]], "not finite")]
-    for source, message in [*cases.items(), *objects, (shapely.Point(1, 2), "only 1 points")]:
+    for source, message in [*cases.items(), *objects, (shapely.Point(1, 2), "only 1 point")]:
         with pytest.raises(CloudsiftError, match=message) as raised:
             load(source)
         assert "\n" not in str(raised.value)

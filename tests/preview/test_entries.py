@@ -10,8 +10,7 @@ import pytest
 import cloudsift
 import cloudsift_pdal
 from cloudsift.errors import ParameterError
-from cloudsift.operations.catalog import OPERATIONS, find, of_verb
-from cloudsift.operations.labels import LABELS, in_labels, label_of
+from cloudsift.operations.catalog import find, of_verb
 from cloudsift.preview import entries, repeating, sliders
 
 SALIENCY, SURFACE = find("thin", "saliency"), find("thin")
@@ -76,34 +75,6 @@ def test_every_place_of_a_slider_gives_sound_options(operation):
             given = entries.checked(operation, entered)
             assert scale.place_of(sliders.value_of(operation, name, given, 0.003, None)) == place
             assert not given.keys() >= {"keep", "tolerance"}
-
-
-def test_no_two_options_of_a_dialog_share_a_label_and_no_label_is_unused():
-    used = set()
-    for operation in OPERATIONS:
-        assert len(set(map(label_of, operation.parameters))) == len(operation.parameters)
-        used |= {
-            key for each in operation.parameters for key in (each.name, (each.name, each.kind))
-        }
-    assert LABELS.keys() - used == {"input"}
-
-
-@pytest.mark.parametrize(
-    ("message", "is_about_options", "worded"),
-    [
-        ("--up y (the option up) helps", False, "“Axis that points up” y helps"),
-        (
-            "noise was left out; use_noise takes it",
-            False,
-            "noise was left out; “Use withheld and noise points” takes it",
-        ),
-        ("noise and keep cannot be given", True, "“Noise” and “Points to keep” cannot be given"),
-        ("cannot read a/min_spacing or max_spacing.dxf", False, None),
-        ("no attribute 'use_noise'; --merge", False, None),
-    ],
-)
-def test_messages_name_options_by_their_labels(message, is_about_options, worded):
-    assert in_labels(message, SURFACE, is_about_options) == (worded or message)
 
 
 def test_the_copied_command_and_stage_repeat_the_run(scan, cli, tmp_path, monkeypatch):

@@ -113,6 +113,6 @@ def test_the_report_loads_in_chromium_and_names_stay_text(scan, tmp_path, cli):
         page.as_uri(),
     ]
     shown = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
-    assert shown.count("<img") == shown.count('src="data:image/png') == 13
+    assert shown.count("<img") == shown.count('src="data:image/png') == 12
     assert "&lt;img src=x onerror=alert(1)&gt; $lead é.laz" in shown
     assert "every point within 0.05" in shown and "http" not in shown.split("<body>")[1]

@@ -1,4 +1,4 @@
-"""A run says the same in memory and in tiles, but for what docs/large-clouds.md lists."""
+"""A run says the same in memory and in tiles, but for what the docs list."""
 
 import json
 import re

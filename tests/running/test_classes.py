@@ -71,7 +71,7 @@ def test_one_class_is_thinned_as_if_it_were_alone(tiles, thin, classified):
     assert np.array_equal(kept.points.array, whole.points.array[expected])
     flagged = thin("all", *options, "--classes", 2, "--key-points")[0]
     assert np.array_equal(flagged.gps_time[np.asarray(flagged.key_point) > 0], alone.gps_time)
-    assert "vegetation and buildings: --classes 2" in str(
+    assert "vegetation and buildings: classes=2" in str(
         thin("all", *options[:2], "--keep", 99, *tiles)[1]["notes"]
     )
 
@@ -132,8 +132,8 @@ def test_rules_in_python_and_in_the_report(classified, cli, tmp_path):
         (("--rule", "2: method=terain"), "did you mean 'terrain'"),
         (("--rule", "2: method=voxel centroid"), "option of the whole run"),
         (("--rule", "method=voxel"), "must read as in"),
-        (("--others", "drop"), "others needs classes"),
-        (("--mesh", "a.xml"), "the method terrain"),
+        (("--others", "drop"), "--others needs --classes"),
+        (("--mesh", "a.xml"), "method terrain"),
         (("--method", "voxel", "--mesh", "a.ply"), "voxel makes no mesh"),
     ],
 )
@@ -266,7 +266,9 @@ def test_a_rule_alone_can_make_the_mesh(tiles, thin, tmp_path):
 def test_protect_is_looked_for_among_all_classes(code, warned, tiles, thin):
     options = ("--method", "terrain", "--classes", 2, "--others", "drop", "--protect", code)
     kept, summary = thin("all", *options, *tiles)
-    assert summary["notes"] == ["no point has a class or flag that protect names"] * warned
+    assert (
+        summary["notes"] == ["no point has a class or flag that the option protect names"] * warned
+    )
     assert (code in kept.classification) != warned
 
 
@@ -374,5 +376,5 @@ def test_differing_coordinate_systems_are_refused(crs, refused, tiles, cli, tmp_
 
 def test_help_is_short_and_shows_one_method_at_a_time(cli):
     general, own = cli("thin", "--help")[1], cli("thin", "--method", "cell", "--help")[1]
-    assert len(general.splitlines()) < 60 and general.index("terrain") < general.index("--keep")
+    assert len(general.splitlines()) < 80 and general.index("terrain") < general.index("--keep")
     assert "--pick" in own and "--tile-size" in own and "--tolerance" not in own

@@ -197,8 +197,12 @@ def test_the_products_change_no_point_and_the_reported_values_repeat_them(tmp_pa
 @pytest.mark.parametrize(
     ("options", "kind", "cause"),
     [
-        ({"dem": "d.tif", "resolution": "0.1mm"}, CloudError, "raise resolution to 0.001 or"),
-        ({"contours": "c.gpkg", "interval": 1e-6}, CloudError, "raise interval"),
+        (
+            {"dem": "d.tif", "resolution": "0.1mm"},
+            CloudError,
+            "raise the option resolution to 0.001 or",
+        ),
+        ({"contours": "c.gpkg", "interval": 1e-6}, CloudError, "raise the option interval"),
         ({"dem": "d.png"}, FileError, r"written as \.tif"),
         ({"contours": "c.kml"}, FileError, r"written as \.gpkg"),
         ({"resolution": 1}, ParameterError, "resolution needs dem"),

@@ -272,7 +272,7 @@ def test_tiles_of_a_terrestrial_scan_fit_their_capacity():
     layout = Layout.plan(xy[::10], 0.1, 0.5, 20_000, None)
     assert max(len(rows) for _, rows in layout.deal(xy)) < 22_000
     assert sum(within(xy, box, 0).sum() for box in layout.boxes) == len(xy)
-    with pytest.raises(CloudError, match="raise memory"):
+    with pytest.raises(CloudError, match="raise the option memory"):
         Layout.plan(xy[::10], 0.1, 9.0, 20_000, None)
 
 

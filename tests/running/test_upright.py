@@ -157,7 +157,7 @@ def test_a_sheet_on_its_side_gets_a_warning(method, tiles, tmp_path):
     result = cloudsift.process(
         "thin", source, tmp_path / "out.las", method=method, keep=300, **tiles
     )
-    assert says(result, "on its side.*--up y")
+    assert says(result, "on its side.*up=y")
 
 
 def test_a_narrow_strip_with_tall_trees_is_not_on_its_side():

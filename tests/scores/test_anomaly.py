@@ -227,7 +227,7 @@ def test_faults_get_one_line(model, scan, tmp_path, cli):
     with zipfile.ZipFile(newer := tmp_path / "newer", "w") as archive:
         archive.writestr("model.json", json.dumps({"format": "cloudsift model", "version": 3}))
     assert "needs a newer cloudsift" in complaint("--model", newer)
-    assert "make object_size at least 0.8" in complaint("--object-size", 0.3)
+    assert "make --object-size at least 0.8" in complaint("--object-size", 0.3)
 
 
 def test_without_torch_the_plane_works_and_the_network_says_what_to_install(scan, tmp_path):

@@ -143,7 +143,7 @@ def test_a_line_at_zero_is_held_only_where_the_ground_is_there_too(thin):
         has_vertices(mesh, shore)
         and height_errors(mesh, np.array([[25, 15, 5], [28.9, 9, 7]])).max() < 0.1
     )
-    assert sum("1 lines are at the height 0" in note for note in result.notes) == 2
+    assert sum("1 line is at the height 0" in note for note in result.notes) == 2
 
 
 @pytest.mark.parametrize("step", [0, 0.2])
@@ -284,11 +284,11 @@ def test_a_void_stays_open_under_max_gap_and_without_a_boundary(thin):
     [
         (
             {"breaklines": [on_the_ground([[9, 10], [11, 10]]), [[10, 9, 5], [10, 11, 5]]]},
-            ["two heights at 1 places", "(10.00, 10.00)"],
+            ["two heights at 1 place,", "(10.00, 10.00)"],
         ),
         ({"breaklines": [[5, 5, 5.1], [5, 5, 5.4], [6, 5, 5.2]]}, ["two heights", "(5.00, 5.00)"]),
         ({"breaklines": on_the_ground([[5, 5], [6, 5]], 48)}, ["by up to 48", "datum"]),
-        ({"breaklines": [[[5, 5], [9, 5]], [[7, 7], [7, 7]]]}, ["skipped 1 lines without"]),
+        ({"breaklines": [[[5, 5], [9, 5]], [[7, 7], [7, 7]]]}, ["skipped 1 line without"]),
         ({"breaklines": [[5, 5], [500, 5]]}, ["lies beyond the cloud"]),
         ({"boundary": shapely.box(5, 5, 70, 20)}, ["up to 40", "beyond the cloud, at (70.00"]),
     ],
@@ -375,7 +375,7 @@ def test_compare_says_that_a_cloud_lacks_the_vertices_of_its_boundary():
     result = cloudsift.thin(xyz, "terrain", tolerance=0.1, boundary=site, mesh=True)
     for mesh in (None, result.mesh):
         notes = cloudsift.compare(xyz, xyz[result.indices], boundary=site, mesh=mesh).notes
-        assert any("give that as mesh" in note for note in notes) == (mesh is None)
+        assert any("give that as the option mesh" in note for note in notes) == (mesh is None)
 
 
 def test_breaklines_need_terrain():

@@ -105,7 +105,7 @@ def test_point_order_and_threads_do_not_matter(method):
 def test_a_budget_that_is_too_small_is_named(method):
     result = cloudsift.thin(ditch(6), method, tolerance=0.035, confidence=95, keep=40)
     assert result.kept_points <= 40
-    assert any("tolerance gave way to keep" in note for note in result.notes)
+    assert any("beyond the tolerance, because the option keep" in note for note in result.notes)
 
 
 def test_a_rule_takes_a_confidence():

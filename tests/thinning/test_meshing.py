@@ -206,7 +206,7 @@ def test_under_a_budget_colour_and_shape_both_beat_uniform_sampling(pits):
     bounded = cloudsift.thin(pits.xyz, keep="15%", hold={"color": 15}, colors=colours)
     assert bounded.kept_points == 6000 and bounded.statistics["held"]["color"]["max"] <= 15
     short = cloudsift.thin(pits.xyz, keep=200, hold="color=3", colors=colours)
-    assert short.kept_points == 200 and "hold gave way to keep" in short.notes[0]
+    assert short.kept_points == 200 and "option hold, because the option keep" in short.notes[0]
 
 
 def test_holding_ignores_point_order_and_says_what_duplicates_prevent():
@@ -218,7 +218,7 @@ def test_holding_ignores_point_order_and_says_what_duplicates_prevent():
     assert np.array_equal(
         sorted_rows(xyz[first.indices]), sorted_rows(xyz[shuffle][second.indices])
     )
-    assert first.statistics["gave_way"] == {"hold": 1} and "share one place" in first.notes[-1]
+    assert first.statistics["gave_way"] == {"hold": 1} and "at one place" in first.notes[-1]
 
 
 def test_missing_values_are_said_to_be():

@@ -72,8 +72,8 @@ def test_a_bush_is_still_called_vegetation():
 @pytest.mark.parametrize(
     ("options", "advice"),
     [
-        ({"tolerance": 0.03}, "--confidence"),
-        ({"tolerance": 0.012, "confidence": 95}, "lower confidence"),
+        ({"tolerance": 0.03}, "confidence=95%"),
+        ({"tolerance": 0.012, "confidence": 95}, "lower the option confidence"),
         ({"tolerance": 0.03, "confidence": 95}, None),
         ({"tolerance": 0.06}, None),
     ],

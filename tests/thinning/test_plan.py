@@ -235,7 +235,7 @@ def test_of_twins_a_protected_one_is_kept():
 
 @pytest.mark.parametrize(
     ("classes", "advice"),
-    [([40, 41], "--classes 40 "), ([2, 40, 45], "--classes 2,40 "), ([9, 40], "40"), ([2, 9], "")],
+    [([40, 41], "classes=40 "), ([2, 40, 45], "classes=2,40 "), ([9, 40], "40"), ([2, 9], "")],
 )
 def test_terrain_warns_of_water_above_its_bed(classes, advice):
     xyz, codes = noisy_plane(600), np.resize(classes, 600)

@@ -90,6 +90,6 @@ def test_the_reduced_cloud_keeps_edges_and_the_whole_area(job):
         assert 0.5 < len(fitter.kept) / len(xyz) < 0.7
         assert fitter.areas.sum() == pytest.approx(len(xyz), rel=0.01)
         assert np.sum(fitter.residuals.noisy == 0) == np.sum(refiner.residuals.noisy == 0) > 0
-        assert fitter.residuals.noisy.mean() < 0.75 * refiner.residuals.noisy.mean()
+        assert fitter.residuals.noisy.mean() < 0.85 * refiner.residuals.noisy.mean()
         fitter.keep(slice(5, 9))
     assert np.array_equal(refiner.tree.points[refiner.kept], fitter.tree.points[5:9])

@@ -87,7 +87,7 @@ def test_under_a_budget_scatter_gets_no_more_than_its_share(count, thin, in_scat
 
 def test_a_spacing_that_does_not_fit_gives_way():
     result = cloudsift.thin(XYZ, keep=300, scatter_spacing=0.05)
-    assert result.kept_points == 300 and "scatter_spacing gave way to keep" in result.notes[0]
+    assert result.kept_points == 300 and "too few points for scatter_spacing" in result.notes[0]
 
 
 @pytest.mark.parametrize(

@@ -93,13 +93,16 @@ def test_a_tolerance_that_gives_way_says_for_how_many(method, obstacle, pits):
     result = cloudsift.thin(pits.xyz, method, tolerance=0.03, **obstacle)
     beyond = np.count_nonzero(ERRORS[method](pits.xyz, pits.xyz[result.indices]) > 0.03)
     assert result.statistics["gave_way"]["tolerance"] == pytest.approx(beyond, abs=1)
-    assert f"tolerance gave way to {next(iter(obstacle))}" in result.notes[0]
+    assert next(iter(obstacle)) in result.notes[0].partition("beyond the tolerance, because")[2]
 
 
 @both
 def test_other_conflicts_are_named(method, pits):
     tight = cloudsift.thin(pits.xyz, method, keep=100, max_spacing=1)
-    assert tight.kept_points == 100 and "max_spacing gave way to keep" in tight.notes[0]
+    assert (
+        tight.kept_points == 100
+        and "max_spacing from a kept one, because the option keep" in tight.notes[0]
+    )
     wide = cloudsift.thin(pits.xyz, method, keep=20_000, min_spacing=2)
     assert wide.statistics["gave_way"]["keep"] == 20_000 - wide.kept_points
 

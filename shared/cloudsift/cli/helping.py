@@ -1,6 +1,7 @@
 """Help that starts with what most runs need, and shows one method's options at a time."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import click
@@ -10,8 +11,24 @@ from cloudsift.operations import tiling
 from cloudsift.operations.catalog import SELECTORS, find, of_verb
 from cloudsift.operations.common import THINNING
 
-COMMON = "method keep tolerance spacing classes others rule protect mesh dem contours"
-COMMON += " merge report output overwrite as_json help"
+SECTIONS = {
+    "How much to keep": "method tolerance confidence keep spacing",
+    "Which points": "classes others rule protect breaklines boundary",
+    "What to write besides": "mesh dem contours picture report",
+    "Files": "as_one merge output overwrite as_json help",
+}
+FOR_ANY_METHOD = {
+    "mesh": "Write the mesh of surface or terrain: PLY, OBJ, GLB, STL, DXF or LandXML (.xml).",
+    "breaklines": "Lines that become sides of terrain's TIN, from DXF, LandXML or a GIS file.",
+    "dem": "Write the heights of terrain's TIN as a GeoTIFF.",
+    "contours": "Write the contours of terrain's TIN, as GeoPackage, Shapefile, GeoJSON or DXF.",
+}
+"""Where the first method's own help would mislead."""
+EXAMPLES = (
+    "scan.laz small.laz --tolerance 5cm --mesh small.ply --report report.html",
+    "scan.laz small.laz --method saliency --keep 10% --picture kept.png",
+    "scan.laz ground.laz --method terrain --classes 2 --mesh ground.xml",
+)
 CHOSEN = "cloudsift.chosen"
 
 
@@ -30,6 +47,9 @@ class MethodCommand(click.Command):
             formatter.write_text(
                 f"For all options of a method: {ctx.command_path} --method NAME --help"
             )
+            with formatter.section("Examples"):
+                for example in EXAMPLES:  # unwrapped, so that it can be copied
+                    formatter.write(f"  {ctx.command_path} {example}\n")
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         by_name = {each.name: each for each in self.get_params(ctx)}
@@ -42,7 +62,10 @@ class MethodCommand(click.Command):
         if CHOSEN not in ctx.meta:
             with formatter.section("Methods"):
                 formatter.write_dl([(each.name, each.help) for each in of_verb("thin")])
-            section("Common options", (by_name[name] for name in COMMON.split() if name in by_name))
+            for name, text in FOR_ANY_METHOD.items():
+                by_name[name] = options.described(replace(find("thin").parameter(name), help=text))
+            for title, names in SECTIONS.items():
+                section(title, (by_name[name] for name in names.split() if name in by_name))
             return
         method = find("thin", ctx.meta[CHOSEN])
         formatter.write_paragraph()

@@ -58,19 +58,23 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return int(commands.main(arguments, "cloudsift", standalone_mode=False) or 0)
     except click.ClickException as error:
         return _fail(error.format_message(), error.exit_code)
+    except ParameterError as error:
+        return _fail(str(error), 2, is_about_options=True)
     except CloudsiftError as error:
-        return _fail(str(error), 2 if isinstance(error, ParameterError) else 1)
+        return _fail(str(error), 1)
     except OSError as error:
         return _fail(terminal.stream_fault(error), 1)
     except MemoryError:
-        return _fail("there is not enough memory for this cloud", 1)
+        return _fail(
+            "there is not enough memory for this cloud: give a lower --memory, to work in tiles", 1
+        )
     except (click.Abort, KeyboardInterrupt):
         return _fail("interrupted", INTERRUPTED)
 
 
-def _fail(message: str, status: int) -> int:
+def _fail(message: str, status: int, is_about_options: bool = False) -> int:
     with suppress(OSError):  # standard error may be full too
-        terminal.complain(message)
+        terminal.complain(message, is_about_options)
     return status
 
 

@@ -16,6 +16,7 @@ import click
 
 from cloudsift.cli import hosted
 from cloudsift.core.job import COMPILING_STAGE, Progress
+from cloudsift.operations.wording import in_flags, in_labels
 
 if TYPE_CHECKING:
     from cloudsift.result import Result
@@ -51,11 +52,18 @@ def stream_fault(error: OSError) -> str:
 
 def warn(notes: Iterable[str]) -> None:
     for note in notes:
-        click.echo(f"cloudsift: warning: {note}", err=True)
+        click.echo(f"cloudsift: warning: {_worded(note)}", err=True)
 
 
-def complain(message: str) -> None:
-    click.echo(f"cloudsift: error: {' '.join(message.splitlines())}", err=True)
+def complain(message: str, is_about_options: bool = False) -> None:
+    line = _worded(" ".join(message.splitlines()), is_about_options)
+    click.echo(f"cloudsift: error: {line}", err=True)
+
+
+def _worded(message: str, is_about_options: bool = False) -> str:
+    """A host that runs the command, as QGIS does, has labels in place of flags."""
+    worded = in_labels if hosted.stop_file() else in_flags
+    return worded(message, is_about_options=is_about_options)
 
 
 def print_file(source: Path, outcome: "Result | str", quiet: bool) -> None:

@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Iterable
+from typing import Any
 
 # LAS attributes that CloudCompare names otherwise than PDAL, beyond case and spaces.
 CLOUDCOMPARE_NAMES = {
@@ -33,6 +34,15 @@ def own_spelling(name: str, present: Iterable[str]) -> str | None:
     alike += [own for own in present if _SYNONYMS.get(plain(own)) == wanted]
     alike += [own for own in present if plain(own) == _SYNONYMS.get(wanted)]
     return alike[0] if alike else None
+
+
+def counted(count: Any, text: str) -> str:
+    """A message whose words agree with a count, as in "[n] point[s] [is|are] left"."""
+
+    def form(match: re.Match[str]) -> str:
+        return (match[1] or "") if count == 1 else (match[2] or "s")
+
+    return re.sub(r"(?<=\w)\[s\]|\[([\w ]*)\|([\w ]+)\]", form, text.replace("[n]", f"{count:,}"))
 
 
 def offer(name: str, valid: Iterable[str]) -> str:

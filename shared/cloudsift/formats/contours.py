@@ -69,7 +69,7 @@ def write_contours(
     else:
         notes += _write_layer(contours, as_wkt(tin.crs, tin.units), path, job)
     if not len(contours.sizes):
-        notes.append(f"no contour of {path.name} crosses the TIN: lower interval")
+        notes.append(f"no contour of {path.name} crosses the TIN: lower the option interval")
     return {"lines": len(contours.sizes), "interval": interval}, notes
 
 

@@ -58,5 +58,5 @@ def check_one_direction(clouds: Sequence[Cloud]) -> None:
     if depths and heights:
         raise FileError(
             f"{depths[0]} has depths and {heights[0]} has heights, which do not merge: convert "
-            "the depths to LAZ first, or name them in every file, as in --columns x,y,depth"
+            "the depths to LAZ first, or name them in every file, as in columns=x,y,depth"
         )

@@ -75,7 +75,8 @@ def read_model(path: Path) -> Model:
                 raise ValueError
             if about["version"] > VERSION:
                 raise FileError(
-                    f"{path} is in model format {about['version']}, which needs a newer cloudsift"
+                    f"{path} is in model format {about['version']}, which needs a newer cloudsift: "
+                    f"upgrade it"
                 )
             return _parse(about, archive)
     except (

@@ -37,7 +37,7 @@ def check_output(path: Path, inputs: Iterable[Path], overwrite: bool) -> None:
             if not path.is_file():
                 raise FileError(f"{path} is not a file")
             if not overwrite:
-                raise FileError(f"{path} exists: pass --overwrite to replace it")
+                raise FileError(f"{path} exists: give the option overwrite to replace it")
         if not path.parent.is_dir():
             raise FileError(f"cannot write {path}: the folder {path.parent} does not exist")
         probe = _partial_name(path)
@@ -155,7 +155,7 @@ def _claim(path: Path, partial: Path) -> None:
     except FileExistsError:
         raise FileError(
             f"{path} exists now, as another run wrote it meanwhile: give this one another "
-            "name, or pass --overwrite"
+            "name, or give the option overwrite"
         ) from None
 
 

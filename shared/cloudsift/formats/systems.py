@@ -39,7 +39,7 @@ def _check_alike(first: Cloud, other: Cloud) -> None:
         raise FileError(f"{both} differ in coordinate system")
     ours, theirs = first.declared_units(), other.declared_units()
     if ours and theirs and not np.allclose(astuple(ours), astuple(theirs), rtol=1e-9):
-        raise FileError(f"{both} differ in coordinate system: in units")
+        raise FileError(f"{both} differ in coordinate system: in units. Reproject one first")
 
 
 def _is_placed(cloud: Cloud) -> bool:

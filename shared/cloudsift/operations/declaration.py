@@ -54,6 +54,11 @@ class Operation:
     further_check: Callable[["Operation", Mapping[str, Any]], None] | None = None
     plan: Plan = field(default_factory=Plan)
 
+    @property
+    def subject(self) -> str:
+        """For a message. Alone, a name such as spacing would be taken for the option."""
+        return {"thin": "the method ", "score": "the score "}.get(self.verb, "") + self.name
+
     def module(self) -> Any:
         return importlib.import_module(self.entry.partition(":")[0])
 
@@ -69,7 +74,7 @@ class Operation:
             if parameter.name == name:
                 return parameter
         names = [parameter.name for parameter in self.parameters]
-        raise ParameterError(f"{self.name} has no option '{name}': {offer(name, names)}")
+        raise ParameterError(f"{self.subject} has no option '{name}': {offer(name, names)}")
 
     def check(self, options: Mapping[str, Any]) -> dict[str, Any]:
         """The options that were given, parsed. None stands for not given."""
@@ -80,7 +85,7 @@ class Operation:
                 given[name] = parameter.parse(value)
         for parameter in self.parameters:
             if parameter.required and parameter.name not in given:
-                raise ParameterError(f"{self.name} needs the option {parameter.name}")
+                raise ParameterError(f"{self.subject} needs the option {parameter.name}")
         for names in self.conflicts:
             if all(given.get(name, False) is not False for name in names):
                 listed = f"{', '.join(names[:-1])} and {names[-1]}"
@@ -116,7 +121,9 @@ class Operation:
         for low, high in self.ascending:
             both_plain = all(isinstance(given.get(name), float) for name in (low, high))
             if both_plain and given[low] > given[high]:
-                raise ParameterError(f"{low} ({given[low]}) is above {high} ({given[high]})")
+                raise ParameterError(
+                    f"{low} ({given[low]}) is above {high} ({given[high]}): change one"
+                )
 
     def default(
         self,

@@ -1,8 +1,5 @@
 """What options are called in the dialogs of CloudCompare and QGIS."""
 
-import re
-
-from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import Kind, Parameter
 
 LABELS: dict[str | tuple[str, Kind], str] = {
@@ -92,23 +89,3 @@ def label_of(parameter: Parameter) -> str:
     name = parameter.name
     plain = name.replace("_", " ").capitalize()
     return LABELS.get((name, parameter.kind)) or LABELS.get(name, plain)
-
-
-def in_labels(message: str, operation: Operation, is_about_options: bool = False) -> str:
-    """A message with the dialog's labels in place of flags and names.
-
-    A name of one word, such as noise, is also plain English. It is taken for an option only at
-    the start of a message that `is_about_options`.
-    """
-    labels = {each.name: f"“{label_of(each)}”" for each in operation.parameters}
-
-    def labelled(match: re.Match[str]) -> str:
-        return labels.get(match[0].lstrip("-").replace("-", "_"), match[0])
-
-    name = f"(?:{'|'.join(labels)})\\b"
-    if is_about_options and (start := re.match(f"{name}(?:(?:, | and | needs ){name})*", message)):
-        message = re.sub(r"\w+", labelled, start[0]) + message[start.end() :]
-    message = re.sub(r" \(the option \w+\)", "", message)
-    return re.sub(
-        r"(?<![\w/\\'.-])(--[a-z-]+|[a-z]+(_[a-z]+)+)(?![\w=/\\]|\.\w)", labelled, message
-    )

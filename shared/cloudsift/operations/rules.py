@@ -127,11 +127,13 @@ def check_rules(operation: Operation, given: Mapping[str, Any]) -> None:
     groups = groups_of(operation, given)
     if given.get("mesh") and not any(each.operation.plan.builds for each in groups):
         raise ParameterError(
-            f"{groups[-1].operation.name} makes no mesh: use the method surface or terrain, "
+            f"{groups[-1].operation.subject} makes no mesh: use the method surface or terrain, "
             f"or a rule such as {EXAMPLE}"
         )
     if "mesh_origin" in given and not isinstance(given.get("mesh"), str):
-        raise ParameterError("mesh_origin is for a mesh written to a file: name one as mesh")
+        raise ParameterError(
+            "mesh_origin is for a mesh written to a file: name one with the option mesh"
+        )
     for name in FOR_TERRAIN if not builds_tin(operation, given) else ():
         if given.get(name, False) is not False:
             verb = "need" if name.endswith("s") else "needs"

@@ -58,7 +58,10 @@ def comparison_table(result: Result) -> list[list[str]]:
 
     def column(figures: Mapping[str, Any], points: int) -> dict[str, str]:
         rows = {"Points": f"{points:,} ({points / result.input_points:.1%})"}
-        for name, title in (("error", "Distance to the mesh"), ("vertical_error", "Height error")):
+        measures = {"error": "Distance to the mesh"}
+        if "mean_height_error" in figures:  # heights mean something for ground only
+            measures["vertical_error"] = "Height error"
+        for name, title in measures.items():
             for key, part in (("rms", "RMS"), ("p99", "99% within"), ("max", "largest")):
                 if key in figures.get(name, ()):
                     rows[f"{title}, {part}"] = say.length(figures[name][key]) + unit

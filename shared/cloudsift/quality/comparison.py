@@ -36,7 +36,7 @@ def check_boundary(request: Request, record: Record, has_mesh: bool) -> None:
     if request.given.get("boundary") and not has_mesh and record.run is None:
         request.note(
             "errors are to a mesh through the kept points alone; the TIN of terrain also has "
-            "vertices on the boundary, so give that as mesh to check it"
+            "vertices on the boundary, so give that as the option mesh to check it"
         )
 
 

@@ -69,7 +69,7 @@ def _unlike_tolerances(entries: list[dict[str, Any]]) -> str:
         return ""
     return (
         f"the files got tolerances from {min(widest):g} to {max(widest):g}, each by its own noise: "
-        "give a tolerance, or thin them as one with --as-one (the option as_one)"
+        "give the option tolerance, or thin them as one with as_one"
     )
 
 
@@ -117,7 +117,9 @@ def second_files(operation: Operation, given: Mapping[str, Any], ends: Ends) -> 
 def targets(sources: Sequence[Path], folder: Path, suffix: str | None) -> dict[Path, Path]:
     """A file of the same name in `folder` for each; the folder is made if need be."""
     if folder.suffix.lower() in FORMATS and not folder.is_dir():
-        raise FileError(f"several inputs need --merge, or an output that is a folder, not {folder}")
+        raise FileError(
+            f"several inputs need the option merge, or an output that is a folder, not {folder}"
+        )
     named: dict[str, Path] = {}
     paths = []
     for source in sources:

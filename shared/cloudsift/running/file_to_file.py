@@ -75,7 +75,8 @@ def process_files(
             or target.is_dir()
         ):
             raise ParameterError(
-                "merge writes one file, so it goes with no folder, format or as_one"
+                "merge writes one file, so it goes with no folder, nor with the option format or "
+                "as_one"
             )
         return process(batch.expand(sources), [target])
     if target is None or not _writes_folder(operation, sources, target, options):
@@ -84,7 +85,7 @@ def process_files(
         if len(sources) > 1:
             raise ParameterError(f"{operation.verb} takes one source")
         if options.suffix:
-            raise ParameterError("--format is for a folder; a single file's name gives its type")
+            raise ParameterError("format is for a folder; a single file's name gives its type")
         return process([sources[0]], [target] if target else [])
     named = batch.expand(sources)
     if options.report and not options.tiling.as_one:

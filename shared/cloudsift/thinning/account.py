@@ -9,6 +9,7 @@ import numpy as np
 
 from cloudsift.core.arrays import PLAN, Array
 from cloudsift.core.job import Job
+from cloudsift.core.naming import counted
 from cloudsift.core.statistics import Tally, spreads_by_kind, tallies_by_kind, total_spread
 from cloudsift.operations.parameters import share_of
 from cloudsift.operations.request import Request
@@ -27,6 +28,17 @@ LAYERS_APART = 1.8  # times the roughness that they make
 CLEAR_OF_NOISE = 4.0  # standard deviations; noise passes this at one point in 16,000
 NOTABLE_SHARE = 0.02  # of the kept points, for isolated ones; ten times that for vegetation
 FEW = 20  # points, which are worth no warning
+
+# What the user is told when a constraint gives way, and why it did.
+BEYOND = "[n] point[s] [is|are] beyond the tolerance"
+FEWER = "the count is [n] point[s] below the option keep"
+MORE = "the count is [n] point[s] above the option keep"
+FARTHER = "[n] point[s] [is|are] farther than max_spacing from a kept one"
+CLOSER = "[n] kept point[s] [is|are] closer than min_spacing to another"
+NOT_HELD = "[n] point[s] [is|are] beyond the bounds of the option hold"
+TOO_FEW = "the option keep allows too few points: raise it"
+TOO_FAR = "min_spacing keeps the points too far apart: lower it"
+MUST_STAY = "protected points, and those of the hull, always stay"
 
 
 @dataclass
@@ -70,9 +82,9 @@ class Account:
             for name, tally in tallies_by_kind(errors, in_scatter, self.is_whole).items():
                 self.by_kind.setdefault(name, []).append(tally)
         if tolerance:
-            counted = errors if in_scatter is None else errors[~in_scatter | (weights >= 1)]
-            self.counts["counted"] += len(counted)
-            self.counts["within"] += int(np.count_nonzero(counted <= tolerance))
+            judged = errors if in_scatter is None else errors[~in_scatter | (weights >= 1)]
+            self.counts["counted"] += len(judged)
+            self.counts["within"] += int(np.count_nonzero(judged <= tolerance))
             self.counts["tolerance"] += int(np.count_nonzero(errors * weights > tolerance))
 
     def add_held(
@@ -136,22 +148,17 @@ class Account:
         """The errors, and each constraint that gave way. `obstacle` is the method's own cause."""
         counts, spaced = self.counts, bool(request["min_spacing"])
         if left_out := request.statistics.get("isolated_points_left_out"):
-            request.note(f"{left_out:,} isolated points were left out")
+            request.note(counted(left_out, "[n] isolated point[s] [was|were] left out"))
         request.statistics["error"] = total_spread(self.errors)
         request.statistics |= spreads_by_kind(self.by_kind)
         budgeted = request.budget is not None
         over = counts["kept"] - min(request.budget or 0, counts["input"]) if budgeted else 0
-        causes = ["keep"] * (budgeted and over >= 0) + ["min_spacing"] * spaced
-        _gave_way(
-            request,
-            "tolerance",
-            " and ".join(filter(None, [*causes, obstacle])),
-            counts["tolerance"],
-        )
-        _gave_way(request, "keep", "min_spacing", 0 if request["tolerance"] else -over)
-        _gave_way(request, "keep", "the hull", over)
-        _gave_way(request, "max_spacing", "keep", counts["max_spacing"])
-        _gave_way(request, "min_spacing", "the points that must be kept", counts["min_spacing"])
+        causes = [TOO_FEW] * (budgeted and over >= 0) + [TOO_FAR] * spaced
+        _gave_way(request, "tolerance", counts["tolerance"], BEYOND, *causes, obstacle)
+        _gave_way(request, "keep", 0 if request["tolerance"] else -over, FEWER, TOO_FAR)
+        _gave_way(request, "keep", over, MORE, "the TIN needs the whole convex hull")
+        _gave_way(request, "max_spacing", counts["max_spacing"], FARTHER, TOO_FEW)
+        _gave_way(request, "min_spacing", counts["min_spacing"], CLOSER, MUST_STAY)
         self._report_noise(request)
         self._report_shares(request)
         if self.held:
@@ -159,9 +166,9 @@ class Account:
                 name: total_spread(parts) if parts else {"wrong_points": counts[f"wrong {name}"]}
                 for name, parts in self.held.items()
             }
-            causes = ["keep"] * budgeted + ["min_spacing"] * spaced
-            causes += ["points that share one place"] * bool(counts["duplicates"])
-            _gave_way(request, "hold", " or ".join(causes), counts["hold"])
+            causes = [TOO_FEW] * budgeted + [TOO_FAR] * spaced
+            causes += ["points at one place differ in value"] * bool(counts["duplicates"])
+            _gave_way(request, "hold", counts["hold"], NOT_HELD, *causes)
 
     def _report_noise(self, request: Request) -> None:
         typical = Typical.total(self.typical)
@@ -174,18 +181,19 @@ class Account:
             )
         tolerance, confidence = request.given.get("tolerance"), request["confidence"]
         if confidence:
-            within, counted = self.counts["within"], self.counts["counted"]
-            request.statistics["within_tolerance"] = within / counted if counted else 1.0
+            within, judged = self.counts["within"], self.counts["counted"]
+            request.statistics["within_tolerance"] = within / judged if judged else 1.0
         share = share_of(confidence or "100%")
         clear = CLEAR_OF_NOISE if share == 1 else NormalDist().inv_cdf((1 + share) / 2)
         if tolerance and tolerance < clear * noise:
             advice = (
-                "--confidence 95% (the option confidence) follows the surface with far fewer"
+                "confidence=95% follows the surface with far fewer"
                 if share == 1
-                else "raise it, or lower confidence"
+                else "raise it, or lower the option confidence"
             )
             request.note(
-                f"tolerance is within the scan's noise, whose standard deviation is {noise:.2g}, "
+                f"the tolerance is within the scan's noise, whose standard deviation is "
+                f"{noise:.2g}, "
                 f"so points are kept for their noise alone; {advice}"
             )
 
@@ -199,6 +207,8 @@ class Account:
                 f"isolated points are {shares['isolated_kept']:.0%} of those kept; "
                 "drop_isolated leaves them out"
             )
+        least = max(10 * NOTABLE_SHARE, FEW / max(self.counts["kept"], 1))
+        is_notable = shares["scattered_kept"] > least
         is_by_tolerance = self.by_kind and holds_scatter(request) and not self.counts["tolerance"]
         if is_by_tolerance and self.counts["kept in scatter"] > FEW:
             request.note(
@@ -206,14 +216,16 @@ class Account:
                 f"{self.counts['kept in scatter']:,} of the {self.counts['kept']:,} points kept; "
                 "scatter_spacing thins it evenly instead"
             )
-        elif shares["scattered_kept"] > max(10 * NOTABLE_SHARE, FEW / max(self.counts["kept"], 1)):
+        elif is_notable and "scatter_spacing" not in request.given:
             request.note(
                 f"scattered points, such as vegetation, are {shares['scattered_kept']:.0%} of "
-                f"those kept and {shares['scattered_input']:.0%} of the input"
+                f"those kept and {shares['scattered_input']:.0%} of the input; scatter_spacing "
+                f"sets how many stay"
             )
 
 
-def _gave_way(request: Request, constraint: str, cause: str, points: int) -> None:
+def _gave_way(request: Request, constraint: str, points: int, effect: str, *causes: str) -> None:
     if points > 0:
         request.statistics.setdefault("gave_way", {})[constraint] = points
-        request.note(f"{constraint} gave way to {cause}, for {points:,} points")
+        because = "; or because ".join(filter(None, causes))
+        request.note(counted(points, effect) + f", because {because}" * bool(because))

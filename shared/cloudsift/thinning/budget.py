@@ -57,7 +57,9 @@ def search(
         obstacle = "the count jumps past it as the spacing changes"
     elif not obstacle:
         obstacle = "duplicates are kept once" if tried[best] < target else "no spacing keeps fewer"
-    request.note(f"keep {target:,} cannot be reached ({obstacle}); the nearest is {tried[best]:,}")
+    request.note(
+        f"the option keep {target:,} cannot be reached ({obstacle}); the nearest is {tried[best]:,}"
+    )
     return best, kept_at(best)
 
 

@@ -31,7 +31,7 @@ from cloudsift.thinning.scatter import Scatter
 
 TOO_SPARSE = (
     "the points are too few to tell noise from shape, so all but their rounding was taken for "
-    "shape; give noise or tolerance to thin further"
+    "shape; give the option noise or the option tolerance to thin further"
 )
 DENSE, LEAST_AREA = 0.7, 1e-3  # shares of the typical area. Above the first, it may be chance
 MARGIN = 0.999  # so that a check in single precision, as CloudCompare makes it, passes too
@@ -247,8 +247,8 @@ class Constraints:
                 request.note(TOO_SPARSE)
         elif request["tolerance"] and request["tolerance"] < request.resolution / 2:
             request.note(
-                f"tolerance is below the coordinates' resolution of {request.resolution:g}, "
-                "so most points may be kept for their rounding alone"
+                f"the tolerance is below the coordinates' resolution of {request.resolution:g}, "
+                "so most points may be kept for their rounding alone: raise the option tolerance"
             )
         return just_under(request["tolerance"] or 0.0)
 

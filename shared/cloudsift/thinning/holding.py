@@ -7,7 +7,7 @@ import numpy as np
 from cloudsift.cloud import COLOUR, Cloud
 from cloudsift.core.arrays import Array
 from cloudsift.core.colours import on_scale_of_255, white_of
-from cloudsift.core.naming import plain
+from cloudsift.core.naming import counted, plain
 from cloudsift.errors import CloudError, ParameterError
 from cloudsift.operations.parameters import rounded, split_bound
 from cloudsift.operations.request import Request
@@ -84,7 +84,7 @@ def _held(request: Request, name: str, bound: float | None) -> Held:
     if plain(name) in COLOUR_NAMES and cloud.subset(np.empty(0, np.intp)).colours() is not None:
         return Held("color", _colours(request), False, bound)
     if plain(name) in COLOUR_NAMES and not cloud.spelling(name):
-        raise CloudError(f"hold names {name}, but the cloud has no colour")
+        raise CloudError(f"the option hold names {name}, but the cloud has no colour")
     name = cloud.spelling(name) or ("Classification" if plain(name) in CLASS_NAMES else name)
     values = cloud.get(name)
     if values is None or (values.dtype.kind in "biuf" and plain(name) not in LABELS):
@@ -122,9 +122,14 @@ def _above_least(request: Request, name: str, values: Array) -> Array:
         strict=True,
     )
     if not np.isfinite(min(lows)):
-        raise CloudError(f"hold names {name}, which has no values")
+        raise CloudError(f"the option hold names {name}, which has no values")
     if sum(gaps):
-        request.note(f"{sum(gaps):,} points have no {name}, and are held to the nearest value")
+        request.note(
+            counted(
+                sum(gaps),
+                f"[n] point[s] [has|have] no {name}, and [is|are] held to the nearest value",
+            )
+        )
     if not known.any():  # a whole tile
         return np.zeros(len(values))
     if not known.all():

@@ -43,7 +43,10 @@ def scatter_spacing(constraints: Constraints, tolerance: float) -> Array | float
         share = budget / request.totals.points
         spacing = constraints.scatter.spacing_for(share, constraints.whole.scatter)
         if given and spacing:
-            request.note(f"scatter_spacing gave way to keep, and is {spacing:g}")
+            request.note(
+                f"the option keep allows too few points for scatter_spacing, which was raised to "
+                f"{spacing:g}"
+            )
     if not holds_scatter(request):
         request["scatter_spacing"] = spacing
     return spacing

@@ -89,7 +89,8 @@ def _evened(xyz: Array, keys: Array, request: Request) -> Array:
     """
     if request.frame.units is None:
         request.note(
-            "the cloud does not say its units, so they are taken as metres; units sets them"
+            "the cloud does not say its units, so they are taken as metres; the option units sets "
+            "them"
         )
     grid = Grid.build(xyz * PLAN, cell_size(request), keys, request.job)
     counts = np.diff(grid.starts)

@@ -30,7 +30,9 @@ CELL_DIAMETER = 1.9  # in spacings: a cell then covers about one spacing squared
 MOST_OF_CLOUD = 0.4  # that can be salient: a forest is all rough, and only the roughest stands out
 MOST_OF_BUDGET = 0.7  # that salient points may take, so that the rest is still covered
 HIGHEST_SCORE = 2.0
-NOTHING_SALIENT = "nothing stands out from the noise, so the cloud was thinned evenly"
+NOTHING_SALIENT = (
+    "nothing stands out from the noise, so the cloud was thinned evenly; try another object_size"
+)
 
 
 def thin(request: Request) -> Outcome:
@@ -47,7 +49,9 @@ def thin(request: Request) -> Outcome:
         kept = select(request["spacing"])
     else:
         too_many = not request["graded"] and count >= request.budget
-        obstacle = "the salient points alone are more: raise threshold" if too_many else ""
+        obstacle = (
+            "the salient points alone are more: raise the option threshold" if too_many else ""
+        )
         guess = 2 * even_spacing(request, request.budget)
         request["spacing"], kept = search(request, select, guess, obstacle=obstacle)
     if request["graded"]:
@@ -107,7 +111,7 @@ def _named(request: Request) -> Saliency:
 def _threshold(request: Request, scores: Saliency, tag: str) -> float:
     """`tag` tells the sizes apart."""
     if isinstance(request["threshold"], list):
-        raise ParameterError("with salient_from, threshold takes one value")
+        raise ParameterError("threshold takes one value with salient_from")
     if request["threshold"] is not None:
         return float(request["threshold"])
     histogram = request.totals.histogram(f"saliency{tag}", scores.values, request.job)
@@ -129,7 +133,9 @@ def _affordable(request: Request, histogram: Histogram, threshold: float) -> flo
     room = MOST_OF_BUDGET * (request.budget - request.totals.count("protected", request.protected))
     affordable = 1.003 * histogram.percentile(100 * (1 - room / request.totals.points))
     if affordable > threshold:
-        request.note("the salient points would not fit in keep, so threshold was raised")
+        request.note(
+            "the salient points would not fit in the option keep, so the threshold was raised"
+        )
     return max(affordable, threshold)
 
 

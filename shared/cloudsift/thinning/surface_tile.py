@@ -19,7 +19,10 @@ from cloudsift.thinning.surface import approach, finish, spend_budget
 
 SEAM_RESERVE = 0.045  # of the points kept where the rounds mend
 LAST_SHARE = 0.015  # of a quota, spent once the halo's share is known
-TOO_FEW = "keep is so small that the tiles' meshes may not join, which makes the errors larger"
+TOO_FEW = (
+    "the option keep is so small that the tiles' meshes may not "
+    "join, which makes the errors larger: raise it, or tile_size"
+)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.links import Links
+from cloudsift.core.naming import counted
 from cloudsift.errors import CloudError
 from cloudsift.operations.common import ROLES
 from cloudsift.operations.parameters import rounded
@@ -31,7 +32,10 @@ from cloudsift.thinning.surface import thin_surface
 from cloudsift.thinning.tin import Tin
 
 OUTLINE_SHARE = 0.25  # of a budget, at most
-NO_OUTLINE = "keep or min_spacing leaves no room for the outline, so some faces may span voids"
+NO_OUTLINE = (
+    "the option keep or min_spacing leaves no room for the "
+    "outline, so some faces may span voids: allow more points"
+)
 
 
 def thin(request: Request) -> Outcome:
@@ -44,7 +48,10 @@ def thin(request: Request) -> Outcome:
             raise CloudError(
                 f"seen from above the points have no area, so there can be no {names[0]}"
             )
-        request.note("seen from above the points have no area, so 3D error stands in for height")
+        request.note(
+            "seen from above the points have no area, so 3D error stands in for height; if z is "
+            "not up, set the option up"
+        )
         return thin_surface(constraints, constraints.tolerance(), passes=0, held=[])
     points, job = constraints.points, request.job
     tolerance = constraints.tolerance()
@@ -87,8 +94,9 @@ def halo(request: Request) -> float:
 
 
 def obstacle(request: Request) -> str:
-    """What may keep a point from being a vertex."""
-    return "points that share x and y" + " or lie on a line" * has_lines(request)
+    """What may keep a point from being a vertex, and what the user can do about it."""
+    cause = "some points share x and y" + " or lie on a line" * has_lines(request)
+    return f"{cause}, and a TIN has one height there: thin only the ground, or use method=surface"
 
 
 def needs_faces(request: Request) -> bool:
@@ -186,6 +194,9 @@ def _report(cover: Cover, request: Request) -> None:
     if cover.lone_points:
         request.statistics["points_on_no_face"] = cover.lone_points
         request.note(
-            f"{cover.lone_points:,} points lie on no face of the TIN, as the gaps around them are "
-            "wider than max_gap: raise it, or leave it out"
+            counted(
+                cover.lone_points,
+                "[n] point[s] [lies|lie] on no face of the TIN, as the gaps around [it|them] are "
+                "wider than max_gap: raise it, or leave it out",
+            )
         )

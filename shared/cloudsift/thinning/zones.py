@@ -1,4 +1,4 @@
-"""The zones along a tile's border. docs/mesher.md draws them, and gives the reason for each depth.
+"""The zones along a tile's border. docs/development/mesher.md draws and explains them.
 
 Depths are measured inwards from the border, in each point's own strip width.
 """

@@ -70,7 +70,7 @@ def _system(crs: str, is_ours: bool, notes: list[str]) -> tuple[str, Units | Non
         return crs, None
     notes.append(
         "E57 is in metres, although its coordinate system is not; if the coordinates are not "
-        "either, set units"
+        "either, set the option units"
     )
     return as_wkt(crs, metres), None
 

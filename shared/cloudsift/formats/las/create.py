@@ -12,6 +12,7 @@ from cloudsift.cloud import COLOUR, Cloud
 from cloudsift.core.arrays import Array
 from cloudsift.core.columns import exceeds_float
 from cloudsift.core.job import Job
+from cloudsift.core.naming import counted
 from cloudsift.formats.las.crs import set_system
 from cloudsift.formats.las.dimensions import places, read_dimension, write_dimension
 from cloudsift.formats.las.extra_bytes import MOST_DESCRIPTORS, Widening
@@ -87,7 +88,9 @@ def rescaled(values: Mapping[str, Array], notes: list[str]) -> dict[str, Array]:
 
 
 def unplaced_note(points: int) -> list[str]:
-    return [f"LAS cannot hold the {points:,} points without coordinates"] if points else []
+    return (
+        [counted(points, "LAS cannot hold the [n] point[s] without coordinates")] if points else []
+    )
 
 
 def with_coordinates(cloud: Cloud, notes: list[str]) -> Cloud:

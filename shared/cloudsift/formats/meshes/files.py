@@ -40,7 +40,7 @@ def check_mesh_type(path: Path, has_terrain: bool) -> None:
     if suffix not in WRITERS:
         raise FileError(f"{path}: a mesh is written as {', '.join(WRITERS)}")
     if suffix == ".xml" and not has_terrain:
-        raise FileError(f"{path}: LandXML holds only a TIN in plan, which the method terrain makes")
+        raise FileError(f"{path}: LandXML holds only a TIN in plan, which method=terrain makes")
     if suffix == ".dxf":
         require("ezdxf")
 
@@ -62,9 +62,9 @@ def write_mesh(
     """Returns warnings. `statistics` gets the origin as the file records it, in the file's unit."""
     suffix = path.suffix.lower()
     if suffix == ".xml" and not len(mesh.faces):
-        raise FileError(f"{path}: LandXML needs a face, and the TIN has none")
+        raise FileError(f"{path}: LandXML needs a face, and the TIN has none: keep more points")
     if (suffix == ".stl" and not len(mesh.faces)) or (suffix == ".glb" and not len(mesh.vertices)):
-        raise FileError(f"{path}: the mesh has no face to write")
+        raise FileError(f"{path}: the mesh has no face to write: keep more points, or write PLY")
     is_turned = mesh.upright.is_turned and suffix in UPRIGHT
     if is_turned and isinstance(mesh_origin, list):
         mesh_origin = mesh.upright.forward(np.array([mesh_origin]))[0].tolist()

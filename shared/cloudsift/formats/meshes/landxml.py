@@ -32,7 +32,14 @@ UNITS = {  # of lengths, and of heights, for which the schema has fewer
 
 def write_landxml(mesh: Mesh, origin: Origin | None, stream: BinaryIO, job: Job) -> list[str]:
     """Points are numbered from 1, and have their northing first."""
-    notes = [] if mesh.units else ["the cloud does not say its units, so the LandXML says metres"]
+    notes = (
+        []
+        if mesh.units
+        else [
+            "the cloud does not say its units, so the LandXML says metres; the option units sets "
+            "them"
+        ]
+    )
     xyz, unit = mesh.vertices, mesh.units.name if mesh.units else "m"
     crs, described = mesh.crs, f' desc="{record(origin, mesh.upright)}"' if origin else ""
     if crs and origin and any(origin):

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from cloudsift.core.arrays import Array, as_places
+from cloudsift.core.naming import counted
 from cloudsift.core.upright import Upright
 from cloudsift.errors import FileError
 from cloudsift.formats.meaning import decimals
@@ -89,11 +90,16 @@ def single_precision(mesh: Mesh, notes: list[str]) -> Array:
     with np.errstate(over="ignore"):
         narrow = mesh.vertices.astype("<f4")
     if not np.isfinite(narrow).all():
-        raise FileError(f"the mesh is too far from {LABEL} for single precision")
+        raise FileError(
+            f"the mesh is too far from {LABEL} for single precision: give mesh_origin=auto"
+        )
     if upright := _keep_facing_up(mesh, narrow):
         notes.append(
-            f"single precision leaves {upright:,} faces of the TIN upright or flipped; "
-            "PLY holds them exactly"
+            counted(
+                upright,
+                "single precision leaves [n] face[s] of the TIN upright or flipped; "
+                "PLY holds them exactly",
+            )
         )
     metres = [mesh.units.across, mesh.units.across, mesh.units.up] if mesh.units else 1
     moved = np.linalg.norm((narrow - mesh.vertices) * metres, axis=1).max(initial=0)

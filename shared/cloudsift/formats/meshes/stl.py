@@ -5,6 +5,7 @@ from typing import BinaryIO
 import numpy as np
 
 from cloudsift.core.job import Job
+from cloudsift.core.naming import counted
 from cloudsift.formats.meshes.origin import Origin, record, single_precision
 from cloudsift.formats.meshes.plain import LINES_PER_STEP
 from cloudsift.result import Mesh
@@ -17,8 +18,11 @@ def write_stl(mesh: Mesh, origin: Origin | None, stream: BinaryIO, job: Job) -> 
     notes, in_face = list[str](), np.zeros(len(mesh.vertices), np.bool_)
     in_face[mesh.faces] = True
     if len(mesh.edges) or not in_face.all():
-        lost = f"{len(mesh.edges):,} edges and {(~in_face).sum():,} vertices"
-        notes.append(f"STL holds only faces, so {lost} that are in none are left out")
+        lost = counted(len(mesh.edges), "[n] edge[s] and ")
+        lost += counted((~in_face).sum(), "[n] [vertex|vertices]")
+        notes.append(
+            f"STL holds only faces, so {lost} that are in none are left out; PLY holds them"
+        )
     xyz = single_precision(mesh, notes)
     stream.write((record(origin) if origin else "").encode().ljust(HEADER_BYTES))
     stream.write(len(mesh.faces).to_bytes(4, "little"))

@@ -11,6 +11,7 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.core.extras import require
 from cloudsift.core.job import Job
+from cloudsift.core.naming import counted
 from cloudsift.errors import FileError
 from cloudsift.formats.meaning import AXES, cloud_of, meanings
 from cloudsift.formats.ply.header import Header
@@ -94,7 +95,7 @@ class PlySource(Source):
         else:
             return
         if surplus > 0 and len(filled) > 1:
-            raise FileError(f"it has {surplus:,} lines more than its header counts")
+            raise FileError(counted(surplus, "it has [n] line[s] more than its header counts"))
         if surplus > 0 and filled:
             self.notes += surplus_note(filled[0].count, surplus)
             filled[0].count += surplus

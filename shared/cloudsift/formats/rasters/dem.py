@@ -33,7 +33,7 @@ def check_resolution(resolution: float, box: Array) -> None:
         columns, rows = np.ceil((box[1] - box[0])[:2] / resolution)
         raise CloudError(
             f"at a resolution of {resolution:g}, the raster would have {columns:,.0f} by "
-            f"{rows:,.0f} cells: raise resolution to {round_up(least):g} or more"
+            f"{rows:,.0f} cells: raise the option resolution to {round_up(least):g} or more"
         )
 
 
@@ -61,5 +61,7 @@ def write_dem(
     windows, crs = windows_of(tin.vertices, tin.faces, grid, blank, job), as_wkt(tin.crs, tin.units)
     figures, more = write_raster(path, grid, crs, [band], windows, blank, job)
     if not figures["filled"]:
-        more.append(f"no cell of {path.name} has its centre on the TIN: lower resolution")
+        more.append(
+            f"no cell of {path.name} has its centre on the TIN: lower the option resolution"
+        )
     return figures, notes + more

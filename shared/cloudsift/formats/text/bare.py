@@ -9,7 +9,7 @@ import numpy as np
 from cloudsift.cloud import Cloud
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
-from cloudsift.core.naming import offer, own_spelling, plain
+from cloudsift.core.naming import counted, offer, own_spelling, plain
 from cloudsift.errors import CloudError, ParameterError
 from cloudsift.formats.depths import heights_note
 from cloudsift.formats.files import TABLE_SUFFIXES
@@ -74,7 +74,9 @@ class BareText:
                 columns = [_column(name, cloud, rows, notes) for name in self.names]
                 notes += write_rows(stream, columns, separator, job)
                 rows += len(cloud)
-        notes += [f"{unplaced:,} points without coordinates are not written"] * bool(unplaced)
+        notes += [
+            counted(unplaced, "[n] point[s] without coordinates [is|are] not written")
+        ] * bool(unplaced)
         return list(dict.fromkeys(notes))
 
 

@@ -68,14 +68,14 @@ def titled(header: Titles, columns: list[Column], titled_columns: int) -> Naming
     naming = Naming(header.names(places), header.units(places), depth=_depth(header))
     if header.merit <= UNSURE or header.had_choice:
         used = ", ".join(f"{axis.lower()} from '{header.titles[places[axis]]}'" for axis in AXES)
-        naming.notes.append(f"it took {used}; if that is wrong, pass --columns")
+        naming.notes.append(f"it took {used}; if that is wrong, give the option columns")
     if naming.depth:
         naming.notes.append(f"z is '{naming.depth}' as written, so the deepest points are highest")
         depths = [value for column in columns[places["Z"] :][:1] for value in column.values]
         if depths and max(depths) < 0:
             naming.notes.append(
                 "its first depths are all negative, which is above the datum; "
-                "if they are heights, name that column z in --columns"
+                "if they are heights, name that column z in the option columns"
             )
     return naming
 
@@ -93,7 +93,9 @@ def guessed(header: Titles, columns: list[Column], is_pts: bool) -> Naming:
         names[at] = own[at] if names[at].startswith("Column") or is_known(own[at]) else names[at]
     names = meanings(names)
     said = f"no header names the coordinates, so the columns were taken as {', '.join(names)}"
-    return Naming(names, notes=[] if is_pts else [f"{said}; if that is wrong, pass --columns"])
+    return Naming(
+        names, notes=[] if is_pts else [f"{said}; if that is wrong, give the option columns"]
+    )
 
 
 def kinds_of(

@@ -14,6 +14,7 @@ from cloudsift.cloud import Cloud
 from cloudsift.core.crs import to_wkt, units_of
 from cloudsift.core.extras import require
 from cloudsift.core.job import Job
+from cloudsift.core.naming import counted
 from cloudsift.errors import ParameterError
 from cloudsift.formats.source import NO_CRS, Edit, Source
 from cloudsift.formats.stream import Decoded, Edits, Stream
@@ -133,7 +134,9 @@ def named_by(columns: str | None, cloud: Cloud) -> Cloud:
         return cloud
     naming = stated(columns, 3, Titles.of([]))
     if naming.names != ["X", "Y", "Z"]:
-        raise ParameterError(f"{cloud.name} is a grid, so columns can only be x,y,z or x,y,depth")
+        raise ParameterError(
+            f"{cloud.name} is a grid, so the option columns can only be x,y,z or x,y,depth"
+        )
     return replace(cloud, units=naming.units or cloud.units, depth=naming.depth)
 
 
@@ -149,4 +152,6 @@ def _system_beside(path: Path, notes: list[str]) -> str:
 
 def cells_note(kind: str, cells: int, points: int) -> str:
     note = f"it is {kind}, read as a point at the centre of each cell"
-    return note + f"; {cells - points:,} cells without data are left out" * (points < cells)
+    return note + counted(cells - points, "; [n] cell[s] without data [is|are] left out") * (
+        points < cells
+    )

@@ -12,7 +12,7 @@ from cloudsift.formats.text.dialect import GROUPED, Dialect
 
 HIGHEST_GROUND, LEAST_MAP_COORDINATE = 30_000, 100_000  # in metres or in feet
 EARTH_RADII = (6.3e6, 6.5e6)
-ASK = "pass --columns, as in --columns time,x,y,z (with - for a column that has no name)"
+ASK = "name them, as in columns=time,x,y,z (with - for a column that has no name)"
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def check_first_is_x(columns: list[Column]) -> None:
     if _numbers_points(*columns[:3]):
         raise FileError(
             "its first column looks like a point number, and nothing says whether easting or "
-            "northing follows: pass --columns PENZD or --columns PNEZD (XYZ if it is x)"
+            "northing follows: give columns=PENZD or columns=PNEZD (XYZ if it is x)"
         )
     if _is_time(*columns[:4]):
         raise FileError(f"its first column may be a time or an ID, and not x: {ASK}")

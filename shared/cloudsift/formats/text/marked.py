@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
+from cloudsift.core.naming import counted
 from cloudsift.formats.text.decoding import Text, readable
 from cloudsift.formats.text.dialect import COMMENT, MOST_LINE_BYTES, Dialect
 from cloudsift.formats.text.rows import NUMBER, REST_OF_LINE
@@ -24,11 +25,20 @@ class Marked(NamedTuple):
     """Quotes that seem to run over several lines, which are read as points all the same."""
 
     def notes(self) -> list[str]:
-        read = f"{self.named:,} rows start with #, and were read as points with such names"
-        left = f"{self.struck_out:,} rows look like points but start with # or //, so are left out"
-        quotes = (
-            f"{self.open_quotes:,} quotes close only in a later line; "
-            "since such lines look like points, they were read as points"
+        read = counted(
+            self.named,
+            "[n] row[s] [starts|start] with #, and [was|were] read as [a point with that "
+            "name|points with such names]",
+        )
+        left = counted(
+            self.struck_out,
+            "[n] row[s] [looks like a point|look like points] but [starts|start] with # or //, so "
+            "[is|are] left out",
+        )
+        quotes = counted(
+            self.open_quotes,
+            "[n] quote[s] [closes|close] only in a later line; "
+            "since such lines look like points, they were read as points",
         )
         return [note for note, count in zip((read, left, quotes), self, strict=True) if count]
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from cloudsift.cloud import Cloud
 from cloudsift.core.arrays import Array
+from cloudsift.core.naming import counted
 
 USUAL = (
     *(-9999, -9999.9, -9999.99, -9999.999, -9999.9999, -99999, -99999.9, -99999.99, -99999.999),
@@ -65,8 +66,11 @@ class NoData:
             (kept, "which often marks no data; since it may be true here, they are kept"),
         )
         return [
-            f"{sum(self.counts[mark] for mark in marks):,} points have z = "
-            f"{' or '.join(f'{mark:.10g}' for mark in marks[:5])}, {fate}"
+            counted(
+                sum(self.counts[mark] for mark in marks),
+                f"[n] point[s] [has|have] z = "
+                f"{' or '.join(f'{mark:.10g}' for mark in marks[:5])}, {fate}",
+            )
             for marks, fate in fates
             if marks
         ]

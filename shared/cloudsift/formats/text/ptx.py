@@ -11,6 +11,7 @@ import numpy as np
 from cloudsift.cloud import COLOUR, Cloud
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
+from cloudsift.core.naming import counted
 from cloudsift.errors import FileError
 from cloudsift.formats.meaning import AXES, cloud_of
 from cloudsift.formats.source import Edit, Source
@@ -129,7 +130,11 @@ def _read_scan(text: Text, lines: list[tuple[int, str]], job: Job) -> tuple[Scan
 def create(cloud: Cloud, path: Path, suffix: str, job: Job, notes: list[str]) -> None:
     """One scan of one column, since the points have no grid."""
     if at_origin := int((~cloud.xyz.any(axis=1)).sum()):
-        notes.append(f"{at_origin:,} points lie at 0, 0, 0, which PTX takes for empty cells")
+        notes.append(
+            counted(
+                at_origin, "[n] point[s] [lies|lie] at 0, 0, 0, which PTX takes for empty cells"
+            )
+        )
     with path.open("wb") as stream:
         stream.write(f"1\n{len(cloud)}\n{NO_POSE}".encode())
         write_scanner_rows(stream, cloud, (0, 1), job, notes)

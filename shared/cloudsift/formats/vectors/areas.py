@@ -8,6 +8,7 @@ import numpy as np
 from cloudsift.core.arrays import Array, as_places
 from cloudsift.core.extras import require
 from cloudsift.core.job import Job
+from cloudsift.core.naming import counted
 from cloudsift.errors import FileError
 from cloudsift.formats.vectors.geometries import line_strings
 from cloudsift.formats.vectors.lines import STAGE, Lines, Role
@@ -86,7 +87,12 @@ def _enclosure(lines: Lines, gap: float, notes: list[str], job: Job) -> _Enclosu
     if area.is_empty:
         raise FileError("it encloses no area")
     if where:
-        notes.append(f"{len(loose):,} lines close no ring and were left out; one ends at {where}")
+        notes.append(
+            counted(
+                len(loose),
+                f"[n] line[s] [closes|close] no ring and [was|were] left out; one ends at {where}",
+            )
+        )
     drawn_as = np.append(np.flatnonzero(is_closed), np.full(len(joined), -1))
     return _Enclosure(lines, area, polygons[adds], drawn_as[shells][adds])
 
@@ -134,7 +140,13 @@ def _filled(rings: Array, notes: list[str], job: Job) -> Array:
         filled[has_area] = shapely.polygons(shapely.linearrings(xy, indices=owners))
     if (crossed := ~job.call(STAGE, partial(shapely.is_valid, filled))).any():
         _check_tangles(rings[crossed], job)
-        notes.append(f"{crossed.sum():,} rings cross or touch themselves, and were made valid")
+        notes.append(
+            counted(
+                crossed.sum(),
+                "[n] ring[s] [crosses or touches itself|cross or touch themselves], and [was|were] "
+                "made valid",
+            )
+        )
         repair = partial(shapely.make_valid, method="structure", keep_collapsed=False)
         filled[crossed] = job.call(STAGE, partial(repair, filled[crossed]))
     return filled
@@ -185,7 +197,13 @@ def _nested(polygons: Array, roles: Array, notes: list[str], job: Job) -> tuple[
             else:
                 depths[at] = depth + (depth + (roles[at] == Role.VOID)) % 2
     if holes := int(((depths % 2 == 1) & (roles == Role.LINE)).sum()):
-        notes.append(f"{holes:,} closed lines lie inside others, and are taken as holes")
+        notes.append(
+            counted(
+                holes,
+                "[n] closed line[s] [lies inside another|lie inside others], and [is|are] taken as "
+                "[a hole|holes]",
+            )
+        )
     area = shapely.Polygon()
     for depth in np.unique(depths):
         level = shapely.union_all(polygons[depths == depth])

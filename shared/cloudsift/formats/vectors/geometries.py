@@ -40,7 +40,7 @@ def from_geometries(geometries: Array, allowance: Allowance, skipped: Counter[st
     shapely, found = require("shapely"), list[Lines]()
     while len(geometries := geometries[~shapely.is_empty(geometries)]):
         kinds = shapely.get_type_id(geometries)
-        skipped["points"] += int((kinds == POINT).sum())
+        skipped["point[s]"] += int((kinds == POINT).sum())
         polygons = geometries[kinds == POLYGON]
         strings = geometries[(kinds > POINT) & (kinds < POLYGON)]
         vertices = sum(int(shapely.get_num_coordinates(each).sum()) for each in (polygons, strings))

@@ -15,6 +15,7 @@ from cloudsift.core.arrays import Array
 from cloudsift.core.extras import require
 from cloudsift.core.job import Job
 from cloudsift.core.linework import Draped, Linework
+from cloudsift.core.naming import counted
 from cloudsift.core.units import METRES_PER_DEGREE, Units
 from cloudsift.core.upright import Upright
 from cloudsift.errors import FileError, ParameterError
@@ -176,9 +177,10 @@ def _usable(layers: list[Layer], query: Query) -> list[Layer]:
         has_length = np.bincount(owners[moves], minlength=len(lines.sizes)) > 0
         shells = np.maximum.accumulate(np.arange(len(has_length)) * (lines.roles != Role.HOLE))
         has_length &= has_length[shells]  # or its holes would pass to another
-        query.skipped["lines without a length in plan"] += int((~has_length).sum())
+        query.skipped["line[s] without a length in plan"] += int((~has_length).sum())
         usable += [replace(layer, lines=lines.subset(has_length))] * bool(has_length.any())
-    skipped = ", ".join(f"{count:,} {kind}" for kind, count in sorted((+query.skipped).items()))
+    kinds = sorted((+query.skipped).items())
+    skipped = ", ".join(counted(count, f"[n] {kind}") for kind, count in kinds)
     if not usable:
         holder = f"its layer '{query.layer}'" if query.layer else "it"
         raise FileError(f"{holder} has no lines or polygons" + f", only {skipped}" * bool(skipped))
@@ -198,5 +200,9 @@ def _placed(layer: Layer, cloud: System, notes: list[str]) -> Lines:
         lines = lines.without_heights(lines.at_zero)
     placed = replace(lines, xyz=in_system_of_cloud(replace(layer, lines=lines), cloud, notes))
     if (moved := lines.at_zero & ~placed.at_zero).any():
-        notes.append(f"{moved.sum():,} of its lines are at 0, and are taken to have no heights")
+        notes.append(
+            counted(
+                moved.sum(), "[n] of its lines [is|are] at 0, and [is|are] taken to have no heights"
+            )
+        )
     return placed.without_heights(moved)

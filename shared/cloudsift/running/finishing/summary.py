@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from cloudsift.core.naming import counted
 from cloudsift.core.statistics import KINDS
 from cloudsift.operations.catalog import selection
 from cloudsift.operations.common import lines_among
@@ -24,9 +25,9 @@ from cloudsift.running.preparing.setup import (
 )
 
 TO_NEAREST = "distance to the nearest kept point"
-LEFT_OUT = "{:,} withheld or noise points were left out; use_noise takes them in"
-RETURNS_ADDED = "whole_pulses added {:,} returns, after budget and error"
-LOST_KEY_POINTS = f"{{:,}} model key points were not kept; protect={KEY_POINTS} keeps them"
+LEFT_OUT = "[n] withheld or noise point[s] [was|were] left out; use_noise takes them in"
+RETURNS_ADDED = "whole_pulses added [n] return[s], which the count to keep and the error leave out"
+LOST_KEY_POINTS = f"[n] model key point[s] [was|were] not kept; protect={KEY_POINTS} keeps them"
 
 
 def summarise(
@@ -75,7 +76,9 @@ def summarise(
         for note in own_notes
     ]
     if "boundary" in lines and not sum(setup.census.placed for setup, _ in groups):
-        warnings.append("no point of the classes that take part lies within the boundary")
+        warnings.append(
+            "no point of the classes that take part lies within the boundary: check both"
+        )
     warnings += _counted(RETURNS_ADDED, counts["returns added"])
     warnings += _counted(LOST_KEY_POINTS, counts["lost key points"])
     result = Result(
@@ -121,7 +124,7 @@ def _record(
 
 
 def _counted(note: str, count: int) -> list[str]:
-    return [note.format(count)] if count > 0 else []
+    return [counted(count, note)] if count > 0 else []
 
 
 def _entry(setup: Setup, report: Report, kept: int) -> dict[str, Any]:

@@ -39,7 +39,8 @@ def groups_in(
         return groups, []
     if outline.spelling("Classification") is None:
         raise CloudError(
-            "classes and rules need a Classification attribute, and the cloud has none"
+            "classes and rules need a Classification attribute, and the cloud has none: classify "
+            "it first, as PDAL's filters.smrf does"
         )
     if not (classes := classes_of_cloud()):
         outline.numbers("Classification")  # refuses text; else the cloud is empty
@@ -66,6 +67,6 @@ def above_ground_note(group: Group, classes: Callable[[], set[float]]) -> list[s
         return []
     ground = as_ranges(sorted({GROUND, BED} & {*map(int, present)}) or [GROUND])
     return [
-        f"{group.operation.name} is for ground, and the cloud has {' and '.join(found)}: "
-        f"--classes {ground} (the option classes) thins the ground alone"
+        f"{group.operation.subject} is for ground, and the cloud has {' and '.join(found)}: "
+        f"classes={ground} thins the ground alone"
     ]

@@ -28,6 +28,9 @@ def in_working_frame(
             plain if isinstance(given[name], list) else plain[0]
         )
     if names and frame.units is None:
-        note("the cloud does not say its units, so they are taken as metres; units sets them")
+        note(
+            "the cloud does not say its units, so they are taken as metres; the option units sets "
+            "them"
+        )
     operation.check_order(converted)
     return converted

@@ -17,7 +17,9 @@ def protected_by(cloud: Cloud, protect: Sequence[int | str]) -> Array:
     mask = key_points(cloud) if KEY_POINTS in protect else np.zeros(len(cloud), np.bool_)
     if codes := [each for each in protect if each != KEY_POINTS]:
         if cloud.spelling("Classification") is None:
-            raise CloudError("protect needs a Classification attribute, and the cloud has none")
+            raise CloudError(
+                "the option protect needs a Classification attribute, and the cloud has none"
+            )
         mask |= np.isin(cloud.numbers("Classification"), codes)
     return mask
 

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from cloudsift.cloud import Cloud
 from cloudsift.core.job import Job
+from cloudsift.core.naming import counted
 from cloudsift.errors import CloudError
 from cloudsift.formats.meshes.files import check_mesh_units
 from cloudsift.operations.catalog import SELECTORS
@@ -51,10 +52,12 @@ class Setup:
             raise CloudError("the cloud has no points")
         notes = census.screen.piles.notes() if census.screen.piles else []
         if unplaced := census.unplaced:
-            notes.append(f"{unplaced:,} points without finite coordinates were left out")
+            notes.append(
+                counted(unplaced, "[n] point[s] without finite coordinates [was|were] left out")
+            )
         if given.get("drop_overlap"):
             notes.append(
-                f"{census.overlap_anywhere:,} points in overlap were left out"
+                counted(census.overlap_anywhere, "[n] point[s] in overlap [was|were] left out")
                 if census.overlap_anywhere
                 else "no point has class 12 or the overlap flag, so drop_overlap left none out"
             )
@@ -74,7 +77,7 @@ class Setup:
         if given.get("protect") and census.points:
             statistics["protected_points"] = census.protected + census.protected_noise
             if not census.protected_anywhere:
-                notes.append("no point has a class or flag that protect names")
+                notes.append("no point has a class or flag that the option protect names")
         return Setup(group, options, census, frame, notes, statistics, None, 0)
 
     @property
@@ -84,8 +87,8 @@ class Setup:
     def without_clumps(self: AnySetup, points: int) -> AnySetup:
         """Once so many usable points are left out. The budget must be settled afterwards."""
         census = replace(self.census, points=self.census.points - points, clumps=points)
-        note = f"{points:,} points in clumps of fewer than {self.given['drop_clumps']:,}"
-        notes = [f"{note} were left out"] * bool(points) + self.notes
+        note = f"[n] point[s] in clumps of fewer than {self.given['drop_clumps']:,}"
+        notes = [counted(points, f"{note} [was|were] left out")] * bool(points) + self.notes
         statistics = self.statistics | {CLUMP_POINTS: points}
         return replace(self, census=census, notes=notes, statistics=statistics)
 
@@ -107,17 +110,30 @@ class Setup:
         if not thins or (keep := self.operation.default("keep", self.given, float)) is None:
             return self
         if (asked := budget_count(keep, census.placed)) > census.members:
-            notes.append(f"keep is {asked:,}, but the cloud has only {census.members:,} points")
+            notes.append(
+                counted(
+                    census.members,
+                    f"the option keep is {asked:,}, but the cloud has only [n] point[s]",
+                )
+            )
         if asked < (fixed := protected + census.protected_noise):
-            notes.append(f"keep cannot be reached: {fixed:,} points are protected")
+            notes.append(
+                counted(fixed, "the option keep cannot be reached: [n] point[s] [is|are] protected")
+            )
         elif census.kept_scatter and asked <= fixed + census.kept_scatter:
-            notes.append(f"keep cannot be reached: scatter_spacing keeps {census.kept_scatter:,}")
+            notes.append(
+                f"the option keep cannot be reached: scatter_spacing keeps {census.kept_scatter:,}"
+            )
         asked -= census.protected_noise + census.kept_scatter
         budget, spare = min(max(asked, protected, 1), census.points), max(asked - census.points, 0)
         if (census.clumps or census.scatter) and spare:  # noise is no better than those
             left, spare = census.points + census.protected_noise + census.kept_scatter, 0
             cause = "without the clumps" if census.clumps else "once the scatter is thinned"
-            notes.append(f"keep cannot be reached: {left:,} points are left {cause}")
+            notes.append(
+                counted(
+                    left, f"the option keep cannot be reached: [n] point[s] [is|are] left {cause}"
+                )
+            )
         return replace(self, notes=notes, budget=budget, spare_noise=spare)
 
     def request_on(self, usable: Cloud, job: Job) -> Request:

@@ -28,8 +28,9 @@ def sideways_note(setup: Setup, xyz: Array, hashes: Array) -> list[str]:
     facing = setup.frame.upright.turned_back(np.append(directions[:, 1], 0)[None])
     axis = "xyz"[np.abs(facing).argmax()]
     return [
-        f"{setup.operation.name} works in plan, and the cloud is a sheet that stands on its side: "
-        f"if {axis} is up, say so with --up {axis} (the option up)"
+        f"{setup.operation.subject} works in plan, and the cloud is a sheet that stands on its "
+        f"side: "
+        f"if {axis} is up, say so with up={axis}"
     ]
 
 

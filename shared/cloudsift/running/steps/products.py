@@ -79,7 +79,7 @@ def _lacking_line_points(operation: Operation, given: Mapping[str, Any]) -> list
         return []
     return [
         f"the output cloud lacks the vertices of the {' and the '.join(lines)}, so a TIN built "
-        "from it alone has larger errors: --line-points (the option line_points) adds them"
+        "from it alone has larger errors: line_points adds them"
     ]
 
 

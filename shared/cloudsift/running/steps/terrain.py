@@ -51,7 +51,7 @@ def check_sizes(inputs: Inputs, groups: Sequence[Tiles]) -> None:
     if setup.given.get("interval", np.inf) < relief / MOST_LEVELS:
         raise CloudError(
             f"contours every {setup.given['interval']:g} would lie at over {MOST_LEVELS:,} "
-            "heights: raise interval"
+            "heights: raise the option interval"
         )
 
 

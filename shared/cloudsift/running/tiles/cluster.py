@@ -165,7 +165,8 @@ def _lost(task: _Task) -> _Task:
     task.losses += not task.withdraw()
     if task.losses >= MOST_LOSSES:
         raise _stopped(
-            f"{MOST_LOSSES} workers died on one task, perhaps for lack of memory (see --memory)"
+            f"{MOST_LOSSES} workers died on one task, perhaps for lack of memory (lower the option "
+            f"memory)"
         )
     return task
 

@@ -77,7 +77,9 @@ class Pieces(Store):
         self.streams: list[Stream]
         if merged and len(paths) > 1:
             if any(path.suffix.lower() not in files.LAS_SUFFIXES for path in paths):
-                raise FileError("in tiles, only LAS and LAZ files can be merged")
+                raise FileError(
+                    "in tiles, only LAS and LAZ files can be merged: convert the others first"
+                )
             headers, common = common_header(paths)
             self.streams = [LasStream(*each, common) for each in zip(paths, headers, strict=True)]
         else:

@@ -96,7 +96,7 @@ def _cut(
         if last[axis] > first[axis]:
             place = float((first[axis] + last[axis] + 1) // 2 * size)
             if not low[axis] < place <= high[axis]:
-                raise CloudError("tile_size is too small for these coordinates")
+                raise CloudError("tile_size is too small for these coordinates: raise it")
             return axis, place
     if points <= capacity:
         return None
@@ -104,7 +104,8 @@ def _cut(
     if high[axis] - low[axis] <= halo / 4:
         raise CloudError(
             f"one spot, with the halo of {halo:.3g} that the options need, has about "
-            f"{points:,.0f} points, and a tile may have {capacity:,}: raise memory, or use a "
+            f"{points:,.0f} points, and a tile may have {capacity:,}: raise the option memory, or "
+            f"use a "
             "smaller spacing or radius"
         )
     parts = math.ceil(1.15 * points / capacity)

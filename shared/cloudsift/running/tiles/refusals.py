@@ -19,15 +19,19 @@ def _check_method(operation: Operation, given: dict[str, Any]) -> None:
     plan = operation.plan
     if not plan.is_tiled:
         raise ParameterError(
-            f"{operation.name} needs the whole cloud in memory, and cannot run in tiles"
+            f"{operation.subject} needs the whole cloud in memory, and cannot run in tiles: raise "
+            f"the option memory, or work on parts of the cloud"
         )
     for each in (each for each in operation.parameters if given.get(each.name)):
         adds_pulses = each.name == "whole_pulses" and not plan.draws_pulses
         is_joined = each.product is None or each.name in OF_EACH_INPUT or plan.takes_tiles
         if each.needs_whole_cloud or adds_pulses or not is_joined:
             raise ParameterError(
-                f"{each.name} needs the whole cloud in memory, and cannot be used in tiles"
+                f"{each.name} needs the whole cloud in memory, and cannot be used in tiles: leave "
+                f"it out, or raise the option memory"
             )
     for name in plan.not_with_keep if "keep" in given else ():
         if name in given:
-            raise ParameterError(f"in tiles, give either keep or {name}")
+            raise ParameterError(
+                f"keep and {name} cannot be given together in tiles: leave one out"
+            )

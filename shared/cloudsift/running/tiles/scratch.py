@@ -40,7 +40,10 @@ class Scratch:
         try:
             with lock:
                 if not _try_to_lock(lock.fileno()):
-                    raise FileError(f"another run is writing the same output, in {self.folder}")
+                    raise FileError(
+                        f"another run is writing the same output, in {self.folder}: wait for it, "
+                        f"or name another output"
+                    )
                 try:
                     resumed = self._begin(
                         json.dumps(identity, sort_keys=True, default=str), needed_bytes
@@ -70,7 +73,7 @@ class Scratch:
             if (free := shutil.disk_usage(self.folder.parent).free) < needed_bytes:
                 raise FileError(
                     f"the tiles need {needed_bytes / 2**30:.1f} GiB in {self.folder.parent}, which "
-                    f"has {free / 2**30:.1f}: name another folder with --scratch"
+                    f"has {free / 2**30:.1f}: name another folder with the option scratch"
                 )
             with whole_file(self.folder / RUN) as partial:
                 partial.write_text(described)
@@ -79,7 +82,9 @@ class Scratch:
     def _check_owner(self) -> None:
         """Saved work is unpickled, so it must be the user's own."""
         if hasattr(os, "getuid") and self.folder.stat().st_uid != os.getuid():
-            raise FileError(f"{self.folder} belongs to another user: name another with --scratch")
+            raise FileError(
+                f"{self.folder} belongs to another user: name another with the option scratch"
+            )
 
     def within(self, name: str) -> "Scratch":
         with explained(self.folder, "write"):

@@ -134,5 +134,5 @@ def _device(name: str) -> str:
     if name == "auto":
         return "cuda" if present["cuda"] else "cpu"
     if not present[name]:
-        raise ParameterError(f"device is {name}, but torch finds none: use cpu")
+        raise ParameterError(f"device is {name}, but torch finds none: give device=cpu")
     return name

@@ -3,7 +3,8 @@
 The nearest neighbours of a point may all lie on its own scan line, or fill a ball of noise. So each
 place gets the finest scale that shows a surface, after Demantké, Mallet, David and Vallet,
 "Dimensionality based scale selection in 3D lidar point clouds" (2011). Every judgement is made over
-a station's surroundings, so that an edge is not taken for noise. docs/scan.md has the reasons.
+a station's surroundings, so that an edge is not taken for noise.
+docs/development/algorithms.md has the reasons.
 """
 
 import math

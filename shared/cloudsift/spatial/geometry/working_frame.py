@@ -73,7 +73,7 @@ def upright_of(
     if not _is_geocentric(cloud.crs):
         if abs(middle[2]) < FARTHEST_GROUND:  # a height, as beside a northing of 6,360 km
             return Upright()
-        note("the coordinates look geocentric and are taken as such; if they are not, set up")
+        note("the coordinates look geocentric and are taken as such; if they are not, give up=z")
     return Upright.on_earth_at(middle)
 
 
@@ -112,11 +112,16 @@ def frame_of(
             note("the coordinates should be degrees but are too large: they are taken as lengths")
             units = None
     elif is_in_doubt and in_range and 0 < STEEPEST_CLOUD * width < height:
-        note("x and y look like degrees and are taken as such; if they are not, set units")
+        note(
+            "x and y look like degrees and are taken as such; if they are not, set the option units"
+        )
         units = Units(1.0, units.up if units else 1.0, True)
     if "z_units" in given:
         if units is None:
-            note("the cloud does not say what x and y are in, so metres are assumed; units sets it")
+            note(
+                "the cloud does not say what x and y are in, so metres are assumed; the option "
+                "units sets it"
+            )
         units = replace(units or Units.named("m"), up=METRES[given["z_units"]])
     if units is None or not units.geographic:
         return Frame(units, upright=upright)
@@ -133,7 +138,10 @@ def _declared(cloud: Cloud, middle: Array, note: Callable[[str], None]) -> Units
     if not cloud.crs:
         return cloud.units
     if (units := units_of(cloud.crs)) is None:
-        note("the coordinate system cannot be understood, so its units are not known")
+        note(
+            "the coordinate system cannot be understood, so its units are not known; the option "
+            "units sets them"
+        )
         return cloud.units
     pyproj = require("pyproj")
     flat = flat_part(pyproj.CRS(cloud.crs))

@@ -122,7 +122,10 @@ def _group_by_cell(xyz: Array, size: float, priority: Array, job: Job) -> tuple[
 def _group_axis_by_axis(xyz: Array, size: float, low: Array, job: Job) -> tuple[Array, Array]:
     """For a box that has too many cells to number."""
     if np.median(np.abs(xyz).max(axis=1)) > size * FARTHEST_CELL / 2:
-        raise ParameterError(f"a length near {size:.0e} is too small for these coordinates")
+        raise ParameterError(
+            f"a length near {size:.0e} is too small for these coordinates: raise it, or remove far "
+            f"stray points"
+        )
     order, begins = np.arange(len(xyz), dtype=np.int32), np.ones(len(xyz) + 1, np.bool_)
     for axis in (2, 1, 0):
         order = order[stable_order(_cell_indices(xyz[order, axis], size) - low[axis], job)]

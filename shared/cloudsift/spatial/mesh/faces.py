@@ -1,6 +1,6 @@
 """From stars to faces: those that all three corners propose, then the others, then small holes.
 
-docs/mesher.md lists the rules by which a face is accepted.
+docs/development/mesher.md lists the rules by which a face is accepted.
 """
 
 from functools import partial

@@ -7,6 +7,7 @@ import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.extras import require
+from cloudsift.core.naming import counted
 from cloudsift.core.units import Units
 from cloudsift.operations.common import lines_among
 from cloudsift.operations.request import Request
@@ -137,8 +138,11 @@ def _with_heights(request: Request, option: str, lines: Array, site: Site) -> Se
     is_draped = np.bincount(owners, is_on) <= ON_THE_GROUND * np.bincount(owners, is_near)
     if is_draped.any():
         request.note(
-            f"{request[option].name}: {is_draped.sum():,} lines are at the height 0 where the "
-            "ground is not, and are taken to have no heights"
+            counted(
+                is_draped.sum(),
+                f"{request[option].name}: [n] line[s] [is|are] at the height 0 where the ground is "
+                f"not, and [is|are] taken to have no heights",
+            )
         )
     lines = lines.copy()
     lines[level[is_draped]] = flat[is_draped]
@@ -155,10 +159,13 @@ def _draped(request: Request, segments: Segments, site: Site) -> Segments:
     is_surveyed = is_held & (segments.kinds[rows] & LEVEL == 0)
     if (is_far := is_near & is_surveyed & (misses > FAR * tolerance)).any():
         request.note(
-            f"{len(np.unique(rows[is_far])):,} segments lie above or below the scanned "
-            f"ground, by up to {as_length(request, misses[is_far].max())}, "
-            f"at {as_places_named(request, samples[is_far], misses[is_far])}: "
-            "check their heights and their datum"
+            counted(
+                len(np.unique(rows[is_far])),
+                f"[n] segment[s] [lies|lie] above or below the scanned "
+                f"ground, by up to {as_length(request, misses[is_far].max())}, "
+                f"at {as_places_named(request, samples[is_far], misses[is_far])}: "
+                "check their heights and their datum",
+            )
         )
     samples[is_near & ~is_held, 2] = ground.heights[is_near & ~is_held]
     if len(far := np.flatnonzero(~is_near & ~is_held)):
@@ -179,8 +186,11 @@ def _note_conflicts(request: Request, noded: Noded) -> None:
     if len(rows):
         request.statistics["height_conflicts"] = len(rows)
         request.note(
-            f"lines meet with two heights at {len(rows):,} places, which differ by up to "
-            f"{as_length(request, differences.max())}, "
-            f"at {as_places_named(request, noded.points[rows], differences[rows])}; "
-            "the TIN passes midway between them"
+            counted(
+                len(rows),
+                f"lines meet with two heights at [n] place[s], which differ by up to "
+                f"{as_length(request, differences.max())}, "
+                f"at {as_places_named(request, noded.points[rows], differences[rows])}; "
+                "the TIN passes midway between them",
+            )
         )

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from cloudsift.core.extras import require
+from cloudsift.core.naming import counted
 from cloudsift.core.units import METRES, Units
 from cloudsift.errors import FileError
 from cloudsift.formats.meshes.dxf import UNIT_CODES
@@ -143,6 +144,9 @@ def _as_lines(found: Iterable[Copies], origin: list[float] | None, query: Query)
         is_plan = (np.maximum.reduceat(np.abs(xyz[:, 2]), lines.starts) < LEVEL) & ~np.array(is_3d)
         xyz[np.repeat(is_plan, sizes), 2] = np.nan
         if is_plan.any() and not is_plan.all():
-            count = f"{is_plan.sum():,} of its {len(sizes):,} lines"
-            query.notes.append(f"{count} are at elevation 0, and are taken to have no heights")
+            note = (
+                f"[n] of its {len(sizes):,} lines [is|are] at "
+                f"elevation 0, and [is|are] taken to have no heights"
+            )
+            query.notes.append(counted(is_plan.sum(), note))
     return lines

@@ -62,7 +62,7 @@ def _read_layers(name: str, path: Path, query: Query) -> list[Layer]:
     for layer in chosen:
         info = pyogrio.read_info(name, layer=layer, force_feature_count=True)
         if "Point" in kinds[layer]:
-            query.skipped["points"] += info["features"]
+            query.skipped["point[s]"] += info["features"]
             continue
         if path.suffix.lower() in DATABASES:
             size = databases.geometry_bytes(name, layer, info["geometry_name"])
@@ -87,7 +87,9 @@ def _batches(name: str, layer: str, features: int, batch: int, query: Query) -> 
         query.job.report(STAGE, done / features)
         wkb = read(name, layer=layer, columns=[], skip_features=done, max_features=batch)[2]
         geometries = shapely.from_wkb(wkb, on_invalid="fix")  # which closes rings
-        query.skipped["features without a usable geometry"] += shapely.is_missing(geometries).sum()
+        query.skipped["feature[s] without a usable geometry"] += shapely.is_missing(
+            geometries
+        ).sum()
         yield from_geometries(geometries, query.allowance, query.skipped)
         done, batch = done + batch, min(2 * batch, LARGEST_BATCH)
 

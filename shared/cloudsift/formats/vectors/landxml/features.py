@@ -90,13 +90,13 @@ def _contents(path: Path, query: Query) -> _Contents:
         elif element.tag in NOT_READ:
             query.skipped[element.tag] += _is_in_layer(found, query.layer)
         elif feature is not None and _is_texture(feature):
-            query.skipped["texture polygons"] += _is_in_layer(found, query.layer)
+            query.skipped["texture polygon[s]"] += _is_in_layer(found, query.layer)
         elif feature is not None:
             names |= _layers(found)
             if _is_in_layer(found, query.layer):
                 contents.kinds.add(feature.tag)
                 contents.point_names.update(points_named(element))
-    if query.layer and not contents.kinds and not query.skipped["texture polygons"]:
+    if query.layer and not contents.kinds and not query.skipped["texture polygon[s]"]:
         raise no_such_layer(query.layer, names)
     return contents
 

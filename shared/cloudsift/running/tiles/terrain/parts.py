@@ -18,7 +18,7 @@ from cloudsift.thinning.tin import Tin
 
 STEERING = ("steer", "steer_factor")
 SLOTS = 1_000_003  # a prime
-NO_AREA = "seen from above the points have no area: use the method surface"
+NO_AREA = "seen from above the points have no area: use method=surface"
 
 
 def weights_of(request: Request) -> Array | None:

@@ -95,7 +95,7 @@ def _passes(bands: Array, faces: Array, interval: float, job: Job) -> _Passes:
         fitting = round_up(interval * total / MOST_SEGMENTS)
         raise CloudError(
             f"contours every {interval:g} would have {total:,} segments: "
-            f"raise interval to {fitting:g} or more"
+            f"raise the option interval to {fitting:g} or more"
         )
     corners = np.ascontiguousarray(faces[is_crossed := counts > 0], np.int32)
     firsts = (np.cumsum(counts) - counts - lowest - 1)[is_crossed]
