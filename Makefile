@@ -7,11 +7,11 @@ export PROJ_NETWORK := OFF
 from_debian = dpkg -s $(1) >/dev/null 2>&1 || { apt-get update -qq; \
 	DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $(1); }
 
-.PHONY: kernels model demo test lint bench check-wheel pdal system test-cloudcompare test-windows \
+.PHONY: pictures kernels model demo test lint bench check-wheel pdal system test-cloudcompare test-windows \
 	test-windows-part test-arm test-bounds test-conda test-qgis test-quick test-slow compiled
 
 demo: $(VENV)/.base
-	$(BIN)/cloudsift demo
+	$(BIN)/cloudsift demo demo --overwrite
 
 test:
 	$(MAKE) -j 2 $(VENV)/.test system
@@ -50,7 +50,8 @@ test-qgis: $(VENV)/.test
 
 # Windows CPython under Wine, without the hosts. CI runs the part.
 WITHOUT_HOSTS := --ignore-glob '*test_pdal*' --ignore-glob '*test_cloudcompare*' \
-	--ignore-glob '*test_plugin*' --ignore-glob '*test_qgis*' -p no:cacheprovider
+	--ignore-glob '*test_plugin*' --ignore-glob '*test_qgis*' --ignore-glob '*test_tutorial*' \
+	-p no:cacheprovider
 test-windows: .hosts/windows/bin/python
 	$< -m pytest -q -n 2 $(WITHOUT_HOSTS)
 
@@ -102,6 +103,12 @@ bench: $(VENV)/.bench compiled
 	$(BIN)/python benchmarks/rasters.py $(firstword $(SCANS))
 	$(BIN)/python benchmarks/preview.py $(firstword $(SCANS))
 	$(BIN)/python benchmarks/first_run.py $(RELEASE)
+
+# All pictures of the docs but the screenshots. The plot of errors needs the real scans.
+PLOTTED ?= $(wildcard $(foreach name,gullies rock lion town,../shared/data/scenes/$(name)_*.laz))
+pictures: $(VENV)/.bench $(VENV)/.test
+	$(BIN)/python docs/pictures.py
+	$(if $(PLOTTED),$(BIN)/python benchmarks/quality.py docs/images/error-against-points.png $(PLOTTED))
 
 # The wheel, with no extras, in a fresh environment outside the checkout.
 check-wheel: pdal

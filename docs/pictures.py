@@ -1,13 +1,22 @@
-"""Draws the methods' pictures from generated scenes: python docs/pictures.py [NAME...]"""
+"""Draws the docs' pictures from generated scenes: python docs/pictures.py [NAME...]"""
 
+import io
 import sys
+import tempfile
+from functools import partial
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+import shapely
+from PIL import Image
+from pyogrio import raw
 
 import cloudsift
 from cloudsift import scenes
+from cloudsift.farmstead import CORNER, farmstead
+
+DEMO_POINTS, WIDTH = 200_000, 900
 
 
 def panels(*titles: str, height: float = 4.2):
@@ -60,11 +69,58 @@ def bilateral() -> None:
         panel.scatter(*xyz[kept, :2].T, c=colours[kept] / 255, s=7, linewidths=0)
 
 
-PICTURES = {
-    each.__name__.replace("_", "-"): each for each in (terrain_tin, anomaly, segment, bilateral)
-}
+def demo_scan() -> None:
+    """From the south-east, far points first."""
+    cloud, _ = farmstead(DEMO_POINTS)
+    x, y, z = (cloud.xyz - CORNER).T
+    across, away = 0.92 * x + 0.39 * y, 0.92 * y - 0.39 * x
+    order = np.argsort(0.55 * z - 0.83 * away)
+    shade = np.clip(1.05 - 2.5 * np.nan_to_num(cloudsift.score(cloud, "relief")), 0.7, 1)
+    colours = cloud.colours() / 255 * shade[:, None]
+    panel = panels("", height=5)
+    panel.scatter(across[order], (0.55 * away + 0.83 * z)[order], 6, colours[order], linewidths=0)
+    panel.set_axis_off()
+
+
+def demo_contours() -> None:
+    given = {"classes": 2, "others": "drop", "tolerance": "3cm", "mesh": True}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "contours.gpkg")
+        mesh = cloudsift.thin(farmstead(DEMO_POINTS)[0], "terrain", contours=path, **given).mesh
+        lines = shapely.from_wkb(raw.read(path)[2])
+    x, y, z = mesh.vertices.T
+    tin, contours = panels("The TIN", "Its contours", height=3.7)
+    tin.tripcolor(x, y, mesh.faces, z, cmap="cividis", edgecolors="black", linewidth=0.15)
+    for line in lines:
+        contours.plot(*shapely.get_coordinates(line).T, color="#8c510a", linewidth=0.6)
+
+
+def baselines() -> None:
+    cloud, _ = farmstead(DEMO_POINTS)
+    x, y, _ = (cloud.xyz - CORNER).T
+    cloud, methods = cloud.subset((x < 26) & (y < 26)), ("spacing", "cell", "random", "field")
+    for panel, method in zip(panels(*methods, height=2.6), methods, strict=True):
+        kept = cloudsift.thin(cloud, method, keep="6%").cloud.xyz
+        panel.scatter(*kept[:, :2].T, c="#c8141e", s=2, linewidths=0)
+
+
+def kept_by(method: str) -> bytes:
+    """What the option `picture` draws."""
+    return cloudsift.thin(farmstead(DEMO_POINTS)[0], method, picture=True).outputs["picture"]
+
+
+def plotted(draw) -> bytes:
+    draw()
+    plt.savefig(png := io.BytesIO(), dpi=100, bbox_inches="tight")
+    return png.getvalue()
+
+
+PLOTS = terrain_tin, anomaly, segment, bilateral, demo_scan, demo_contours, baselines
+PICTURES = {each.__name__.replace("_", "-"): partial(plotted, each) for each in PLOTS}
+PICTURES |= {each: partial(kept_by, each) for each in ("surface", "progressive", "saliency")}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or PICTURES:
-        PICTURES[name]()
-        plt.savefig(Path(__file__).parent / "images" / f"{name}.png", dpi=90, bbox_inches="tight")
+        picture = Image.open(io.BytesIO(PICTURES[name]())).convert("RGB")
+        picture.thumbnail((WIDTH, WIDTH), Image.Resampling.LANCZOS)
+        picture.quantize(128).save(Path(__file__).parent / "images" / f"{name}.png", optimize=True)

@@ -4,12 +4,17 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from cloudsift.operations import files, tiling
+from cloudsift.operations import common, files, tiling
 from cloudsift.operations.catalog import find
-from cloudsift.operations.common import KEEP_FIELD, MESH_ORIGIN, OF_RULES, SYNTHETIC, THINNING
 from cloudsift.operations.parameters import Kind, Parameter
 
-COMMON = (*THINNING, *OF_RULES, MESH_ORIGIN)
+SHARED = {
+    "common": (common.KEEP, *common.THINNING, common.SCATTER_SPACING, common.MESH_ORIGIN),
+    "scores": (*common.FIELD_RASTER, *common.REGIONS),
+    "tiling": tiling.PARAMETERS,
+    "files": files.PARAMETERS,
+}
+SAID_ELSEWHERE = (*SHARED["common"], *SHARED["scores"], *common.OF_RULES)
 VALUES = {Kind.BUDGET: "count or share", Kind.SHARE: "share", Kind.ORIGIN: "x,y,z or auto"}
 TABLE = re.compile(r"(<!-- options: ([\w ]+) -->\n).*?(<!-- end -->)", re.S)
 
@@ -23,17 +28,14 @@ def table(parameters: Iterable[Parameter]) -> str:
 
 
 def section(name: str) -> str:
-    if name == "common":
-        return table(COMMON)
-    if name == "tiling":
-        return table(tiling.PARAMETERS)
-    if name == "files":
-        return table(files.PARAMETERS)
-    operation = find(*name.split())
-    fields = ", ".join(
-        f"`{each.name}`" for each in operation.writes if each not in (KEEP_FIELD, SYNTHETIC)
-    )
-    own = table(each for each in operation.parameters if each not in COMMON)
+    """`name` is a key of `SHARED`, or an operation, perhaps "beyond" one that is listed already."""
+    if name in SHARED:
+        return table(SHARED[name])
+    operation, *others = (find(*each.split()) for each in name.split(" beyond "))
+    known = [*SAID_ELSEWHERE, *(each for other in others for each in other.parameters)]
+    marks = common.KEEP_FIELD, common.SYNTHETIC
+    fields = ", ".join(f"`{each.name}`" for each in operation.writes if each not in marks)
+    own = table(each for each in operation.parameters if each not in known)
     return own + (f"\nFields: {fields}.\n" if fields else "")
 
 

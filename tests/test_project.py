@@ -95,12 +95,31 @@ def write_site_lines(xyz):
     drawing.saveas("survey.dxf")
 
 
+def test_every_link_leads_somewhere_and_every_page_and_picture_is_linked():
+    reached = {ROOT / "README.md"}
+    for page in PAGES:
+        for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            reached.add(target := (page.parent / path).resolve() if path else page)
+            assert target.exists(), (page, path)
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8")) if anchor else [""]
+            anchors = {re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings}
+            assert anchor in anchors, (page, path, anchor)
+    assert reached >= {*PAGES, *ROOT.glob("docs/images/*")}
+
+
+def test_one_command_makes_every_picture_but_the_screenshots():
+    script = (ROOT / "docs" / "pictures.py").read_text() + (ROOT / "Makefile").read_text()
+    names = {each.stem for each in ROOT.glob("docs/images/*")}
+    left = {each for each in names if each not in script.replace("_", "-")}
+    assert left - {"preview", "qgis"} == {"cloudcompare-score", "cloudcompare-compare"}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_a_page_is_current_and_its_commands_run(page, tmp_path, cli, monkeypatch):
     text = page.read_text("utf-8")
     assert runpy.run_path(str(ROOT / "docs" / "refresh.py"))["refreshed"](text) == text
-    for link in re.findall(r"\]\(([^)#]+)", text):
-        assert (page.parent / link).exists(), link
+    if page.stem == "tutorial":  # which has a test of its own
+        return
     monkeypatch.chdir(tmp_path)
     os.mkdir("tiles")
     xyz = plain_with_pits(20_000).xyz

@@ -1,4 +1,4 @@
-"""Generated scenes with known features, for the demo, the tests and the benchmarks."""
+"""Generated scenes with known features, for the tests, the benchmarks and the docs."""
 
 from dataclasses import dataclass
 

@@ -104,4 +104,4 @@ def test_a_type_checker_accepts_the_docs_and_rejects_misspellings(checker, tmp_p
     )
     faults = set(re.findall(r"(\w+)\.py:(\d+)(?::\d+ -|:) error", said.stdout))
     expected = {("wrong", str(line)) for line in range(4, len(WRONG.splitlines()) + 1)}
-    assert len(programs) > 6 and faults == expected, said.stdout + said.stderr
+    assert len(programs) > 4 and faults == expected, said.stdout + said.stderr

@@ -2,6 +2,7 @@ import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import laspy
 import numpy as np
@@ -95,7 +96,7 @@ def test_centroids_are_written(scan, tmp_path, cli):
         ("thin in.laz nowhere/new.laz", "does not exist"),
         ("thin in.laz new.docx", "unknown file type"),
         ("thin in.laz new.laz --method spacing --spacing -1", "above 0"),
-        ("thin in.laz new.laz --method random --radius 1", "no option 'radius'"),
+        ("thin in.laz new.laz --method random --radius 1", "no option --radius"),
         ("thin in.laz new.laz --kep 5", "--keep"),
         ("thin in.laz old.laz --overwrite --method field --field Nope", "no attribute"),
         ("thin in.laz", "OUT"),
@@ -115,9 +116,29 @@ def test_faults_end_in_one_line_and_lose_nothing(
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
-def test_demo_runs_every_method(cli):
+def test_demo_leaves_files_for_every_method_and_replaces_none(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "cloudsift-demo").mkdir()
+    (tmp_path / "cloudsift-demo" / "scan.laz").write_bytes(b"precious")
+    assert "--overwrite" in cli("demo", "cloudsift-demo")[2]
     status, output, _ = cli("demo", "--points", 20_000)
     assert status == 0 and all(f"\n{method} " in output for method in METHODS)
+    assert [each.read_bytes() for each in (tmp_path / "cloudsift-demo").iterdir()] == [b"precious"]
+    first = Path(output.split()[-2])
+    assert first == Path("cloudsift-demo-2", "report.html") and "<img" in first.read_text("utf-8")
+    assert set(laspy.read(first.with_name("scan.laz")).classification) == {2, 5, 6}
+    assert len(list(first.parent.glob("methods/*"))) == 2 * len(METHODS)
+    assert len(laspy.read(first.with_name("small.laz"))) < 10_000
+
+
+def test_help_names_the_products_and_its_examples_run(cli, scan, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "scan.laz").write_bytes(scan.read_bytes())
+    text, examples = cli("thin", "--help")[1].split("Examples:")
+    for word in ("confidence", "breaklines", "boundary", "as-one", "dem", "contours", "picture"):
+        assert f"--{word} " in text
+    assert "LandXML" in text and len(lines := examples.strip().splitlines()) == 3
+    assert all(cli(*line.split()[1:], "--overwrite")[0] == 0 for line in lines)
 
 
 def test_doctor_says_how_to_get_what_is_missing(cli, monkeypatch):

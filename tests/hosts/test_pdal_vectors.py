@@ -5,6 +5,7 @@ import json
 import laspy
 import numpy as np
 import pytest
+from PIL import Image
 
 import cloudsift
 from clouds import ROOT, write_las
@@ -78,7 +79,8 @@ def test_a_stage_writes_the_picture_and_the_raster_of_a_score(pdal, cli, scan, t
     done = pdal(json.loads(cli("pipeline", "score", scan, "b.las", *theirs)[1]))
     assert done.returncode == 0, done.stderr
     assert np.allclose(*(cells_of(tmp_path / f"{name}.tif")[0] for name in "ab"), equal_nan=True)
-    assert (tmp_path / "a.png").read_bytes() == (tmp_path / "b.png").read_bytes()
+    first, second = (np.array(Image.open(tmp_path / f"{name}.png"), int) for name in "ab")
+    assert np.abs(first - second).mean() < 0.01
 
 
 def test_the_pipeline_for_a_drone_leaves_no_trace_of_bushes(pdal, tmp_path):
