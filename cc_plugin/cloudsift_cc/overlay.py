@@ -8,6 +8,7 @@ import pycc
 from cloudsift.core.arrays import Array
 from cloudsift_cc.entities import to_local
 from cloudsift_cc.memory import host_memory
+from cloudsift_cc.results import stem_of
 from cloudsift_cc.selection import by_id
 
 NAME = "cloudsift preview"
@@ -18,7 +19,7 @@ class Overlay:
     """Entities are found by their ids each time, since the user may have deleted them."""
 
     def __init__(self, original: int) -> None:
-        self._original, self._was_visible = original, True
+        self._original, self._hidden = original, list[int]()
         self._own: int | None = None
 
     def show(self, xyz: Array, colours: Array | None, around: Array) -> None:
@@ -43,10 +44,10 @@ class Overlay:
     def restore(self) -> None:
         if self._own is None:
             return
-        host, own, original = pycc.GetInstance(), by_id(self._own), by_id(self._original)
-        self._own = None
-        if original is not None:
-            original.setVisible(self._was_visible)
+        host, own, self._own = pycc.GetInstance(), by_id(self._own), None
+        for entity in map(by_id, self._hidden):
+            if entity is not None:
+                entity.setVisible(True)
         if own is not None:
             own.setLocked(False)
             host.removeFromDB(own)
@@ -55,8 +56,10 @@ class Overlay:
 
     def _cloud(self, original: Any) -> Any:
         if self._own is None:
-            self._was_visible = original.isVisible()
-            original.setVisible(False)
+            shown = [each for each in _with_results(original) if each.isVisible()]
+            self._hidden = [each.getUniqueID() for each in shown]
+            for entity in shown:
+                entity.setVisible(False)
         elif (cloud := by_id(self._own)) is not None:
             return cloud
         cloud = pycc.ccPointCloud(NAME)
@@ -64,3 +67,10 @@ class Overlay:
         pycc.GetInstance().addToDB(cloud, False, False, False, False)
         self._own = cloud.getUniqueID()
         return cloud
+
+
+def _with_results(original: Any) -> list[Any]:
+    """An earlier try lies in the same place, and would pass for part of the preview."""
+    parent, stem = original.getParent(), stem_of(original)
+    beside = map(parent.getChild, range(parent.getChildrenNumber()))
+    return [original, *(each for each in beside if each.getName().startswith(stem))]

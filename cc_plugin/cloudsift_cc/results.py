@@ -56,9 +56,14 @@ def units_of(cloud: Any) -> str:
     return str(cloud.getMetaData(UNITS)) if cloud.hasMetaData(UNITS) else ""
 
 
+def stem_of(cloud: Any) -> str:
+    """How the names of its results begin."""
+    return re.sub(r" \([\d,]+ points\)$", "", cloud.getName()) + "."
+
+
 def _as_thinned(cloud: Any, applied: entities.Applied) -> None:
     """Names the new entities, and rids them of the errors of an earlier result."""
-    stem = re.sub(r" \([\d,]+ points\)$", "", cloud.getName()) + f".{applied.result.operation}"
+    stem = stem_of(cloud) + applied.result.operation
     for made in applied.clouds:
         made.setName(f"{stem} ({made.size():,} points)")
     for mesh in applied.meshes:

@@ -137,8 +137,10 @@ def check_units_and_memory():
     window = pick(find("thin", "spacing"), cloud)
     assert window.panel.form.entered() == {"spacing": "30.5cm", "units": "ft"}
     assert len(settled(window).xyz) == preview().size() and preview().isEnabled()
+    assert not siblings(cloud)[0].isVisible()
     window = pick(find("thin", "spacing"), siblings(cloud)[0])
     assert window.panel.form.entered() == {"units": "ft"} and not cloud.isEnabled()
+    assert cloud.isVisible()
     (button,) = window.panel.main.findChildren(widgets.QPushButton)
     assert button.isVisible()
     button.click()

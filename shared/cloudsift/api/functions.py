@@ -154,7 +154,7 @@ def thin(
         tolerance: [surface, terrain] The greatest error allowed. With keep as well, keep is an
             upper limit. Default: 6 × the noise of the noisiest parts.
         confidence: [surface, terrain] Hold only this share of the points within the tolerance, such
-            as 95%. Lone noise may be beyond it, but no feature. Default: every point.
+            as 95%. Lone points may be beyond it, by any distance. Default: every point.
         keep: [surface, terrain, progressive, saliency, spacing, voxel, cell, field] How many points
             to keep: a count, or a share such as 10%.
             [bilateral] How many points to keep: a count, or a share such as 10%. Default: 20%.

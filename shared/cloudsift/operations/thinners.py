@@ -80,7 +80,7 @@ def _by_error(even: str = "") -> tuple[Parameter, ...]:
             "confidence",
             Kind.SHARE,
             "Hold only this share of the points within the tolerance, such as 95%. "
-            "Lone noise may be beyond it, but no feature.",
+            "Lone points may be beyond it, by any distance.",
             automatic="every point",
             minimum=50,
         ),
