@@ -105,8 +105,10 @@ def baselines() -> None:
 
 
 def kept_by(method: str) -> bytes:
-    """What the option `picture` draws."""
-    return cloudsift.thin(farmstead(DEMO_POINTS)[0], method, picture=True).outputs["picture"]
+    """What the option `picture` draws. Through a file, the count is that of the tutorial."""
+    with tempfile.TemporaryDirectory() as folder:
+        cloudsift.write(scan := Path(folder, "scan.laz"), farmstead(DEMO_POINTS)[0])
+        return cloudsift.thin(scan, method, picture=True).outputs["picture"]
 
 
 def plotted(draw) -> bytes:
@@ -123,4 +125,5 @@ if __name__ == "__main__":
     for name in sys.argv[1:] or PICTURES:
         picture = Image.open(io.BytesIO(PICTURES[name]())).convert("RGB")
         picture.thumbnail((WIDTH, WIDTH), Image.Resampling.LANCZOS)
-        picture.quantize(128).save(Path(__file__).parent / "images" / f"{name}.png", optimize=True)
+        picture = picture.quantize(method=Image.Quantize.FASTOCTREE)  # it keeps rare colours
+        picture.save(Path(__file__).parent / "images" / f"{name}.png", optimize=True)

@@ -334,7 +334,7 @@ def test_texture_polygons_are_no_boundary(tmp_path):
     polygon, notes = area(path)
     assert polygon.area == 4 and "skipped 1 texture" in notes
     path.write_text(f"<LandXML>{ring('texture', 5)}</LandXML>")
-    with pytest.raises(CloudsiftError, match="only 1 texture polygons"):
+    with pytest.raises(CloudsiftError, match="only 1 texture polygon"):
         area(path)
 
 
