@@ -78,7 +78,7 @@ def test_a_file_gives_its_cloud_or_says_why_not(tmp_path, job):
         try:
             source = opened(tmp_path, job, data)
         except FileError as error:
-            assert "--columns" in str(error), (seed, error)
+            assert "columns=" in str(error), (seed, error)
             width = max(places) + 1
             stated = ",".join(
                 "xyz"[places.index(at)] if at in places else "-" for at in range(width)
@@ -89,7 +89,7 @@ def test_a_file_gives_its_cloud_or_says_why_not(tmp_path, job):
         if np.array_equal(source.cloud.xyz, XYZ[:ROWS]):
             right += named
         else:  # nothing in the file could tell, so the guess must be said
-            assert not named and "pass --columns" in source.notes[0], seed
+            assert not named and "the option columns" in source.notes[0], seed
     assert right > 330
 
 

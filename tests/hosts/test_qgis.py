@@ -363,8 +363,8 @@ def test_a_command_that_does_not_stop_is_killed(qgis, scan, tmp_path):
 @pytest.mark.parametrize(
     ("values", "cause"),
     [
-        ({"KEEP": "lots"}, "keep must be a count"),
-        ({"SEED": 2.5}, "seed must be a whole number"),
+        ({"KEEP": "lots"}, "“Points to keep” must be a count"),
+        ({"SEED": 2.5}, "“Random seed” must be a whole number"),
         ({"UNITS": "yards"}, "UNITS cannot be 'yards'"),
         ({"INPUT": "/no/such.laz"}, "INPUT cannot be '/no/such.laz'"),
         ({"BOUNDARY": "/no/such.gpkg"}, "BOUNDARY"),
@@ -541,7 +541,7 @@ def test_a_reopened_project_does_not_override_a_custom_system(qgis, set_map, cli
 
 def test_a_failed_run_does_not_show_an_older_file(qgis, scan, copc):
     done = qgis("run", "thin_random", {"INPUT": scan, "OUTPUT": copc, "KEEP": "lots"}, load=True)
-    assert "keep must be" in done["error"] and not done["added"]
+    assert "“Points to keep” must be" in done["error"] and not done["added"]
 
 
 def test_a_file_on_the_map_is_not_replaced(qgis, scan, copc):

@@ -61,7 +61,7 @@ def source(tmp_path_factory):
     """With two classes, noise, strays, key points and a pile at the scanner."""
     random = np.random.default_rng(0)
     ground = plain_with_pits(11_900, 2).xyz
-    strays = ground[:20] + random.uniform(5, 9, (20, 1)) * [0, 0, 1]
+    strays = ground[:26] + random.uniform(5, 9, (26, 1)) * [0, 0, 1]
     xyz = np.vstack([ground, strays, np.tile([9, 9, 30], (100, 1))])
     las = laspy.read(path := write_las(tmp_path_factory.mktemp("alike") / "in.las", xyz + 1000))
     las.classification[7::400] = 7

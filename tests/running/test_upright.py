@@ -174,7 +174,7 @@ def test_real_ground_is_on_its_side_only_when_turned(path):
     xyz = cloudsift.read(path).xyz
     assert not says(cloudsift.thin(xyz, "cell"), "side")
     if "forest" not in path.name and "geyser" not in path.name:  # those are no sheets
-        assert says(cloudsift.thin(Upright("y").backward(xyz), "cell"), "--up y")
+        assert says(cloudsift.thin(Upright("y").backward(xyz), "cell"), "up=y")
 
 
 def test_directions_are_given_in_the_clouds_own_axes(tmp_path):

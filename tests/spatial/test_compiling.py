@@ -40,7 +40,8 @@ from cloudsift.cli.main import main
 for line in sys.argv[1:]:
     words = line.split()
     assert not main(words + ["--json"] + ["--overwrite"] * (words[0] not in ("compare", "info")))
-    for name in (word for word in words if word.startswith("out.") and word != "out.html"):
+    dated = "out.html", "out.dxf"
+    for name in (word for word in words if word.startswith("out.") and word not in dated):
         print(line, name, hashlib.sha256(pathlib.Path(name).read_bytes()).hexdigest())
 """
 
