@@ -11,6 +11,7 @@ from cloudsift.core.job import Job
 from cloudsift.core.linework import Linework
 from cloudsift.running.preparing.screening import Screen
 from cloudsift.running.stores import Piece, Store
+from cloudsift.spatial.geometry.region import prepared_copy
 
 CLASSES = (9, 41)  # water, and the water surface of bathymetric lidar
 FEWEST_RETURNS = 10
@@ -45,7 +46,9 @@ def _count_returns(water: Linework, piece: Piece, job: Job) -> Array:
         job.stop_if_cancelled()
         near = xyz[slice(*np.searchsorted(xyz[:, 0], [west, east]))]
         near = near[(near[:, 1] >= south) & (near[:, 1] <= north)]
-        shapely.prepare(polygon := water.geometries[number])
+        if not len(near):
+            continue
+        polygon = prepared_copy(water.geometries[number])
         inside = near[shapely.contains_xy(polygon, near[:, 0], near[:, 1]), 2]
         heights, counts = np.unique(inside.round(DECIMALS), return_counts=True)
         parts.append(np.column_stack([np.full(len(counts), number), heights, counts]))

@@ -1,5 +1,6 @@
 """Opening a GeoTIFF, with GDAL's faults as plain errors."""
 
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,6 +9,8 @@ from typing import Any
 
 from cloudsift.core.extras import require
 from cloudsift.errors import FileError
+
+_FILTERING = threading.Lock()  # all threads share the filters of warnings
 
 
 @contextmanager
@@ -18,9 +21,11 @@ def geotiff(
     rasterio = require("rasterio")
     faults = rasterio.errors.RasterioError, require("rasterio._err").CPLE_BaseError
     try:
-        with warnings.catch_warnings(), rasterio.Env(**settings or {}):
-            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-            with rasterio.open(path.absolute(), mode, driver="GTiff", **layout) as dataset:
+        with rasterio.Env(**settings or {}):
+            with _FILTERING, warnings.catch_warnings():
+                warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+                dataset = rasterio.open(path.absolute(), mode, driver="GTiff", **layout)
+            with dataset:
                 yield dataset
     except faults as error:
         cause = " ".join(str(error.__cause__ or error).split())[:300]

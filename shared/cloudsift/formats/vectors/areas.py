@@ -13,7 +13,7 @@ from cloudsift.errors import FileError
 from cloudsift.formats.vectors.geometries import line_strings
 from cloudsift.formats.vectors.lines import STAGE, Lines, Role
 from cloudsift.spatial.geometry import crossings
-from cloudsift.spatial.geometry.region import polygons_in
+from cloudsift.spatial.geometry.region import polygons_in, prepared_copy
 
 LEVEL = 0.05  # in the unit of the heights
 
@@ -54,8 +54,7 @@ def enclosed_polygons(lines: Lines, gap: float, notes: list[str], job: Job) -> A
             f"the heights along a polygon differ by up to {max(falls):.3g}, and it is made level "
             "at their median: give a river that falls as breaklines"
         )
-    shapely.prepare(area)
-    has_holes = ~shapely.covers(area, polygons)
+    has_holes = ~shapely.covers(prepared_copy(area), polygons)
     polygons[has_holes] = shapely.intersection(polygons[has_holes], area)
     polygons, owners = polygons_in(polygons)
     is_known = np.isfinite(heights[owners])

@@ -1,5 +1,6 @@
 """Which points lie within a boundary."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -48,9 +49,9 @@ class Region:
         return found
 
     def _test(self, x: Array, y: Array) -> Array:
-        shapely = require("shapely")
-        shapely.prepare(self.polygon)
-        return shapely.intersects_xy(self.polygon, x, y)
+        if not x.size:
+            return np.empty(x.shape, np.bool_)
+        return require("shapely").intersects_xy(prepared_copy(self.polygon), x, y)
 
     @cached_property
     def _grid(self) -> tuple[Array, float]:
@@ -77,6 +78,15 @@ class Region:
         for across, along in np.ndindex(3, 3):
             states[np.roll(on_edge, (across - 1, along - 1), (0, 1))] = NEAR_EDGE
         return states
+
+
+def prepared_copy(geometry: Any) -> Any:
+    """One that is quick to test against, for the caller alone.
+
+    GEOS builds its index on first use, and two threads that do so in one geometry hang or crash.
+    """
+    require("shapely").prepare(own := copy.copy(geometry))
+    return own
 
 
 def polygons_in(geometries: Array) -> tuple[Array, Array]:

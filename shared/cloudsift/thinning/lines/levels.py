@@ -8,7 +8,7 @@ import numpy as np
 from cloudsift.core.arrays import Array
 from cloudsift.core.extras import require
 from cloudsift.operations.request import Request
-from cloudsift.spatial.geometry.region import polygons_in
+from cloudsift.spatial.geometry.region import polygons_in, prepared_copy
 from cloudsift.spatial.mesh.tin.mesh import BREAKLINE, LEVEL
 from cloudsift.thinning.lines.draping import samples_along
 from cloudsift.thinning.lines.segments import Segments
@@ -50,9 +50,8 @@ class Levels(NamedTuple):
 def _levelled(request: Request, name: str, area: Any, site: Site) -> Levels:
     """An option's polygons on the site, the smallest first."""
     shapely, drawn = require("shapely"), request[name].geometries
-    shapely.prepare(area)
     clipped = shapely.force_2d(drawn)
-    is_cut = ~shapely.contains(area, clipped)
+    is_cut = ~shapely.contains(prepared_copy(area), clipped)
     clipped[is_cut] = shapely.intersection(clipped[is_cut], area)
     rows = np.flatnonzero(shapely.area(clipped) > 0)
     if not len(rows := rows[np.argsort(shapely.area(clipped[rows]), kind="stable")]):
