@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cloudsift.cloud import Cloud
-from cloudsift.core.arrays import Array
+from cloudsift.core.arrays import Array, distinct_values
 from cloudsift.operations.steering import MOST_SHOWN
 
 PART_POINTS = 500_000
@@ -30,7 +30,7 @@ class Part:
         if len(whole) > MOST_SHOWN:
             rows = _square(whole.xyz, number)
             others = np.random.default_rng(0).integers(len(whole), size=AROUND_POINTS)
-            around = whole.xyz[np.setdiff1d(others, rows)]
+            around = whole.xyz[distinct_values(others[~np.isin(others, rows)])]
         columns = {name: load()[rows] for name, load in whole.loaders.items()}
         own = replace(whole, xyz=whole.xyz[rows], loaders={}, provenance=None)
         return cls(own.with_attributes(columns), len(whole), around)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -119,9 +120,16 @@ class Constraints:
     @cached_property
     def model(self) -> ScanModel:
         """Of the distinct points."""
-        return self.request.reused(
-            "model", partial(ScanModel.of, self.distinct.tree, self.request.job)
-        )
+        request, tree = self.request, self.distinct.tree
+
+        def measure() -> dict[str, Any]:
+            return ScanModel.of(tree, request.job).findings()
+
+        if request.operation.plan.builds is Surface.MESH:  # a TIN's tasks each see other points
+            findings = request.reused("model", partial(request.totals.remembered, "model", measure))
+        else:
+            findings = request.reused("model", measure)
+        return ScanModel(points=tree.points, job=request.job, **findings)
 
     def glance(self) -> tuple[Array, ScanModel]:
         """Enough of the model to describe the cloud, after a mask of the distinct points in it.

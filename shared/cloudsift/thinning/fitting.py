@@ -6,7 +6,7 @@ Bounds are then met by adding the points that break them.
 
 import numpy as np
 
-from cloudsift.core.arrays import Array
+from cloudsift.core.arrays import Array, distinct_values
 from cloudsift.operations.thinners import TOLERANCE_IN_NOISE
 from cloudsift.spatial.index.distinct import Distinct
 from cloudsift.spatial.index.selection import lowest
@@ -104,7 +104,7 @@ def _meet_confidence(
         merits = np.abs(means) - np.abs(signed[grouped] - means) / 2
         added = _insert_best(tin, distinct.first[grouped], merits, MENDED * tolerance, most)
         if not added:  # those are no help where they share x and y with a vertex
-            rows = np.union1d(surplus, around[errors[around] > tolerance])
+            rows = distinct_values(surplus, around[errors[around] > tolerance])
             if not _insert_best(tin, distinct.first[rows], errors[rows], tolerance, most):
                 break
     factors = confidence.excusing(errors, tolerance, likely=np.ones(len(errors), np.bool_))

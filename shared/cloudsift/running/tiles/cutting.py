@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cloudsift.cloud import Cloud
-from cloudsift.core.arrays import Array
+from cloudsift.core.arrays import Array, distinct_values
 from cloudsift.core.naming import plain
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import KEY_POINTS, POINT_SPACING, Kind, rounded, split_pick
@@ -70,7 +70,7 @@ def cut_up(
 def cut_without(cut: Cut, name: str, index: Array, pieces: Pieces) -> Cut:
     """Cut again into a store of that name, without some more points of the input."""
     run, store = cut.run, replace(cut.run.store, name=name)
-    store.leave_out(np.union1d(run.store.left_out(), index))
+    store.leave_out(distinct_values(run.store.left_out(), index))
     dealt = store.fill(pieces, run.census.screen, run.frame)
     return Cut(replace(run, store=store, tiles=owners_in(dealt)), dealt)
 

@@ -82,7 +82,8 @@ class TileFiles:
         screening = screen.apply(cloud := piece.load(job))
         rows = screening.in_piece(np.arange(len(screening.taking_part)))
         if len(left_out := self.left_out() - piece.first):
-            rows = np.setdiff1d(rows, left_out[slice(*np.searchsorted(left_out, [0, len(cloud)]))])
+            within_piece = slice(*np.searchsorted(left_out, [0, len(cloud)]))
+            rows = rows[~np.isin(rows, left_out[within_piece])]
         cloud = (
             screening.taking_part if len(rows) == len(screening.taking_part) else cloud.subset(rows)
         )

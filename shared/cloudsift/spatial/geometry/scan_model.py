@@ -9,7 +9,7 @@ docs/development/algorithms.md has the reasons.
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -137,6 +137,10 @@ class ScanModel:
             in_scatter=_in_scatter(stations, views),
             job=job,
         )
+
+    def findings(self) -> dict[str, Any]:
+        """The fields that are worth saving: all but `points` and `job`."""
+        return {name: each for name, each in vars(self).items() if name not in ("points", "job")}
 
     def at(self, values: Array, rows: Array | slice = slice(None)) -> Array:
         """From a value for each station, one for each of some points."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cloudsift.core.arrays import Array
+from cloudsift.core.arrays import Array, distinct_values
 from cloudsift.core.job import Job
 from cloudsift.spatial.index.neighbours import neighbour_distances
 from cloudsift.spatial.index.tree import Tree
@@ -27,7 +27,7 @@ def find_wires(
     found = np.concatenate(
         [np.empty((0, 2), np.int64), *job.ranges(STAGE, len(faceless), work, 4096)]
     )
-    low, high = np.divmod(np.unique(found[:, 0] << 31 | found[:, 1]), 1 << 31)
+    low, high = np.divmod(distinct_values(found[:, 0] << 31 | found[:, 1]), 1 << 31)
     halves = (tree.points[high] - tree.points[low]) / 2
     # A star need not hold the next vertex along a wire, so the whole tree is asked too.
     clearances = neighbour_distances(tree, tree.points[low] + halves, 1, job)

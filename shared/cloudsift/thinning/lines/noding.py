@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cloudsift.core.arrays import Array
+from cloudsift.core.arrays import Array, distinct_values
 from cloudsift.core.extras import require
 from cloudsift.core.job import Job
 from cloudsift.errors import CloudError
@@ -75,7 +75,7 @@ def _welded(segments: Segments, drawn: Segments, reach: float) -> Segments:
     places, numbers = np.unique(segments.plan.ravel(), return_inverse=True)
     tree = require("scipy.spatial").KDTree(np.column_stack([places.real, places.imag]))
     if len(pairs := tree.query_pairs(reach, output_type="ndarray")):
-        near = np.unique(pairs)
+        near = distinct_values(pairs)
         ranks = np.zeros(len(places), np.intp)
         for firm in (drawn, drawn.at(drawn.is_held)):
             ranks[near] += np.isin(places[near], firm.plan)

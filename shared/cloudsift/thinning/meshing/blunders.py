@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from cloudsift.core.arrays import Array
+from cloudsift.core.arrays import Array, distinct_values
 from cloudsift.spatial.geometry.sampling import sample
 from cloudsift.spatial.index.hashing import hash_rows
 from cloudsift.spatial.mesh.distances import rows_of
@@ -32,7 +32,7 @@ def reserve_for(refiner: MeshRefiner, count: int, matched: Matched | None = None
     share = LEAST_RESERVE
     if matched is not None:
         is_blunder = _blunders(refiner, refiner.measure.errors(matched, refiner.job))
-        share += len(np.unique(rows_of(matched.matches[is_blunder]))) / count
+        share += len(distinct_values(rows_of(matched.matches[is_blunder]))) / count
     return int(min(share, MOST_RESERVE) * count)
 
 

@@ -81,7 +81,7 @@ def _matched(view: View, corners: Array) -> Matched:
     refiner, job = view.refiner, view.refiner.job
     anchors = np.flatnonzero(refiner.kept).astype(np.int32)
     tree, corners = refiner.tree.subset(anchors, job), np.searchsorted(anchors, corners)
-    lone = np.setdiff1d(np.arange(len(anchors)), corners)
+    lone = np.flatnonzero(np.bincount(corners.ravel(), minlength=len(anchors)) == 0)
     table = np.concatenate([corners, np.repeat(lone, 3).reshape(-1, 3)], dtype=np.int32)
     elements, points = Elements.sorted(table, len(anchors))[0], refiner.tree.points
     matches = ElementTree.of(tree, elements, job).match(points, job)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from cloudsift.core.arrays import distinct_values
 from cloudsift.core.job import Job
 from cloudsift.running.tiles.rounds import Round, Step
 from cloudsift.running.tiles.surface import strips
@@ -27,7 +28,7 @@ def on_view(
     view = View.of(now.kept_by_tile, tile, job)
     before, found = view.added(), work(view, run, tile, now.number)
     now.kept_by_tile.save("added", tile, added := view.added())
-    new = np.setdiff1d(added, before)
+    new = added[~np.isin(added, before)]
     others = strips.neighbours_of(run, tile) if len(new) else []
     seen = (np.isin(run.scratch.load(f"rim.{tile}.{other}")[0], new).any() for other in others)
     return Step(found, [other for other, sees in zip(others, seen, strict=True) if sees])
@@ -71,7 +72,7 @@ def _mend(view: View, spent: float) -> None:
 def _hold_spacings(view: View, widest: tuple[float, float]) -> None:
     """A tile may have counted on a point of its halo that the neighbour did not keep."""
     refiner = view.refiner
-    rows = np.union1d(view.own[view.border.checked], np.flatnonzero(refiner.kept))
+    rows = distinct_values(view.own[view.border.checked], np.flatnonzero(refiner.kept))
     limits = np.where(refiner.traits.in_scatter[rows], *widest)
     points, spacings = refiner.tree.points[rows], np.where(refiner.kept[rows], 0.0, limits)
     rows, points, spacings = (each[np.isfinite(spacings)] for each in (rows, points, spacings))

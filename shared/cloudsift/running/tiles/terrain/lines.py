@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from cloudsift.core.arrays import Array
+from cloudsift.core.arrays import Array, distinct_values
 from cloudsift.core.job import Job
 from cloudsift.errors import CloudError
 from cloudsift.operations.request import Request
@@ -66,7 +66,7 @@ def save_corners(lines: LineGraph, job: Job, now: Round) -> None:
     for tile in run.tiles:
         low, high = box = run.store.layout.boxes[tile]
         over = (west <= high[0]) & (east >= low[0]) & (south <= high[1]) & (north >= low[1])
-        rows = np.unique(tin.corners[over])
+        rows = distinct_values(tin.corners[over])
         points = tin.points[rows[tin.order[rows] >= 0]]
         points = points[~within(points, box, 0)]
         run.scratch.save(f"corners-{now.number}-{tile}", points[np.lexsort(points.T)])

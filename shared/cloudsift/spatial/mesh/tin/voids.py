@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cloudsift.core.arrays import Array, as_places
+from cloudsift.core.arrays import Array, as_places, distinct_values
 from cloudsift.core.job import Job
 from cloudsift.spatial.geometry.region import Region
 from cloudsift.spatial.mesh.tin.gaps import gaps_among, voids_among
@@ -81,7 +81,7 @@ class Voids:
         """The rows of the shore that are corners of faces over voids, with `lines` or without."""
         if self.shore is None:
             return np.empty(0, np.int32)
-        rows = np.unique(self.shore.faces[self.is_void])
+        rows = distinct_values(self.shore.faces[self.is_void])
         if not len(rows) or not lines:
             return rows
         # A line in a void reaches between those corners, to other points of the shore.
@@ -89,7 +89,7 @@ class Voids:
         assert tin is not None
         is_afloat = (tin.order < 0) & self._lie_over(tin.points, job)[0]
         reached = tin.faces[self._faces_over(tin, job)[0] | is_afloat[tin.corners].any(axis=1)]
-        return np.union1d(rows, self.shore.order[reached[reached >= 0]])
+        return distinct_values(rows, self.shore.order[reached[reached >= 0]])
 
     def _lie_over(self, places: Array, job: Job) -> tuple[Array, Array]:
         """Which places are in a void, and which beyond the cloud's hull."""
