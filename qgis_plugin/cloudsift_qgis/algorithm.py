@@ -17,7 +17,7 @@ from cloudsift_qgis.arguments import Arguments, bypasses_qgis, each_of
 from cloudsift_qgis.command import check_command, run_command
 from cloudsift_qgis.definitions import definition
 from cloudsift_qgis.manifest import Form
-from cloudsift_qgis.results import add_to_map
+from cloudsift_qgis.results import add_to_map, files_written
 
 MEASURING = ("compare", "info")  # their figures are the result
 
@@ -94,7 +94,8 @@ class Algorithm(core.QgsProcessingAlgorithm):
             words = [self._program, *self._arguments.words(Path(folder), context, feedback)]
             feedback.pushCommandInfo(shlex.join(words))
             summary = run_command(words, Path(folder), feedback)
-        self._results: dict[str, Any] = dict(self._arguments.outputs)
+        self._written = files_written(self._arguments, summary)
+        self._results: dict[str, Any] = {name: paths[0] for name, paths in self._written.items()}
         self._results["INPUT_POINTS"] = summary.get("input_points", summary.get("points"))
         if self._form.name in MEASURING:
             feedback.pushConsoleInfo("\n".join(_facts(summary.get("statistics", summary))))
@@ -104,7 +105,7 @@ class Algorithm(core.QgsProcessingAlgorithm):
         return self._results
 
     def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
-        add_to_map(self._form, self._arguments, context, feedback)
+        add_to_map(self._form, self._arguments, self._written, context, feedback)
         return self._results
 
 

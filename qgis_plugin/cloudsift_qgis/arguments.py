@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 import os
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from cloudsift_qgis.lines import write_lines
 from cloudsift_qgis.manifest import Entry, Form
 
 COPC = ".copc.laz"
+NAME = "{name}"  # in an output, it stands for each file of the input
 LINES = ("lines", "layers")
 PLACED_OUTPUTS = {"MESH", "DEM", "CONTOURS", "RASTER"}
 
@@ -48,7 +50,8 @@ class Arguments:
             if each.is_output and each.name in self.texts
         }
         for path in self.outputs.values():
-            self._check_output(path)
+            for each in glob.glob(glob.escape(path).replace(NAME, "*")) if NAME in path else [path]:
+                self._check_output(each)
         layer = self._layers.get("INPUT")
         stated = layer.dataProvider().crs() if layer else systems.crs_in_file(self.texts["INPUT"])
         self.crs = layer.crs() if layer and layer.crs().isValid() else stated

@@ -8,23 +8,35 @@ from typing import Any
 from qgis import core
 from qgis.PyQt.QtGui import QColor
 
-from cloudsift_qgis.arguments import COPC, Arguments
+from cloudsift_qgis.arguments import COPC, NAME, Arguments
 from cloudsift_qgis.definitions import CLOUD_DESTINATION
-from cloudsift_qgis.manifest import Form
+from cloudsift_qgis.manifest import Entry, Form
 
 SCORE_COLOURS = "#461e6e", "#375fa0", "#239691", "#6ecd5a", "#ffeb32"  # as in cloudsift's pictures
 
 
-def add_to_map(form: Form, arguments: Arguments, context: Any, feedback: Any) -> None:
+def files_written(arguments: Arguments, summary: dict[str, Any]) -> dict[str, list[str]]:
+    """By output. One with `NAME` in it has a file for each map sheet."""
+    sheets = [each.get("files", {}) for each in summary.get("statistics", {}).get("sheets", ())]
+    found = {name: [path] for name, path in arguments.outputs.items()}
+    for name in (name for name, path in arguments.outputs.items() if NAME in path):
+        own = [each[name.lower()] for each in sheets if name.lower() in each]
+        found[name] = own or [summary["parameters"].get(name.lower(), arguments.outputs[name])]
+    return found
+
+
+def add_to_map(
+    form: Form, arguments: Arguments, written: dict[str, list[str]], context: Any, feedback: Any
+) -> None:
     """QGIS has no tick to open a mesh, so it goes on the map if its cloud does, or never can."""
-    asked, crs = arguments.for_the_map, arguments.crs
+    asked = arguments.for_the_map
     shows_mesh = "OUTPUT" in asked if CLOUD_DESTINATION else context.project() is not None
-    for entry in (each for each in form.entries if each.name in arguments.outputs):
-        path, details = arguments.outputs[entry.name], asked.get(entry.name)
+    for entry in (each for each in form.entries if each.name in written):
+        paths, details = written[entry.name], asked.get(entry.name)
         if entry.kind == "new cloud":
-            _warn_of_old_index(path, feedback)
+            _warn_of_old_index(paths[0], feedback)
         if entry.kind == "new mesh" and shows_mesh:
-            if not path.lower().endswith(".ply") or "MESH_ORIGIN" in arguments.texts:
+            if not paths[0].lower().endswith(".ply") or "MESH_ORIGIN" in arguments.texts:
                 feedback.pushInfo("Only a PLY mesh without MESH_ORIGIN is added to the map.")
                 continue
             hint = core.QgsProcessingUtils.LayerHint.Mesh
@@ -32,20 +44,27 @@ def add_to_map(form: Form, arguments: Arguments, context: Any, feedback: Any) ->
             details.layerSortKey = -1  # under the cloud
         if details is None:
             continue
-        # The layer waits in the context, where QGIS looks before it opens the file itself.
-        layer = core.QgsProcessingUtils.mapLayerFromString(
-            path, context, True, details.layerTypeHint
-        )
-        if layer is None:
-            feedback.pushWarning(f"{path} is written, but QGIS cannot open it as a layer")
-            continue
-        if arguments.overrides_crs or not layer.crs().isValid():  # PLY holds none
-            layer.setCrs(crs)
-        if entry.kind == "new lines" and layer.fields().indexOf("is_index") >= 0:
-            _draw_as_contours(layer)
-        if entry.name == "RASTER":
-            _draw_as_score(layer)
-        context.addLayerToLoadOnCompletion(path, details)
+        for path in paths:
+            if path != arguments.outputs[entry.name]:
+                details.name = os.path.splitext(os.path.basename(path))[0]
+            if _is_opened(entry, path, details, arguments, context):
+                context.addLayerToLoadOnCompletion(path, details)
+            else:
+                feedback.pushWarning(f"{path} is written, but QGIS cannot open it as a layer")
+
+
+def _is_opened(entry: Entry, path: str, details: Any, arguments: Arguments, context: Any) -> bool:
+    """The layer waits in the context, where QGIS looks before it opens the file itself."""
+    layer = core.QgsProcessingUtils.mapLayerFromString(path, context, True, details.layerTypeHint)
+    if layer is None:
+        return False
+    if arguments.overrides_crs or not layer.crs().isValid():  # PLY holds none
+        layer.setCrs(arguments.crs)
+    if entry.kind == "new lines" and layer.fields().indexOf("is_index") >= 0:
+        _draw_as_contours(layer)
+    if entry.name == "RASTER":
+        _draw_as_score(layer)
+    return True
 
 
 def _draw_as_contours(layer: Any) -> None:

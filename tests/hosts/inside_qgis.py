@@ -76,6 +76,9 @@ def run(name, values, cancel_at=None, load=False):
         "shares": log.shares,
         "stopped_in": log.cancelled and time.monotonic() - log.cancelled,
         "added": {type(layers[key]).__name__: _facts(layers[key]) for key in {*layers} - before},
+        "files": sorted(
+            Path(layers[key].source().split("|")[0]).name for key in {*layers} - before
+        ),
     }
 
 

@@ -300,6 +300,28 @@ def test_several_layers_of_lines_and_the_raster_and_contours_go_on_the_map(qgis,
     assert qgis("run", "thin_terrain", values)["results"]["KEPT_POINTS"] > 10
 
 
+def test_a_virtual_cloud_gives_map_sheets(qgis, scan, out):
+    xyz = cloudsift.read(scan).xyz
+    is_west = xyz[:, 0] < np.median(xyz[:, 0])
+    names = [
+        write_las(out.with_name(name), xyz[rows], crs=32632).name
+        for name, rows in (("west.laz", is_west), ("east.laz", ~is_west))
+    ]
+    features = [{"assets": {"data": {"href": name}}} for name in names]
+    out.with_name("all.vpc").write_text(json.dumps({"features": features}))
+    values = {"INPUT": out.with_name("all.vpc"), "OUTPUT": out.with_name("all thinned.copc.laz")}
+    endings = {"MESH": "ply", "DEM": "tif", "CONTOURS": "gpkg"}
+    values |= {name: out.with_name(f"{{name}}.{ending}") for name, ending in endings.items()}
+    done = qgis("run", "thin_terrain", values, load=True)
+    assert done["error"] is None and Path(done["results"]["DEM"]).is_file()
+    sheets = {f"{name}.{ending}" for name in ("west", "east") for ending in endings.values()}
+    assert sheets <= set(done["files"]) and done["added"]["QgsMeshLayer"]["crs"] == "EPSG:32632"
+    again = values | {"OUTPUT": out}
+    assert "is open as the layer" in qgis("run", "thin_terrain", again)["error"]
+    alone = {"INPUT": scan, "OUTPUT": out, "DEM": out.with_name("{name} alone.tif")}
+    assert f"{scan.stem} alone.tif" in qgis("run", "thin_terrain", alone, load=True)["files"]
+
+
 def test_a_score_goes_on_the_map_as_a_raster_with_a_colour_ramp(qgis, scan, out):
     values = {"INPUT": scan, "OUTPUT": out, "RASTER": "TEMPORARY_OUTPUT"}
     done = qgis("run", "score_relief", values | {"PICTURE": out.with_suffix(".png")}, load=True)

@@ -1,9 +1,12 @@
 """The raster and the contours of `terrain`: both lie on the written TIN, whatever the site."""
 
 import json
+import subprocess
+import sys
 from itertools import combinations
 
 import numpy as np
+import pyproj
 import pytest
 
 import cloudsift
@@ -153,6 +156,16 @@ def test_every_format_has_the_same_contours(suffix, tmp_path):
         assert np.allclose(one, other, rtol=0, atol=1e-7)
     assert ours[3] == (None if suffix == ".dxf" else "EPSG:32633")
     assert not [each for each in folder.iterdir() if each.name.startswith(".")]
+
+
+def test_gdal_prints_nothing_about_a_system_that_differs_from_its_code(tmp_path):
+    """In a process of its own, as GDAL is quiet only on the thread that loaded it."""
+    crs = pyproj.CRS(32633).to_wkt("WKT1_GDAL").replace("500000", "500001")
+    source = write_las(tmp_path / "in.las", rolling(0) + PLACE, "1.4", 6, crs)
+    words = source, tmp_path / "out.las", "--method=terrain", "--contours", tmp_path / "c.gpkg"
+    done = subprocess.run([sys.executable, "-m", "cloudsift", "thin", *words], capture_output=True)
+    assert done.returncode == 0 and b"Passed SRS" not in done.stderr
+    assert len(lines_in(tmp_path / "c.gpkg")[0])
 
 
 def test_a_new_file_leaves_nothing_that_describes_the_old(tmp_path):

@@ -205,6 +205,25 @@ def test_a_virtual_cloud_stands_for_its_files(tmp_path, cli):
             cloudsift.process("thin", write_virtual(listing, listed), tmp_path / "c.las")
 
 
+def test_merged_files_get_the_sheets_that_they_get_as_one(tmp_path):
+    folder = cut_up(rolling(0, 9000), UNEVEN, tmp_path / "in")
+    listing = write_virtual(tmp_path / "all.vpc", sorted(map(str, folder.iterdir())))
+    options = {"method": "terrain", "tolerance": 0.03}
+    each = tmp_path / "each{name}.ply"
+    cloudsift.process("thin", folder, tmp_path / "out", mesh=each, as_one=True, **options)
+    options |= {"mesh": tmp_path / "merged{name}.ply", "report": tmp_path / "r.html"}
+    result = cloudsift.process("thin", listing, tmp_path / "all.laz", **options)
+    assert len(cloudsift.read(tmp_path / "all.laz")) == result.kept_points
+    assert len(result.statistics["sheets"]) == 4
+    for at, sheet in enumerate(result.statistics["sheets"]):
+        assert sheet["files"] == {"mesh": str(path := tmp_path / f"merged{at}.ply")}
+        ours, theirs = mesh_in(path), mesh_in(tmp_path / f"each{at}.ply")
+        assert area_of(ours) == pytest.approx(area_of(theirs), rel=1e-9)
+        assert height_errors(theirs, ours.vertices[ours.faces].mean(axis=1)).max() < 1e-6
+    page = options["report"].read_text("utf-8")
+    assert "--merge" in page and "--as-one" not in page
+
+
 @needs_data
 @pytest.mark.slow
 def test_nine_sheets_of_the_gullies(tmp_path):

@@ -81,8 +81,8 @@ def _write_layer(contours: Any, crs: str, path: Path, job: Job) -> list[str]:
     with TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         plain = Path(folder, "contours" + path.suffix.lower())
-
-        def write() -> None:
+        job.report("writing", 0.0)
+        try:  # on this thread: on another, GDAL would print its warnings itself
             require("pyogrio.raw").write(
                 str(plain),
                 shapely.to_wkb(lines.astype(object)),
@@ -93,9 +93,6 @@ def _write_layer(contours: Any, crs: str, path: Path, job: Job) -> list[str]:
                 crs=crs or None,
                 **OPTIONS.get(driver, {}),
             )
-
-        try:
-            job.call("writing", write)
         except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
             raise FileError(f"cannot write {path}: {' '.join(str(error).split())}") from None
         files = {

@@ -14,7 +14,7 @@ from cloudsift.operations.catalog import WRITES_CLOUD
 from cloudsift.operations.common import OF_EACH_INPUT, OF_TIN
 from cloudsift.operations.declaration import Operation
 from cloudsift.operations.parameters import Kind
-from cloudsift.operations.rules import check_one_tin
+from cloudsift.operations.rules import builds_tin, check_one_tin
 from cloudsift.result import Result
 from cloudsift.running import batch
 from cloudsift.running.ends import NAME, Ends, FileOptions, named_after
@@ -43,10 +43,12 @@ def process_files(
 
     def process(sources: list[Path], targets: list[Path]) -> Result:
         own, ends = given, Ends(sources, targets, options)
-        if options.tiling.as_one and patterns:
-            check_one_tin(operation, given, f"{NAME} with as_one")
+        is_merged_tin = len(sources) > len(targets) == 1 and builds_tin(operation, given)
+        if patterns and (options.tiling.as_one or is_merged_tin):
+            _check_sheets(operation, given, patterns)
             own = {name: value for name, value in given.items() if name not in patterns}
-            ends = replace(ends, sheets=patterns)
+            in_tiles = replace(options, tiling=replace(options.tiling, as_one=True))
+            ends = replace(ends, sheets=patterns, options=in_tiles)
         elif len(sources) == 1:
             own = given | {name: named_after(each, sources[0]) for name, each in patterns.items()}
         with watcher.progress() as progress:
@@ -58,8 +60,6 @@ def process_files(
     patterns = {
         name: each for name, each in outputs.items() if name in OF_EACH_INPUT and NAME in str(each)
     }
-    for name in patterns.keys() - OF_TIN if options.tiling.as_one else ():
-        raise ParameterError(f"with as_one there is one {name} of all: leave {NAME} out of it")
     writes_cloud = operation.verb in WRITES_CLOUD
     if not sources or (target is None and (writes_cloud or options.tiling.as_one)):
         raise ParameterError(f"{operation.verb} needs a {'target' if sources else 'source'}")
@@ -102,6 +102,12 @@ def process_files(
     return batch.each_file(
         operation, given, targets, lambda one, other: process([one], [other]), watcher.file_done
     )
+
+
+def _check_sheets(operation: Operation, given: dict[str, Any], patterns: dict[str, Any]) -> None:
+    for name in patterns.keys() - OF_TIN:
+        raise ParameterError(f"the files are one cloud, with one {name}: leave {NAME} out of it")
+    check_one_tin(operation, given, f"{NAME} for map sheets")
 
 
 def _is_cloud_file(target: Path | None) -> bool:

@@ -16,9 +16,10 @@ def command_of(inputs: Inputs) -> str:
         files = [inputs.store.outline.name or IN_MEMORY, *clouds.values()]
         further = {"columns": options.columns} | further
     else:
-        is_to_folder = len(ends.targets) > 1 or bool(ends.sheets)
+        is_merged = len(ends.sources) > len(ends.targets)
+        is_to_folder = len(ends.targets) > 1 or (bool(ends.sheets) and not is_merged)
         files = [*ends.sources, *([ends.targets[0].parent] if is_to_folder else ends.targets)]
-        further |= {"merge": len(ends.sources) > len(ends.targets), "as_one": is_to_folder}
+        further |= {"merge": is_merged, "as_one": is_to_folder}
         further |= {**ends.sheets, "format": options.suffix, "columns": options.columns}
         further["report"] = options.report
         further["output_columns"] = options.bare_text and options.bare_text.names

@@ -52,6 +52,7 @@ def write_sheets(inputs: Inputs, groups: Sequence[Tiles], boxes: Array, result: 
         sheet = replace(result, outputs=outputs, statistics={"mesh": mesh.counts()}, notes=[])
         write_each(replace(inputs, given=inputs.given | paths), sheet)
         result.notes += [note for note in sheet.notes if note not in result.notes]
+        entry["files"] = paths
         entry |= sheet.statistics | ({"error": total_spread([errors])} if errors.values else {})
     if is_reported:
         tiles.shelf.save(LINKS, Links.joined(parts))
