@@ -216,7 +216,8 @@ def test_merged_files_get_the_sheets_that_they_get_as_one(tmp_path):
     assert len(cloudsift.read(tmp_path / "all.laz")) == result.kept_points
     assert len(result.statistics["sheets"]) == 4
     for at, sheet in enumerate(result.statistics["sheets"]):
-        assert sheet["files"] == {"mesh": str(path := tmp_path / f"merged{at}.ply")}
+        path = tmp_path / f"merged{at}.ply"
+        assert sheet["files"] == {"mesh": str(path)}
         ours, theirs = mesh_in(path), mesh_in(tmp_path / f"each{at}.ply")
         assert area_of(ours) == pytest.approx(area_of(theirs), rel=1e-9)
         assert height_errors(theirs, ours.vertices[ours.faces].mean(axis=1)).max() < 1e-6
