@@ -12,7 +12,6 @@ from cloudsift.errors import CloudError
 
 Node: TypeAlias = "int | tuple[int, float, Node, Node]"  # a tile, or axis, place, below, above
 MOST_TILES = 100_000
-IN_CACHE = 1 << 14  # points whose intermediate arrays stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -73,13 +72,10 @@ def within(xyz: Array, box: Array, margin: float) -> Array:
 
 def depth_in(xyz: Array, box: Array) -> Array:
     """How far inside the box each point is, in plan; negative outside."""
-    depths = np.empty(len(xyz))
-    for start in range(0, len(xyz), IN_CACHE):
-        x, y = xyz[start : start + IN_CACHE, :2].T
-        depths[start : start + IN_CACHE] = np.minimum(
-            np.minimum(x - box[0, 0], box[1, 0] - x), np.minimum(y - box[0, 1], box[1, 1] - y)
-        )
-    return depths
+    x, y = xyz[:, 0], xyz[:, 1]
+    return np.minimum(
+        np.minimum(x - box[0, 0], box[1, 0] - x), np.minimum(y - box[0, 1], box[1, 1] - y)
+    )
 
 
 def _tile_numbers(places: Array, size: float) -> Array:

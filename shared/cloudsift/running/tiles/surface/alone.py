@@ -1,11 +1,13 @@
 """A tile thinned with its halo, as if it were alone. What it decides for its core stands."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
+from cloudsift.core.rowwise import rowwise
 from cloudsift.operations.request import Report
 from cloudsift.running.tiles.layout import beside_cuts, depth_in
 from cloudsift.running.tiles.surface.strips import Border, Strip, neighbours_of
@@ -31,7 +33,7 @@ def thin_alone(
     refiner = refiner_for(constraints)
     pin_required(refiner, constraints, tolerance)
     points, own = distinct.tree.points, constraints.own[distinct.first]
-    insets = depth_in(points, box).astype(np.float32)
+    insets = rowwise("thinning tiles", partial(depth_in, box=box), points, np.float32, job)
     work = SurfaceTile(
         constraints, refiner, own, insets, beside_cuts(points, box, 0, refiner.min_spacing)
     )
@@ -62,7 +64,7 @@ def thin_alone(
         tolerance = largest or request.point_spacing * 1e-9
     strip = whole.at(rows := np.flatnonzero(in_strip), job)
     for other in neighbours_of(run, tile):
-        seen = strip.seen_from(run.store.layout.boxes[other], widths[rows])
+        seen = strip.seen_from(run.store.layout.boxes[other], widths[rows], job)
         run.scratch.save(f"rim.{tile}.{other}", (seen, strip.at(seen, job)))
     everywhere = [each.at(np.flatnonzero(distinct.for_all(in_strip))) for each in held]
     marks = checked[rows], work.mendable(widths)[rows], distinct.copies()[rows]

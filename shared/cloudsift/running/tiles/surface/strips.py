@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from cloudsift.core.arrays import Array
 from cloudsift.core.job import Job
+from cloudsift.core.rowwise import rowwise
 from cloudsift.running.tiles.kept import KeptByTile
 from cloudsift.running.tiles.layout import beside_cuts, depth_in
 from cloudsift.running.tiles.tile import Run
@@ -71,8 +73,9 @@ class Strip:
         account.add_held(matched, self.held, for_points, values, bool(tolerance), job)
         return account
 
-    def seen_from(self, box: Array, own_widths: Array) -> Array:
-        return np.flatnonzero(depth_in(self.points, box) > SEEN * own_widths)
+    def seen_from(self, box: Array, own_widths: Array, job: Job) -> Array:
+        depths = rowwise("thinning tiles", partial(depth_in, box=box), self.points, np.float64, job)
+        return np.flatnonzero(depths > SEEN * own_widths)
 
 
 @dataclass(frozen=True)

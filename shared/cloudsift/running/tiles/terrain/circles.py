@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cloudsift.core.arrays import PLAN, Array
+from cloudsift.core.arrays import PLAN, Array, distinct_values
 from cloudsift.core.job import Job
 from cloudsift.formats.source import as_records
 from cloudsift.running.tiles.kept import KeptByTile
@@ -80,5 +80,5 @@ def conflicts(kept_by_tile: KeptByTile, tile: int, circles: Discs, known: Array,
     tree = Tree.build(np.ascontiguousarray(far["xyz"]), job)
     nearest = k_nearest(tree, centres, 1, job)[:, 0]
     inside = np.linalg.norm(tree.points[nearest] - centres, axis=1) < radii
-    far = far[tree.order[np.unique(nearest[inside])]]
+    far = far[tree.order[distinct_values(nearest[inside])]]
     return np.column_stack([far["xyz"][:, :2], far["z"]])

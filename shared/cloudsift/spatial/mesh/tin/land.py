@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cloudsift.core.arrays import PLAN, Array
+from cloudsift.core.arrays import PLAN, Array, distinct_values
 from cloudsift.core.job import LIGHT_STEP, Job
 from cloudsift.spatial.index.neighbours import neighbour_distances
 from cloudsift.spatial.index.tree import Tree
@@ -100,8 +100,7 @@ def as_points(places: Array) -> Array:
 
 def _distinct(keys: Array) -> Array:
     """Ascending. Quick where equal keys come in runs."""
-    keys = np.sort(keys[np.diff(keys, prepend=keys[:1] - 1) != 0])
-    return keys[np.diff(keys, prepend=keys[:1] - 1) != 0]
+    return distinct_values(keys[np.diff(keys, prepend=keys[:1] - 1) != 0])
 
 
 def _among(keys: Array, ascending: Array) -> Array:
